@@ -1,0 +1,1 @@
+"""C building blocks that know nothing of simulation."""

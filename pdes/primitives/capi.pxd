@@ -1,0 +1,28 @@
+# The parts of CPython's C API that work on borrowed pointers, and the compiler's built-ins.
+from cpython.object cimport PyObject, PyTypeObject
+from libc.stdint cimport uint64_t
+
+ctypedef PyObject* Ref
+
+cdef extern from "Python.h":
+    Py_ssize_t refcount "Py_REFCNT" (Ref)
+    PyTypeObject* type_of "Py_TYPE" (Ref)
+    void retain "Py_XINCREF" (Ref)
+    void release "Py_XDECREF" (Ref)
+    Ref* items_of "PySequence_Fast_ITEMS" (object)
+    object PyType_GenericAlloc(PyTypeObject*, Py_ssize_t)
+    object PyObject_GenericGetDict(object, void*)
+    int PyObject_GenericSetDict(object, object, void*) except -1
+    object PyObject_VectorcallMethod(object name, Ref* args, size_t count, Ref keywords)
+
+cdef extern from "marshal.h":
+    bytes marshal "PyMarshal_WriteObjectToString" (object value, int version)
+    object unmarshal "PyMarshal_ReadObjectFromString" (const char* data, Py_ssize_t length)
+
+cdef extern from *:
+    uint64_t load_atomic "__atomic_load_n" (uint64_t*, int)
+    void store_atomic "__atomic_store_n" (uint64_t*, uint64_t, int)
+    void prefetch "__builtin_prefetch" (const void*)
+    enum:
+        ACQUIRE "__ATOMIC_ACQUIRE"
+        RELEASE "__ATOMIC_RELEASE"

@@ -1,0 +1,1 @@
+"""What the engines do with the values in a model: copy, hash, send, and check who owns them."""

@@ -1,0 +1,13 @@
+cimport cython
+
+@cython.final
+cdef class Codec:
+    cdef dict inherited
+    cdef dict constants
+    cdef dict recipes
+    cdef list arrays
+    cdef object file
+    cdef object pickler
+    cpdef bytes dumps(self, object value)
+    cdef bytes dump_parcel(self, object value, object cuts)
+    cpdef object loads(self, bytes data)

@@ -1,0 +1,157 @@
+"""Values as bytes, between processes forked from one parent: pickle, with its gaps filled.
+
+Whatever existed before the fork and cannot change travels as its address. So a class from a
+notebook or from inside a function is the same class on arrival, and constants are never copied.
+"""
+
+import io
+import marshal
+import pickle
+import sys
+import types
+from collections.abc import Iterable
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.pdes.primitives.capi import Ref
+from cython.cimports.pdes.state.shapes import is_scalar
+from tblib import pickling_support
+
+from pdes.state.constants import constant, is_declared, shared_values
+from pdes.state.copier import Copier, graft
+from pdes.state.shapes import Opaque, Unsavable
+from pdes.state.views import make_view, view_recipes
+
+
+class Pickler(pickle.Pickler):
+    """Unlike its base, takes its hooks from the instance."""
+
+    def __init__(self, file: io.BytesIO, codec: Any) -> None:
+        self.persistent_id = codec.address_of  # type: ignore[method-assign]
+        self.reducer_override = codec.recipe_for  # type: ignore[method-assign]
+        super().__init__(file, pickle.HIGHEST_PROTOCOL)
+
+
+class Unpickler(pickle.Unpickler):
+    """Unlike its base, takes its hook from the instance."""
+
+
+class Codec:
+    """Make it before forking."""
+
+    def __init__(self) -> None:
+        classes = all_classes()
+        values = [*classes, *shared_values(), *sentinels(classes)]
+        self.inherited: dict[int, Any] = {id(value): value for value in values}
+        self.constants: dict[int, Any] = {}  # met in this value, and declared after the fork
+        self.recipes: dict[int, Any] = {}
+        self.arrays: list[Any] = []
+        self.file = io.BytesIO()
+        self.pickler = Pickler(self.file, self)
+
+    def dumps(self, value: object) -> bytes:
+        try:
+            return self.dump_parcel(value, None)
+        except RecursionError:
+            value, cuts = Copier().cut(value)
+            return self.dump_parcel(value, cuts)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            Copier().copy(value)  # raises with the culprit, if it has the same objection
+            raise Unsavable(value, str(error)) from error
+
+    def dump_parcel(self, value: object, cuts: object) -> bytes:
+        try:
+            # `constants` fills up while pickle walks the items before it.
+            self.pickler.dump((value, cuts, self.constants))
+            data = self.file.getvalue()
+            overlapping = len(self.arrays) > 1 and view_recipes(self.arrays)
+        finally:
+            self.pickler.memo = {}
+            self.file.seek(0)
+            self.file.truncate()
+            self.constants.clear()
+            self.arrays.clear()
+        if overlapping and not self.recipes:
+            self.recipes = overlapping
+            try:
+                return self.dump_parcel(value, cuts)
+            finally:
+                self.recipes = {}
+        return data
+
+    def loads(self, data: bytes) -> Any:
+        unpickler = Unpickler(io.BytesIO(data))
+        unpickler.persistent_load = self.inherited.__getitem__  # type: ignore[method-assign,assignment]
+        value, cuts, constants = unpickler.load()
+        if cuts:
+            graft(cuts)
+        for late_constant in constants.values():
+            constant(late_constant)
+        return value
+
+    def address_of(self, value: object) -> int | None:
+        if is_scalar(cython.cast(Ref, value)):
+            return None
+        address = id(value)
+        if address in self.inherited:
+            return address
+        if is_declared(value):
+            self.constants[address] = value
+        return None
+
+    def recipe_for(self, value: Any) -> Any:
+        if type(value) is np.ndarray:
+            if id(value) in self.recipes:
+                return make_view, self.recipes[id(value)]
+            self.arrays.append(value)
+            if not value.flags.writeable:
+                return make_read_only, (value.copy("K"),)
+        elif type(value) is types.FunctionType and "<" in value.__qualname__:
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            defaults = value.__defaults__, value.__kwdefaults__
+            return make_function, (marshal.dumps(value.__code__), value.__module__, cells, *defaults)
+        elif isinstance(value, Opaque):
+            return type(value), ()
+        elif isinstance(value, types.ModuleType):
+            return find_module, (value.__name__,)
+        elif isinstance(value, BaseException):
+            return pickling_support.pickle_exception(value)
+        elif isinstance(value, types.TracebackType):
+            return pickling_support.pickle_traceback(value)
+        return NotImplemented
+
+
+def all_classes() -> list[Any]:
+    found: dict[int, Any] = {}
+    unvisited: list[Any] = [object]
+    while unvisited:
+        cls = unvisited.pop()
+        if id(cls) not in found:
+            found[id(cls)] = cls
+            unvisited.extend(type.__subclasses__(cls))
+    return list(found.values())
+
+
+def sentinels(classes: Iterable[Any]) -> list[Any]:
+    """The bare objects that modules and classes name. Only identity tells them apart."""
+    homes = [*classes, *(home for home in sys.modules.values() if type(home) is types.ModuleType)]
+    return [member for home in homes for member in vars(home).values() if type(member) is object]
+
+
+def find_module(name: str) -> types.ModuleType:
+    __import__(name)
+    return sys.modules[name]
+
+
+def make_read_only(array: Any) -> Any:
+    array.flags.writeable = False
+    return array
+
+
+def make_function(code: bytes, module: str, cells: list[Any], defaults: Any, keywords: Any) -> Any:
+    closure = tuple(map(types.CellType, cells))
+    namespace = vars(find_module(module))
+    function = types.FunctionType(marshal.loads(code), namespace, None, defaults, closure)
+    function.__kwdefaults__ = keywords
+    return function

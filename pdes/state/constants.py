@@ -1,0 +1,119 @@
+"""Values that every LP and snapshot may share, because they never change."""
+
+from typing import Any, TypeVar
+
+import cython
+import numpy as np
+from cython.cimports import numpy as cnp
+from cython.cimports.pdes.primitives.capi import Ref, items_of, refcount
+from cython.cimports.pdes.primitives.wordmap import WordMap
+from cython.cimports.pdes.state.shapes import Shape, layout_of, parts
+
+from pdes.state.shapes import Unsavable
+
+T = TypeVar("T")
+cnp.import_array()
+
+# A shorter tuple is scanned faster than it is looked up.
+WORTH_REMEMBERING = cython.declare(cython.Py_ssize_t, 16)
+
+
+class Registry:
+    """A set by identity. Lists take no weak references, so it drops what only it still holds."""
+
+    def __init__(self) -> None:
+        self.addresses = WordMap()
+        self.clear()
+
+    def holds(self, value: object) -> bool:
+        address = cython.cast(cython.size_t, cython.cast(Ref, value))
+        return self.addresses.size != 0 and self.addresses.get(address) != cython.NULL
+
+    def add(self, value: object) -> None:
+        if self.holds(value):
+            return
+        if len(self.members) >= self.limit:
+            self.prune()
+        self.members.append(value)
+        self.addresses.put(id(value), cython.cast(Ref, value))
+
+    def prune(self) -> None:
+        members = self.members
+        for index in range(len(members)):
+            if refcount(items_of(members)[index]) == 1:
+                self.addresses.remove(id(members[index]))
+                members[index] = None
+        self.members = [member for member in members if member is not None]
+        self.limit = 2 * len(self.members) + 16
+
+    def clear(self) -> None:
+        self.addresses.clear()
+        self.members: list[Any] = []
+        self.limit = 16
+
+
+declared = Registry()  # by the user, with `constant`
+proven = Registry()  # by a walk during this run, which need not be made again
+
+
+def constant(value: T) -> T:
+    """Promise that `value`, and all that it holds, never changes. Returns `value` itself.
+
+    Any number of LPs may then hold it, and it is never copied or saved.
+    """
+    unmarked = [value]
+    while unmarked:
+        part = unmarked.pop()
+        if layout_of(part).shape != Shape.ATOM and not declared.holds(part):
+            declared.add(part)
+            try:
+                unmarked.extend(parts(part))
+            except Unsavable:
+                continue
+    return value
+
+
+def is_shared(value: object) -> bool:
+    return proven.holds(value) or declared.holds(value)
+
+
+def is_declared(value: object) -> bool:
+    return declared.holds(value)
+
+
+def shared_values() -> list[Any]:
+    return declared.members + proven.members
+
+
+def forget_proofs() -> None:
+    """An array that is read-only in one run may be writable in the next."""
+    proven.clear()
+    declared.prune()
+
+
+def note_immutable(container: Any) -> int:
+    if isinstance(container, (tuple, frozenset)) and len(container) >= WORTH_REMEMBERING:
+        proven.add(container)
+    return 0
+
+
+def is_read_only(array: Any) -> bool:
+    """Whether nobody can write to an array's memory, through it or through its base."""
+    if cnp.PyArray_ISWRITEABLE(array) or array.dtype.hasobject:
+        return False
+    base = array.base
+    while base is not None and not isinstance(base, bytes):
+        if isinstance(base, np.ndarray) and not base.flags.writeable:
+            base = base.base
+        elif isinstance(base, memoryview):
+            base = base.obj
+        elif hasattr(base, "__array_interface__") and hasattr(base, "base"):
+            if isinstance(base, np.ndarray):
+                return False
+            base = base.base  # the stand-in behind `as_strided`
+        elif memoryview(base).readonly:
+            break
+        else:
+            return False
+    proven.add(array)
+    return True

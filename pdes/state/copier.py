@@ -1,0 +1,351 @@
+"""Structural copies, for snapshots and for values sent in events.
+
+A copy shares what is immutable, and keeps aliases, cycles and overlapping arrays. An object whose
+reference count is 1 can be reached only once, so most states are copied without a memo.
+"""
+
+import dis
+from typing import Any
+
+import cython
+from cython.cimports import numpy as cnp
+from cython.cimports.cpython.dict import PyDict_Next, PyDict_Update
+from cython.cimports.cpython.list import PyList_SetSlice
+from cython.cimports.pdes.primitives.capi import (
+    PyObject_GenericGetDict,
+    PyObject_GenericSetDict,
+    PyType_GenericAlloc,
+    Ref,
+    items_of,
+    refcount,
+    type_of,
+)
+from cython.cimports.pdes.primitives.wordmap import WordMap
+from cython.cimports.pdes.state.constants import is_read_only, is_shared, note_immutable, proven
+from cython.cimports.pdes.state.shapes import (
+    Layout,
+    Opaque,
+    Shape,
+    attributes,
+    holds_only_scalars,
+    is_scalar,
+    layout_of,
+    parts,
+    reduce,
+)
+
+from pdes.state.shapes import Unsavable
+from pdes.state.views import make_view, view_recipes
+
+cnp.import_array()
+
+# Below this depth a container is filled later, from a list, so the C stack stays short.
+DEFER_DEPTH = cython.declare(cython.int, 60)
+# Tuples, and objects built by their own constructor, cannot be filled later.
+MAX_DEPTH = cython.declare(cython.int, 25_000)
+
+# Rough nanoseconds. They only steer how often an LP is saved.
+CONTAINER_COST = cython.declare(cython.int, 80)
+ITEM_COST = cython.declare(cython.int, 4)
+RECIPE_COST = cython.declare(cython.int, 2000)
+BYTES_PER_NANOSECOND = cython.declare(cython.int, 8)
+
+
+class Copier:
+    """After each `copy`, `cost`, `met_set` and `met_opaque` describe the value copied."""
+
+    def __init__(self) -> None:
+        self.twins = WordMap()
+        self.held: list[Any] = []  # keeps the addresses in `twins` alive
+        self.arrays: list[Any] = []  # those that might overlap another
+        self.unfilled: list[Any] = []
+        self.cuts: Any = None
+        self.recipes: Any = None
+
+    def copy(self, value: object) -> Any:
+        """A copy of `value`, or `value` itself if it is immutable all the way down."""
+        try:
+            twin = self.copy_once(value)
+            if self.met_view and len(self.arrays) > 1:
+                self.recipes = view_recipes(self.arrays)
+                if self.recipes:
+                    twin = self.copy_once(value)
+            return twin
+        finally:
+            self.recipes = None
+            if self.held:
+                self.held.clear()
+                self.arrays.clear()
+                self.unfilled.clear()
+
+    def cut(self, value: object) -> tuple[Any, list[Any]]:
+        """A copy in pieces of bounded depth, which pickle can walk. `graft` joins them again."""
+        self.cuts = []
+        try:
+            return self.copy(value), self.cuts
+        finally:
+            self.cuts = None
+
+    def copy_once(self, value: object) -> Any:
+        self.twins.clear()
+        self.cost = self.depth = self.strict = 0
+        self.met_set = self.met_opaque = self.met_view = False
+        if self.cuts:
+            self.cuts.clear()
+        twin = self.twin(value, False)
+        self.fill_deferred(0)
+        return twin
+
+    def twin(self, value: Any, alone: bool) -> Any:
+        """`alone` says that the walk reaches `value` by one path only."""
+        if is_scalar(cython.cast(Ref, value)):
+            return value
+        layout = layout_of(value)
+        if layout.shape == Shape.ATOM:
+            self.met_opaque |= isinstance(value, Opaque)
+            return value
+        if not alone:
+            if is_shared(value):
+                return value
+            known = self.known_twin(value)
+            if known:
+                return cython.cast(object, known)
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise Unsavable(value, f"it is nested more than {MAX_DEPTH} levels deep")
+        if layout.frozen:
+            twin = self.frozen_twin(value, layout)
+        elif layout.shape == Shape.ARRAY:
+            twin = self.array_twin(value, alone)
+        elif layout.shape == Shape.REDUCED:
+            twin = self.reduced_twin(value)
+        elif layout.shape == Shape.FUNCTION:
+            twin = self.function_twin(value)
+        else:
+            twin = self.container_twin(value, layout, alone)
+        self.depth -= 1
+        return twin
+
+    def complete_twin(self, value: object) -> Any:
+        """A twin with nothing left to fill, for user code that is about to look inside it."""
+        deferred = len(self.unfilled)
+        self.strict += 1
+        twin = self.twin(value, False)
+        self.fill_deferred(deferred)
+        self.strict -= 1
+        return twin
+
+    def key_twin(self, key: object) -> Any:
+        if is_scalar(cython.cast(Ref, key)):
+            return key
+        return self.complete_twin(key) if layout_of(key).hashed_by_value else self.twin(key, False)
+
+    def known_twin(self, value: object) -> Ref:
+        address = cython.cast(cython.size_t, cython.cast(Ref, value))
+        return cython.cast(Ref, self.twins.get(address))
+
+    def remember(self, value: object, twin: object) -> Any:
+        """Returns the twin to use: a cycle may have made one for `value` in the meantime."""
+        known = self.known_twin(value)
+        if known:
+            return cython.cast(object, known)
+        self.twins.put(cython.cast(cython.size_t, cython.cast(Ref, value)), cython.cast(Ref, twin))
+        self.held.append(value)
+        self.held.append(twin)
+        return twin
+
+    def container_twin(self, value: object, layout: Layout, alone: bool) -> Any:
+        twin = empty_like(value, layout)
+        deferred = self.depth >= DEFER_DEPTH
+        if deferred or not alone:
+            self.remember(value, twin)
+        if deferred:
+            self.unfilled.append((twin, value, layout))
+        else:
+            self.fill(twin, value, layout)
+        return twin
+
+    def fill_deferred(self, keep: cython.Py_ssize_t) -> int:
+        while len(self.unfilled) > keep:
+            twin, value, layout = self.unfilled.pop()
+            if self.cuts is not None and not self.strict:
+                self.cuts.append((twin, empty_like(value, layout)))
+                twin = self.cuts[-1][1]
+            self.fill(twin, value, layout)
+        return 0
+
+    def fill(self, twin: Any, value: Any, layout: Layout) -> int:
+        self.cost += CONTAINER_COST
+        if layout.shape == Shape.OBJECT:
+            self.fill_object(twin, value, layout)
+        elif layout.shape == Shape.LIST:
+            self.fill_list(twin, value)
+        elif layout.shape == Shape.DICT:
+            self.fill_dict(twin, value, True)
+        else:
+            self.met_set |= not self.strict
+            self.cost += 5 * ITEM_COST * len(value)
+            for item in cython.cast(set, value):
+                cython.cast(set, twin).add(self.key_twin(item))
+        return 0
+
+    def fill_list(self, twin: list[Any], value: list[Any]) -> int:
+        self.cost += ITEM_COST * len(value)
+        PyList_SetSlice(twin, 0, 0, value)
+        for index in range(len(twin)):
+            item = items_of(twin)[index]
+            if not is_scalar(item):
+                alone = refcount(item) == 2  # the original's reference and the twin's
+                twin[index] = self.twin(cython.cast(object, item), alone)
+        return 0
+
+    def fill_dict(self, twin: dict[Any, Any], value: dict[Any, Any], alone: bool) -> int:
+        self.cost += 3 * ITEM_COST * len(value)
+        PyDict_Update(twin, value)
+        position: cython.Py_ssize_t = 0
+        key = item = cython.cast(Ref, cython.NULL)
+        rekeyed: bool = False
+        while PyDict_Next(
+            value, cython.address(position), cython.address(key), cython.address(item)
+        ):
+            if not is_scalar(item):
+                item_alone = alone and refcount(item) == 2
+                item_twin = self.twin(cython.cast(object, item), item_alone)
+                if cython.cast(Ref, item_twin) != item:
+                    twin[cython.cast(object, key)] = item_twin
+            if not is_scalar(key):
+                rekeyed |= self.key_twin(cython.cast(object, key)) is not cython.cast(object, key)
+        if rekeyed:
+            pairs = list(twin.items())
+            twin.clear()
+            for old_key, item_twin in pairs:
+                twin[self.key_twin(old_key)] = item_twin
+        return 0
+
+    def fill_object(self, twin: object, value: object, layout: Layout) -> int:
+        if layout.has_dict:
+            fields = PyObject_GenericGetDict(value, cython.NULL)
+            alone = refcount(cython.cast(Ref, fields)) == 2
+            if alone:
+                twin_fields: Any = {}
+                PyObject_GenericSetDict(twin, twin_fields, cython.NULL)
+                self.fill_dict(twin_fields, fields, True)
+            else:  # the model also holds `vars(value)`
+                PyObject_GenericSetDict(twin, self.twin(fields, False), cython.NULL)
+        for slot in layout.slots:
+            self.cost += 10 * ITEM_COST
+            try:
+                item = slot.__get__(value)
+            except AttributeError:
+                continue
+            slot.__set__(twin, self.twin(item, refcount(cython.cast(Ref, item)) == 2))
+        return 0
+
+    def frozen_twin(self, value: Any, layout: Layout) -> Any:
+        if layout.shape == Shape.TUPLE and holds_only_scalars(value):
+            self.cost += ITEM_COST
+            note_immutable(value)
+            return value
+        twins = []
+        changed: bool = False
+        for item in parts(value):
+            twin = self.key_twin(item) if layout.shape == Shape.FROZENSET else self.twin(item, False)
+            changed |= twin is not item
+            twins.append(twin)
+        self.cost += CONTAINER_COST
+        if not changed:
+            if not self.met_opaque:
+                note_immutable(value)
+            return self.remember(value, value)
+        if layout.shape == Shape.TUPLE:
+            return self.remember(value, tuple.__new__(type(value), twins))
+        if layout.shape == Shape.FROZENSET:
+            return self.remember(value, frozenset(twins))
+        twin = empty_like(value, layout)
+        set_attributes(twin, dict(zip(attributes(value), twins, strict=True)))
+        return self.remember(value, twin)
+
+    def array_twin(self, array: Any, alone: bool) -> Any:
+        if is_read_only(array):
+            return array
+        self.cost += 2 * CONTAINER_COST + cnp.PyArray_NBYTES(array) // BYTES_PER_NANOSECOND
+        if self.recipes and id(array) in self.recipes:
+            return self.remember(array, make_view(*self.recipes[id(array)]))
+        twin = cnp.PyArray_NewCopy(array, cnp.NPY_KEEPORDER)
+        is_view = cnp.PyArray_BASE(array) != cython.NULL
+        if is_view or not alone:
+            self.met_view |= is_view
+            self.arrays.append(array)
+            self.remember(array, twin)
+        if cnp.PyArray_TYPE(array) in (cnp.NPY_OBJECT, cnp.NPY_VOID) and array.dtype.hasobject:
+            for index, item in enumerate(parts(array)):
+                twin.flat[index] = self.twin(item, False)
+        if not cnp.PyArray_ISWRITEABLE(array):
+            twin.flags.writeable = False
+        return twin
+
+    def reduced_twin(self, value: object) -> Any:
+        recipe = reduce(value)
+        if not recipe:
+            return value
+        self.cost += RECIPE_COST
+        make, arguments, state, items, pairs, set_state = recipe
+        made = make(*self.complete_twin(arguments))
+        twin = self.remember(value, made)
+        if twin is not made:
+            return twin
+        if state is not None:
+            (set_state or restore_state)(twin, self.complete_twin(state))
+        for item in items:
+            twin.append(self.twin(item, False))
+        for key, item in pairs:
+            twin[self.key_twin(key)] = self.twin(item, False)
+        return twin
+
+    def function_twin(self, function: Any) -> Any:
+        """A function is shared, which is only right if it holds no state of its own."""
+        self.remember(function, function)
+        code = function.__code__
+        rebound = [step.argval for step in dis.get_instructions(code) if step.opname == "STORE_DEREF"]
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            if name in rebound or self.twin(cell.cell_contents, False) is not cell.cell_contents:
+                advice = "use a method or functools.partial"
+                raise Unsavable(function, f"it closes over {name!r}, which can change; {advice}")
+        proven.add(function)
+        return function
+
+
+@cython.cfunc
+def empty_like(value: object, layout: Layout) -> Any:
+    if layout.shape == Shape.OBJECT:
+        return PyType_GenericAlloc(type_of(cython.cast(Ref, value)), 0)
+    if layout.shape == Shape.LIST:
+        return []
+    return {} if layout.shape == Shape.DICT else set()
+
+
+def set_attributes(target: object, values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        object.__setattr__(target, name, value)
+
+
+def restore_state(target: Any, state: Any) -> None:
+    """What pickle does with the state in a recipe."""
+    if hasattr(type(target), "__setstate__"):
+        target.__setstate__(state)
+        return
+    fields, slots = state if isinstance(state, tuple) else (state, None)
+    if fields:
+        vars(target).update(fields)
+    set_attributes(target, slots or {})
+
+
+def graft(cuts: list[Any]) -> None:
+    """Join the pieces of `Copier.cut`: each stump takes the contents of its piece."""
+    for stump, piece in cuts:
+        if type(stump) is list:
+            stump.extend(piece)
+        elif type(stump) in (dict, set):
+            stump.update(piece)
+        else:
+            set_attributes(stump, attributes(piece))

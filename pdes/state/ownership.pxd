@@ -1,0 +1,23 @@
+cimport cython
+
+from pdes.primitives.capi cimport Ref
+from pdes.primitives.wordmap cimport WordMap
+
+cdef enum Privacy:
+    IMMUTABLE
+    PRIVATE
+    UNSURE
+
+cdef bint has_private_parts(object state) except -1
+cdef bint is_unshared(Ref state, int references) except -1
+
+@cython.final
+cdef class Survey:
+    cdef WordMap owners
+    cdef dict states
+    cdef list held
+    cdef list arrays
+    cdef bint met_view
+    cpdef add(self, Py_ssize_t lp, object state)
+    cdef bint claim(self, Py_ssize_t lp, object value) except -1
+    cdef Py_ssize_t owner(self, object value) noexcept

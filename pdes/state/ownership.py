@@ -1,0 +1,171 @@
+"""The rule that no mutable object belongs to two LPs.
+
+Reference counts make the test cheap. If each mutable part of a state is referenced exactly once,
+nobody else holds any of them, and the other LPs need not be walked at all.
+"""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports import numpy as cnp
+from cython.cimports.cpython.dict import PyDict_Next
+from cython.cimports.pdes.primitives.capi import PyObject_GenericGetDict, Ref, items_of, refcount
+from cython.cimports.pdes.primitives.wordmap import WordMap
+from cython.cimports.pdes.state.constants import is_read_only, is_shared, note_immutable
+from cython.cimports.pdes.state.ownership import Privacy
+from cython.cimports.pdes.state.shapes import Layout, Shape, is_scalar, layout_of, parts, reduce
+
+from pdes.state.paths import sharing_error, unsavable_error
+from pdes.state.shapes import Unsavable
+from pdes.state.views import clusters
+
+cnp.import_array()
+
+QUICK_DEPTH = cython.declare(cython.int, 24)
+
+
+def has_private_parts(state: object) -> bool:
+    """True if nothing inside `state` can be shared. False proves nothing: make a `Survey`."""
+    return contents_privacy(state, layout_of(state), 0) != Privacy.UNSURE
+
+
+@cython.cfunc
+def privacy(pointer: Ref, references: cython.int, depth: cython.int) -> Privacy:
+    """`references` is the count that a value with a single holder has at this point."""
+    if is_scalar(pointer):
+        return Privacy.IMMUTABLE
+    alone = refcount(pointer) == references
+    value = cython.cast(object, pointer)
+    layout = layout_of(value)
+    if layout.shape == Shape.ATOM or is_shared(value):
+        return Privacy.IMMUTABLE
+    if layout.shape == Shape.ARRAY and is_read_only(value):
+        return Privacy.IMMUTABLE
+    if not (alone or layout.frozen) or depth > QUICK_DEPTH:
+        return Privacy.UNSURE
+    inside = contents_privacy(value, layout, depth + 1)
+    if layout.frozen and inside == Privacy.IMMUTABLE:
+        note_immutable(value)
+        return Privacy.IMMUTABLE
+    return Privacy.PRIVATE if alone and inside != Privacy.UNSURE else Privacy.UNSURE
+
+
+@cython.cfunc
+def contents_privacy(value: Any, layout: Layout, depth: cython.int) -> Privacy:
+    if layout.shape == Shape.LIST or layout.shape == Shape.TUPLE:
+        return items_privacy(value, 1, depth)
+    if layout.shape == Shape.DICT:
+        return dict_privacy(value, depth)
+    if layout.shape == Shape.OBJECT and layout.has_dict and not layout.slots:
+        fields = PyObject_GenericGetDict(value, cython.NULL)
+        if refcount(cython.cast(Ref, fields)) > 2:
+            return Privacy.UNSURE
+        return dict_privacy(fields, depth)
+    if layout.shape == Shape.REDUCED or layout.shape == Shape.FUNCTION:
+        return Privacy.UNSURE
+    if layout.shape == Shape.ARRAY and cnp.PyArray_BASE(value):
+        return Privacy.UNSURE
+    return items_privacy(parts(value), 2, depth)
+
+
+@cython.cfunc
+def items_privacy(items: Any, references: cython.int, depth: cython.int) -> Privacy:
+    worst = Privacy.IMMUTABLE
+    for index in range(len(items)):
+        worst = max(worst, privacy(items_of(items)[index], references, depth))
+        if worst == Privacy.UNSURE:
+            break
+    return worst
+
+
+@cython.cfunc
+def dict_privacy(fields: object, depth: cython.int) -> Privacy:
+    worst = Privacy.IMMUTABLE
+    position: cython.Py_ssize_t = 0
+    key = item = cython.cast(Ref, cython.NULL)
+    while worst != Privacy.UNSURE and PyDict_Next(
+        fields, cython.address(position), cython.address(key), cython.address(item)
+    ):
+        worst = max(worst, privacy(key, 1, depth), privacy(item, 1, depth))
+    return worst
+
+
+class Survey:
+    """The full test: records who holds each mutable object, and raises at the second holder."""
+
+    def __init__(self) -> None:
+        self.owners = WordMap()
+        self.states: dict[int, Any] = {}
+        self.held: list[Any] = []  # keeps the addresses in `owners` alive
+        self.arrays: list[Any] = []
+        self.met_view = False
+
+    def add(self, lp: cython.Py_ssize_t, state: object) -> None:
+        self.states[lp] = state
+        unvisited = [state]
+        entered = set()
+        while unvisited:
+            value = unvisited.pop()
+            if is_scalar(cython.cast(Ref, value)) or is_shared(value):
+                continue
+            layout = layout_of(value)
+            if layout.shape in (Shape.ATOM, Shape.FUNCTION):
+                continue
+            if layout.shape == Shape.ARRAY and is_read_only(value):
+                continue
+            try:
+                if layout.shape == Shape.REDUCED and not reduce(value):
+                    continue
+                if layout.frozen:
+                    if id(value) in entered:
+                        continue
+                    entered.add(id(value))
+                    self.held.append(value)
+                elif not self.claim(lp, value):
+                    continue
+                if value is not state or not has_private_parts(state):
+                    unvisited.extend(parts(value))
+            except Unsavable as error:
+                raise unsavable_error(error, state, f"LP {lp}") from None
+
+    def claim(self, lp: cython.Py_ssize_t, value: Any) -> bool:
+        """Whether this is the first time that `lp` reaches `value`."""
+        owner = self.owner(value)
+        if owner == lp:
+            return False
+        if owner >= 0:
+            raise sharing_error(self.states, lp, value, owner, value)
+        address = cython.cast(cython.size_t, cython.cast(Ref, value))
+        self.owners.put(address, cython.cast(cython.p_void, lp + 1))
+        self.held.append(value)
+        if isinstance(value, np.ndarray):
+            self.arrays.append(value)
+            self.met_view |= value.base is not None
+        return True
+
+    def owner(self, value: object) -> cython.Py_ssize_t:
+        address = cython.cast(cython.size_t, cython.cast(Ref, value))
+        return cython.cast(cython.Py_ssize_t, self.owners.get(address)) - 1
+
+    def check_arrays(self) -> None:
+        for group in clusters(self.arrays) if self.met_view else ():
+            for first, second in itertools.combinations(group, 2):
+                lp, other = self.owner(second), self.owner(first)
+                if lp != other and np.shares_memory(first, second):
+                    raise sharing_error(self.states, lp, second, other, first)
+
+
+def is_unshared(state: Ref, references: cython.int) -> bool:
+    """True if nobody but the engine, with its `references`, can reach any part of `state`."""
+    return refcount(state) == references and has_private_parts(cython.cast(object, state))
+
+
+def check_ownership(states: Iterable[tuple[int, Any]]) -> None:
+    """Raise `ModelError` if two of these LPs hold one mutable object."""
+    survey = Survey()
+    for lp, state in states:
+        survey.add(lp, state)
+    survey.check_arrays()

@@ -1,0 +1,94 @@
+"""Finds where in a state a value sits, to name it in a message. Slow, and only used for that."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from sortedcontainers import SortedSet
+
+from pdes.errors import ModelError
+from pdes.state.constants import is_declared
+from pdes.state.shapes import ATOMS, Unsavable, attributes, is_plain_object, parts
+
+LONGEST_PATH = 200
+
+
+def labelled_parts(value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, ATOMS):
+        return
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield f"[{key!r}]", item
+            yield ".keys()", key
+    elif isinstance(value, list | tuple | deque):
+        yield from ((f"[{index}]", item) for index, item in enumerate(value))
+    elif is_plain_object(value):
+        yield from ((f".{name}", item) for name, item in attributes(value).items())
+    else:
+        yield from ((f".{name}", item) for name, item in getattr(value, "__dict__", {}).items())
+        try:
+            yield from (("", part) for part in parts(value))
+        except Unsavable:
+            return
+
+
+def find_path(
+    root: object,
+    wanted: Callable[[Any], bool],
+    name: str = "",
+    closed: Callable[[Any], bool] = lambda value: False,
+) -> str | None:
+    """The shortest path to a wanted value, such as `Robot.route[2]`."""
+    queue = deque([(name or type(root).__name__, root)])
+    seen = {id(root): root}
+    while queue:
+        path, value = queue.popleft()
+        if closed(value):
+            continue
+        if wanted(value):
+            return path
+        for label, part in labelled_parts(value):
+            if id(part) not in seen:
+                seen[id(part)] = part
+                long = len(path) > LONGEST_PATH
+                queue.append((path.removesuffix("...") + "..." if long else path + label, part))
+    return None
+
+
+def path_to(root: object, target: object, name: str = "") -> str:
+    return find_path(root, lambda value: value is target, name) or name or type(root).__name__
+
+
+def find_set(state: object, name: str = "") -> str | None:
+    """The path to a built-in set whose order the model could come to depend on."""
+    return find_path(
+        state,
+        lambda value: type(value) is set,
+        name,
+        closed=lambda value: isinstance(value, SortedSet) or is_declared(value),
+    )
+
+
+def sharing_error(
+    states: Mapping[int, Any], lp: int, value: object, other: int, other_value: object
+) -> ModelError:
+    state, other_state = states[lp], states[other]
+    what = "array's memory" if isinstance(value, np.ndarray) else type(value).__name__
+    verb = "is" if value is other_value else "overlaps"
+    advice = "Copy it, or wrap it in pdes.constant() if it never changes."
+    if value is state or value is other_state:
+        advice = "Give each LP an object of its own, and refer to another LP by its id."
+    return ModelError(
+        f"LP {lp} ({type(state).__name__}) and LP {other} ({type(other_state).__name__}) share "
+        f"one {what}: {path_to(state, value)} {verb} {path_to(other_state, other_value)}.\n{advice}"
+    )
+
+
+def unsavable_error(error: Unsavable, root: object, owner: str, name: str = "") -> ModelError:
+    value, reason = error.args
+    return ModelError(
+        f"{owner} holds a {type(value).__name__} that cannot be copied, "
+        f"{path_to(root, value, name)}: {reason}.\n"
+        "Keep plain data there, or wrap it in pdes.constant() if it never changes."
+    )

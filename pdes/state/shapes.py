@@ -1,0 +1,192 @@
+"""How a value is built: the one classification that copying, hashing and ownership share."""
+
+import copyreg
+import datetime
+import decimal
+import enum
+import fractions
+import logging
+import pathlib
+import re
+import types
+import uuid
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.pdes.primitives.capi import PyObject_GenericGetDict, Ref, items_of, type_of
+from cython.cimports.pdes.state.shapes import Shape
+
+
+class Unsavable(Exception):
+    """Raised with the value that cannot be saved and the reason. `paths` says where it is."""
+
+
+class Opaque:
+    """Base of the engine's own objects that may sit in a state and hold none of it."""
+
+
+ATOMS = (
+    type(None),
+    type(Ellipsis),
+    type,
+    range,
+    enum.Enum,
+    types.ModuleType,
+    types.MethodDescriptorType,
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    datetime.tzinfo,
+    decimal.Decimal,
+    fractions.Fraction,
+    logging.Logger,
+    pathlib.PurePath,
+    re.Pattern,
+    uuid.UUID,
+    np.number,
+    np.bool_,
+    np.character,
+    np.datetime64,
+    np.dtype,
+    np.ufunc,
+    Opaque,
+)
+EXACT = {
+    **dict.fromkeys((bool, int, float, complex, str, bytes, object), Shape.ATOM),
+    types.FunctionType: Shape.FUNCTION,
+    frozenset: Shape.FROZENSET,
+    list: Shape.LIST,
+    dict: Shape.DICT,
+    set: Shape.SET,
+    np.ndarray: Shape.ARRAY,
+}
+PICKLE_HOOKS = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate__")
+HEAP_TYPE, IMMUTABLE_TYPE = 1 << 9, 1 << 8
+
+layouts = cython.declare(dict, {})
+
+
+class Layout:
+    """What all instances of one class have in common."""
+
+    def __init__(self, cls: Any) -> None:
+        options = getattr(cls, "__dataclass_params__", None)
+        self.shape = shape_of(cls)
+        self.frozen = self.shape in (Shape.TUPLE, Shape.FROZENSET) or (
+            self.shape == Shape.OBJECT and options is not None and options.frozen
+        )
+        self.hashed_by_value = cls.__hash__ not in (None, object.__hash__)
+        self.has_dict = cls.__dictoffset__ != 0
+        self.slots = tuple(
+            member
+            for base in cls.__mro__
+            for member in vars(base).values()
+            if isinstance(member, types.MemberDescriptorType)
+        )
+
+
+def shape_of(cls: Any) -> int:
+    if cls in EXACT:
+        return EXACT[cls]
+    if issubclass(cls, ATOMS):
+        return Shape.ATOM
+    if issubclass(cls, tuple) and not cls.__dictoffset__ and cls.__reduce__ is object.__reduce__:
+        return Shape.TUPLE
+    if cls not in copyreg.dispatch_table and all(map(is_plain, cls.__mro__[:-1])):
+        return Shape.OBJECT
+    return Shape.REDUCED
+
+
+def is_plain(cls: Any) -> bool:
+    """Whether a class is written in Python and leaves pickling alone."""
+    members = vars(cls)
+    hooks = [members[name] for name in PICKLE_HOOKS if name in members]
+    return (
+        cls.__flags__ & (HEAP_TYPE | IMMUTABLE_TYPE) == HEAP_TYPE
+        and not isinstance(members.get("__new__"), types.BuiltinFunctionType)
+        and all(getattr(hook, "__module__", None) == "dataclasses" for hook in hooks)
+    )
+
+
+def forget_layouts() -> None:
+    """Classes can change between runs, and must not be kept alive by them."""
+    layouts.clear()
+
+
+def is_scalar(value: Ref) -> bool:
+    """The commonest atoms, told apart without a look-up."""
+    cls = cython.cast(Ref, type_of(value))
+    return (
+        cls == cython.cast(Ref, int)
+        or cls == cython.cast(Ref, float)
+        or value == cython.cast(Ref, None)
+        or cls == cython.cast(Ref, str)
+        or cls == cython.cast(Ref, bool)
+    )
+
+
+def holds_only_scalars(items: Any) -> bool:
+    """`items` is a tuple or a list."""
+    for index in range(len(items)):  # noqa: SIM110
+        if not is_scalar(items_of(items)[index]):
+            return False
+    return True
+
+
+def layout_of(value: object) -> Layout:
+    layout = layouts.get(type(value))
+    if layout is None:
+        layout = layouts[type(value)] = Layout(type(value))
+    return cython.cast(Layout, layout)
+
+
+def is_plain_object(value: object) -> bool:
+    """Whether a value is nothing but its attributes."""
+    return layout_of(value).shape == Shape.OBJECT
+
+
+def attributes(value: object) -> dict[str, Any]:
+    """A plain object's attributes, from its dictionary and its slots."""
+    layout = layout_of(value)
+    found = dict(PyObject_GenericGetDict(value, cython.NULL)) if layout.has_dict else {}
+    for slot in layout.slots:
+        try:
+            found[slot.__name__] = slot.__get__(value)
+        except AttributeError:
+            continue
+    return found
+
+
+def reduce(value: Any) -> tuple[Any, ...]:
+    """Pickle's recipe for a value: (make, arguments, state, items, pairs, set_state).
+
+    Empty for a value that pickle finds by name, and that is therefore shared.
+    """
+    if isinstance(value, types.BuiltinFunctionType) and isinstance(value.__self__, ATOMS):
+        return ()
+    reducer = copyreg.dispatch_table.get(type(value))
+    try:
+        recipe: Any = reducer(value) if reducer else value.__reduce_ex__(4)
+    except Exception as error:
+        raise Unsavable(value, str(error)) from error
+    if isinstance(recipe, str):
+        return ()
+    make, arguments, state, items, pairs, set_state = (*recipe, None, None, None, None)[:6]
+    return make, arguments, state, list(items or ()), list(pairs or ()), set_state
+
+
+def parts(value: Any) -> list[Any]:
+    """The values that `value` holds directly."""
+    shape = layout_of(value).shape
+    if shape in (Shape.TUPLE, Shape.FROZENSET, Shape.LIST, Shape.SET):
+        return list(value)
+    if shape == Shape.DICT:
+        return [part for pair in value.items() for part in pair]
+    if shape == Shape.OBJECT:
+        return list(attributes(value).values())
+    if shape == Shape.ARRAY and value.dtype.hasobject:
+        return value.ravel().tolist()
+    if shape == Shape.REDUCED:
+        return list(reduce(value)[1:5])
+    return []
