@@ -1,0 +1,47 @@
+"""What every engine is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pdes.kernel.directory import Directory, take_census
+from pdes.model import Model, build_lps
+from pdes.output.sink import Sink
+from pdes.result import Reason, Stats
+from pdes.state.ownership import check_ownership
+
+
+@dataclass(kw_only=True)
+class Job:
+    model: Model
+    until: float
+    seed: int
+    max_depth: int
+    sink: Sink
+    progress: Callable[[float, int], None]
+    program: Any = None
+    """The compiled handlers, a `pdes.jit.program.Program`, in a compiled run."""
+    tracing: bool = False
+    """Whether each event also outputs a `Step`, for `compare`."""
+
+    def prepare(self) -> tuple[list[Any], Directory]:
+        """All the model's own LPs, which must not be changed, and their directory."""
+        if self.program:
+            originals, directory = list(self.program.originals), self.program.directory
+        else:
+            originals = build_lps(self.model, range(len(self.model)))
+            check_ownership(enumerate(originals))
+            directory = Directory(*take_census(originals))
+        self.sink.directory = directory
+        return originals, directory
+
+
+@dataclass(kw_only=True)
+class Outcome:
+    states: list[Any]
+    events: int
+    time: float
+    reason: Reason
+    event_hash: int
+    state_hash: int
+    stats: Stats

@@ -1,0 +1,1 @@
+"""The compiled hot path that the sequential engine and Time Warp share."""

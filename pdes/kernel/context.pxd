@@ -1,0 +1,49 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from pdes.kernel.core cimport Kernel
+from pdes.kernel.records cimport Event, Streams
+from pdes.kernel.rng cimport Rng
+from pdes.primitives.memory cimport Address
+
+cdef enum:
+    FRAME_WORDS = 64
+    FRAME_CALLS = 8
+
+# All that a compiled handler sees of the engine. Each member is one or more 64-bit words.
+cdef struct Frame:
+    double now
+    int64_t id
+    int64_t sender
+    Address context
+    Address calls[FRAME_CALLS]
+    int64_t words[FRAME_WORDS]
+
+ctypedef Frame* FrameRef
+ctypedef Streams* StreamsRef
+ctypedef int64_t (*Function)(FrameRef frame, Address state, int64_t* args) except -1
+
+cdef class Context:
+    cdef readonly Rng rng
+    cdef readonly object states
+    cdef Kernel kernel
+    cdef StreamsRef streams
+    cdef Address state
+    cdef int32_t depth
+    cdef bint stopped
+    cdef list outputs
+    cdef list proxies
+    cdef dict proxy_index
+    cdef Function* functions
+    cdef object native
+    cdef Frame frame
+    cdef int call(self, Event event, int32_t lp, Address state, StreamsRef streams, bint again) except -1
+    cdef int call_method(self, Event event, bint again) except -1
+    cdef Event draft(self, int32_t receiver, double delay, int handler, int32_t priority) except NULL
+    cdef object reach(self, int32_t lp)
+    cdef int expire_proxies(self) except -1
+    cdef int output(self, object item) except -1
+    cdef int trace(self, Event event) except -1
+    cdef int post(self, Event event) except -1
+    cdef int withdraw(self, int64_t ticket) except -1
+    cdef object touch(self, int32_t lp)

@@ -1,0 +1,202 @@
+"""The `ctx` of the compiled engines. Each engine says what `post`, `withdraw` and `touch` do."""
+
+from typing import Any, NoReturn
+
+import cython
+from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.pdes.kernel.context import Frame, Function, StreamsRef
+from cython.cimports.pdes.kernel.core import Kernel
+from cython.cimports.pdes.kernel.proxy import Proxy, make_proxy
+from cython.cimports.pdes.kernel.records import Event, Key, as_tuple, words_of
+from cython.cimports.pdes.kernel.rng import Rng
+from cython.cimports.pdes.kernel.rules import (
+    as_delay,
+    as_priority,
+    as_row,
+    by_value,
+    check_returned,
+    lp_id,
+    own_ticket,
+)
+from cython.cimports.pdes.primitives.capi import PyObject_VectorcallMethod, Ref, items_of, retain
+from cython.cimports.pdes.primitives.memory import Address
+from cython.cimports.pdes.state.shapes import holds_only_scalars
+
+from pdes.kernel.rules import CONTEXT_IS_NO_STATE, depth_error
+from pdes.output.items import trace_step
+
+# Up to this many proxies are found by a scan, which beats a dictionary.
+FEW_PROXIES = cython.declare(cython.Py_ssize_t, 8)
+
+
+@cython.final
+@cython.cclass
+class States:
+    context: "Context"
+
+    def __getitem__(self, lp: object) -> Any:
+        return self.context.reach(lp_id(lp, self.context.kernel.count))
+
+    def __len__(self) -> int:
+        return self.context.kernel.count
+
+    def __iter__(self) -> Any:
+        return map(self.__getitem__, range(self.context.kernel.count))
+
+
+class Context:
+    def __init__(self, kernel: Kernel) -> None:
+        self.frame: Frame
+        self.functions: cython.pointer[Function] = cython.NULL
+        self.kernel = kernel
+        self.rng = Rng(0, 0)
+        self.rng.keeper = self
+        states: States = States.__new__(States)
+        states.context = self
+        self.states = states
+        self.stopped = False
+        self.outputs: Any = None
+        self.proxies: list[Any] = []
+        self.proxy_index: dict[Any, Any] = {}
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(CONTEXT_IS_NO_STATE)
+
+    @property
+    def now(self) -> float:
+        return self.frame.now
+
+    @property
+    def id(self) -> int:
+        return self.frame.id
+
+    @property
+    def sender(self) -> int:
+        return self.frame.sender
+
+    def send(self, to: Any, delay: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
+        kernel = self.kernel
+        receiver = lp_id(to, kernel.count)
+        wait = as_delay(delay)
+        number = kernel.directory.resolve(receiver, handler)
+        rank = as_priority(priority)
+        sent: Any = args
+        if args and not holds_only_scalars(args):
+            sent = by_value(kernel.copier, args, "args")
+        event = self.draft(receiver, wait, number, rank)
+        if args:
+            event.args = cython.cast(Ref, sent)
+            event.mutable_args = sent is not args
+            retain(event.args)
+        ticket = kernel.pool.ticket_of(event)
+        self.post(event)
+        return ticket
+
+    def cancel(self, ticket: Any) -> None:
+        self.withdraw(own_ticket(ticket, self.frame.id, self.streams.sends, self.kernel.count))
+
+    def emit(self, table: Any, /, **fields: Any) -> None:
+        self.output((table, as_row(self.kernel.copier, table, fields)))
+
+    def stop(self) -> None:
+        self.stopped = True
+
+    def call(
+        self, event: Event, lp: int32_t, state: Address, streams: StreamsRef, again: bool
+    ) -> int:
+        """Run the event's handler on `state`. If it may run `again`, its arguments are spared."""
+        self.frame.now, self.frame.id, self.frame.sender = event.key.time, lp, event.key.sender
+        self.depth = event.key.depth
+        self.state = state
+        self.streams = streams
+        self.rng.state = cython.address(streams.rng)
+        if not self.functions:
+            return self.call_method(event, again)
+        directory = self.kernel.directory
+        function = self.functions[directory.kind_of[lp] * directory.width + event.handler]
+        function(cython.address(self.frame), state, words_of(event))
+        return 0
+
+    @cython.boundscheck(False)
+    @cython.wraparound(False)
+    def call_method(self, event: Event, again: bool) -> int:
+        name = self.kernel.directory.names[event.handler]
+        # Both are held here, since a rollback may free them while the handler is parked.
+        state = cython.cast(object, self.state)
+        args: Any = cython.cast(object, event.args) if event.args else ()
+        if again and event.mutable_args:
+            args = self.kernel.copier.copy(args)
+        stack = cython.declare(Ref[10])
+        count: cython.Py_ssize_t = len(cython.cast(tuple, args))
+        if count > 8:
+            returned = getattr(state, name)(self, *args)
+        else:
+            stack[0], stack[1] = cython.cast(Ref, state), cython.cast(Ref, self)
+            for index in range(count):
+                stack[2 + index] = items_of(args)[index]
+            returned = PyObject_VectorcallMethod(name, stack, 2 + count, cython.NULL)
+        if returned is not None:
+            check_returned(returned)
+        return 0
+
+    def draft(
+        self, receiver: int32_t, delay: float, handler: cython.int, priority: int32_t
+    ) -> Event:
+        time = self.frame.now + delay
+        depth = 0 if time > self.frame.now else self.depth + 1
+        if depth > self.kernel.max_depth:
+            raise depth_error(self.frame.id, time, self.kernel.max_depth)
+        event = self.kernel.pool.take()
+        event.key = Key(time, self.streams.sends, depth, priority, self.frame.id)
+        event.receiver, event.handler = receiver, handler
+        self.streams.sends += 1
+        return event
+
+    def reach(self, lp: int32_t) -> Any:
+        if lp == self.frame.id:
+            return cython.cast(object, self.state)
+        proxy: Proxy
+        for index in range(min(len(self.proxies), FEW_PROXIES)):
+            proxy = self.proxies[index]
+            if proxy.lp == lp:
+                return proxy
+        if self.proxy_index and lp in self.proxy_index:
+            return self.proxy_index[lp]
+        proxy = make_proxy(lp, self.touch(lp))
+        if len(self.proxies) >= FEW_PROXIES:
+            self.proxy_index[lp] = proxy
+        self.proxies.append(proxy)
+        return proxy
+
+    def expire_proxies(self) -> int:
+        while self.proxies:
+            cython.cast(Proxy, self.proxies.pop()).target = None
+        if self.proxy_index:
+            self.proxy_index.clear()
+        return 0
+
+    def output(self, item: object) -> int:
+        if self.outputs is None:
+            self.outputs = []
+        self.outputs.append(item)
+        return 0
+
+    def trace(self, event: Event) -> int:
+        states = [(event.receiver, self.kernel.readable_state(event.receiver))]
+        proxy: Proxy
+        for proxy in self.proxies:
+            states.append((proxy.lp, proxy.target))
+        key, name = as_tuple(cython.address(event.key)), self.kernel.directory.names[event.handler]
+        return self.output(trace_step(key, name, states, self.streams.sends, self.outputs or []))
+
+    def post(self, event: Event) -> int:
+        """Take over an event that the handler sent."""
+        raise NotImplementedError
+
+    def withdraw(self, ticket: int64_t) -> int:
+        """Cancel the event with this ticket, if it is pending."""
+        raise NotImplementedError
+
+    def touch(self, lp: int32_t) -> Any:
+        """Another LP's state, as it stands at this event."""
+        raise NotImplementedError

@@ -1,0 +1,38 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from pdes.kernel.directory cimport Directory
+from pdes.kernel.pool cimport Pool
+from pdes.kernel.queue cimport Queue
+from pdes.kernel.records cimport Event, Process
+from pdes.primitives.memory cimport Address
+from pdes.state.copier cimport Copier
+
+@cython.final
+@cython.no_gc
+cdef class Kernel:
+    cdef Directory directory
+    cdef Pool pool
+    cdef Queue pending
+    cdef Copier copier
+    cdef Address block
+    cdef Process processes
+    cdef int64_t count
+    cdef object program
+    cdef bint compiled
+    cdef size_t* state_sizes
+    cdef uint64_t seed
+    cdef int32_t max_depth
+    cdef bint tracing
+    cdef readonly int64_t events
+    cdef readonly uint64_t event_hash
+    cdef readonly double time
+    cdef int begin(self, int32_t lp) except -1
+    cdef size_t size_of(self, int32_t lp) noexcept
+    cdef int set_state(self, int32_t lp, object state) except -1
+    cdef object get_state(self, int32_t lp)
+    cdef void drop_state(self, int32_t lp) noexcept
+    cdef object copy_of(self, int32_t lp, object state)
+    cdef object readable_state(self, int32_t lp)
+    cdef void count_event(self, Event event) noexcept
+    cdef int locate(self, object error, Event event) except -1

@@ -1,0 +1,115 @@
+"""What one process holds of a run: its LPs, their pending events, and the committed totals."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t
+from cython.cimports.libc.stdlib import free
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.kernel.digest import hash_event
+from cython.cimports.pdes.kernel.directory import Directory
+from cython.cimports.pdes.kernel.pool import Pool
+from cython.cimports.pdes.kernel.queue import Queue
+from cython.cimports.pdes.kernel.records import Event, Key, Process, ProcessRecord
+from cython.cimports.pdes.kernel.rng import seed_stream
+from cython.cimports.pdes.primitives.capi import Ref, release, retain
+from cython.cimports.pdes.primitives.memory import aligned, allocate
+from cython.cimports.pdes.state.copier import Copier
+from cython.cimports.pdes.state.hashing import hash_value
+
+from pdes.errors import locate
+from pdes.job import Job
+from pdes.state.paths import unsavable_error
+from pdes.state.shapes import Unsavable
+
+
+class Kernel:
+    """A state is the user's object or, in a compiled run, the bytes that `program` makes of it."""
+
+    def __init__(self, job: Job, directory: Directory) -> None:
+        self.directory = directory
+        self.count = directory.count
+        self.program: Any = job.program
+        self.compiled = job.program is not None
+        self.pool = Pool(self.count, self.program.words if self.compiled else 0)
+        self.pending = Queue(self.pool)
+        self.copier = Copier()
+        self.block = allocate((self.count + 1) * cython.sizeof(ProcessRecord))
+        self.processes = cython.cast(Process, aligned(self.block))
+        self.seed = hash_value(job.seed)
+        self.max_depth = job.max_depth
+        self.tracing = job.tracing
+        self.events = self.event_hash = 0
+        self.time = 0.0
+        sizes = self.program.sizes if self.compiled else []
+        self.state_sizes = cython.cast(cython.pointer[cython.size_t], allocate(8 * len(sizes)))
+        for kind, size in enumerate(sizes):
+            self.state_sizes[kind] = size
+
+    def __dealloc__(self) -> None:
+        if self.processes:
+            for lp in range(self.count):
+                self.drop_state(lp)
+        free(self.block)
+        free(self.state_sizes)
+
+    def begin(self, lp: int32_t) -> int:
+        """Seed an LP's stream, and schedule its `start`."""
+        seed_stream(cython.address(self.processes[lp].streams.rng), self.seed, lp)
+        if self.directory.handles(lp, 0):
+            event = self.pool.take()
+            event.key = Key(time=0.0, n=-1, depth=0, priority=0, sender=lp)
+            event.receiver = lp
+            self.pending.push(event)
+        return 0
+
+    def size_of(self, lp: int32_t) -> cython.size_t:
+        return self.state_sizes[self.directory.kind_of[lp]]
+
+    def set_state(self, lp: int32_t, state: Any) -> int:
+        self.drop_state(lp)
+        process = self.processes + lp
+        if self.compiled:
+            process.state = allocate(self.size_of(lp))
+            memcpy(process.state, cython.cast(cython.p_char, state), self.size_of(lp))
+        else:
+            retain(cython.cast(Ref, state))
+            process.state = cython.cast(Ref, state)
+        return 0
+
+    def get_state(self, lp: int32_t) -> Any:
+        state = self.processes[lp].state
+        if self.compiled:
+            return cython.cast(cython.p_char, state)[: self.size_of(lp)]
+        return cython.cast(object, state)
+
+    def drop_state(self, lp: int32_t) -> None:
+        state = self.processes[lp].state
+        if state:
+            self.processes[lp].state = cython.NULL
+            if self.compiled:
+                free(state)
+            else:
+                release(cython.cast(Ref, state))
+
+    def copy_of(self, lp: int32_t, state: object) -> Any:
+        try:
+            return self.copier.copy(state)
+        except Unsavable as error:
+            raise unsavable_error(error, state, f"LP {lp}") from None
+
+    def readable_state(self, lp: int32_t) -> Any:
+        """The LP as the user's object, whether or not the run is compiled."""
+        state = self.get_state(lp)
+        return self.program.decode(lp, state) if self.compiled else state
+
+    def count_event(self, event: Event) -> None:
+        name_hash = self.directory.name_hashes[event.handler]
+        self.event_hash += hash_event(cython.address(event.key), event.receiver, name_hash)
+        self.events += 1
+        self.time = max(self.time, event.key.time)
+
+    def locate(self, error: object, event: Event) -> int:
+        kind = self.directory.kind_name(event.receiver)
+        locate(error, event.receiver, kind, event.key.time, self.directory.names[event.handler])
+        return 0

@@ -1,0 +1,48 @@
+"""The parts of a run's digest. Events and states are summed, so workers add theirs in any order."""
+
+import hashlib
+import struct
+from collections.abc import Iterable
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t, uint32_t, uint64_t
+from cython.cimports.pdes.kernel.records import Key, KeyRef
+from cython.cimports.pdes.state.hashing import float_bits, hash_sharing, hash_value, mix
+
+from pdes.state.paths import unsavable_error
+from pdes.state.shapes import Unsavable
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def pair(high: uint32_t, low: uint32_t) -> uint64_t:
+    return cython.cast(uint64_t, high) << 32 | low
+
+
+def hash_event(key: KeyRef, receiver: int32_t, handler: uint64_t) -> uint64_t:
+    when = mix(pair(key.depth, key.priority) ^ handler, float_bits(key.time))
+    return mix(when, mix(pair(key.sender, receiver), key.n))
+
+
+def hash_call(key: tuple[Any, ...], receiver: int32_t, handler: str) -> int:
+    """`hash_event`, for a key as the tuple `(time, depth, priority, sender, n)`."""
+    packed = Key(time=key[0], depth=key[1], priority=key[2], sender=key[3], n=key[4])
+    return hash_event(cython.address(packed), receiver, hash_value(handler))
+
+
+def hash_states(states: Iterable[tuple[int, Any]]) -> int:
+    total: uint64_t = 0
+    constant_hashes: dict[Any, Any] = {}
+    for lp, state in states:
+        try:
+            total += mix(lp, hash_sharing(state, constant_hashes))
+        except Unsavable as error:
+            raise unsavable_error(error, state, f"LP {lp}") from None
+    return total
+
+
+def combine(events: int, event_hash: int, row_hash: int, state_hash: int) -> str:
+    words = [total % 2**64 for total in (events, event_hash, row_hash, state_hash)]
+    return hashlib.blake2b(struct.pack("<4Q", *words), digest_size=16).hexdigest()

@@ -1,0 +1,43 @@
+"""The order of events. The records themselves are declared in the .pxd."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.libc.stdint import INT32_MAX, int64_t
+from cython.cimports.pdes.kernel.records import Event, Key, KeyRef
+
+
+def never() -> Key:
+    """Later than any event, even one that was sent with an infinite delay."""
+    return Key(time=INFINITY, n=0, depth=INT32_MAX, priority=INT32_MAX, sender=INT32_MAX)
+
+
+def dawn() -> Key:
+    """Earlier than any event."""
+    return Key(time=0.0, n=0, depth=-1, priority=0, sender=0)
+
+
+def precedes(first: KeyRef, second: KeyRef) -> bool:
+    if first.time != second.time:
+        return first.time < second.time
+    if first.depth != second.depth:
+        return first.depth < second.depth
+    if first.priority != second.priority:
+        return first.priority < second.priority
+    if first.sender != second.sender:
+        return first.sender < second.sender
+    return first.n < second.n
+
+
+def lower(bound: KeyRef, key: KeyRef) -> None:
+    if precedes(key, bound):
+        bound[0] = key[0]
+
+
+def as_tuple(key: KeyRef) -> tuple[Any, ...]:
+    return key.time, key.depth, key.priority, key.sender, key.n
+
+
+def words_of(event: Event) -> cython.pointer[int64_t]:
+    return cython.cast(cython.pointer[int64_t], event + 1)

@@ -1,0 +1,238 @@
+"""Random streams: Doty-Humphrey's SFC64 generator under NumPy's distributions.
+
+A draw equals that of `numpy.random.Generator(SFC64)` from the same state. The commonest go straight
+to NumPy's C library, and the rest through a `Generator` that reads this stream.
+"""
+
+import operator
+import threading
+import types
+from collections.abc import MutableSequence, Sequence
+from typing import Any, NoReturn, SupportsIndex
+
+import cython
+import numpy as np
+from cython.cimports.cpython.pycapsule import PyCapsule_New
+from cython.cimports.libc.math import isfinite
+from cython.cimports.libc.stdint import int64_t, uint32_t, uint64_t
+from cython.cimports.pdes.kernel.records import RngRef, RngState
+from cython.cimports.pdes.kernel.rng import (
+    random_bounded_uint64,
+    random_standard_exponential,
+    random_standard_normal,
+)
+from cython.cimports.pdes.primitives.memory import Address
+from cython.cimports.pdes.state.hashing import hash_value, mix
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def advance(state: RngRef) -> uint64_t:
+    word: uint64_t = state.a + state.b + state.counter
+    state.counter += 1
+    state.a = state.b ^ (state.b >> 11)
+    state.b = state.c + (state.c << 3)
+    state.c = ((state.c << 24) | (state.c >> 40)) + word
+    return word
+
+
+def seed_stream(state: RngRef, seed: uint64_t, lp: int64_t) -> None:
+    root = mix(seed, lp)
+    state[0] = RngState(mix(root, 1), mix(root, 2), mix(root, 3), 1, 0, 0)
+    for _ in range(12):
+        advance(state)
+
+
+# NumPy calls these with the address of an Rng's `state`, which moves from LP to LP.
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def next_word(current: Address) -> uint64_t:
+    state = cython.cast(cython.pointer[RngRef], current)[0]
+    return advance(state)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def next_half(current: Address) -> uint32_t:
+    state = cython.cast(cython.pointer[RngRef], current)[0]
+    state.has_spare = not state.has_spare
+    if not state.has_spare:
+        return state.spare_half
+    word = advance(state)
+    state.spare_half = word >> 32
+    return cython.cast(uint32_t, word)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def next_fraction(current: Address) -> float:
+    return cython.cast(int64_t, next_word(current) >> 11) * (1.0 / 9007199254740992.0)
+
+
+class Rng:
+    """An LP's random stream. Draws are scalars, named as in `numpy.random.Generator`."""
+
+    def __init__(self, seed: int, lp: int) -> None:
+        self.own: RngState
+        self.bits: Any
+        self.state = cython.address(self.own)
+        self.keeper: object = None  # owns the memory that `state` points into
+        self.generator: Any = None
+        self.bits.state = cython.address(self.state)
+        self.bits.next_uint64 = self.bits.next_raw = next_word
+        self.bits.next_uint32 = next_half
+        self.bits.next_double = next_fraction
+        seed_stream(self.state, hash_value(seed), lp)
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("ctx.rng is for use during an event, and is saved without being stored")
+
+    def numpy(self) -> Any:
+        if self.generator is None:
+            capsule = PyCapsule_New(cython.address(self.bits), "BitGenerator", cython.NULL)
+            source: Any = types.SimpleNamespace(capsule=capsule, lock=threading.RLock())
+            self.generator = np.random.Generator(source)
+        return self.generator
+
+    def draw_random(self) -> float:
+        return next_fraction(cython.address(self.state))
+
+    def draw_between(self, low: int64_t, high: int64_t) -> int64_t:
+        if low >= high:
+            raise ValueError(f"there is no integer from {low} up to, but not including, {high}")
+        span: uint64_t = cython.cast(uint64_t, high) - cython.cast(uint64_t, low) - 1
+        return random_bounded_uint64(cython.address(self.bits), low, span, 0, False)
+
+    def draw_uniform(self, low: float, high: float) -> float:
+        if not (low <= high and isfinite(high - low)):
+            raise ValueError(f"uniform needs finite bounds with low <= high, not {low} and {high}")
+        return low + (high - low) * self.draw_random()
+
+    def draw_exponential(self, scale: float) -> float:
+        if not scale >= 0:
+            raise ValueError(f"exponential needs a scale of 0 or more, not {scale}")
+        return scale * random_standard_exponential(cython.address(self.bits))
+
+    def draw_normal(self, loc: float, scale: float) -> float:
+        if not scale >= 0:
+            raise ValueError(f"normal needs a scale of 0 or more, not {scale}")
+        return loc + scale * random_standard_normal(cython.address(self.bits))
+
+    def random(self) -> float:
+        """Uniform in [0, 1)."""
+        return self.draw_random()
+
+    def integers(self, low: Any, high: Any = None, *, endpoint: bool = False) -> int:
+        """From `low` up to `high`, or from 0 up to `low`. The top is left out unless `endpoint`."""
+        if high is None:
+            low, high = 0, low
+        if type(low) is not int or type(high) is not int:
+            low, high = operator.index(low), operator.index(high)
+        try:
+            return self.draw_between(low, high + 1 if endpoint else high)
+        except OverflowError:
+            return int(self.numpy().integers(low, high, endpoint=endpoint))
+
+    def uniform(self, low: float = 0.0, high: float = 1.0) -> float:
+        return self.draw_uniform(low, high)
+
+    def exponential(self, scale: float = 1.0) -> float:
+        return self.draw_exponential(scale)
+
+    def normal(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        return self.draw_normal(loc, scale)
+
+    def standard_exponential(self) -> float:
+        return self.draw_exponential(1.0)
+
+    def standard_normal(self) -> float:
+        return self.draw_normal(0.0, 1.0)
+
+    def choice(self, a: Any, *, p: Sequence[float] | None = None) -> Any:
+        """One item of the sequence `a`, or of `range(a)`, with probabilities `p` or equal ones."""
+        items = range(a) if isinstance(a, (int, np.integer)) else a
+        if isinstance(items, (set, frozenset, dict)):
+            raise TypeError(f"choice needs a sequence, not a {type(a).__name__}: use sorted(...)")
+        if not len(items):
+            raise ValueError("choice needs at least one item")
+        if p is None:
+            item = items[self.draw_between(0, len(items))]
+        else:
+            item = items[self.numpy().choice(len(items), p=p)]
+        return item.item() if isinstance(item, np.generic) else item
+
+    def shuffle(self, x: MutableSequence[Any] | np.ndarray[Any, Any]) -> None:
+        self.numpy().shuffle(x)
+
+    def permutation(self, x: Any) -> list[Any]:
+        """A shuffled list of the items of `x`, or of `range(x)`."""
+        if isinstance(x, (int, np.integer)):
+            x = range(x)
+        items = x.tolist() if isinstance(x, np.ndarray) else list(x)
+        self.shuffle(items)
+        return items
+
+    def beta(self, a: float, b: float) -> float:
+        return self.numpy().beta(a, b)
+
+    def binomial(self, n: SupportsIndex, p: float) -> int:
+        return self.numpy().binomial(n, p)
+
+    def chisquare(self, df: float) -> float:
+        return self.numpy().chisquare(df)
+
+    def gamma(self, shape: float, scale: float = 1.0) -> float:
+        return self.numpy().gamma(shape, scale)
+
+    def geometric(self, p: float) -> int:
+        return self.numpy().geometric(p)
+
+    def gumbel(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        return self.numpy().gumbel(loc, scale)
+
+    def hypergeometric(self, ngood: SupportsIndex, nbad: SupportsIndex, nsample: SupportsIndex) -> int:
+        return self.numpy().hypergeometric(ngood, nbad, nsample)
+
+    def laplace(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        return self.numpy().laplace(loc, scale)
+
+    def logistic(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        return self.numpy().logistic(loc, scale)
+
+    def lognormal(self, mean: float = 0.0, sigma: float = 1.0) -> float:
+        return self.numpy().lognormal(mean, sigma)
+
+    def negative_binomial(self, n: float, p: float) -> int:
+        return self.numpy().negative_binomial(n, p)
+
+    def pareto(self, a: float) -> float:
+        return self.numpy().pareto(a)
+
+    def poisson(self, lam: float = 1.0) -> int:
+        return self.numpy().poisson(lam)
+
+    def rayleigh(self, scale: float = 1.0) -> float:
+        return self.numpy().rayleigh(scale)
+
+    def standard_cauchy(self) -> float:
+        return self.numpy().standard_cauchy()
+
+    def standard_t(self, df: float) -> float:
+        return self.numpy().standard_t(df)
+
+    def triangular(self, left: float, mode: float, right: float) -> float:
+        return self.numpy().triangular(left, mode, right)
+
+    def vonmises(self, mu: float, kappa: float) -> float:
+        return self.numpy().vonmises(mu, kappa)
+
+    def weibull(self, a: float) -> float:
+        return self.numpy().weibull(a)
+
+    def zipf(self, a: float) -> int:
+        return self.numpy().zipf(a)

@@ -1,0 +1,109 @@
+"""The sequential engine: pop the earliest event, run it, repeat."""
+
+import time
+from typing import Any
+
+import cython
+from cython.cimports.cpython.exc import PyErr_CheckSignals
+from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.pdes.kernel.context import Context
+from cython.cimports.pdes.kernel.core import Kernel
+from cython.cimports.pdes.kernel.native import attach
+from cython.cimports.pdes.kernel.records import Event, Status
+
+from pdes.job import Job, Outcome
+from pdes.kernel.digest import hash_states
+from pdes.result import Stats
+
+SLICE_SECONDS = 0.02  # between looks at Ctrl-C and the progress bar
+
+
+class SequentialContext(Context):
+    def __init__(self, kernel: Kernel, sink: Any) -> None:
+        Context.__init__(self, kernel)
+        attach(self)
+        self.sink = sink
+
+    def advance(self, until: float, budget: int64_t) -> bool:
+        """Run up to `budget` events. Returns whether the run goes on."""
+        pending = self.kernel.pending
+        for _ in range(budget):
+            event = pending.first()
+            if not event or event.key.time >= until:
+                return False
+            pending.pop()
+            self.execute(event)
+            self.kernel.count_event(event)
+            self.kernel.pool.give(event)
+            if self.stopped:
+                return False
+        return True
+
+    def execute(self, event: Event) -> int:
+        process = self.kernel.processes + event.receiver
+        event.status = Status.RUNNING
+        try:
+            self.call(event, event.receiver, process.state, cython.address(process.streams), False)
+            if self.kernel.tracing:
+                self.trace(event)
+        except BaseException as error:
+            self.expire_proxies()
+            self.deliver(event)
+            self.kernel.locate(error, event)
+            raise
+        if self.proxies:
+            self.expire_proxies()
+        if self.outputs is not None:
+            self.deliver(event)
+        return 0
+
+    def deliver(self, event: Event) -> int:
+        outputs: Any = self.outputs
+        self.outputs = None
+        self.sink.deliver(event.key.time, event.receiver, event.handler, outputs or [])
+        return 0
+
+    def post(self, event: Event) -> int:
+        if self.kernel.pool.tickets is not None:
+            self.kernel.pool.index(event)
+        return self.kernel.pending.push(event)
+
+    def withdraw(self, ticket: int64_t) -> int:
+        event = self.kernel.pool.find_pending(ticket)
+        if event:
+            self.kernel.pending.discard(event)
+        return 0
+
+    def touch(self, lp: int32_t) -> Any:
+        return self.kernel.get_state(lp)
+
+
+def run_sequential(job: Job) -> Outcome:
+    originals, directory = job.prepare()
+    kernel: Kernel = Kernel(job, directory)
+    lp: int32_t
+    for lp in range(kernel.count):
+        state = job.program.encode(lp) if kernel.compiled else kernel.copy_of(lp, originals[lp])
+        originals[lp] = None
+        kernel.set_state(lp, state)
+        kernel.begin(lp)
+
+    context: SequentialContext = SequentialContext(kernel, job.sink)
+    budget: int64_t = 1
+    began = time.perf_counter()
+    while context.advance(job.until, budget):
+        PyErr_CheckSignals()
+        job.progress(kernel.time, kernel.events)
+        began, seconds = time.perf_counter(), time.perf_counter() - began
+        budget = 2 * budget if seconds < SLICE_SECONDS else budget // 2 + 1
+
+    states = [kernel.readable_state(lp) for lp in range(kernel.count)]
+    return Outcome(
+        states=states,
+        events=kernel.events,
+        time=kernel.time,
+        reason="stopped" if context.stopped else "until" if kernel.pending.first() else "exhausted",
+        event_hash=kernel.event_hash,
+        state_hash=hash_states(enumerate(states)),
+        stats=Stats(processed=kernel.events),
+    )

@@ -1,0 +1,1 @@
+"""Committed output: rows, printed text, and the progress bar."""

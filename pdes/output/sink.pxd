@@ -1,0 +1,20 @@
+cimport cython
+from libc.stdint cimport int32_t, uint64_t
+
+@cython.final
+cdef class Table:
+    cdef tuple fields
+    cdef uint64_t name_hash
+    cdef list cells
+    cdef object store
+    cdef uint64_t add(self, double time, int32_t lp, dict row) except? 0
+    cdef int flush(self) except -1
+
+@cython.final
+cdef class Sink:
+    cdef public object directory
+    cdef readonly uint64_t row_hash
+    cdef dict tables
+    cdef object folder
+    cdef object on_step
+    cdef Table table_for(self, object name, dict row)

@@ -1,0 +1,105 @@
+"""Where committed output goes, in event order, on every engine."""
+
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t, uint64_t
+from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
+
+from pdes.errors import ModelError, locate
+from pdes.output.items import Step, Text
+from pdes.output.tables import CsvStore, MemoryStore, Tables
+
+CHUNK_CELLS = cython.declare(cython.Py_ssize_t, 1 << 15)
+# A table's name must make a file name on any system, whether or not this run writes one.
+TABLE_NAME = re.compile(r'[^\x00-\x1f<>:"/\\|?*.][^\x00-\x1f<>:"/\\|?*]{0,99}')
+
+
+class Table:
+    def __init__(self, name: str, fields: tuple[Any, ...], store: Any) -> None:
+        self.fields = fields
+        self.name_hash = hash_value((name, fields))
+        self.cells: list[Any] = []  # of the rows not yet stored, one after another
+        self.store = store
+
+    def add(self, time: float, lp: int32_t, row: dict[Any, Any]) -> uint64_t:
+        """Returns the row's hash."""
+        total = mix(mix(self.name_hash, float_bits(time)), lp)
+        self.cells.append(time)
+        self.cells.append(lp)
+        for field in self.fields:
+            self.cells.append(row[field])
+            total = mix(total, hash_value(row[field]))
+        if len(self.cells) >= CHUNK_CELLS:
+            self.flush()
+        return total
+
+    def flush(self) -> int:
+        cells, width = self.cells, len(self.fields) + 2
+        self.cells = []
+        whole = len(cells) - len(cells) % width  # Ctrl-C can cut a row short
+        if whole:
+            self.store.append([cells[column:whole:width] for column in range(width)])
+        return 0
+
+
+class Sink:
+    """With a `folder`, tables stream to CSV files there. `on_step` takes the steps of a trace."""
+
+    def __init__(
+        self, folder: Path | None = None, on_step: Callable[[Step], None] | None = None
+    ) -> None:
+        self.directory: Any = None
+        self.row_hash = 0
+        self.tables: dict[Any, Any] = {}
+        self.folder = folder
+        self.on_step: Any = on_step
+
+    def deliver(self, time: float, lp: int32_t, handler: cython.int, outputs: list[Any]) -> None:
+        for item in outputs:
+            if type(item) is tuple:
+                name, row = item
+                try:
+                    table = self.table_for(name, row)
+                except ModelError as error:
+                    kind = self.directory.kind_name(lp)
+                    locate(error, lp, kind, time, self.directory.names[handler])
+                    raise
+                self.row_hash = mix(self.row_hash, table.add(time, lp, row))
+            elif type(item) is Text:
+                getattr(sys, item.stream).write(item.text)
+            else:
+                self.on_step(item)
+
+    def table_for(self, name: Any, row: dict[Any, Any]) -> Table:
+        table: Table = self.tables.get(name)  # type: ignore[assignment]
+        if table is None:
+            if not TABLE_NAME.fullmatch(name):
+                raise ModelError(f"{name!r} cannot name a table, because it cannot name a file.")
+            columns = ["time", "lp", *row]
+            store: Any = MemoryStore(columns)
+            if self.folder is not None:
+                store = CsvStore(columns, self.folder / f"{name}.csv")
+            table = self.tables[name] = Table(str(name), tuple(row), store)
+        matches: bool = len(row) == len(table.fields)
+        for field in table.fields:
+            matches &= field in row
+        if not matches:
+            raise ModelError(
+                f"Table {name!r} has the fields ({', '.join(table.fields)}), as its first row "
+                f"fixed them, but this row has ({', '.join(row)})."
+            )
+        return table
+
+    def close(self) -> Tables:
+        """Store the last rows. Call it after a failed run too, to keep what was committed."""
+        stores = {}
+        table: Table
+        for name, table in self.tables.items():
+            table.flush()
+            stores[name] = table.store
+        return Tables(stores)

@@ -1,0 +1,156 @@
+"""The reference engine: the meaning of a model, in plain Python. Every other engine must equal it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple, NoReturn
+
+from sortedcontainers import SortedDict
+
+from pdes.errors import locate
+from pdes.job import Job, Outcome
+from pdes.kernel import rules
+from pdes.kernel.digest import hash_call, hash_states
+from pdes.kernel.proxy import expire, make_proxy
+from pdes.kernel.rng import Rng
+from pdes.output.items import trace_step
+from pdes.result import Stats
+from pdes.state.copier import Copier
+from pdes.state.ownership import check_ownership
+
+
+class Key(NamedTuple):
+    """Events run in the order of their keys, smallest first."""
+
+    time: float
+    depth: int  # 0 if later than the event that sent it, else that event's depth plus 1
+    priority: int
+    sender: int
+    n: int  # how many events the sender had sent before
+
+
+class Event(NamedTuple):
+    receiver: int
+    handler: str
+    args: tuple[Any, ...] = ()
+    ticket: int | None = None
+
+
+class Simulation:
+    def __init__(self, job: Job) -> None:
+        originals, self.directory = job.prepare()
+        self.job = job
+        self.copier = Copier()
+        self.lps = [self.copier.copy(state) for state in originals]
+        self.streams = [Rng(job.seed, lp) for lp in range(len(self.lps))]
+        self.sends: Counter[int] = Counter()
+        self.pending: SortedDict[Key, Event] = SortedDict()
+        self.keys: dict[int | None, Key] = {}  # of the pending events, by ticket
+        self.stopped = False
+        for lp, state in enumerate(self.lps):
+            if callable(getattr(type(state), "start", None)):
+                self.pending[Key(0.0, 0, 0, lp, -1)] = Event(lp, "start")
+
+    def run(self) -> Outcome:
+        events, event_hash, time = 0, 0, 0.0
+        while self.pending and not self.stopped and self.pending.keys()[0].time < self.job.until:
+            key, event = self.pending.popitem(0)
+            self.keys.pop(event.ticket, None)
+            self.execute(key, event)
+            events, time = events + 1, key.time
+            event_hash += hash_call(tuple(key), event.receiver, event.handler)
+            self.job.progress(time, events)
+        return Outcome(
+            states=self.lps,
+            events=events,
+            time=time,
+            reason="stopped" if self.stopped else "until" if self.pending else "exhausted",
+            event_hash=event_hash,
+            state_hash=hash_states(enumerate(self.lps)),
+            stats=Stats(processed=events),
+        )
+
+    def execute(self, key: Key, event: Event) -> None:
+        lp, state = event.receiver, self.lps[event.receiver]
+        ctx = ReferenceContext(self, key, lp)
+        try:
+            returned = getattr(state, event.handler)(ctx, *event.args)
+            if returned is not None:
+                rules.check_returned(returned)
+            touched = [(other, self.lps[other]) for other in (lp, *ctx.states.proxies)]
+            if len(touched) > 1:
+                check_ownership(touched)
+            if self.job.tracing:
+                ctx.outputs.append(
+                    trace_step(tuple(key), event.handler, touched, self.sends[lp], ctx.outputs)
+                )
+        except BaseException as error:
+            locate(error, lp, type(state).__name__, key.time, event.handler)
+            raise
+        finally:
+            for proxy in ctx.states.proxies.values():
+                expire(proxy)
+            if ctx.outputs:
+                self.job.sink.deliver(key.time, lp, self.directory.ids[event.handler], ctx.outputs)
+
+
+class States:
+    def __init__(self, lps: list[Any], running: int) -> None:
+        self.lps, self.running = lps, running
+        self.proxies: dict[int, Any] = {}
+
+    def __getitem__(self, lp: Any) -> Any:
+        lp = rules.lp_id(lp, len(self.lps))
+        if lp == self.running:
+            return self.lps[lp]
+        return self.proxies.setdefault(lp, make_proxy(lp, self.lps[lp]))
+
+    def __len__(self) -> int:
+        return len(self.lps)
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[lp] for lp in range(len(self)))
+
+
+class ReferenceContext:
+    def __init__(self, simulation: Simulation, key: Key, lp: int) -> None:
+        self.simulation = simulation
+        self.now, self.depth, self.id, self.sender = key.time, key.depth, lp, key.sender
+        self.rng = simulation.streams[lp]
+        self.states = States(simulation.lps, lp)
+        self.outputs: list[Any] = []
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(rules.CONTEXT_IS_NO_STATE)
+
+    def send(self, to: Any, delay: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
+        sim = self.simulation
+        to = rules.lp_id(to, len(sim.lps))
+        time = self.now + rules.as_delay(delay)
+        name = sim.directory.names[sim.directory.resolve(to, handler)]
+        priority = rules.as_priority(priority)
+        args = rules.by_value(sim.copier, args, "args")
+        depth = 0 if time > self.now else self.depth + 1
+        if depth > sim.job.max_depth:
+            raise rules.depth_error(self.id, time, sim.job.max_depth)
+        key = Key(time, depth, priority, self.id, sim.sends[self.id])
+        ticket: int = rules.make_ticket(key.n, self.id, to == self.id, len(sim.lps))
+        sim.sends[self.id] += 1
+        sim.pending[key] = Event(to, name, args, ticket)
+        sim.keys[ticket] = key
+        return ticket
+
+    def cancel(self, ticket: Any) -> None:
+        sim = self.simulation
+        ticket = rules.own_ticket(ticket, self.id, sim.sends[self.id], len(sim.lps))
+        if ticket in sim.keys:
+            del sim.pending[sim.keys.pop(ticket)]
+
+    def emit(self, table: str, /, **fields: Any) -> None:
+        self.outputs.append((table, rules.as_row(self.simulation.copier, table, fields)))
+
+    def stop(self) -> None:
+        self.simulation.stopped = True
+
+
+def run_reference(job: Job) -> Outcome:
+    return Simulation(job).run()

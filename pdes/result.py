@@ -1,0 +1,67 @@
+"""What a run gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+Reason = Literal["until", "exhausted", "stopped"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stats:
+    """How the engine got there. Unlike the result, these vary from one parallel run to the next."""
+
+    processed: int
+    """Events executed, whether they were committed or rolled back."""
+    rolled_back: int = 0
+    """Events executed and then undone."""
+    efficiency: float = 1.0
+    """The share of executed events that were committed."""
+    rendezvous: int = 0
+    """Committed touches of an LP on another worker."""
+    remote_events: int = 0
+    """Events sent to another worker."""
+    rollbacks: int = 0
+    """Times that an LP was rolled back."""
+    anti_messages: int = 0
+    """Events and rendezvous requests called back from another worker."""
+    snapshots: int = 0
+    """States saved."""
+    coasted: int = 0
+    """Events replayed, to rebuild a state from an older snapshot."""
+    migrations: int = 0
+    """Times that an LP moved to another worker."""
+    gvt_rounds: int = 0
+    """Times that the workers agreed on global virtual time."""
+    idle: float = 0.0
+    """The share of the workers' time spent waiting for each other."""
+
+
+@dataclass(kw_only=True, eq=False)
+class Result:
+    """The committed outcome of a run. `digest` is equal on every engine and worker count."""
+
+    states: list[Any] = field(repr=False)
+    """The final LP objects, by id."""
+    tables: Mapping[str, dict[str, NDArray[Any]]] = field(repr=False)
+    """For each table, its columns by name: `time`, `lp`, then the fields. Rows in event order."""
+    events: int
+    """The number of committed events."""
+    time: float
+    """The time of the last committed event."""
+    reason: Reason
+    """Why the run ended."""
+    until: float
+    """The horizon used: infinite if there was none."""
+    summary: dict[str, Any]
+    """What the model's `summary` function made of this result."""
+    digest: str
+    """A hash of the committed events, the emitted rows and the final states."""
+    stats: Stats = field(repr=False)
+    engine: str
+    workers: int
+    seed: int
+    seconds: float
+    """The wall time of the run, without compilation or the summary."""
