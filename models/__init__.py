@@ -1,0 +1,1 @@
+"""The models that ship with pdes. They use its public names only."""

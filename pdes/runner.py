@@ -1,0 +1,178 @@
+"""`run`: checks the options, picks an engine, and makes a `Result` of its outcome."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from pdes.errors import InputError, whole_number
+from pdes.job import Job, Outcome
+from pdes.kernel.digest import combine
+from pdes.kernel.sequential import run_sequential
+from pdes.model import Model
+from pdes.output.items import Step
+from pdes.output.progress import Report, reporting
+from pdes.output.sink import Sink
+from pdes.reference import run_reference
+from pdes.result import Result
+from pdes.state.constants import forget_proofs
+from pdes.state.shapes import forget_layouts
+from pdes.timewarp.engine import run_timewarp
+from pdes.timewarp.placement import checked_placement
+
+Engine = Literal["reference", "sequential", "timewarp"]
+
+MAX_DEPTH = 100_000
+MOST_WORKERS = 256
+
+
+def run(
+    model: Model,
+    until: float | None = None,
+    *,
+    seed: int = 0,
+    workers: int = 1,
+    engine: Engine | None = None,
+    placement: Iterable[int] | None = None,
+    compiled: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool | Report | None = None,
+    max_depth: int = MAX_DEPTH,
+) -> Result:
+    """Run the events of `model` that come before `until`.
+
+    Args:
+        model: What to simulate. It is left untouched.
+        until: The horizon. By default the model's own, or else no limit.
+        seed: With an LP's id, fixes that LP's random stream.
+        workers: The number of processes. The result does not depend on it.
+        engine: By default `"sequential"` for one worker, and `"timewarp"` for more.
+        placement: A starting worker for each LP. By default each class is split into blocks.
+        compiled: Run the handlers as machine code, with the same result.
+        out: A folder. Tables stream to `NAME.csv` in it, and load on demand.
+        progress: Whether to draw a bar, by default on a terminal. Or a function, which is called
+            now and then with the committed time and the number of events.
+        max_depth: The longest chain of zero-delay events that is not taken for an endless one.
+    """
+    options = settle(model, until, seed, workers, engine, placement, compiled, max_depth)
+    result = execute(options, out, progress)
+    result.summary = dict(model.summary(result)) if model.summary else {}
+    return result
+
+
+@dataclass(frozen=True)
+class Options:
+    model: Model
+    until: float
+    seed: int
+    workers: int
+    engine: Engine
+    owners: Any
+    compiled: bool
+    max_depth: int
+
+
+def settle(
+    model: Model,
+    until: Any,
+    seed: int,
+    workers: int,
+    engine: Engine | None,
+    placement: Iterable[int] | None,
+    compiled: bool,
+    max_depth: int,
+) -> Options:
+    """Check the options of a run, and fill in their defaults."""
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a pdes.Model, not a {type(model).__name__}.")
+    until = next(horizon for horizon in (until, model.until, math.inf) if horizon is not None)
+    if not (isinstance(until, Real) and float(until) >= 0):
+        raise InputError(f"until must be a number, zero or more, not {until!r}.")
+    workers = whole_number("workers", workers, 1, MOST_WORKERS)
+    if engine is None:
+        engine = "sequential" if workers == 1 else "timewarp"
+    if engine not in get_args(Engine):
+        raise InputError(f"engine must be one of {', '.join(get_args(Engine))}, not {engine!r}.")
+    if engine != "timewarp" and workers > 1:
+        raise InputError(f"The {engine} engine runs on one worker. For {workers}, use timewarp.")
+    return Options(
+        model,
+        float(until),
+        whole_number("seed", seed, 0),
+        workers,
+        engine,
+        None if placement is None else checked_placement(placement, len(model), workers),
+        compiled and engine != "reference",
+        whole_number("max_depth", max_depth, 0, 2**31 - 2),
+    )
+
+
+def execute(
+    options: Options,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool | Report | None = False,
+    on_step: Callable[[Step], None] | None = None,
+    engine: Callable[[Job, Options], Outcome] | None = None,
+) -> Result:
+    """A run without its summary. `on_step` asks for a trace, and `engine` replaces the named one."""
+    sink = Sink(None if out is None else make_folder(out), on_step)
+    try:
+        with reporting(progress, options.engine, options.until) as report:
+            job = Job(
+                model=options.model,
+                until=options.until,
+                seed=options.seed,
+                max_depth=options.max_depth,
+                sink=sink,
+                progress=report,
+                program=compile_model(options.model) if options.compiled else None,
+                tracing=on_step is not None,
+            )
+            began = time.perf_counter()
+            outcome = (engine or run_engine)(job, options)
+    finally:
+        tables = sink.close()
+        forget_proofs()
+        forget_layouts()
+    return Result(
+        states=outcome.states,
+        tables=tables,
+        events=outcome.events,
+        time=outcome.time,
+        reason=outcome.reason,
+        until=options.until,
+        summary={},
+        digest=combine(outcome.events, outcome.event_hash, sink.row_hash, outcome.state_hash),
+        stats=outcome.stats,
+        engine=options.engine,
+        workers=options.workers,
+        seed=options.seed,
+        seconds=time.perf_counter() - began,
+    )
+
+
+def run_engine(job: Job, options: Options) -> Outcome:
+    if options.engine == "timewarp":
+        return run_timewarp(job, options.workers, options.owners)
+    return run_reference(job) if options.engine == "reference" else run_sequential(job)
+
+
+def compile_model(model: Model) -> Any:
+    from pdes.jit.program import Program  # Numba is slow to import, and most runs do without
+
+    return Program(model)
+
+
+def make_folder(out: str | os.PathLike[str]) -> Path:
+    folder = Path(out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot use {folder} as the output folder: {error.strerror}.") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot use {folder} as the output folder: it is not writable.")
+    return folder

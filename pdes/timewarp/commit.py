@@ -1,0 +1,91 @@
+"""What happens once GVT has passed an entry: it counts, its output is let out, its past is freed."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int64_t
+from cython.cimports.pdes.kernel.records import Event, KeyRef, Role, Status, as_tuple, precedes
+from cython.cimports.pdes.primitives.capi import prefetch
+from cython.cimports.pdes.timewarp.site import Effects, Site
+from cython.cimports.pdes.timewarp.snapshots import Saver
+
+
+class Committer:
+    def __init__(self, site: Site, saver: Saver) -> None:
+        self.site, self.kernel, self.saver = site, site.kernel, saver
+        self.outputs: list[Any] = []  # (key, lp, handler, items), in no order
+        self.movers: list[Any] = []  # hosts that want to follow their guests
+
+    def commit_before(self, bound: KeyRef, inclusive: bool) -> int:
+        """The log's order puts a parent before its children, and an LP's entries in key order."""
+        log = self.site.log
+        kept: int64_t = 0
+        for index in range(log.size):
+            entry = cython.cast(Event, log.items[index])
+            if not entry:
+                continue
+            if index + 8 < log.size:
+                prefetch(log.items[index + 8])
+            key = cython.address(entry.key)
+            if key.time < bound.time or (
+                not precedes(bound, key) if inclusive else precedes(key, bound)
+            ):
+                self.commit(entry)
+            else:
+                entry.slot = kept
+                log.items[kept] = entry
+                kept += 1
+        self.site.weight *= kept / (log.size + 1e-9)
+        log.size = kept
+        return 0
+
+    def commit(self, entry: Event) -> int:
+        entry.slot = -1
+        self.kernel.processes[entry.receiver].load += 1
+        if entry.role == Role.EVENT:
+            self.kernel.count_event(entry)
+        elif entry.role == Role.REQUEST:
+            self.site.counters.rendezvous += 1
+        if entry.id:
+            self.site.arrivals.remove(entry.id)
+        if entry.has_receipts:
+            self.settle_receipts(entry)
+        if entry.effects:
+            self.release_effects(entry)
+        if entry.snapshot:
+            self.collect_fossils(entry)
+        return 0
+
+    def settle_receipts(self, event: Event) -> int:
+        following = event.children
+        while following:
+            child, following = following, following.sibling
+            if child.role == Role.CANCELLATION:
+                self.kernel.pending.discard(child.related)
+                self.kernel.pool.give(child)
+            elif child.status == Status.SENT:
+                if child.role == Role.REQUEST:
+                    self.site.requests.remove(child.id)
+                self.kernel.pool.give(child)
+        return 0
+
+    def release_effects(self, event: Event) -> int:
+        effects = cython.cast(Effects, event.effects)
+        if effects.outputs is not None:
+            key = as_tuple(cython.address(event.key))
+            self.outputs.append((key, event.receiver, event.handler, effects.outputs))
+            effects.outputs = None
+        if effects.wants_to_move:
+            self.movers.append(event.receiver)
+        return 0
+
+    def collect_fossils(self, entry: Event) -> int:
+        """No rollback can reach behind a committed snapshot."""
+        fossil, entry.earlier = entry.earlier, cython.NULL
+        while fossil:
+            earlier = fossil.earlier
+            if fossil.snapshot:
+                self.saver.drop(fossil.receiver, fossil.snapshot)
+            self.kernel.pool.give(fossil)
+            fossil = earlier
+        return 0

@@ -1,0 +1,39 @@
+cimport cython
+from libc.stdint cimport int32_t
+
+from pdes.kernel.core cimport Kernel
+from pdes.kernel.records cimport Event, Process
+from pdes.primitives.memory cimport Stack
+from pdes.timewarp.mail cimport Mail
+from pdes.timewarp.rollback cimport Rollback
+from pdes.timewarp.site cimport Seat, Site
+from pdes.timewarp.snapshots cimport Saver
+
+@cython.final
+cdef class Host:
+    cdef Site site
+    cdef Kernel kernel
+    cdef Mail mail
+    cdef Saver saver
+    cdef Rollback rollback
+    cdef Seat seat
+    cdef bint is_open
+    cdef Event event
+    cdef Event heaviest
+    cdef Event unsaved
+    cdef Stack entries
+    cdef Stack stubs
+    cdef list borrowed
+    cdef list parcels
+    cdef object touch(self, Event event, int32_t lp)
+    cdef object visit(self, Event visit)
+    cdef object request(self, Event stub)
+    cdef int admit(self, Event visit, Process guest) except -1
+    cdef inline Process process_of(self, Event entry) noexcept
+    cdef int park(self) except -1
+    cdef int close(self) except -1
+    cdef int check_ownership(self) except -1
+    cdef int release_remote_guests(self) except -1
+    cdef int keep_images(self) except -1
+    cdef int release_local_guests(self, Event coaster) except -1
+    cdef int clear(self) except -1

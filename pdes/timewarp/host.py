@@ -1,0 +1,199 @@
+"""The host's side of a rendezvous: the event that touches other LPs, its guests.
+
+A guest on this worker is rolled back if it is ahead, and joins with no message. For any other, the
+handler is parked in its greenlet until the guest's state arrives. Whoever gets an earlier event
+while parked or held gives up and rolls back, so the smallest key always moves.
+
+Coasting forward never repeats a rendezvous, which would drag the other side back too (the domino
+effect). All but one of the LPs take a snapshot at their next entry. The one that costs most to
+save keeps images of the others instead, and coasts against those.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t
+from cython.cimports.pdes.kernel.records import Event, Process, Role, Status
+from cython.cimports.pdes.primitives.capi import Ref, items_of, retain
+from cython.cimports.pdes.primitives.memory import Stack
+from cython.cimports.pdes.state.ownership import is_unshared
+from cython.cimports.pdes.timewarp.affinity import note_touch, wants_to_move
+from cython.cimports.pdes.timewarp.mail import Mail, Topic
+from cython.cimports.pdes.timewarp.rollback import Rollback
+from cython.cimports.pdes.timewarp.site import Seat, Site, adopt, effects_of
+from cython.cimports.pdes.timewarp.snapshots import Saver
+
+from pdes.state.ownership import check_ownership
+
+# Nanoseconds. An LP that is saved in less gains nothing from keeping images.
+IMAGES_COST = cython.declare(cython.float, 250)
+
+
+class Abandoned(BaseException):
+    """Unwinds a parked handler whose event was rolled back."""
+
+
+class Host:
+    def __init__(
+        self, site: Site, mail: Mail, saver: Saver, rollback: Rollback, seat: Seat
+    ) -> None:
+        self.site, self.kernel, self.seat = site, site.kernel, seat
+        self.mail, self.saver, self.rollback = mail, saver, rollback
+        self.is_open = False
+        self.event = self.heaviest = self.unsaved = cython.cast(Event, cython.NULL)
+        self.entries = Stack()  # of the LPs on this worker, the host's own first
+        # For each guest on another worker: its request, its state, and the bytes that it came as.
+        self.stubs = Stack()
+        self.borrowed: list[Any] = []
+        self.parcels: list[Any] = []
+
+    def touch(self, event: Event, lp: int32_t) -> Any:
+        if not self.is_open:
+            self.is_open = True
+            self.event = self.heaviest = event
+            self.unsaved = cython.NULL if event.snapshot else event
+            self.entries.push(event)
+        entry = self.kernel.pool.take()
+        entry.key, entry.receiver, entry.related = event.key, lp, event
+        entry.handler = event.handler
+        adopt(event, entry)
+        owner = self.site.owners[lp]
+        note_touch(self.process_of(event), owner, owner == self.site.rank)
+        return self.visit(entry) if owner == self.site.rank else self.request(entry)
+
+    def process_of(self, entry: Event) -> Process:
+        return self.kernel.processes + entry.receiver
+
+    def visit(self, visit: Event) -> Any:
+        visit.role = Role.VISIT
+        guest = self.process_of(visit)
+        while True:
+            if visit.key.time <= guest.clock:
+                self.rollback.make_way(guest, cython.address(visit.key))
+            if not guest.blocked:
+                break
+            self.site.wait(guest, visit)  # for an earlier rendezvous to end
+            self.park()
+        try:
+            self.admit(visit, guest)
+        except Exception as error:
+            self.seat.greenlet.parent.throw(error)  # the run's failure, not the handler's to catch
+        return cython.cast(object, guest.state)
+
+    def admit(self, visit: Event, guest: Process) -> int:
+        heavier = guest.save_cost > self.process_of(self.heaviest).save_cost
+        self.saver.enter(visit, guest, not (heavier and guest.countdown and not self.unsaved))
+        guest.blocked = True
+        if heavier:
+            self.heaviest = visit
+        if not visit.snapshot:
+            self.unsaved = visit
+        return self.entries.push(visit)
+
+    def request(self, stub: Event) -> Any:
+        stub.role, stub.status = Role.REQUEST, Status.SENT
+        stub.id, stub.peer = self.mail.new_id(), self.site.owners[stub.receiver]
+        self.event.has_receipts = True
+        self.site.requests.put(stub.id, stub)
+        self.mail.send(stub.peer, Topic.ASK, stub, cython.NULL, 0)
+        self.park()
+        parcel, self.seat.parcel = self.seat.parcel, None
+        state = self.site.codec.loads(parcel)
+        self.stubs.push(stub)
+        self.borrowed.append(state)
+        self.parcels.append(parcel)
+        return state
+
+    def park(self) -> int:
+        seat, capture, lp = self.seat, self.site.capture, self.event.receiver
+        self.process_of(self.event).blocked = True
+        seat.event, seat.awake = self.event, False
+        self.site.parked[lp] = seat
+        listener = capture.listener
+        seat.greenlet.parent.switch()
+        capture.listener = listener
+        self.site.budget = 0
+        if seat.abandoned:
+            raise Abandoned
+        del self.site.parked[lp]
+        return 0
+
+    def close(self) -> int:
+        """End the rendezvous of a handler that has returned."""
+        self.check_ownership()
+        if self.stubs.size:
+            self.release_remote_guests()
+        host, heaviest = self.process_of(self.event), self.process_of(self.heaviest)
+        host.modest = heaviest.save_cost > 4 * host.save_cost + IMAGES_COST
+        if self.stubs.size and wants_to_move(host):
+            effects_of(self.event).wants_to_move = True
+        coasts = heaviest.countdown and heaviest.save_cost > IMAGES_COST
+        if coasts and (not self.unsaved or self.unsaved == self.heaviest):
+            self.keep_images()
+            return self.release_local_guests(self.heaviest)
+        return self.release_local_guests(cython.NULL)
+
+    def check_ownership(self) -> int:
+        """What two LPs share shows in the reference counts of both, so one need not be walked."""
+        sure: bool = True
+        for index in range(self.entries.size):
+            entry = cython.cast(Event, self.entries.items[index])
+            if entry != self.heaviest:
+                sure = sure and is_unshared(cython.cast(Ref, self.process_of(entry).state), 1)
+        for index in range(self.stubs.size):
+            sure = sure and is_unshared(items_of(self.borrowed)[index], 1)
+        if not sure:
+            local = [cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)]
+            remote = [cython.cast(Event, self.stubs.items[i]).receiver for i in range(self.stubs.size)]
+            states = [(lp, self.kernel.get_state(lp)) for lp in local]
+            check_ownership([*states, *zip(remote, self.borrowed, strict=True)])
+        return 0
+
+    def release_remote_guests(self) -> int:
+        """All are packed before any is sent, so a failure leaves every one of them held."""
+        packed = []
+        for index in range(self.stubs.size):
+            stub = cython.cast(Event, self.stubs.items[index])
+            packed.append(self.mail.pack_state(stub.receiver, self.borrowed[index]))
+        for index in range(self.stubs.size):
+            stub = cython.cast(Event, self.stubs.items[index])
+            data: bytes = b"" if packed[index] == self.parcels[index] else packed[index]
+            self.mail.send(stub.peer, Topic.RELEASE, stub, cython.cast(cython.p_char, data), len(data))
+        return 0
+
+    def keep_images(self) -> int:
+        event, coaster = self.event, self.heaviest
+        effects = effects_of(coaster)
+        effects.host = event.receiver
+        effects.images = images = []
+        for index in range(self.entries.size):
+            entry = cython.cast(Event, self.entries.items[index])
+            if entry != coaster:
+                images.append(entry.receiver)
+                images.append(cython.cast(object, entry.snapshot.state))
+        for index in range(self.stubs.size):
+            images.append(cython.cast(Event, self.stubs.items[index]).receiver)
+            images.append(self.parcels[index])
+        if coaster != event:  # it may outlive the host's record
+            effects.host_streams = event.snapshot.streams
+            coaster.args, coaster.mutable_args = event.args, event.mutable_args
+            retain(coaster.args)
+        return 0
+
+    def release_local_guests(self, coaster: Event) -> int:
+        for index in range(self.entries.size):
+            entry = cython.cast(Event, self.entries.items[index])
+            entry.status = Status.PROCESSED
+            if entry != coaster:
+                self.process_of(entry).countdown = 0
+            self.site.unblock(self.process_of(entry))
+        return self.clear()
+
+    def clear(self) -> int:
+        self.is_open = False
+        self.entries.size = 0
+        if self.stubs.size:
+            self.stubs.size = 0
+            self.borrowed.clear()
+            self.parcels.clear()
+        return 0

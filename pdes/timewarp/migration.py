@@ -1,0 +1,144 @@
+"""Moves LPs between workers, straight after a GVT round.
+
+A migrant is rolled back to GVT, so it travels as a committed state and its pending events, with no
+history. All of it leaves before this worker's next marker, so the next round finds it at its new
+home. The new owner tells the others. Until they hear, the old owner forwards.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.kernel.records import Event, Process, ProcessRecord, Role, Status
+from cython.cimports.pdes.timewarp.affinity import note_move
+from cython.cimports.pdes.timewarp.mail import Mail, Message, Topic, payload_of
+from cython.cimports.pdes.timewarp.migration import Notice
+from cython.cimports.pdes.timewarp.rollback import Rollback
+from cython.cimports.pdes.timewarp.site import Site
+from cython.cimports.pdes.timewarp.snapshots import Saver
+
+from pdes.errors import ModelError
+
+
+@cython.cfunc
+@cython.inline
+def event_at(address: cython.size_t) -> Event:
+    return cython.cast(Event, address)
+
+
+class Migration:
+    def __init__(self, site: Site, mail: Mail, saver: Saver, rollback: Rollback) -> None:
+        self.site, self.kernel = site, site.kernel
+        self.mail, self.saver, self.rollback = mail, saver, rollback
+
+    def depart(self, moves: dict[Any, Any]) -> int:
+        """`moves` gives another worker for some of this worker's LPs."""
+        lp: int32_t
+        for lp in moves:
+            self.rollback.undo_uncommitted(self.kernel.processes + lp)
+        events = self.pending_for(moves)
+        for address in events:
+            event = event_at(address)
+            if event.status == Status.PENDING and event.role != Role.EVENT:
+                self.rollback.refuse(event)
+        events = [address for address in events if event_at(address).status == Status.PENDING]
+        packed = self.pack(moves, events)
+        for lp, destination in moves.items():
+            self.ship(lp, destination, packed["state", lp])
+        self.leave_stubs()
+        for address in events:
+            if event_at(address).receiver in moves:
+                self.ship_event(event_at(address), packed["args", address])
+        self.kernel.pending.sweep()
+        return 0
+
+    def pending_for(self, moves: dict[Any, Any]) -> list[Any]:
+        pending, owners = self.kernel.pending, self.site.owners
+        found = []
+        lp: int32_t
+        for lp in moves:
+            owners[lp] = -1  # a mark that is quicker to test than the dictionary
+        for index in range(pending.size):
+            if owners[pending.entries[index].event.receiver] < 0:
+                found.append(cython.cast(cython.size_t, pending.entries[index].event))
+        for lp in moves:
+            owners[lp] = self.site.rank
+        return found
+
+    def pack(self, moves: dict[Any, Any], events: list[Any]) -> dict[Any, Any]:
+        """An LP that cannot be packed is struck from `moves`, and stays."""
+        packed: dict[Any, Any] = {}
+        lp: int32_t
+        for lp in list(moves):
+            if self.kernel.processes[lp].stale:
+                self.saver.restore(lp)
+            try:
+                packed["state", lp] = self.mail.pack_state(lp, self.kernel.get_state(lp))
+            except ModelError:
+                del moves[lp]
+        for address in events:
+            try:
+                packed["args", address] = self.mail.pack_args(event_at(address))
+            except ModelError:
+                moves.pop(event_at(address).receiver, None)
+        return packed
+
+    def ship(self, lp: int32_t, destination: cython.int, state: bytes) -> int:
+        process = self.kernel.processes + lp
+        while process.last:
+            fossil = process.last
+            process.last = fossil.earlier
+            self.saver.drop(lp, fossil.snapshot)
+            self.kernel.pool.give(fossil)
+        self.saver.drop(lp, process.image)
+        self.kernel.drop_state(lp)
+        process.image, process.countdown = cython.NULL, 0
+        note_move(process)
+        process.version += 1
+        data: bytes = cython.cast(cython.p_char, process)[: cython.sizeof(ProcessRecord)] + state
+        payload = cython.cast(cython.p_char, data)
+        self.mail.draft(destination, Topic.MIGRANT, payload, len(data)).receiver = lp
+        self.site.owners[lp] = destination
+        self.site.counters.migrations += 1
+        return 0
+
+    def leave_stubs(self) -> int:
+        """An event whose parent may yet be undone must be reachable by an anti-message."""
+        log, owners = self.site.log, self.site.owners
+        for index in range(log.size):
+            parent = cython.cast(Event, log.items[index])
+            child = parent.children if parent else cython.NULL
+            while child:
+                leaves = child.role == Role.EVENT and owners[child.receiver] != self.site.rank
+                if leaves and child.status == Status.PENDING:
+                    child.status, child.id = Status.SENT, self.mail.new_id()
+                    child.peer = owners[child.receiver]
+                    parent.has_receipts = True
+                child = child.sibling
+        return 0
+
+    def ship_event(self, event: Event, args: bytes | None) -> int:
+        self.mail.send_event(self.site.owners[event.receiver], event, args)
+        if event.status != Status.SENT:
+            if event.id:
+                self.site.arrivals.remove(event.id)
+            self.kernel.pending.discard(event)
+        return 0
+
+    def arrive(self, message: Message) -> int:
+        lp = message.receiver
+        process: Process = self.kernel.processes + lp
+        memcpy(process, message + 1, cython.sizeof(ProcessRecord))
+        data = payload_of(message)[cython.sizeof(ProcessRecord) :]
+        self.kernel.set_state(lp, data if self.kernel.compiled else self.site.codec.loads(data))
+        self.site.owners[lp] = self.site.rank
+        notice = Notice(lp, process.version)
+        return self.mail.broadcast(Topic.MOVED, cython.address(notice), cython.sizeof(Notice))
+
+    def hear(self, message: Message, peer: cython.int) -> int:
+        notice = cython.cast(cython.pointer[Notice], message + 1)
+        if notice.version > self.kernel.processes[notice.lp].version:
+            self.kernel.processes[notice.lp].version = notice.version
+            self.site.owners[notice.lp] = peer
+        return 0

@@ -1,0 +1,67 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from pdes.kernel.core cimport Kernel
+from pdes.kernel.records cimport Event, Key, Process, Streams
+from pdes.primitives.memory cimport Stack
+from pdes.primitives.wordmap cimport WordMap
+from pdes.state.codec cimport Codec
+
+cdef struct Counters:
+    int64_t processed
+    int64_t rolled_back
+    int64_t rendezvous
+    int64_t remote_events
+    int64_t rollbacks
+    int64_t anti_messages
+    int64_t snapshots
+    int64_t coasted
+    int64_t migrations
+
+@cython.final
+cdef class Effects:
+    cdef list outputs
+    cdef object error
+    cdef bint halts
+    cdef bint wants_to_move
+    cdef int32_t host
+    cdef Streams host_streams
+    cdef list images
+
+@cython.final
+cdef class Seat:
+    cdef object greenlet
+    cdef Event event
+    cdef bytes parcel
+    cdef bint awake
+    cdef bint abandoned
+
+@cython.final
+cdef class Site:
+    cdef Kernel kernel
+    cdef Codec codec
+    cdef object capture
+    cdef int rank
+    cdef int workers
+    cdef readonly object owner_array
+    cdef int32_t* owners
+    cdef Stack log
+    cdef WordMap arrivals
+    cdef WordMap requests
+    cdef dict parked
+    cdef list ready
+    cdef Stack halts
+    cdef int64_t budget
+    cdef double event_cost
+    cdef double restore_cost
+    cdef double weight
+    cdef readonly Counters counters
+    cdef void wait(self, Process process, Event event) noexcept
+    cdef int unblock(self, Process process) except -1
+    cdef int wake(self, int32_t host) except -1
+    cdef Key first_parked(self) except *
+    cdef Event first_halt(self) noexcept
+    cdef void drop_halt(self, Event event) noexcept
+
+cdef Effects effects_of(Event event)
+cdef void adopt(Event parent, Event child) noexcept

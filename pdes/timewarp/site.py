@@ -1,0 +1,119 @@
+"""What the parts of one worker share."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports import numpy as cnp
+from cython.cimports.libc.stdint import int32_t
+from cython.cimports.pdes.kernel.core import Kernel
+from cython.cimports.pdes.kernel.records import Event, Key, Process, Streams, lower, never, precedes
+from cython.cimports.pdes.primitives.capi import Ref, retain
+from cython.cimports.pdes.primitives.memory import Stack
+from cython.cimports.pdes.primitives.wordmap import WordMap
+from cython.cimports.pdes.timewarp.site import Counters
+
+cnp.import_array()
+
+
+class Effects:
+    """What an uncommitted event leaves behind, beside its children. Most leave nothing."""
+
+    outputs: Any
+    error: Any
+    halts: bool  # it raised, or called `stop`
+    wants_to_move: bool  # to the worker of its guests
+    # To coast through a rendezvous: its host, and each other LP as it was before, in pairs.
+    host: int32_t
+    host_streams: Streams
+    images: Any
+
+
+class Seat:
+    """A greenlet that runs the worker's loop, or holds a parked handler."""
+
+    greenlet: Any
+    event: Event
+    parcel: Any  # the state that a guest has granted
+    awake: bool
+    abandoned: bool
+
+
+class Site:
+    def __init__(
+        self, kernel: Kernel, codec: Any, capture: Any, owners: Any, rank: int, workers: int
+    ) -> None:
+        self.counters: Counters
+        self.kernel = kernel
+        self.codec = codec
+        self.capture = capture
+        self.rank, self.workers = rank, workers
+        # Exact for this worker's own LPs. For others it may name an earlier owner, which forwards.
+        self.owner_array = np.array(owners, np.int32)
+        self.owners = cython.cast(cython.pointer[int32_t], cnp.PyArray_DATA(self.owner_array))
+        self.log = Stack()  # uncommitted entries in the order they ran; NULL where one was undone
+        self.arrivals = WordMap()  # uncommitted events and requests from other workers, by id
+        self.requests = WordMap()  # stubs of this worker's uncommitted requests, by id
+        self.parked: dict[Any, Any] = {}  # seats, by host
+        self.ready: list[Any] = []  # parked seats that can go on
+        self.halts = Stack()  # uncommitted events that end the run if they commit
+        self.budget = 0  # events left in this batch
+        # Costs are in nanoseconds: of one event, of all restores, and of the uncommitted copies.
+        self.event_cost = 1000.0
+        self.restore_cost = self.weight = 0.0
+
+    def wait(self, process: Process, event: Event) -> None:
+        event.queued = True
+        event.earlier = process.waiting
+        process.waiting = event
+
+    def unblock(self, process: Process) -> int:
+        process.blocked = False
+        while process.waiting:
+            event = process.waiting
+            process.waiting = event.earlier
+            self.kernel.pending.push(event)
+        return 0
+
+    def wake(self, host: int32_t) -> int:
+        seat: Seat = self.parked[host]
+        if not seat.awake:
+            seat.awake = True
+            self.ready.append(seat)
+        self.budget = 0
+        return 0
+
+    def first_parked(self) -> Key:
+        first = never()
+        seat: Seat
+        for seat in self.parked.values():
+            lower(cython.address(first), cython.address(seat.event.key))
+        return first
+
+    def first_halt(self) -> Event:
+        first = cython.cast(Event, cython.NULL)
+        for index in range(self.halts.size):
+            event = cython.cast(Event, self.halts.items[index])
+            if not first or precedes(cython.address(event.key), cython.address(first.key)):
+                first = event
+        return first
+
+    def drop_halt(self, event: Event) -> None:
+        for index in range(self.halts.size):
+            if cython.cast(Event, self.halts.items[index]) == event:
+                self.halts.items[index] = self.halts.pop()
+                return
+
+
+def effects_of(event: Event) -> Effects:
+    if not event.effects:
+        effects = Effects.__new__(Effects)
+        event.effects = cython.cast(Ref, effects)
+        retain(event.effects)
+    return cython.cast(Effects, event.effects)
+
+
+def adopt(parent: Event, child: Event) -> None:
+    """Rolling back `parent` will take back `child`."""
+    child.sibling = parent.children
+    parent.children = child

@@ -1,0 +1,35 @@
+cimport cython
+from libc.stdint cimport int32_t
+
+from pdes.kernel.core cimport Kernel
+from pdes.kernel.records cimport Event, Process, Snapshot
+from pdes.primitives.memory cimport Slabs, Stack
+from pdes.timewarp.replay cimport Replay
+from pdes.timewarp.site cimport Site
+
+@cython.final
+@cython.no_gc
+cdef class Shelf:
+    cdef Slabs objects
+    cdef list by_kind
+    cdef Slabs slabs_for(self, Kernel kernel, int32_t lp)
+
+@cython.final
+cdef class Saver:
+    cdef Site site
+    cdef Kernel kernel
+    cdef Replay replay
+    cdef Stack trail
+    cdef Shelf shelf
+    cdef readonly object set_path
+    cdef int searches_left
+    cdef int install(self, int32_t lp, object original) except -1
+    cdef int enter(self, Event entry, Process process, bint save) except -1
+    cdef object copy(self, int32_t lp, object state)
+    cdef int look_for_set(self, object value, str name) except -1
+    cdef Snapshot wrap(self, int32_t lp, object state) except NULL
+    cdef Snapshot take(self, int32_t lp) except NULL
+    cdef int drop(self, int32_t lp, Snapshot snapshot) except -1
+    cdef int restore(self, int32_t lp) except -1
+    cdef int load(self, int32_t lp, Snapshot snapshot) except -1
+    cdef void tune(self, Process process) noexcept

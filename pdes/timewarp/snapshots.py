@@ -1,0 +1,164 @@
+"""State saving. Some entries of an LP's history carry a snapshot of the LP just before them.
+
+A rollback only marks the LP stale. When it is next needed, it is restored from the newest snapshot
+and coasts forward. An entry that cannot be coasted through sets `countdown` to 0, so the entry
+after it always has a snapshot.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import sqrtf
+from cython.cimports.libc.stdint import int32_t
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.kernel.core import Kernel
+from cython.cimports.pdes.kernel.records import Event, Process, Snapshot, SnapshotRecord, Status
+from cython.cimports.pdes.primitives.capi import Ref, release, retain
+from cython.cimports.pdes.primitives.memory import Slabs, Stack
+from cython.cimports.pdes.timewarp.replay import Replay
+from cython.cimports.pdes.timewarp.site import Site
+
+from pdes.state.paths import find_set
+
+# A history of this many events weighs about as much as a small state, and is no burden.
+SHORT_HISTORY = cython.declare(cython.float, 6)
+# Beyond that, one more event is kept for each so many nanoseconds that a snapshot costs.
+COST_PER_KEPT_EVENT = cython.declare(cython.float, 16)
+
+
+class Shelf:
+    """Memory for snapshots. A compiled LP's bytes follow the record, so each kind has its size."""
+
+    def __cinit__(self, sizes: list[Any]) -> None:
+        self.objects = Slabs(cython.sizeof(SnapshotRecord))
+        self.by_kind = [Slabs(cython.sizeof(SnapshotRecord) + size) for size in sizes]
+
+    def __dealloc__(self) -> None:
+        for index in range(self.objects.count()):
+            release(cython.cast(Ref, cython.cast(Snapshot, self.objects.at(index)).state))
+
+    def slabs_for(self, kernel: Kernel, lp: int32_t) -> Slabs:
+        return cython.cast(Slabs, self.by_kind[kernel.directory.kind_of[lp]])
+
+
+class Saver:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.kernel = site.kernel
+        self.replay = Replay(site)
+        self.trail = Stack()
+        self.shelf = Shelf(self.kernel.program.sizes if self.kernel.compiled else [])
+        self.set_path: str | None = None  # of the first built-in set met
+        self.searches_left = 100
+
+    def install(self, lp: int32_t, original: object) -> int:
+        """The model's own object is never changed, so it serves as the first snapshot."""
+        self.kernel.begin(lp)
+        if self.kernel.compiled:
+            self.kernel.set_state(lp, self.kernel.program.encode(lp))
+            self.kernel.processes[lp].save_cost = 20 + self.kernel.size_of(lp) / 16.0
+        else:
+            self.kernel.set_state(lp, self.copy(lp, original))
+            self.kernel.processes[lp].image = self.wrap(lp, original)
+        return 0
+
+    def enter(self, entry: Event, process: Process, save: bool) -> int:
+        """Bring an LP up to date, and add `entry` to its history."""
+        if process.stale:
+            self.restore(entry.receiver)
+        if process.image:
+            entry.snapshot, process.image = process.image, cython.NULL
+            self.tune(process)
+        elif save:
+            entry.snapshot = self.take(entry.receiver)
+            self.tune(process)
+        process.countdown -= process.countdown > 0
+        process.recent_events += 1
+        process.clock = entry.key.time
+        entry.status, entry.earlier, entry.slot = Status.RUNNING, process.last, self.site.log.size
+        process.last = entry
+        return self.site.log.push(entry)
+
+    def copy(self, lp: int32_t, state: object) -> Any:
+        twin = self.kernel.copy_of(lp, state)
+        self.kernel.processes[lp].save_cost = self.kernel.copier.cost
+        if self.kernel.copier.met_set:
+            self.look_for_set(state, "")
+        return twin
+
+    def look_for_set(self, value: object, name: str) -> int:
+        if self.set_path is None and self.searches_left:
+            self.searches_left -= 1
+            self.set_path = find_set(value, name)
+        return 0
+
+    def wrap(self, lp: int32_t, state: object) -> Snapshot:
+        """A snapshot of `state`, which nobody may change from now on."""
+        snapshot = cython.cast(Snapshot, self.shelf.objects.take())
+        snapshot.streams = self.kernel.processes[lp].streams
+        snapshot.state = cython.cast(Ref, state)
+        retain(cython.cast(Ref, state))
+        return snapshot
+
+    def take(self, lp: int32_t) -> Snapshot:
+        process = self.kernel.processes + lp
+        self.site.counters.snapshots += 1
+        self.site.weight += process.save_cost
+        if not self.kernel.compiled:
+            return self.wrap(lp, self.copy(lp, cython.cast(object, process.state)))
+        snapshot = cython.cast(Snapshot, self.shelf.slabs_for(self.kernel, lp).take())
+        snapshot.streams = process.streams
+        memcpy(snapshot + 1, process.state, self.kernel.size_of(lp))
+        return snapshot
+
+    def drop(self, lp: int32_t, snapshot: Snapshot) -> int:
+        if not snapshot:
+            return 0
+        if self.kernel.compiled:
+            self.shelf.slabs_for(self.kernel, lp).give(snapshot)
+        else:
+            release(cython.cast(Ref, snapshot.state))
+            snapshot.state = cython.NULL
+            self.shelf.objects.give(snapshot)
+        return 0
+
+    def restore(self, lp: int32_t) -> int:
+        process = self.kernel.processes + lp
+        process.stale = False
+        if process.image:
+            return self.load(lp, process.image)
+        entry = process.last
+        self.trail.push(entry)
+        while not entry.snapshot:
+            entry = entry.earlier
+            self.trail.push(entry)
+        self.load(lp, entry.snapshot)
+        capture = self.site.capture
+        listener, capture.listener = capture.listener, discard
+        while self.trail.size:
+            self.replay.repeat(cython.cast(Event, self.trail.pop()))
+        capture.listener = listener
+        return 0
+
+    def load(self, lp: int32_t, snapshot: Snapshot) -> int:
+        process = self.kernel.processes + lp
+        process.streams = snapshot.streams
+        if self.kernel.compiled:
+            memcpy(process.state, snapshot + 1, self.kernel.size_of(lp))
+        else:
+            self.kernel.set_state(lp, self.copy(lp, cython.cast(object, snapshot.state)))
+        self.site.restore_cost += process.save_cost
+        return 0
+
+    def tune(self, process: Process) -> None:
+        """Choose the interval I that makes save / I + rollback rate * event cost * I / 2 least."""
+        rate = (process.recent_rollbacks + 0.1) / (process.recent_events + 1)
+        best = sqrtf(2 * process.save_cost / (rate * self.site.event_cost))
+        longest = SHORT_HISTORY + process.save_cost / COST_PER_KEPT_EVENT
+        process.countdown = 1 + cython.cast(int32_t, min(best, longest, 1e6))
+        process.recent_events *= 0.875
+        process.recent_rollbacks *= 0.875
+
+
+def discard(text: object) -> None:
+    """What a replayed event prints was captured when it first ran."""

@@ -1,0 +1,31 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from pdes.timewarp.site cimport Counters, Site
+
+@cython.final
+cdef class Throttle:
+    cdef Site site
+    cdef readonly double window
+    cdef double lead
+    cdef int64_t batch
+    cdef int64_t processed
+    cdef double now
+    cdef double idle_since
+    cdef double idle_share
+    cdef readonly double idle_seconds
+    cdef readonly double busy_seconds
+    cdef double epoch_idle
+    cdef double epoch_busy
+    cdef double epoch_restore_cost
+    cdef double epoch_clock
+    cdef Counters epoch
+    cdef int64_t period
+    cdef int64_t processed_at_round
+    cdef double round_ended
+    cdef bint account(self, double now, double clock) noexcept
+    cdef void end_epoch(self, double clock) noexcept
+    cdef double horizon(self, double clock, double slowest) noexcept
+    cdef bint is_full(self) noexcept
+    cdef bint wants_gvt(self) noexcept
+    cdef void note_gvt(self, int64_t logged) noexcept

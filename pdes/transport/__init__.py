@@ -1,0 +1,1 @@
+"""How workers start, and how bytes travel between them."""

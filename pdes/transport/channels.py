@@ -1,0 +1,69 @@
+"""What a worker needs of a transport: an ordered byte stream to and from each peer.
+
+Sending never blocks. Bytes wait in an outbox, of any size, until the transport can move them.
+"""
+
+import cython
+from cython.cimports.libc.stdlib import free
+from cython.cimports.libc.string import memcpy, memmove
+from cython.cimports.pdes.primitives.memory import resize
+
+
+class Buffer:
+    """A queue of bytes, from `start` to `end`."""
+
+    def __cinit__(self) -> None:
+        self.data: cython.p_char = cython.NULL
+        self.start = self.end = self.capacity = 0
+
+    def __dealloc__(self) -> None:
+        free(self.data)
+
+    def extend(self, size: cython.size_t) -> cython.p_char:
+        """Room for `size` more bytes. Earlier pointers into the buffer are void."""
+        if self.start == self.end:
+            self.start = self.end = 0
+        if self.end + size >= self.capacity:
+            held = self.end - self.start
+            if 2 * (held + size) >= self.capacity:
+                self.data = cython.cast(cython.p_char, resize(self.data, 2 * (held + size) + 64))
+                self.capacity = 2 * (held + size) + 64
+            memmove(self.data, self.data + self.start, held)
+            self.start, self.end = 0, held
+        self.end += size
+        return self.data + self.end - size
+
+    def put(self, data: bytes) -> None:
+        memcpy(self.extend(len(data)), cython.cast(cython.p_char, data), len(data))
+
+    def take(self) -> bytes:
+        start, self.start = self.start, self.end
+        return self.data[start : self.end] if start < self.end else b""
+
+
+class Transport:
+    def __init__(self, rank: int, workers: int) -> None:
+        self.rank = rank
+        self.outboxes = [Buffer() for _ in range(workers)]
+        self.inboxes = [Buffer() for _ in range(workers)]
+
+    def exchange(self) -> None:
+        """Move what can be moved at once, out of the outboxes and into the inboxes."""
+        raise NotImplementedError
+
+    # The rest only steers optimism. A late or wrong answer costs time, never correctness.
+
+    def drained(self) -> bool:
+        """Whether the peers have taken all that was sent."""
+        raise NotImplementedError
+
+    def publish(self, clock: float) -> None:
+        """Tell the peers how far this worker has come."""
+        raise NotImplementedError
+
+    def slowest_peer(self) -> float:
+        raise NotImplementedError
+
+    def rest(self, seconds_idle: float) -> None:
+        """Called while the worker has nothing to do."""
+        raise NotImplementedError
