@@ -1,5 +1,7 @@
 """The ways in which a run can fail."""
 
+import difflib
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
@@ -27,3 +29,9 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
         span = f"from {least} to {most:,}" if most else f"{least} or more"
         raise InputError(f"{name} must be a whole number, {span}, not {value!r}.")
     return int(value)
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence to add to a message, with a space before it, or nothing."""
+    close = difflib.get_close_matches(word, list(choices), 1)
+    return f" Did you mean {close[0]!r}?" if close else ""

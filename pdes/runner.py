@@ -3,13 +3,13 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from pdes.errors import InputError, whole_number
+from pdes.errors import InputError, ModelError, whole_number
 from pdes.job import Job, Outcome
 from pdes.kernel.digest import combine
 from pdes.kernel.sequential import run_sequential
@@ -59,8 +59,15 @@ def run(
         max_depth: The longest chain of zero-delay events that is not taken for an endless one.
     """
     options = settle(model, until, seed, workers, engine, placement, compiled, max_depth)
-    result = execute(options, out, progress)
-    result.summary = dict(model.summary(result)) if model.summary else {}
+    return summarise(model, execute(options, out, progress))
+
+
+def summarise(model: Model, result: Result) -> Result:
+    if model.summary:
+        summary = model.summary(result)
+        if not isinstance(summary, Mapping):
+            raise ModelError(f"A model's summary must return a dict, not {type(summary).__name__}.")
+        result.summary = dict(summary)
     return result
 
 
@@ -106,7 +113,7 @@ def settle(
         workers,
         engine,
         None if placement is None else checked_placement(placement, len(model), workers),
-        compiled and engine != "reference",
+        compiled,
         whole_number("max_depth", max_depth, 0, 2**31 - 2),
     )
 
@@ -119,6 +126,7 @@ def execute(
     engine: Callable[[Job, Options], Outcome] | None = None,
 ) -> Result:
     """A run without its summary. `on_step` asks for a trace, and `engine` replaces the named one."""
+    compiled = options.compiled and options.engine != "reference"
     sink = Sink(None if out is None else make_folder(out), on_step)
     try:
         with reporting(progress, options.engine, options.until) as report:
@@ -129,7 +137,7 @@ def execute(
                 max_depth=options.max_depth,
                 sink=sink,
                 progress=report,
-                program=compile_model(options.model) if options.compiled else None,
+                program=compile_model(options.model) if compiled else None,
                 tracing=on_step is not None,
             )
             began = time.perf_counter()

@@ -29,21 +29,6 @@ from pdes.output.items import trace_step
 FEW_PROXIES = cython.declare(cython.Py_ssize_t, 8)
 
 
-@cython.final
-@cython.cclass
-class States:
-    context: "Context"
-
-    def __getitem__(self, lp: object) -> Any:
-        return self.context.reach(lp_id(lp, self.context.kernel.count))
-
-    def __len__(self) -> int:
-        return self.context.kernel.count
-
-    def __iter__(self) -> Any:
-        return map(self.__getitem__, range(self.context.kernel.count))
-
-
 class Context:
     def __init__(self, kernel: Kernel) -> None:
         self.frame: Frame
@@ -200,3 +185,18 @@ class Context:
     def touch(self, lp: int32_t) -> Any:
         """Another LP's state, as it stands at this event."""
         raise NotImplementedError
+
+
+@cython.final
+@cython.cclass
+class States:
+    context: Context
+
+    def __getitem__(self, lp: object) -> Any:
+        return self.context.reach(lp_id(lp, self.context.kernel.count))
+
+    def __len__(self) -> int:
+        return self.context.kernel.count
+
+    def __iter__(self) -> Any:
+        return map(self.__getitem__, range(self.context.kernel.count))

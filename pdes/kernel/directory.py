@@ -1,6 +1,5 @@
 """What every worker knows of every LP, wherever it lives: its class's name and its handlers."""
 
-import difflib
 import types
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import int32_t, uint8_t, uint64_t
 from numpy.typing import NDArray
 
-from pdes.errors import ModelError
+from pdes.errors import ModelError, did_you_mean
 from pdes.state.hashing import hash_value
 
 cnp.import_array()
@@ -78,8 +77,7 @@ class Directory:
             raise ModelError(f"A handler must be a method or its name, not {handler!r}.")
         kind = self.kinds[self.kind_of[lp]]
         if name not in kind.handlers:
-            close = difflib.get_close_matches(name, kind.handlers, 1)
-            hint = f" Did you mean {close[0]!r}?" if close else ""
+            hint = did_you_mean(name, kind.handlers)
             raise ModelError(f"LP {lp} ({kind.name}) has no handler {name!r}.{hint}")
         if type(handler) is FUNCTION and len(self.ids) < MOST_HANDLERS:
             self.ids[handler] = self.ids[name]

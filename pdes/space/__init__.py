@@ -1,0 +1,1 @@
+"""Spaces that models move in, and the files that describe them."""

@@ -1,0 +1,5 @@
+import sys
+
+from pdes.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,61 @@
+"""Finds a model's `build` function: by its registered name, or in a user's file."""
+
+import importlib.util
+import inspect
+import sys
+import traceback
+from collections.abc import Callable
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from pdes.errors import InputError, did_you_mean
+
+Build = Callable[..., Any]
+
+GROUP = "pdes.models"
+
+
+def registered() -> list[str]:
+    return sorted(entry_points(group=GROUP).names)
+
+
+def headline(build: Build) -> str:
+    return (inspect.getdoc(build) or "").partition("\n")[0]
+
+
+def find_build(name: str) -> Build:
+    if name.lower().endswith(".py"):
+        return load_file(Path(name))
+    names = registered()
+    if name not in names:
+        hint = did_you_mean(name.lower(), names)
+        raise InputError(
+            f"There is no model {name!r}.{hint} Give one of {', '.join(names)}, or a file.py."
+        )
+    try:
+        return entry_points(group=GROUP)[name].load()
+    except Exception as error:
+        raise InputError(f"The model {name} could not be loaded: {error!r}") from None
+
+
+def load_file(path: Path) -> Build:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    # Under its own name, a file such as queue.py would replace the standard library's module.
+    spec = importlib.util.spec_from_loader(name := "pdes_user_model", None, origin=str(path))
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    module.__file__ = str(path.resolve())
+    sys.path.append(str(path.resolve().parent))
+    try:
+        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == module.__file__]
+        where = f" at line {lines[-1]}" if lines else ""
+        raise InputError(f"Cannot load {path}{where}: {type(error).__name__}: {error}") from None
+    build = getattr(module, "build", None)
+    if not callable(build):
+        raise InputError(f"{path} has no function build(...) that returns a pdes.Model.")
+    return build

@@ -1,0 +1,55 @@
+"""`--config` files: TOML or INI, with a key for each flag. Sections only group the keys."""
+
+import configparser
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pdes.errors import InputError
+from pdes.text import read_text
+
+MOST_BYTES = 1 << 20
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """Values by parameter name. Keys may be in any case, with `-` or `_`."""
+    text = read_text(path, "config file", MOST_BYTES).replace("\xa0", " ")
+    try:
+        pairs = list(toml_pairs(text) if path.suffix.lower() == ".toml" else ini_pairs(text))
+    except (ValueError, RecursionError, configparser.Error) as error:
+        raise InputError(f"Cannot read the config file {path}: {error}") from None
+    settings: dict[str, Any] = {}
+    for key, value in pairs:
+        name = key.strip().lower().replace("-", "_")
+        if settings.setdefault(name, value) != value:
+            raise InputError(f"The config file {path} gives {name} twice, with different values.")
+    return settings
+
+
+def toml_pairs(text: str) -> Iterator[tuple[str, Any]]:
+    tables = [tomllib.loads(text)]
+    for table in tables:
+        for key, value in table.items():
+            if isinstance(value, dict):
+                tables.append(value)
+            else:
+                yield key, value
+
+
+def ini_pairs(text: str) -> Iterator[tuple[str, str]]:
+    parser = configparser.ConfigParser(
+        interpolation=None, inline_comment_prefixes=(";", "#"), default_section="\0"
+    )
+    lines = ["[\1]", *(line.strip() for line in text.split("\n"))]  # keys may precede any section
+    try:
+        parser.read_file(lines, "it")
+    except configparser.ParsingError as error:
+        number = error.errors[0][0] - 1
+        raise ValueError(f"line {number} is not `key = value`: {lines[number]}") from None
+    except configparser.DuplicateOptionError as error:
+        raise ValueError(f"it gives {error.option} twice.") from None
+    for section in parser.sections():
+        for key, value in parser.items(section):
+            quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+            yield key, value[1:-1] if quoted else value

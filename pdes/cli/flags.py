@@ -1,0 +1,139 @@
+"""One command line from two signatures: a command's own options, and its model's parameters."""
+
+import inspect
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import cyclopts
+
+from pdes.cli.catalogue import Build
+from pdes.cli.config import read_config
+from pdes.errors import InputError, did_you_mean
+from pdes.text import with_decimal_point
+
+Parameters = Mapping[str, inspect.Parameter]
+
+
+def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Those that a flag can set, with their annotations evaluated."""
+    try:
+        signature = inspect.signature(function, eval_str=True)
+    except NameError:  # an annotation that only a type checker can see
+        signature = inspect.signature(function)
+    return {
+        name: parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=flag_type(parameter))
+        for name, parameter in signature.parameters.items()
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+    }
+
+
+def flag_type(parameter: inspect.Parameter) -> Any:
+    hint, default = parameter.annotation, parameter.default
+    if hint is parameter.empty or isinstance(hint, str):
+        simple = {"int": int, "float": float, "bool": bool}.get(hint)
+        return simple or (str if default in (None, parameter.empty) else type(default))
+    return hint
+
+
+def options_of(command: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """A command's first parameter is the model, and the rest are its options."""
+    return dict(list(parameters_of(command).items())[1:])
+
+
+def split_model(command: Callable[..., Any], tokens: Sequence[str]) -> tuple[str | None, list[str]]:
+    """The model's name, which is the first word that is no flag's value, and the other words."""
+    options = options_of(command).items()
+    switches = {flag(name) for name, option in options if isinstance(option.default, bool)}
+    switches |= {"--no-" + switch[2:] for switch in switches} | {"--help"}
+    for index, token in enumerate(tokens):
+        before = tokens[index - 1] if index else ""
+        is_value = before.startswith("--") and "=" not in before and before not in switches
+        if not token.startswith("-") and not is_value:
+            return token, [*tokens[:index], *tokens[index + 1 :]]
+    return None, list(tokens)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def parse(
+    usage: str, command: Callable[..., Any], build: Build | None, tokens: list[str]
+) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """The command's options and the model's arguments, or None if help was asked for and shown.
+
+    A model parameter that is named like an option, such as `seed`, gets the option's value.
+    """
+    options, model = options_of(command), parameters_of(build) if build else {}
+    grouped = {
+        name: parameter.replace(
+            annotation=Annotated[parameter.annotation, cyclopts.Parameter(group=title)]
+        )
+        for title, own in (("Model", model), ("Options", options))
+        for name, parameter in own.items()
+    }
+
+    def receive(**arguments: Any) -> None:
+        """Stands for both functions, to the parser."""
+
+    receive.__signature__ = inspect.Signature(list(grouped.values()))  # type: ignore[attr-defined]
+    receive.__annotations__ = {name: parameter.annotation for name, parameter in grouped.items()}
+    receive.__doc__ = inspect.getdoc(build or command)
+    app = cyclopts.App(
+        receive.__name__,
+        default_command=receive,
+        usage=f"Usage: {usage} [OPTIONS]",
+        version_flags=[],
+        help_format="plaintext",
+    )
+    if {"--help", "-h"} & set(tokens):
+        app.help_print([])
+        return None
+
+    tokens = [*config_tokens(tokens, {**model, **options}), *tokens]
+    try:
+        given = app.parse_args(tokens, exit_on_error=False, print_error=False)[1].arguments
+    except cyclopts.CycloptsError as error:
+        error.verbose = False
+        raise InputError(f"{error} See `{usage} --help`.") from None
+    chosen = {name: value for name, value in given.items() if name in options}
+    for name in model.keys() & options.keys() - given.keys():
+        default = model[name].default
+        given[name] = options[name].default if default is inspect.Parameter.empty else default
+        if name == "seed":
+            given[name] = chosen[name] = given[name] or 0
+    return chosen, {name: value for name, value in given.items() if name in model}
+
+
+def config_tokens(tokens: list[str], parameters: Parameters) -> list[str]:
+    """The config file's settings as flags, but for those that the command line gives itself."""
+    words = [word for token in tokens for word in token.split("=", 1)]
+    if "--config" not in words[:-1]:
+        return []
+    path = Path(words[words.index("--config") + 1])
+    names = {name.lower(): name for name in parameters if name != "config"}
+    found = []
+    for key, value in read_config(path).items():
+        if key not in names:
+            hint = did_you_mean(key, names)
+            raise InputError(f"The config file {path} has the unknown key {key!r}.{hint}")
+        name = names[key]
+        if flag(name) not in words and flag("no_" + name) not in words:
+            items = value if isinstance(value, list) else [value]
+            texts = [as_text(item, parameters[name].annotation, path) for item in items]
+            found += [f"{flag(name)}={text}" for text in texts]
+    return found
+
+
+def as_text(value: Any, hint: Any, config: Path) -> str:
+    """An input file is looked for beside the config file, and then in the working directory."""
+    text, types = str(value), types_in(hint)
+    if Path in types and (beside := config.parent / text.replace("\\", "/")).is_file():
+        return str(beside)
+    return with_decimal_point(text) if float in types else text
+
+
+def types_in(hint: Any) -> list[Any]:
+    return [hint, *(part for inner in typing.get_args(hint) for part in types_in(inner))]

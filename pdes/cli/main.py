@@ -1,0 +1,110 @@
+"""Picks the command, and turns each kind of failure into a message and an exit code."""
+
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pdes
+from pdes.cli import catalogue, commands, flags
+from pdes.errors import InputError, did_you_mean
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+MODEL_COMMANDS: dict[str, Callable[..., int]] = {"run": commands.run, "compare": commands.compare}
+HELP = """\
+Usage: pdes COMMAND ...
+
+Parallel discrete-event simulation, with one result on any number of workers.
+
+  pdes models [--json]            List the registered models.
+  pdes run MODEL [OPTIONS]        Run a model.
+  pdes compare MODEL [OPTIONS]    Run it on several engines, and check that they agree.
+
+MODEL is a registered name, or a file.py with a function build(...) that returns a pdes.Model.
+`pdes run MODEL --help` lists the options and the model's own flags.
+Exit codes: 0 done, 1 the model failed or the runs differ, 2 bad input."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            code = dispatch(list(sys.argv[1:] if argv is None else argv))
+            sys.stdout.flush()
+            return code
+        except InputError as error:
+            print(f"pdes: {error}", file=sys.stderr)
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            print("pdes: interrupted", file=sys.stderr)
+            return INTERRUPTED
+        except BrokenPipeError:  # the reader of standard output, such as `head`, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return FAILED
+        except Exception as error:
+            show_failure(error)
+            return FAILED
+
+
+def dispatch(tokens: list[str]) -> int:
+    match tokens:
+        case [] | ["--help" | "-h"] | ["models", "--help" | "-h"]:
+            print(HELP)
+            return 0
+        case ["--version"]:
+            print(version("pdes"))
+            return 0
+        case ["models"] | ["models", "--json"]:
+            return commands.models(json=len(tokens) > 1)
+        case ["models", *rest]:
+            raise InputError(f"`pdes models` takes only --json, not {' '.join(rest)}.")
+        case [name, *rest] if name in MODEL_COMMANDS:
+            return run_command(name, rest)
+    hint = did_you_mean(tokens[0], ["models", *MODEL_COMMANDS])
+    raise InputError(f"There is no command {tokens[0]!r}.{hint} See `pdes --help`.")
+
+
+def run_command(command_name: str, tokens: list[str]) -> int:
+    command = MODEL_COMMANDS[command_name]
+    name, tokens = flags.split_model(command, tokens)
+    if name is None:
+        if {"--help", "-h"} & set(tokens):
+            flags.parse(f"pdes {command_name} MODEL", command, None, tokens)
+            return 0
+        known = ", ".join(catalogue.registered())
+        raise InputError(f"`pdes {command_name}` needs a model: one of {known}, or a file.py.")
+    with commands.prints_aside("--json" in tokens):
+        build = catalogue.find_build(name)
+    parsed = flags.parse(f"pdes {command_name} {name}", command, build, tokens)
+    if parsed is None:
+        return 0
+    options, arguments = parsed
+    with commands.prints_aside(options.get("json", False)):
+        model = build(**arguments)
+    if not isinstance(model, pdes.Model):
+        raise InputError(f"The build function of {name} returned {model!r}, not a pdes.Model.")
+    return command(commands.Subject(name, model), **options)
+
+
+def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    print(f"pdes: warning: {message}", file=sys.stderr)
+
+
+def show_failure(error: Exception) -> None:
+    """A traceback without the engine's frames, unless the fault may be the engine's own."""
+    report = traceback.TracebackException.from_exception(error)
+    package = str(Path(pdes.__file__).parent) + os.sep
+    own = [
+        frame
+        for frame in report.stack
+        if not frame.filename.startswith((package, "pdes/", "<stringsource>"))
+    ]
+    located = hasattr(error, "__notes__")
+    if own or located or isinstance(error, pdes.ModelError | pdes.WorkerError | OSError):
+        report.stack = traceback.StackSummary.from_list(own)
+    print("".join(report.format()), end="", file=sys.stderr)

@@ -1,0 +1,174 @@
+"""`compare`: run one model on several engines, and find where they part if they do."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from pdes.errors import InputError, whole_number
+from pdes.model import Model
+from pdes.output.items import Step
+from pdes.output.progress import Report
+from pdes.result import Result
+from pdes.runner import MAX_DEPTH, MOST_WORKERS, Engine, Options, execute, settle, summarise
+
+FIRST_WINDOW, LARGEST_WINDOW = 10_000, 1_000_000  # steps of a trace held at once
+ADVICE = (
+    "A handler must depend only on its LP, its arguments and ctx. Look for the random module, "
+    "the clock, global or class variables that change, and iteration over a set."
+)
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """The first event at which two runs differ."""
+
+    time: float
+    lp: int
+    handler: str
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@dataclass(frozen=True)
+class Comparison:
+    results: list[Result]
+    """One for each run, with its `engine`, `workers`, `seconds`, `digest` and `stats`."""
+    divergence: Divergence | None
+    """None if the runs agree, or if they differed once and agreed when they were traced."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether all runs have one digest."""
+        return len({result.digest for result in self.results}) == 1
+
+    @property
+    def speedups(self) -> list[float]:
+        """For each run, the sequential engine's time over its own."""
+        base = next(result for result in self.results if result.engine == "sequential")
+        return [base.seconds / result.seconds for result in self.results]
+
+    def __str__(self) -> str:
+        row = "{:<10} {:>7} {:>12} {:>9} {:>8} {:>10} {:>10}  {}".format
+        titles = "engine workers events seconds speed-up efficiency rendezvous digest"
+        lines = [row(*titles.split())]
+        for run, speedup in zip(self.results, self.speedups, strict=True):
+            counts = run.engine, run.workers, f"{run.events:,}"
+            speed = f"{run.seconds:.3f}", f"{speedup:.2f}x", f"{run.stats.efficiency:.1%}"
+            lines.append(row(*counts, *speed, f"{run.stats.rendezvous:,}", run.digest[:6]))
+        if self.ok:
+            return "\n".join([*lines, "", f"All runs agree: digest {self.results[0].digest}"])
+        found = self.divergence or "When they were run again with a trace, no event differed."
+        return "\n".join([*lines, "", f"The runs DIFFER. {found}", ADVICE])
+
+
+def compare(
+    model: Model,
+    until: float | None = None,
+    *,
+    workers: int | Iterable[int] = (1, 2),
+    seed: int = 0,
+    engine: Engine | None = None,
+    placement: Iterable[int] | None = None,
+    compiled: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool | Report | None = None,
+    max_depth: int = MAX_DEPTH,
+    reference: bool = True,
+) -> Comparison:
+    """Run `model` on the reference engine, the sequential one, and each number of `workers`.
+
+    The options are those of `run`. `placement` is for the most workers, and wraps round for fewer.
+    Only the first run prints, and writes to `out`. `reference=False` leaves out the slowest run.
+    """
+    given = workers if isinstance(workers, Iterable) else [workers]
+    counts = [whole_number("workers", count, 1, MOST_WORKERS) for count in given]
+    if not counts:
+        raise InputError("workers must list at least one number of workers.")
+    widest = settle(model, until, seed, max(counts), engine, placement, compiled, max_depth)
+    plans: list[tuple[Engine, int]] = [("reference", 1)] if reference else []
+    plans.append(("sequential", 1))
+    plans += [(engine or "timewarp", count) for count in counts if engine or count > 1]
+    runs = [variant(widest, *plan) for plan in dict.fromkeys(plans)]
+
+    results = [summarise(model, execute(runs[0], out, progress))]
+    with silence():
+        results += [summarise(model, execute(options, None, progress)) for options in runs[1:]]
+        for options, result in zip(runs, results, strict=True):
+            if result.digest != results[0].digest:
+                return Comparison(results, find_divergence(runs[0], options))
+    return Comparison(results, None)
+
+
+def variant(options: Options, engine: Engine, workers: int) -> Options:
+    owners = None if options.owners is None else options.owners % workers
+    return replace(options, engine=engine, workers=workers, owners=owners)
+
+
+@contextlib.contextmanager
+def silence() -> Iterator[None]:
+    with open(os.devnull, "w", encoding="utf-8") as nowhere, contextlib.redirect_stdout(nowhere):
+        yield
+
+
+class Enough(Exception):
+    """Ends a traced run at the end of its window."""
+
+
+def trace(options: Options, skip: int, count: int) -> list[Step]:
+    steps: list[Step] = []
+
+    def keep(step: Step) -> None:
+        nonlocal skip
+        if skip:
+            skip -= 1
+        elif len(steps) < count:
+            steps.append(step)
+        else:
+            raise Enough
+
+    with contextlib.suppress(Enough):
+        execute(options, on_step=keep)
+    return steps
+
+
+def find_divergence(first: Options, second: Options) -> Divergence | None:
+    """Runs both again, with longer and longer windows, since a whole trace may not fit in memory."""
+    skip, count = 0, FIRST_WINDOW
+    while True:
+        ours, theirs = trace(first, skip, count), trace(second, skip, count)
+        if ours != theirs:
+            both = min(len(ours), len(theirs))
+            index = next((i for i in range(both) if ours[i] != theirs[i]), both)
+            steps = ours[index : index + 1], theirs[index : index + 1]
+            return describe(skip + index + 1, (label(first), label(second)), steps)
+        if len(ours) < count:
+            return None
+        skip, count = skip + count, min(10 * count, LARGEST_WINDOW)
+
+
+def label(options: Options) -> str:
+    return options.engine + (f" on {options.workers} workers" if options.workers > 1 else "")
+
+
+def describe(
+    number: int, labels: tuple[str, str], steps: tuple[list[Step], list[Step]]
+) -> Divergence:
+    """Each list holds one run's step, or is empty if that run had ended."""
+    found = [step for own in steps for step in own]
+    step, other = min(found), max(found)
+    if len(found) == 1 or step[:3] != other[:3]:
+        what = f"only {labels[0] if step in steps[0] else labels[1]} runs this event"
+    elif step.states != other.states:
+        changed = sorted({lp for lp, _ in set(step.states) ^ set(other.states)})
+        what = f"it leaves LP {', '.join(map(str, changed))} in different states"
+    else:
+        what = "it emits different rows" if step.rows != other.rows else "it sends different events"
+    time, sender = step.key[0], step.key[3]
+    message = (
+        f"{labels[0].capitalize()} and {labels[1]} first differ at event {number:,}: "
+        f"{step.handler} on LP {step.lp} at time {time!r}, sent by LP {sender}: {what}."
+    )
+    return Divergence(time, step.lp, step.handler, message)

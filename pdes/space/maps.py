@@ -1,0 +1,45 @@
+"""Occupancy maps: ROS `map_server` YAML, bare images, and MovingAI `.map` files."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.errors import InputError, whole_number
+
+
+def read_map(path: str | os.PathLike[str], cell_size: int = 1) -> NDArray[np.bool_]:
+    """Which cells of a map are free, as an array indexed by row, from the top, and column.
+
+    A cell is `cell_size` pixels square, and is free when all its pixels are. A part cell at the
+    right or bottom edge is dropped.
+    """
+    size = whole_number("cell_size", cell_size, 1)
+    pixels = read_pixels(Path(path))
+    rows, columns = pixels.shape[0] // size, pixels.shape[1] // size
+    if not rows or not columns:
+        raise InputError(
+            f"The map {path} is {pixels.shape[1]} x {pixels.shape[0]} pixels, "
+            f"too small for cells of {size} x {size}."
+        )
+    blocks = pixels[: rows * size, : columns * size].reshape(rows, size, columns, size)
+    return np.asarray(blocks.all(axis=(1, 3)))
+
+
+def read_pixels(path: Path) -> NDArray[np.bool_]:
+    # Imported here, so that `import pdes` does not pay for Pillow and YAML.
+    from pdes.space import images, movingai, ros
+
+    match path.suffix.lower():
+        case ".yaml" | ".yml":
+            return ros.read_free(path)
+        case ".map":
+            return movingai.read_free(path)
+        case ".png" | ".pgm":
+            lightness, opaque = images.read_lightness(path)
+            return (lightness >= 0.5) & opaque
+    raise InputError(
+        f"Cannot tell the format of the map {path}: "
+        "its name must end in .yaml or .yml (ROS), .png, .pgm or .map (MovingAI)."
+    )

@@ -1,0 +1,79 @@
+"""The maps of ROS `map_server`: a YAML file that names an image and says how to read it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from numpy.typing import NDArray
+
+from pdes.errors import InputError
+from pdes.space.images import read_lightness
+from pdes.text import read_text, with_decimal_point
+
+MOST_BYTES = 1 << 20
+MODES = ("trinary", "scale", "raw")
+TRUTHS = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
+
+
+def read_free(path: Path) -> NDArray[np.bool_]:
+    """A pixel is free if its occupancy is under `free_thresh`, and not over `occupied_thresh`."""
+    settings = read_settings(path)
+    for key in ("image", "free_thresh"):
+        if not settings.get(key):
+            raise InputError(f"The ROS map {path} does not give `{key}`.")
+    free_below = threshold(path, "free_thresh", settings["free_thresh"])
+    occupied_above = threshold(path, "occupied_thresh", settings.get("occupied_thresh", "1"))
+    mode, negate = settings.get("mode", "trinary").lower(), settings.get("negate", "0").lower()
+    if mode not in MODES:
+        raise InputError(f"In {path}, `mode` must be one of {', '.join(MODES)}, not {mode!r}.")
+    if negate not in TRUTHS:
+        raise InputError(f"In {path}, `negate` must be 0 or 1, not {negate!r}.")
+
+    lightness, opaque = read_lightness(find_image(path, settings["image"]))
+    if mode == "raw":  # the value is the occupancy in percent, and anything over 100 is unknown
+        occupancy = np.round(255 * lightness) / 100
+    else:
+        occupancy = lightness if TRUTHS[negate] else 1 - lightness
+    # Rounding keeps a pixel that lies exactly on a threshold on the same side at any bit depth.
+    occupancy = occupancy.round(12)
+    return (occupancy < free_below) & (occupancy <= occupied_above) & opaque
+
+
+def read_settings(path: Path) -> dict[str, str]:
+    text = read_text(path, "map", MOST_BYTES).replace("\t", " ").replace("\xa0", " ")
+    try:
+        document: Any = yaml.load(text, yaml.BaseLoader)  # builds only strings, lists and dicts
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f" at line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or type(error).__name__
+        raise InputError(f"The map {path} is not valid YAML{where}: {problem}.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"The map {path} is not a ROS map: it has no `key: value` lines.")
+    return {
+        key.lower(): value.strip() if isinstance(value, str) else "[...]"
+        for key, value in document.items()
+    }
+
+
+def threshold(path: Path, key: str, text: str) -> float:
+    try:
+        value = float(with_decimal_point(text))
+    except ValueError:
+        value = -1.0
+    if not 0 <= value <= 1:
+        raise InputError(f"In {path}, `{key}` must be a number from 0 to 1, not {text!r}.")
+    return value
+
+
+def find_image(path: Path, name: str) -> Path:
+    """The image as named, or else in another letter case, as Windows would find it."""
+    image = path.parent / name.replace("\\", "/")
+    try:
+        if image.exists():
+            return image
+        alike = [file for file in image.parent.iterdir() if file.name.lower() == image.name.lower()]
+    except OSError:
+        return image
+    return alike[0] if len(alike) == 1 else image
