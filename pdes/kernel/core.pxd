@@ -9,7 +9,6 @@ from pdes.primitives.memory cimport Address
 from pdes.state.copier cimport Copier
 
 @cython.final
-@cython.no_gc
 cdef class Kernel:
     cdef Directory directory
     cdef Pool pool

@@ -23,6 +23,8 @@ from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
 
 
+@cython.no_gc
+@cython.cclass
 class Kernel:
     """A state is the user's object or, in a compiled run, the bytes that `program` makes of it."""
 

@@ -6,7 +6,6 @@ from pdes.primitives.memory cimport Slabs
 from pdes.primitives.wordmap cimport WordMap
 
 @cython.final
-@cython.no_gc
 cdef class Pool:
     cdef Slabs slabs
     cdef int64_t lps

@@ -10,6 +10,8 @@ from cython.cimports.pdes.primitives.memory import Address, Slabs
 from cython.cimports.pdes.primitives.wordmap import WordMap
 
 
+@cython.no_gc
+@cython.cclass
 class Pool:
     """`words` is the room after each record for a compiled handler's arguments."""
 

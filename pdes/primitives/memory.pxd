@@ -8,7 +8,6 @@ cdef Address resize(Address block, size_t size) except NULL
 cdef Address aligned(Address block) noexcept
 
 @cython.final
-@cython.no_gc
 cdef class Stack:
     cdef Address* items
     cdef int64_t size
@@ -17,7 +16,6 @@ cdef class Stack:
     cdef Address pop(self) noexcept
 
 @cython.final
-@cython.no_gc
 cdef class Slabs:
     cdef size_t size
     cdef int64_t per_slab

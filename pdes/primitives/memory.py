@@ -52,6 +52,8 @@ class Stack:
         return self.items[self.size]
 
 
+@cython.no_gc
+@cython.cclass
 class Slabs:
     """Blocks of one size. They start zeroed, and a spare one's first word links to the next."""
 

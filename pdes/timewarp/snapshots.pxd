@@ -8,7 +8,6 @@ from pdes.timewarp.replay cimport Replay
 from pdes.timewarp.site cimport Site
 
 @cython.final
-@cython.no_gc
 cdef class Shelf:
     cdef Slabs objects
     cdef list by_kind

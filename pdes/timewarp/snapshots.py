@@ -26,6 +26,8 @@ SHORT_HISTORY = cython.declare(cython.float, 6)
 COST_PER_KEPT_EVENT = cython.declare(cython.float, 16)
 
 
+@cython.no_gc
+@cython.cclass
 class Shelf:
     """Memory for snapshots. A compiled LP's bytes follow the record, so each kind has its size."""
 
