@@ -1,4 +1,6 @@
 import functools
+import runpy
+import textwrap
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -6,7 +8,11 @@ from hypothesis import HealthCheck, settings
 import pdes
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -22,3 +28,22 @@ ENGINES = {
 def run(request):
     """`pdes.run`, on each engine in turn."""
     return functools.partial(pdes.run, **ENGINES[request.param])
+
+
+@pytest.fixture(autouse=True, scope="session")
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PDES_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture
+def define(tmp_path):
+    """Runs source text from a real file, as the compiler needs, and returns its names."""
+
+    def define(source):
+        path = tmp_path / f"written{len(list(tmp_path.iterdir()))}.py"
+        path.write_text(textwrap.dedent(source))
+        return runpy.run_path(str(path))
+
+    return define

@@ -55,5 +55,7 @@ def build(
 def mapped_area(path: Path | str, cell_size: int) -> Area:
     free = pdes.read_map(path, cell_size)
     if not free.any():
-        raise pdes.InputError(f"The map {path} has no free cell of {cell_size} x {cell_size} pixels.")
+        raise pdes.InputError(
+            f"The map {path} has no free cell of {cell_size} x {cell_size} pixels."
+        )
     return square_area(free)

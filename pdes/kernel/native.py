@@ -1,7 +1,7 @@
 """The calls that a compiled handler makes back into the kernel, through its frame.
 
 Each returns -1 with a Python exception set when it fails. A draw leaves its result in the frame's
-first word. `pdes.jit.abi` describes the same frame from the other side.
+first word. `pdes.jit.frame` describes the same frame from the other side.
 """
 
 from typing import Any
@@ -21,7 +21,7 @@ def attach(context: Context) -> int:
     """Make `context` run its kernel's compiled handlers, if there are any."""
     if not context.kernel.compiled:
         return 0
-    context.native = context.kernel.program.addresses(context.kernel.directory)
+    context.native = context.kernel.program.addresses
     context.functions = cython.cast(cython.pointer[Function], cnp.PyArray_DATA(context.native))
     context.frame.context = cython.cast(Address, context)
     calls = context.frame.calls

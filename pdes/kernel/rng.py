@@ -195,7 +195,9 @@ class Rng:
     def gumbel(self, loc: float = 0.0, scale: float = 1.0) -> float:
         return self.numpy().gumbel(loc, scale)
 
-    def hypergeometric(self, ngood: SupportsIndex, nbad: SupportsIndex, nsample: SupportsIndex) -> int:
+    def hypergeometric(
+        self, ngood: SupportsIndex, nbad: SupportsIndex, nsample: SupportsIndex
+    ) -> int:
         return self.numpy().hypergeometric(ngood, nbad, nsample)
 
     def laplace(self, loc: float = 0.0, scale: float = 1.0) -> float:

@@ -110,7 +110,12 @@ class Codec:
         elif type(value) is types.FunctionType and "<" in value.__qualname__:
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             defaults = value.__defaults__, value.__kwdefaults__
-            return make_function, (marshal.dumps(value.__code__), value.__module__, cells, *defaults)
+            return make_function, (
+                marshal.dumps(value.__code__),
+                value.__module__,
+                cells,
+                *defaults,
+            )
         elif isinstance(value, Opaque):
             return type(value), ()
         elif isinstance(value, types.ModuleType):

@@ -249,7 +249,9 @@ class Copier:
         twins = []
         changed: bool = False
         for item in parts(value):
-            twin = self.key_twin(item) if layout.shape == Shape.FROZENSET else self.twin(item, False)
+            twin = (
+                self.key_twin(item) if layout.shape == Shape.FROZENSET else self.twin(item, False)
+            )
             changed |= twin is not item
             twins.append(twin)
         self.cost += CONTAINER_COST
@@ -306,7 +308,9 @@ class Copier:
         """A function is shared, which is only right if it holds no state of its own."""
         self.remember(function, function)
         code = function.__code__
-        rebound = [step.argval for step in dis.get_instructions(code) if step.opname == "STORE_DEREF"]
+        rebound = [
+            step.argval for step in dis.get_instructions(code) if step.opname == "STORE_DEREF"
+        ]
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             if name in rebound or self.twin(cell.cell_contents, False) is not cell.cell_contents:
                 advice = "use a method or functools.partial"

@@ -149,6 +149,8 @@ def hash_sharing(value: object, constant_hashes: dict[Any, Any]) -> uint64_t:
     """`constant_hashes` lets many calls walk a table that all LPs share only once."""
     if is_scalar(cython.cast(Ref, value)):
         return hash_scalar(value)
+    if layout_of(value).shape in (Shape.ATOM, Shape.FUNCTION):
+        return hash_atom(value)
     node: Node = Node([value])
     path = [node]
     levels: dict[int, int] = {}  # of the containers on `path`

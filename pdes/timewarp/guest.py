@@ -29,7 +29,9 @@ class Guests:
         self.saver.enter(request, guest, False)
         guest.blocked = True
         data = self.mail.pack_state(request.receiver, cython.cast(object, guest.state))
-        self.mail.send(request.peer, Topic.GRANT, request, cython.cast(cython.p_char, data), len(data))
+        self.mail.send(
+            request.peer, Topic.GRANT, request, cython.cast(cython.p_char, data), len(data)
+        )
         self.site.budget = 0  # the host is waiting
         return 0
 

@@ -143,8 +143,12 @@ class Host:
         for index in range(self.stubs.size):
             sure = sure and is_unshared(items_of(self.borrowed)[index], 1)
         if not sure:
-            local = [cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)]
-            remote = [cython.cast(Event, self.stubs.items[i]).receiver for i in range(self.stubs.size)]
+            local = [
+                cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)
+            ]
+            remote = [
+                cython.cast(Event, self.stubs.items[i]).receiver for i in range(self.stubs.size)
+            ]
             states = [(lp, self.kernel.get_state(lp)) for lp in local]
             check_ownership([*states, *zip(remote, self.borrowed, strict=True)])
         return 0
@@ -158,7 +162,9 @@ class Host:
         for index in range(self.stubs.size):
             stub = cython.cast(Event, self.stubs.items[index])
             data: bytes = b"" if packed[index] == self.parcels[index] else packed[index]
-            self.mail.send(stub.peer, Topic.RELEASE, stub, cython.cast(cython.p_char, data), len(data))
+            self.mail.send(
+                stub.peer, Topic.RELEASE, stub, cython.cast(cython.p_char, data), len(data)
+            )
         return 0
 
     def keep_images(self) -> int:

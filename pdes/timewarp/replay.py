@@ -36,7 +36,9 @@ class Replay(Context):
             if entry.effects and cython.cast(Effects, entry.effects).images is not None:
                 self.repeat_rendezvous(entry)
             else:
-                self.call(entry, self.coasting, process.state, cython.address(process.streams), True)
+                self.call(
+                    entry, self.coasting, process.state, cython.address(process.streams), True
+                )
         except Exception as cause:
             error = ModelError(NOT_REPEATABLE)
             self.kernel.locate(error, entry)

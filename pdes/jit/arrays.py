@@ -1,0 +1,118 @@
+"""Items of arrays, lists and tuples. Every index is checked."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from pdes.jit.operators import truth
+from pdes.jit.types import INT, Array, Group, Refusal, Value, describe, join
+from pdes.jit.writer import Writer, kind_of, too_large
+
+
+def length(value: Value) -> Value:
+    match value.type:
+        case Array():
+            return Value(INT, (value.words[1],))
+        case Group(items, None):
+            return Value(INT, (str(len(items)),))
+    raise Refusal(f"{describe(value.type)} has no length or items in compiled code")
+
+
+def position(out: Writer, index: Value, size: Value) -> str:
+    given = Value(INT, (out.as_int(index),))
+    out.fail_if(
+        f"not -{size.code} <= {given.code} < {size.code}",
+        lambda index, size: IndexError(f"index {index} is out of range for size {size}"),
+        given,
+        size,
+    )
+    return out.temp(f"{given.code} + {size.code} * ({given.code} < 0)")
+
+
+def locate(out: Writer, array: Value, index: Value) -> Value:
+    """The part of `array` at an index, or at a tuple of them. With no dimension left, it is an item."""
+    assert isinstance(array.type, Array)
+    is_numpy = array.type.container is np.ndarray
+    indices = index.items() if is_numpy and isinstance(index.type, Group) else [index]
+    if len(indices) > array.type.ndim:
+        raise Refusal(f"{len(indices)} indices are too many for {array.type.ndim} dimensions")
+    address, *sizes = array.words
+    for part in indices:
+        if is_numpy and kind_of(part) == "bool":
+            raise Refusal("NumPy takes a bool index for a mask: wrap it in int()")
+        size, *sizes = sizes
+        stride = " * ".join([*sizes, str(np.dtype(array.type.dtype).itemsize)])
+        address = out.temp(f"{address} + {position(out, part, Value(INT, (size,)))} * {stride}")
+    return Value(replace(array.type, ndim=len(sizes)), (address, *sizes))
+
+
+def read(out: Writer, part: Value) -> Value:
+    assert isinstance(part.type, Array)
+    if part.type.ndim:
+        return part
+    code = f"load_{part.type.dtype}({part.code})" + (" != 0" if part.type.dtype == "bool" else "")
+    return Value(part.type.element, (out.temp(code),))
+
+
+def get_item(out: Writer, value: Value, index: Value) -> Value:
+    size = length(value)
+    if isinstance(value.type, Array):
+        return read(out, locate(out, value, index))
+    items = value.items()
+    if type(index.constant) is int and -len(items) <= index.constant < len(items):
+        return items[index.constant]
+    if not items:
+        raise Refusal("an empty tuple has no items")
+    chosen = position(out, index, size)
+    result = out.fresh(reduce(lambda a, b: join(a, b, "the item"), (item.type for item in items)))
+    for number, item in enumerate(items):
+        with out.block(f"if {chosen} == {number}:"):
+            out.assign(result, item)
+    return result
+
+
+def write(out: Writer, part: Value, value: Value) -> None:
+    """Set an item, or every item of a part of an array, to a number."""
+    assert isinstance(part.type, Array)
+    if not part.type.writable:
+        raise Refusal(f"{describe(part.type)} that is constant or read-only cannot be changed")
+    store, code = f"store_{part.type.dtype}", converted(out, part.type, value)
+    if not part.type.ndim:
+        out.line(f"{store}({part.code}, {code})")
+        return
+    step, itemsize = next(out.names), np.dtype(part.type.dtype).itemsize
+    with out.block(f"for {step} in range({' * '.join(part.words[1:])}):"):
+        out.line(f"{store}({part.code} + {step} * {itemsize}, {code})")
+
+
+def converted(out: Writer, array: Array, value: Value) -> str:
+    kind = array.element.kind
+    if array.container is not np.ndarray and (
+        kind_of(value) != kind or value.type != array.element
+    ):
+        raise Refusal(
+            f"{describe(array)} would keep {describe(value.type)} as it is, but a compiled list "
+            f"holds one built-in type: wrap the value in {kind}()"
+        )
+    if kind == "bool":
+        kind_of(value)
+        return f"int({truth(value)})"
+    if kind == "float":
+        return out.as_float(value)
+    code = to_integer(out, "int", value).code
+    if array.dtype != "int64":
+        limits = np.iinfo(array.dtype)
+        out.fail_if(f"not {limits.min} <= {code} <= {limits.max}", too_large)
+    return code
+
+
+def to_integer(out: Writer, rounding: str, value: Value) -> Value:
+    """`rounding` is int, round, math.floor or math.ceil, which Numba computes as Python does."""
+    if kind_of(value) in ("int", "bool"):
+        return Value(INT, (out.as_int(value),))
+    result = out.fresh(INT)
+    out.defer_if(f"not abs({value.code}) < {2.0**63}", result, int, value)
+    with out.block("else:"):
+        out.line(f"{result.code} = {rounding}({value.code})")
+    return result

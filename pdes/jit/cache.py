@@ -1,0 +1,67 @@
+"""Compiles generated source with Numba, and keeps the machine code between runs."""
+
+import hashlib
+import math
+import os
+import sys
+import tempfile
+import types
+from pathlib import Path
+
+import numba
+
+from pdes.jit import abi, frame
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("PDES_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pdes"
+
+
+def load(source: str) -> types.ModuleType:
+    """The source holds every constant that the code depends on, so its hash is a sound key."""
+    support = [Path(module.__file__ or "").read_text() for module in (abi, frame)]
+    key = hashlib.blake2b("".join([source, *support, numba.__version__]).encode(), digest_size=16)
+    name = f"pdes_compiled_{key.hexdigest()}"
+    if name not in sys.modules:
+        path = store(name, source)
+        try:
+            execute(name, source, path)
+        except Exception:
+            if path is None:
+                raise
+            execute(name, source, None)  # a damaged cache must not stop a run
+    return sys.modules[name]
+
+
+def execute(name: str, source: str, path: Path | None) -> None:
+    module = sys.modules[name] = types.ModuleType(name)  # Numba's cache looks it up by name
+    options = {"error_model": "numpy", "no_cpython_wrapper": True}
+    vars(module).update(
+        abi.INTRINSICS,
+        math=math,
+        inf=math.inf,
+        nan=math.nan,
+        helper=numba.njit(no_cfunc_wrapper=True, **options),
+        entry=numba.cfunc("int64(int64, int64, int64)", cache=bool(path), error_model="numpy"),
+    )
+    try:
+        exec(compile(source, str(path or name), "exec"), vars(module))
+    except BaseException:
+        del sys.modules[name]
+        raise
+
+
+def store(name: str, source: str) -> Path | None:
+    """Numba caches beside a source file. None if there is nowhere to write one."""
+    try:
+        path = cache_folder() / f"{name}.py"
+        if not path.exists():
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as file:
+                file.write(source)
+            os.replace(file.name, path)
+    except (OSError, RuntimeError):
+        return None
+    return path

@@ -1,0 +1,238 @@
+"""Translates expressions, in Python's order of evaluation."""
+
+import ast
+import inspect
+import sysconfig
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+from pdes.jit import arrays, library
+from pdes.jit.names import Names, check_sendable
+from pdes.jit.operators import binary, compare, truth, unary
+from pdes.jit.types import (
+    BOOL,
+    INT,
+    NONE,
+    SELF,
+    Array,
+    Group,
+    Refusal,
+    Special,
+    Static,
+    Value,
+    describe,
+    group,
+    join,
+)
+
+SYMBOLS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.FloorDiv: "//",
+    ast.Mod: "%",
+    ast.Pow: "**",
+    ast.LShift: "<<",
+    ast.RShift: ">>",
+    ast.BitAnd: "&",
+    ast.BitOr: "|",
+    ast.BitXor: "^",
+    ast.USub: "-",
+    ast.UAdd: "+",
+    ast.Invert: "~",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+PLAIN_WORDS: dict[type, str] = {
+    ast.List: "making a list",
+    ast.Dict: "making a dict",
+    ast.Set: "making a set",
+    ast.ListComp: "a comprehension",
+    ast.DictComp: "a comprehension",
+    ast.SetComp: "a comprehension",
+    ast.GeneratorExp: "a generator",
+    ast.Slice: "a slice",
+    ast.Starred: "unpacking with *",
+    ast.NamedExpr: "the := operator",
+    ast.FunctionDef: "an inner function",
+    ast.Delete: "`del`",
+    ast.ImportFrom: "`import`",
+}
+
+
+def unsupported(node: ast.AST) -> Refusal:
+    what = PLAIN_WORDS.get(type(node), f"`{type(node).__name__.lower()}`")
+    return Refusal(f"{what} is not supported")
+
+
+class Expressions(Names):
+    def value(self, node: ast.expr) -> Value:
+        out = self.out
+        match node:
+            case ast.Constant(constant):
+                return self.constant(constant, "a constant")
+            case ast.Name(name):
+                return self.get(self.mangled(name))
+            case ast.Attribute(owner, name):
+                return self.attribute(self.value(owner), self.mangled(name))
+            case ast.Subscript(owner, index):
+                return arrays.get_item(out, self.value(owner), self.value(index))
+            case ast.Tuple(items):
+                return group([self.value(item) for item in items])
+            case ast.BinOp(left, op, right) if type(op) in SYMBOLS:
+                return binary(out, SYMBOLS[type(op)], self.value(left), self.value(right))
+            case ast.UnaryOp(ast.Not(), operand):
+                return Value(BOOL, (out.temp(f"not {self.test(operand)}"),))
+            case ast.UnaryOp(op, operand):
+                return unary(out, SYMBOLS[type(op)], self.value(operand))
+            case ast.BoolOp(op, operands):
+                return self.short_circuit(op, operands, self.value)
+            case ast.Compare(left, ops, rights):
+                return self.chain(self.value(left), ops, rights)
+            case ast.IfExp(test, yes, no):
+                return self.either(self.test(test), lambda: self.value(yes), lambda: self.value(no))
+            case ast.JoinedStr(parts):
+                return self.text(parts)
+            case ast.Call():
+                return self.call(node, wanted=True)
+        raise unsupported(node)
+
+    def test(self, node: ast.expr) -> str:
+        """Only the truth matters here, so the operands of `and` and `or` may differ in type."""
+        if isinstance(node, ast.BoolOp):
+            found = self.short_circuit(node.op, node.values, lambda n: Value(BOOL, (self.test(n),)))
+            return found.code
+        return truth(self.value(node))
+
+    def either(self, test: str, yes: Callable[[], Value], no: Callable[[], Value]) -> Value:
+        if test in ("True", "False"):
+            return yes() if test == "True" else no()
+        with self.out.block(f"if {test}:") as first:
+            a = yes()
+        with self.out.block("else:") as second:
+            b = no()
+        result = self.out.fresh(join(a.type, b.type, "this expression"))
+        for block, value in ((first, a), (second, b)):
+            with self.out.inside(block):
+                self.out.assign(result, value)
+        return result
+
+    def short_circuit(
+        self, op: ast.boolop, operands: list[ast.expr], evaluate: Callable[[ast.expr], Value]
+    ) -> Value:
+        first = evaluate(operands[0])
+        if len(operands) == 1:
+            return first
+        branches = [lambda: self.short_circuit(op, operands[1:], evaluate), lambda: first]
+        return self.either(truth(first), *(branches if isinstance(op, ast.And) else branches[::-1]))
+
+    def chain(self, left: Value, ops: list[ast.cmpop], rights: list[ast.expr]) -> Value:
+        right = self.value(rights[0])
+        result = self.relation(ops[0], left, right)
+        if len(ops) == 1:
+            return result
+        return self.either(
+            result.code, lambda: self.chain(right, ops[1:], rights[1:]), lambda: result
+        )
+
+    def relation(self, op: ast.cmpop, left: Value, right: Value) -> Value:
+        negated = isinstance(op, ast.NotEq | ast.IsNot | ast.NotIn)
+        if isinstance(op, ast.In | ast.NotIn):
+            if not (isinstance(right.type, Group) and right.type.template is None):
+                raise Refusal(f"`in` works on a short tuple, not on {describe(right.type)}")
+            tests = [compare(self.out, "==", left, item).code for item in right.items()]
+            return Value(BOOL, (self.out.temp(f"({' | '.join(['False', *tests])}) != {negated}"),))
+        if isinstance(op, ast.Is | ast.IsNot):
+            if NONE not in (left.type, right.type):
+                raise Refusal("`is` works only with None: use ==")
+            return Value(BOOL, (str((left.type == right.type) != negated),))
+        match left.type, right.type, op:
+            case Static(str()), Static(str()), ast.Eq() | ast.NotEq():
+                return Value(BOOL, (str((left.type == right.type) != negated),))
+        return compare(self.out, SYMBOLS[type(op)], left, right)
+
+    def text(self, parts: list[ast.expr]) -> Value:
+        template, items = "", []
+        for part in parts:
+            if isinstance(part, ast.Constant):
+                template += str(part.value).replace("{", "{{").replace("}", "}}")
+                continue
+            assert isinstance(part, ast.FormattedValue)
+            conversion = f"!{chr(part.conversion)}" if part.conversion > 0 else ""
+            items.append(library.printable(self.value(part.value), conversion in ("!r", "!a")))
+            spec = self.value(part.format_spec) if part.format_spec else Value(Static(""))
+            items.append(spec)
+            template += "{" + conversion + ":{}}"
+        return group(items, template)
+
+    def arguments(self, node: ast.Call) -> tuple[list[Value], dict[str, Value]]:
+        if any(keyword.arg is None for keyword in node.keywords):
+            raise Refusal("unpacking with ** is not supported")
+        args = [self.value(arg) for arg in node.args]
+        return args, {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
+
+    def call(self, node: ast.Call, wanted: bool) -> Value:
+        """`wanted` says whether the result is used."""
+        if isinstance(node.func, ast.Attribute):
+            owner, name = self.value(node.func.value), self.mangled(node.func.attr)
+            if isinstance(owner.type, Array):
+                return library.call_array_method(self.out, owner, name, *self.arguments(node))
+            callee = self.attribute(owner, name)
+        else:
+            callee = self.value(node.func)
+        if not isinstance(callee.type, Static):
+            raise Refusal(f"{describe(callee.type)} cannot be called")
+        function, (args, keywords) = callee.type.value, self.arguments(node)
+        match function:
+            case Special("method", method):
+                return self.unit.call(self, method, [Value(SELF), *args], keywords, wanted)
+            case Special("draw", name):
+                return library.call_rng(self.out, name, args, keywords)
+            case Special("ctx method", "send"):
+                library.bind("ctx.send", self.send, *args, **keywords)
+                return self.send(*args, **keywords)
+            case Special("ctx method", name):
+                return library.in_python(
+                    self.out, f"ctx.{name}", lambda ctx: getattr(ctx, name), args, keywords, NONE
+                )
+        if function is super and not args:
+            classes = self.layout.cls.__mro__
+            after = classes[classes.index(self.outer("__class__")) + 1 :]
+            return Value(Static(Special("super", after)))
+        if inspect.ismethod(function) and inspect.isclass(function.__self__):
+            function, args = function.__func__, [Value(Static(function.__self__)), *args]
+        if isinstance(function, FunctionType) and not is_library(function):
+            return self.unit.call(self, function, args, keywords, wanted)
+        result = library.call_builtin(self.out, function, args, keywords)
+        if result is None:
+            raise Refusal(f"calling {ast.unparse(node.func)} is not supported")
+        return result
+
+    def send(
+        self, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = library.ZERO
+    ) -> Value:
+        known: Any = handler.type.value if isinstance(handler.type, Static) else None
+        if isinstance(known, Special) and known.name == "method":
+            known = known.subject
+        name = known if isinstance(known, str) else getattr(known, "__name__", None)
+        if name is None:
+            raise Refusal(f"a handler must be a method or its name, not {describe(handler.type)}")
+        payload, out = group([*args]), self.out
+        check_sendable(payload)
+        variant = self.unit.variant(name, payload.type)
+        codes = out.as_int(to), out.as_float(delay), str(variant), out.as_int(priority)
+        out.put_words(payload)
+        return Value(INT, (out.checked(f"kernel_send(f, {', '.join(codes)})"),))
+
+
+def is_library(function: FunctionType) -> bool:
+    """Its source is no use to the user, so a refusal should name the call instead."""
+    filename = function.__code__.co_filename
+    standard = filename.startswith(sysconfig.get_path("stdlib")) and "-packages" not in filename
+    return standard or (function.__module__ or "").partition(".")[0] in ("numpy", "scipy")

@@ -1,0 +1,18 @@
+"""The frame that a compiled handler is given: byte offsets, and what it can call."""
+
+NOW, ID, SENDER, CALLS, WORDS = 0, 8, 16, 32, 96
+MOST_WORDS = 64
+
+KERNEL_CALLS: dict[str, tuple[type, ...]] = {
+    "send": (int, float, int, int),
+    "python": (int,),
+    "random": (),
+    "integers": (int, int),
+    "uniform": (float, float),
+    "exponential": (float,),
+    "normal": (float, float),
+}
+
+# For finite arguments and results, `math` returns what these do. By the number of arguments.
+ONE_ARGUMENT = "sqrt exp expm1 log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh"
+LIBM = {**dict.fromkeys(ONE_ARGUMENT.split(), 1), "atan2": 2, "pow": 2}

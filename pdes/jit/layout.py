@@ -1,0 +1,193 @@
+"""The bytes of a compiled LP. They hold the attributes that its handlers use, and no others."""
+
+import struct
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from pdes.jit.types import (
+    DTYPES,
+    PYTHON,
+    Array,
+    Group,
+    Refusal,
+    Scalar,
+    Type,
+    flatten,
+    join,
+    rebuild,
+    type_of,
+    words_of,
+)
+from pdes.state.constants import is_declared
+from pdes.state.copier import Copier
+from pdes.state.shapes import attributes, is_plain_object
+
+ADVICE = "Compiled attributes are numbers, and tuples, lists or NumPy arrays of numbers"
+FORMATS = {int: "q", float: "d", bool: "?7x"}
+
+
+@dataclass
+class Field:
+    """An array's words are its address and lengths. A writable one's items follow them instead."""
+
+    name: str
+    type: Type
+    room: int = 0  # bytes for the items, which is what the largest among the LPs needs
+    shared: Any = None  # a constant from outside the LPs, in place of an attribute
+    written: bool = False
+    offset: int = 0
+
+    def __post_init__(self) -> None:
+        self.retype(self.type)
+
+    def retype(self, new: Type) -> None:
+        self.type = new
+        self.format = struct.Struct("=" + "".join(FORMATS[word] for word in words_of(new)))
+
+
+def array_type(value: Any, holder: str) -> Array:
+    if type(value) is np.ndarray:
+        if value.dtype.name not in DTYPES or not value.dtype.isnative or not value.ndim:
+            raise Refusal(
+                f"{holder} is an array of {value.dtype} with shape {value.shape}. Compiled arrays "
+                f"have one dimension or more, and hold one of {', '.join(DTYPES)}"
+            )
+        writable = value.flags.writeable and not is_declared(value)
+        return Array(value.dtype.name, value.ndim, writable, np.ndarray)
+    if type(value) in (list, tuple):
+        kinds = {type_of(item) for item in value}
+        kind = kinds.pop() if len(kinds) == 1 else None
+        if isinstance(kind, Scalar) and kind.flavours == PYTHON:
+            dtype = {"bool": "bool", "int": "int64", "float": "float64"}[kind.kind]
+            return Array(dtype, 1, type(value) is list and not is_declared(value), type(value))
+        what = "whose items are not all ints, all floats or all bools" if value else "that is empty"
+        raise Refusal(f"{holder} is a {type(value).__name__} {what}. {ADVICE}, of a fixed size")
+    what = "None" if value is None else f"a {type(value).__name__}"
+    raise Refusal(f"{holder} is {what}. {ADVICE}")
+
+
+class Layout:
+    def __init__(self, members: list[Any]) -> None:
+        self.cls = type(members[0])
+        self.members = members
+        self.fields: dict[str, Field] = {}
+        self.held: dict[str, bool] = {}
+        self.size = 0
+        self.tables: dict[int, Any] = {}  # read-only arrays, which states point into
+        self.copier = Copier()
+
+    def has(self, name: str) -> bool:
+        """Whether any LP holds `name` itself, and not through its class."""
+        if name not in self.held:
+            self.held[name] = any(name in attributes(member) for member in self.members)
+        return self.held[name]
+
+    def all_have(self, name: str) -> bool:
+        return all(name in attributes(member) for member in self.members)
+
+    def field(self, name: str) -> Field:
+        if name not in self.fields:
+            self.add(self.survey(name))
+        return self.fields[name]
+
+    def constant(self, value: Any, holder: str) -> Field:
+        name = f"<{id(value)}>"
+        if name not in self.fields:
+            found = array_type(value, holder)
+            self.add(Field(name, Array(found.dtype, found.ndim, False, found.container), 0, value))
+        return self.fields[name]
+
+    def add(self, field: Field) -> None:
+        self.fields[field.name] = field
+        self.arrange()
+
+    def arrange(self) -> None:
+        self.size = 0
+        for field in self.fields.values():
+            field.offset = self.size
+            self.size += field.format.size + field.room
+
+    def survey(self, name: str) -> Field:
+        holder = f"{self.cls.__name__}.{name}"
+        hooked = self.cls.__getattribute__ is not object.__getattribute__
+        if hooked or not is_plain_object(self.members[0]):
+            raise Refusal(f"{self.cls.__name__} is not a plain class with ordinary attributes")
+        try:
+            values = [object.__getattribute__(member, name) for member in self.members]
+        except AttributeError:
+            raise Refusal(f"{holder} must exist before the run: set it in __init__") from None
+        try:
+            types = list(dict.fromkeys(map(type_of, values)))
+        except Refusal as refusal:
+            raise Refusal(f"in {holder}, {refusal}") from None
+        lengths = {len(found.items) for found in types if isinstance(found, Group)}
+        if None not in types and len(lengths) <= 1:
+            known: list[Type] = list(filter(None, types))
+            return Field(name, reduce(lambda a, b: join(a, b, holder), known))
+        return self.survey_arrays(name, holder, values)
+
+    def survey_arrays(self, name: str, holder: str, values: list[Any]) -> Field:
+        # An empty list takes its type from the others.
+        telling = [value for value in values if type(value) not in (list, tuple) or value]
+        distinct = {id(value): value for value in telling or values}.values()
+        types: list[Type] = list(dict.fromkeys(array_type(value, holder) for value in distinct))
+        found = reduce(lambda a, b: join(a, b, holder), types)
+        assert isinstance(found, Array)
+        if not found.writable:
+            return Field(name, found)
+        for member, value in zip(self.members, values, strict=True):
+            if name not in attributes(member):
+                raise Refusal(f"{holder} belongs to the class, so all its LPs share it")
+            for other, rival in attributes(member).items():
+                arrays = type(rival) is type(value) is np.ndarray
+                if other != name and (
+                    rival is value or (arrays and np.shares_memory(rival, value))
+                ):
+                    raise Refusal(f"{holder} shares its memory with {other}")
+        room = max(map(np.size, distinct)) * np.dtype(found.dtype).itemsize
+        return Field(name, found, (room + 7) // 8 * 8)
+
+    def prepare(self) -> None:
+        """Before the fork, so that every worker finds each table at the same address."""
+        self.arrange()
+        for field in self.fields.values():
+            if isinstance(field.type, Array) and not field.type.writable:
+                for member in self.members:
+                    value = self.value_of(field, member)
+                    if id(value) not in self.tables:
+                        self.tables[id(value)] = np.ascontiguousarray(value, field.type.dtype)
+            elif not isinstance(field.type, Array) and field.format.size > 8:
+                for member in self.members:
+                    flatten(field.type, getattr(member, field.name))  # it may refuse
+
+    def value_of(self, field: Field, state: Any) -> Any:
+        return getattr(state, field.name) if field.shared is None else field.shared
+
+    def encode(self, state: Any) -> bytes:
+        parts = []
+        for field in self.fields.values():
+            value = self.value_of(field, state)
+            if not isinstance(field.type, Array):
+                parts.append(field.format.pack(*flatten(field.type, value)))
+            elif field.type.writable:
+                items = np.asarray(value, field.type.dtype)
+                parts += [field.format.pack(0, *items.shape), items.tobytes().ljust(field.room)]
+            else:
+                table = self.tables[id(value)]
+                parts.append(field.format.pack(table.ctypes.data, *table.shape))
+        return b"".join(parts)
+
+    def decode(self, original: Any, data: bytes) -> Any:
+        state = self.copier.copy(original)
+        for field in self.fields.values():
+            if field.written:
+                words = iter(field.format.unpack_from(data, field.offset))
+                setattr(state, field.name, rebuild(field.type, words))
+            elif isinstance(field.type, Array) and field.type.writable:
+                target, start = getattr(state, field.name), field.offset + field.format.size
+                items = np.frombuffer(data, field.type.dtype, np.size(target), start)
+                target[:] = items.tolist() if type(target) is list else items.reshape(target.shape)
+        return state

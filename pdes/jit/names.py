@@ -1,0 +1,202 @@
+"""What names and attributes mean in one function: locals, the LP's fields, `ctx`, and constants."""
+
+import builtins
+import inspect
+from collections.abc import Iterator
+from types import FunctionType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdes.jit import frame
+from pdes.jit.layout import Field, Layout
+from pdes.jit.types import (
+    CTX,
+    FLOAT,
+    INT,
+    RNG,
+    SELF,
+    Array,
+    Refusal,
+    Special,
+    Static,
+    Type,
+    Value,
+    describe,
+    group,
+    join,
+    leaves,
+    words_of,
+)
+from pdes.jit.writer import Writer, literal
+
+if TYPE_CHECKING:
+    from pdes.jit.unit import Unit
+
+CONTEXT_WORDS = {"now": (FLOAT, frame.NOW), "id": (INT, frame.ID), "sender": (INT, frame.SENDER)}
+MISSING = object()
+
+
+class Widened(Exception):
+    """A type has grown, so the code written so far is void."""
+
+
+class Names:
+    """`types` holds those of the locals. It outlives this pass, and only ever widens."""
+
+    def __init__(
+        self, unit: "Unit", layout: Layout, function: FunctionType, types: dict[str, Type]
+    ) -> None:
+        self.unit, self.layout, self.function, self.types = unit, layout, function, types
+        self.out = Writer(unit.sites)
+        self.assigned: set[str] = set()  # the locals that surely have a value at this point
+
+    def variable(self, name: str) -> Value:
+        number, of = list(self.types).index(name), self.types[name]
+        return Value(of, tuple(f"v{number}_{index}" for index in range(len(words_of(of)))))
+
+    def flag(self, name: str) -> str:
+        return f"v{list(self.types).index(name)}_set"
+
+    def declarations(self) -> Iterator[str]:
+        for name, of in self.types.items():
+            yield f"{self.flag(name)} = False"
+            for code, word in zip(self.variable(name).words, words_of(of), strict=True):
+                yield f"{code} = {word()}"
+
+    def hold(self, name: str, value: Value, holder: str) -> Value:
+        """The variable, made wide enough for `value`."""
+        known = self.types.setdefault(name, value.type)
+        self.types[name] = join(known, value.type, holder)
+        if self.types[name] != known:
+            raise Widened
+        return self.variable(name)
+
+    def set_local(self, name: str, value: Value) -> None:
+        self.out.assign(self.hold(name, value, f"`{name}`"), value)
+        if name not in self.assigned:
+            self.out.line(f"{self.flag(name)} = True")
+            self.assigned.add(name)
+
+    def get(self, name: str) -> Value:
+        code = self.function.__code__
+        if name not in code.co_varnames + code.co_cellvars:
+            return self.constant(self.outer(name), f"`{name}`")
+        if name not in self.types:
+            raise Refusal(f"`{name}` is read before any line sets it: give it a value first")
+        if name not in self.assigned:
+            unset = f"the local variable {name!r} has no value yet"
+            self.out.fail_if(f"not {self.flag(name)}", lambda: UnboundLocalError(unset))
+        return self.variable(name)
+
+    def outer(self, name: str) -> Any:
+        function = self.function
+        cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
+        try:
+            if name in cells:
+                return cells[name].cell_contents
+            return {**vars(builtins), **function.__globals__}[name]
+        except (KeyError, ValueError):
+            raise Refusal(f"`{name}` is not defined") from None
+
+    def constant(self, value: Any, holder: str) -> Value:
+        """Anything from outside the LP is taken as it stands when the run begins."""
+        if known := literal(value):
+            return known
+        if type(value) in (np.ndarray, list, tuple):
+            return self.read(self.layout.constant(value, holder))
+        return Value(Static(value))
+
+    def read(self, field: Field) -> Value:
+        value = self.out.load(field.type, "s", field.offset)
+        if isinstance(field.type, Array) and field.type.writable:
+            items = self.out.temp(f"s + {field.offset + field.format.size}")
+            return Value(field.type, (items, *value.words[1:]))
+        return value
+
+    def mangled(self, name: str) -> str:
+        owners = self.function.__qualname__.split(".")[-2:-1]
+        private = name.startswith("__") and not name.endswith("__") and owners
+        return f"_{owners[0].lstrip('_')}{name}" if private else name
+
+    def attribute(self, owner: Value, name: str) -> Value:
+        match owner.type:
+            case Array(container=np.ndarray) if name in ("shape", "size", "ndim"):
+                sizes = [Value(INT, (word,)) for word in owner.words[1:]]
+                code = " * ".join(owner.words[1:]) if name == "size" else str(len(sizes))
+                return group(sizes) if name == "shape" else Value(INT, (self.out.temp(code),))
+            case Static() if owner.type == SELF:
+                return self.own_attribute(name)
+            case Static() if owner.type == CTX:
+                return self.context_attribute(name)
+            case Static() if owner.type == RNG:
+                return Value(Static(Special("draw", name)))
+            case Static(Special("super", classes)):
+                return self.class_attribute(name, classes)
+            case Static(known) if inspect.ismodule(known) or inspect.isclass(known):
+                if not hasattr(known, name):
+                    raise Refusal(f"{known.__name__} has no attribute `{name}`")
+                return self.constant(getattr(known, name), f"{known.__name__}.{name}")
+        raise Refusal(f"`.{name}` on {describe(owner.type)} is not supported")
+
+    def context_attribute(self, name: str) -> Value:
+        if name in CONTEXT_WORDS:
+            return self.out.load(CONTEXT_WORDS[name][0], "f", CONTEXT_WORDS[name][1])
+        if name == "states":
+            raise Refusal("ctx.states is not supported: send events instead")
+        if name not in ("rng", "send", "cancel", "emit", "stop"):
+            raise Refusal(f"ctx has no attribute `{name}`")
+        return Value(RNG if name == "rng" else Static(Special("ctx method", name)))
+
+    def own_attribute(self, name: str) -> Value:
+        classes = self.layout.cls.__mro__
+        member = look_up(name, classes)
+        if isinstance(member, property) or (member is not MISSING and not self.layout.has(name)):
+            return self.class_attribute(name, classes)
+        return self.read(self.layout.field(name))
+
+    def class_attribute(self, name: str, classes: tuple[type, ...]) -> Value:
+        member, holder = look_up(name, classes), f"{self.layout.cls.__name__}.{name}"
+        if isinstance(member, property):
+            return self.unit.call(self, member.fget, [Value(SELF)], {}, wanted=True)
+        if isinstance(member, FunctionType):
+            return Value(Static(Special("method", member)))
+        if isinstance(member, staticmethod | classmethod):
+            return Value(Static(member.__get__(None, self.layout.cls)))
+        if member is MISSING or hasattr(member, "__get__"):
+            raise Refusal(f"{holder} is not a plain attribute, method or property")
+        return self.constant(member, holder)
+
+    def set_attribute(self, owner: Value, name: str, value: Value) -> None:
+        if owner.type != SELF:
+            raise Refusal(f"only attributes of self can be set, and `.{name}` is not one")
+        cls, holder = self.layout.cls, f"{self.layout.cls.__name__}.{name}"
+        member = look_up(name, cls.__mro__)
+        if isinstance(member, property) and member.fset:
+            self.unit.call(self, member.fset, [Value(SELF), value], {}, wanted=False)
+            return
+        if cls.__setattr__ is not object.__setattr__ or isinstance(member, property):
+            raise Refusal(f"{holder} cannot be set in the ordinary way")
+        field = self.layout.field(name)
+        if isinstance(field.type, Array):
+            raise Refusal(f"{holder} has a fixed place in memory: set its items instead")
+        if not field.written and not self.layout.all_have(name):
+            raise Refusal(f"{holder} must belong to each LP before the run: set it in __init__")
+        wide = join(field.type, value.type, holder)
+        field.written = True
+        if wide != field.type:
+            field.retype(wide)
+            raise Widened
+        self.out.store(self.out.widen(value, wide), "s", field.offset)
+
+
+def look_up(name: str, classes: tuple[type, ...]) -> Any:
+    return next((vars(cls)[name] for cls in classes if name in vars(cls)), MISSING)
+
+
+def check_sendable(args: Value) -> None:
+    for leaf in leaves(args.type):
+        if isinstance(leaf, Array) or (
+            isinstance(leaf, Static) and not isinstance(leaf.value, str | None)
+        ):
+            raise Refusal(f"sending {describe(leaf)} is not supported: arguments are numbers")

@@ -1,0 +1,179 @@
+"""Translates statements."""
+
+import ast
+from collections.abc import Callable
+
+import numpy as np
+
+from pdes.errors import ModelError
+from pdes.jit import arrays, library
+from pdes.jit.expressions import SYMBOLS, Expressions, unsupported
+from pdes.jit.operators import binary
+from pdes.jit.source import text_of
+from pdes.jit.types import INT, NONE, Array, Group, Refusal, Static, Value, describe, group
+
+RESULT = "return"  # the local that holds a function's result: no real one can have this name
+WITH_VALUE, WITHOUT_VALUE = 0, 1
+
+
+class Statements(Expressions):
+    def statements(self, nodes: list[ast.stmt]) -> None:
+        code = self.function.__code__
+        for node in nodes:
+            outer = self.out.where
+            self.out.where = f'File "{code.co_filename}", line {node.lineno}, in {code.co_name}'
+            try:
+                self.statement(node)
+            except Refusal as refusal:
+                line = text_of(self.function).split("\n")[node.lineno - 1].strip()
+                raise ModelError(
+                    f"Cannot compile {code.co_qualname}: {refusal}.\n  {self.out.where}\n    {line}\n"
+                    "Change that line, or run without compiled=True."
+                ) from None
+            self.out.where = outer
+
+    def branch(self, header: str, nodes: list[ast.stmt]) -> set[str]:
+        """Returns the locals that are surely set at the end of the branch."""
+        before = set(self.assigned)
+        with self.out.block(header):
+            self.statements(nodes)
+        after, self.assigned = self.assigned, before
+        return after
+
+    def statement(self, node: ast.stmt) -> None:
+        match node:
+            case ast.Pass() | ast.Expr(ast.Constant()) | ast.AnnAssign(value=None):
+                pass
+            case ast.Expr(ast.Call() as call):
+                self.call(call, wanted=False)
+            case ast.Expr(value):
+                self.value(value)
+            case ast.Assign(targets, value):
+                self.assign_all(targets, self.value(value))
+            case ast.AnnAssign(target, value=ast.expr() as value):
+                self.assign_all([target], self.value(value))
+            case ast.AugAssign(target, op, value) if type(op) in SYMBOLS:
+                self.update(
+                    target, lambda old: binary(self.out, SYMBOLS[type(op)], old, self.value(value))
+                )
+            case ast.If(test, yes, no):
+                self.choose(self.test(test), yes, no)
+            case ast.While(test, body, []):
+                before = set(self.assigned)
+                with self.out.block("while True:"):
+                    self.out.line(f"if not {self.test(test)}: break")
+                    self.statements(body)
+                self.assigned = before
+            case ast.For(target, source, body, []):
+                self.loop(target, source, body)
+            case ast.While() | ast.For():
+                raise Refusal("`else` after a loop is not supported")
+            case ast.Break() | ast.Continue():
+                self.out.line(ast.unparse(node))
+            case ast.Return(value):
+                self.give(self.value(value) if value else Value(NONE))
+            case ast.Raise(ast.expr() as error, None):
+                self.throw(error)
+            case ast.Assert(test, message):
+                if __debug__:
+                    with self.out.block(f"if not {self.test(test)}:"):
+                        said = [self.value(message)] if message else []
+                        self.out.fail(AssertionError, *library.exportable(said, "assert"))
+            case _:
+                raise unsupported(node)
+
+    def choose(self, test: str, yes: list[ast.stmt], no: list[ast.stmt]) -> None:
+        if test in ("True", "False"):
+            self.statements(yes if test == "True" else no)
+        else:
+            self.assigned = self.branch(f"if {test}:", yes) & self.branch("else:", no)
+
+    def assign_all(self, targets: list[ast.expr], value: Value) -> None:
+        if len(targets) > 1 or len(value.words) > 1:
+            value = self.out.held(value)
+        for target in targets:
+            self.assign(target, value)
+
+    def assign(self, target: ast.expr, value: Value) -> None:
+        match target:
+            case ast.Name(name):
+                self.set_local(self.mangled(name), value)
+            case ast.Attribute(owner, name):
+                self.set_attribute(self.value(owner), self.mangled(name), value)
+            case ast.Subscript(owner, ast.Slice(None, None, None)):
+                array = self.array(owner)
+                if isinstance(array.type, Array) and array.type.container is not np.ndarray:
+                    raise Refusal("a slice of a list is not supported")
+                arrays.write(self.out, array, value)
+            case ast.Subscript(owner, index):
+                item = arrays.locate(self.out, self.array(owner), self.value(index))
+                arrays.write(self.out, item, value)
+            case ast.Tuple(targets) | ast.List(targets):
+                is_tuple = isinstance(value.type, Group) and value.type.template is None
+                if not is_tuple or len(value.items()) != len(targets):
+                    raise Refusal(f"{describe(value.type)} cannot be unpacked into {len(targets)}")
+                for inner, item in zip(targets, value.items(), strict=True):
+                    self.assign(inner, item)
+            case _:
+                raise unsupported(target)
+
+    def array(self, node: ast.expr) -> Value:
+        value = self.value(node)
+        if not isinstance(value.type, Array):
+            raise Refusal(f"an item of {describe(value.type)} cannot be set")
+        return value
+
+    def update(self, target: ast.expr, change: Callable[[Value], Value]) -> None:
+        if isinstance(target, ast.Subscript):  # its index is evaluated once
+            item = arrays.locate(self.out, self.array(target.value), self.value(target.slice))
+            arrays.write(self.out, item, change(arrays.read(self.out, item)))
+        else:
+            self.assign(target, change(self.value(target)))
+
+    def loop(self, target: ast.expr, source: ast.expr, body: list[ast.stmt]) -> None:
+        counter, before = Value(INT, (next(self.out.names),)), set(self.assigned)
+        counted = self.is_call_of(enumerate, source)
+        if isinstance(source, ast.Call) and counted:
+            if len(source.args) != 1 or self.is_call_of(range, source.args[0]):
+                raise Refusal("enumerate takes one array, list or tuple")
+            source = source.args[0]
+        if isinstance(source, ast.Call) and self.is_call_of(range, source):
+            items, bounds = None, self.range_of(source)
+        else:
+            items = self.out.held(self.value(source))
+            bounds = arrays.length(items).code
+        with self.out.block(f"for {counter.code} in range({bounds}):"):
+            item = counter if items is None else arrays.get_item(self.out, items, counter)
+            self.assign(target, group([counter, item]) if counted else item)
+            self.statements(body)
+        self.assigned = before
+
+    def is_call_of(self, function: type, node: ast.expr) -> bool:
+        named = isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords
+        return named and self.value(node.func).type == Static(function)  # type: ignore[attr-defined]
+
+    def range_of(self, call: ast.Call) -> str:
+        if not 1 <= len(call.args) <= 3:
+            raise Refusal("range takes one to three integers")
+        bounds = [Value(INT, (self.out.as_int(self.value(arg)),)) for arg in call.args]
+        if len(bounds) > 1:
+            binary(self.out, "-", bounds[1], bounds[0])  # raises if the span overflows
+        if len(bounds) > 2:
+            zero = "range() arg 3 must not be zero"
+            self.out.fail_if(f"{bounds[2].code} == 0", lambda: ValueError(zero))
+        return ", ".join(bound.code for bound in bounds)
+
+    def give(self, value: Value) -> None:
+        if value.type == NONE:
+            self.out.line(f"return {WITHOUT_VALUE}")
+        else:
+            self.out.put_words(self.out.widen(value, self.hold(RESULT, value, "the result").type))
+            self.out.line(f"return {WITH_VALUE}")
+
+    def throw(self, error: ast.expr) -> None:
+        call = error if isinstance(error, ast.Call) else ast.Call(error, [], [])
+        made, (args, keywords) = self.value(call.func).type, self.arguments(call)
+        cls = made.value if isinstance(made, Static) else None
+        if keywords or not (isinstance(cls, type) and issubclass(cls, BaseException)):
+            raise Refusal("`raise` takes an exception class, with positional arguments")
+        self.out.fail(cls, *library.exportable(args, "an exception"))

@@ -1,0 +1,204 @@
+"""The types of compiled values. Each is held in some 64-bit words, possibly none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+PYTHON = frozenset({"python"})
+EXACT = 2**53  # a float holds every integer up to here
+DTYPES = ("bool", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "float64")
+LONGEST_TUPLE = 16
+
+
+class Refusal(Exception):
+    """Says what cannot be compiled. The translator adds where."""
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """A `number` is an int at some times and a float at others: a float, and whether it is an int.
+
+    `flavours` are the NumPy types that the value may have in plain code, where they set its range.
+    """
+
+    kind: Literal["bool", "int", "float", "number"]
+    flavours: frozenset[str] = PYTHON
+
+
+@dataclass(frozen=True)
+class Array:
+    """An address, then a length for each dimension. A list or long tuple of numbers is one too."""
+
+    dtype: str
+    ndim: int
+    writable: bool
+    container: type
+
+    @property
+    def element(self) -> Scalar:
+        flavours = frozenset({self.dtype}) if self.container is np.ndarray else PYTHON
+        kind: Any = {"bool": "bool", "float64": "float"}.get(self.dtype, "int")
+        return Scalar(kind, flavours)
+
+
+@dataclass(frozen=True)
+class Group:
+    """A tuple or, with a `template` for `str.format`, an f-string."""
+
+    items: tuple["Type", ...]
+    template: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Static:
+    """An object that is known at compile time: a string, a function, a module, `self`, `ctx`."""
+
+    value: Any
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Static) and self.identity() == other.identity()
+
+    def __hash__(self) -> int:
+        return hash(self.identity())
+
+    def identity(self) -> Any:
+        return self.value if isinstance(self.value, str | Special) else id(self.value)
+
+
+@dataclass(frozen=True)
+class Special:
+    """One of the engine's objects or methods, or a method bound to the LP."""
+
+    name: str
+    subject: Any = None
+
+
+Type = Scalar | Array | Group | Static
+
+BOOL, INT, FLOAT = Scalar("bool"), Scalar("int"), Scalar("float")
+NONE = Static(None)
+SELF, CTX, RNG = Static(Special("self")), Static(Special("ctx")), Static(Special("ctx.rng"))
+WORDS: dict[str, tuple[type, ...]] = {
+    "bool": (bool,),
+    "int": (int,),
+    "float": (float,),
+    "number": (float, bool),
+}
+
+
+@dataclass(frozen=True)
+class Value:
+    """`words` are names or literals in the generated code."""
+
+    type: Type
+    words: tuple[str, ...] = ()
+    constant: Any = None
+
+    @property
+    def code(self) -> str:
+        return self.words[0]
+
+    def items(self) -> list["Value"]:
+        assert isinstance(self.type, Group)
+        words = iter(self.words)
+        return [Value(item, tuple(next(words) for _ in words_of(item))) for item in self.type.items]
+
+
+def group(items: list[Value], template: str | None = None) -> Value:
+    words = tuple(word for item in items for word in item.words)
+    return Value(Group(tuple(item.type for item in items), template), words)
+
+
+def words_of(of: Type) -> tuple[type, ...]:
+    match of:
+        case Scalar(kind):
+            return WORDS[kind]
+        case Array(ndim=ndim):
+            return (int,) * (1 + ndim)
+        case Group(items):
+            return tuple(word for item in items for word in words_of(item))
+    return ()
+
+
+def leaves(of: Type) -> list[Type]:
+    return [leaf for item in of.items for leaf in leaves(item)] if isinstance(of, Group) else [of]
+
+
+def describe(of: Type) -> str:
+    match of:
+        case Scalar(kind):
+            return "an int" if kind == "int" else f"a {kind}"
+        case Array(container=container):
+            return f"{'an array' if container is np.ndarray else 'a ' + container.__name__} of {of.dtype}"
+        case Group(items, template):
+            return f"a tuple of {len(items)}" if template is None else "a string"
+    if isinstance(of.value, Special):
+        return f"`{of.value.name}`"
+    return "None" if of.value is None else f"a {type(of.value).__name__}"
+
+
+def join(first: Type, second: Type, holder: str) -> Type:
+    """The type of something that holds now one and now the other."""
+    if first == second:
+        return first
+    match first, second:
+        case Scalar(a, ours), Scalar(b, theirs) if a == b or "bool" not in (a, b):
+            return Scalar(a if a == b else "number", ours | theirs)
+        case Group(ours, a), Group(theirs, b) if a == b and len(ours) == len(theirs):
+            return Group(tuple(join(*pair, holder) for pair in zip(ours, theirs, strict=True)), a)
+    both = describe(first), describe(second)
+    what = f"both {both[0]} and {both[1]}" if both[0] != both[1] else f"{both[0]} that varies"
+    raise Refusal(f"{holder} would hold {what}")
+
+
+def type_of(value: Any) -> Scalar | Group | None:
+    """The type of a number, or of a short tuple of numbers."""
+    if type(value) in (bool, int, float):
+        if type(value) is int and not -(2**63) <= value < 2**63:
+            raise Refusal(f"{value} does not fit in 64 bits")
+        return {bool: BOOL, int: INT, float: FLOAT}[type(value)]
+    if isinstance(value, np.generic) and value.dtype.name in DTYPES:
+        return Array(value.dtype.name, 0, False, np.ndarray).element
+    if type(value) is tuple and len(value) <= LONGEST_TUPLE:
+        items = [type_of(item) for item in value]
+        return None if None in items else Group(tuple(filter(None, items)))
+    return None
+
+
+def flatten(of: Type, value: Any) -> list[Any]:
+    """A Python value as words."""
+    if isinstance(of, Group):
+        return [word for pair in zip(of.items, value, strict=True) for word in flatten(*pair)]
+    assert isinstance(of, Scalar)
+    if of.kind != "number":
+        return [WORDS[of.kind][0](value)]
+    if not isinstance(value, float) and abs(value) >= EXACT:
+        raise Refusal(f"{value} is too large for something that also holds floats")
+    return [float(value), not isinstance(value, float)]
+
+
+def rebuild(of: Type, words: Iterator[Any]) -> Any:
+    """The Python value of some words."""
+    match of:
+        case Scalar("number"):
+            number = next(words)
+            return int(number) if next(words) else number
+        case Scalar():
+            return next(words)
+        case Group(items, template):
+            parts = tuple(rebuild(item, words) for item in items)
+            return parts if template is None else template.format(*parts)
+        case Array(dtype, ndim):
+            address, shape = next(words), tuple(next(words) for _ in range(ndim))
+            return np.asarray(Memory(address, shape, dtype))
+    return of.value
+
+
+class Memory:
+    """Lets NumPy see an array inside a compiled state."""
+
+    def __init__(self, address: int, shape: tuple[int, ...], dtype: str) -> None:
+        layout = {"shape": shape, "typestr": np.dtype(dtype).str, "data": (address, True)}
+        self.__array_interface__ = {"version": 3, **layout}

@@ -1,0 +1,138 @@
+"""One pass over a model's code: from each `start`, through every helper called and event sent.
+
+A function is translated once for each class of LP and each combination of argument types.
+"""
+
+import inspect
+from collections.abc import Hashable
+from types import FunctionType
+from typing import Any
+
+from pdes.errors import ModelError
+from pdes.jit.frame import WORDS
+from pdes.jit.layout import Layout
+from pdes.jit.names import Names
+from pdes.jit.source import definition_of
+from pdes.jit.statements import RESULT, WITHOUT_VALUE, Statements
+from pdes.jit.types import CTX, NONE, SELF, Group, Refusal, Type, Value, group, words_of
+from pdes.jit.writer import Site, render
+
+START = ("start", Group(()))
+
+
+class Unit:
+    """`facts` are the types of each function's locals, as far as earlier passes widened them."""
+
+    def __init__(self, layouts: list[Layout], facts: dict[Hashable, dict[str, Type]]) -> None:
+        self.layouts, self.facts = layouts, facts
+        self.sites: list[Site] = []
+        self.variants: list[tuple[str, Type]] = []
+        self.functions: dict[Hashable, str] = {}
+        self.unfinished: list[FunctionType] = []
+        self.entries: dict[tuple[int, int], str] = {}  # by kind and variant; `start` is -1
+        self.lines: list[str] = []
+
+    def translate(self) -> str:
+        variant = -1
+        while variant < len(self.variants):
+            name, args = self.variants[variant] if variant >= 0 else START
+            for kind, layout in enumerate(self.layouts):
+                if callable(getattr(layout.cls, name, None)):
+                    self.entries[kind, variant] = self.entry(layout, name, args)
+            variant += 1
+        return "\n".join(self.lines)
+
+    def variant(self, name: str, args: Type) -> int:
+        if (name, args) not in self.variants:
+            self.variants.append((name, args))
+        return self.variants.index((name, args))
+
+    def entry(self, layout: Layout, name: str, args: Type) -> str:
+        """What the kernel calls: it unpacks the event's words, and calls the handler."""
+        handler, holder = inspect.getattr_static(layout.cls, name), f"{layout.cls.__name__}.{name}"
+        if not isinstance(handler, FunctionType) or layout.has(name):
+            raise ModelError(f"Cannot compile {holder}: a compiled handler is a plain method.")
+        scope = Names(self, layout, handler, {})
+        scope.out.where = holder
+        values = [Value(SELF), Value(CTX), *scope.out.load(args, "a", 0).items()]
+        try:
+            inspect.signature(handler, follow_wrapped=False).bind(*values)
+        except TypeError as error:  # another class's handler of this name may be the one meant
+            message = f"{holder}(): {error}"
+            scope.out.fail(lambda: TypeError(message))
+        else:
+            try:
+                self.call(scope, handler, values, {}, wanted=False)
+            except Refusal as refusal:
+                raise ModelError(f"Cannot compile {holder}: {refusal}.") from None
+        symbol = f"entry{len(self.entries)}"
+        self.lines += [
+            "@entry",
+            f"def {symbol}(f, s, a):",
+            *render([*scope.out.top, "return 0"]),
+            "",
+        ]
+        return symbol
+
+    def call(
+        self,
+        caller: Names,
+        function: Any,
+        args: list[Value],
+        keywords: dict[str, Value],
+        wanted: bool,
+    ) -> Value:
+        """Translate `function` for these arguments if need be, and write a call of it."""
+        arguments = self.bind(caller, function, args, keywords)
+        key = caller.layout.cls, function, tuple(value.type for value in arguments.values())
+        if function in self.unfinished:
+            raise Refusal(f"{function.__qualname__} calls itself, which is not supported")
+        if key not in self.functions:
+            self.define(key, caller.layout, function, arguments)
+        out, packed = caller.out, group(list(arguments.values()))
+        # Numba would compile a helper again for each literal.
+        kinds = words_of(packed.type)
+        words = [f"{kind.__name__}({word})" for kind, word in zip(kinds, packed.words, strict=True)]
+        status = out.checked(f"{self.functions[key]}({', '.join(['f', 's', *words])})")
+        result = self.facts[key].get(RESULT)
+        if result is None or not wanted:
+            return Value(NONE)
+        message = f"{function.__qualname__} returned None, where compiled code needs a value"
+        out.fail_if(f"{status} == {WITHOUT_VALUE}", lambda: TypeError(message))
+        return out.load(result, "f", WORDS)
+
+    def bind(
+        self, caller: Names, function: Any, args: list[Value], keywords: dict[str, Value]
+    ) -> dict[str, Value]:
+        if not isinstance(function, FunctionType):
+            raise Refusal(f"{function!r} is not a plain function")
+        name, code = function.__qualname__, function.__code__
+        if code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
+            raise Refusal(f"{name} takes *args or **keywords, which is not supported")
+        try:
+            bound = inspect.signature(function, follow_wrapped=False).bind(*args, **keywords)
+        except TypeError as error:
+            raise Refusal(f"this call does not fit {name} ({error})") from None
+        bound.apply_defaults()
+        return {
+            key: value if isinstance(value, Value) else caller.constant(value, f"`{key}`")
+            for key, value in bound.arguments.items()
+        }
+
+    def define(
+        self, key: Hashable, layout: Layout, function: FunctionType, arguments: dict[str, Value]
+    ) -> None:
+        definition = definition_of(function)
+        symbol = self.functions[key] = f"function{len(self.functions)}"
+        self.unfinished.append(function)
+        scope = Statements(self, layout, function, self.facts.setdefault(key, {}))
+        parameters: list[str] = []
+        for name, argument in arguments.items():
+            received = scope.out.fresh(argument.type)
+            parameters += received.words
+            scope.set_local(name, received)
+        scope.statements(definition.body)
+        body = [*scope.declarations(), *scope.out.top, f"return {WITHOUT_VALUE}"]
+        header = f"def {symbol}({', '.join(['f', 's', *parameters])}):"
+        self.lines += ["@helper", header, *render(body), ""]
+        self.unfinished.pop()

@@ -1,0 +1,203 @@
+"""Writes one generated function, a line for each operation.
+
+Such a function takes the frame `f` and the state `s`, and returns -1 with a Python exception set.
+Whatever is rare, or needs Python objects, is a call back into Python at a numbered *site*.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from pdes.jit.frame import MOST_WORDS, WORDS
+from pdes.jit.types import (
+    EXACT,
+    NONE,
+    Group,
+    Refusal,
+    Scalar,
+    Type,
+    Value,
+    describe,
+    flatten,
+    group,
+    rebuild,
+    type_of,
+    words_of,
+)
+
+Block = list[Any]  # lines, and the blocks that are indented under them
+
+LOADS = {int: "load_int64({})", float: "load_float64({})", bool: "load_int64({}) != 0"}
+STORES = {int: "store_int64({}, {})", float: "store_float64({}, {})"}
+STORES[bool] = "store_int64({}, int({}))"
+
+
+class Site(NamedTuple):
+    words: tuple[type, ...]
+    action: Callable[..., Any]
+    result: type | None
+
+
+def literal(value: Any) -> Value | None:
+    found = type_of(value)
+    if found is None:
+        return None
+    words = tuple(f"({word!r})" for word in flatten(found, value))
+    return Value(found, words, value if isinstance(found, Scalar) else None)
+
+
+def too_large() -> OverflowError:
+    return OverflowError(
+        "an integer outgrew its compiled range: 64 bits, the type of the array that it came from, "
+        "or 2**53 where it mixes with floats. Run without compiled=True"
+    )
+
+
+class Writer:
+    def __init__(self, sites: list[Site]) -> None:
+        self.sites = sites
+        self.where = ""  # the file and line being translated
+        self.top: Block = []
+        self.current = self.top
+        self.names = (f"t{number}" for number in itertools.count())
+
+    def line(self, text: str) -> None:
+        self.current.append(text)
+
+    @contextmanager
+    def block(self, header: str) -> Iterator[Block]:
+        inner: Block = []
+        self.current += [header, inner]
+        with self.inside(inner):
+            yield inner
+
+    @contextmanager
+    def inside(self, block: Block) -> Iterator[None]:
+        outer, self.current = self.current, block
+        yield
+        self.current = outer
+
+    def temp(self, code: str) -> str:
+        name = next(self.names)
+        self.line(f"{name} = {code}")
+        return name
+
+    def fresh(self, of: Type) -> Value:
+        return Value(of, tuple(next(self.names) for _ in words_of(of)))
+
+    def assign(self, target: Value, value: Value) -> None:
+        for name, word in zip(target.words, self.widen(value, target.type).words, strict=True):
+            self.line(f"{name} = {word}")
+
+    def held(self, value: Value) -> Value:
+        """A copy that later assignments to a variable cannot change."""
+        return Value(value.type, tuple(map(self.temp, value.words)))
+
+    def load(self, of: Type, base: str, offset: int) -> Value:
+        loads = [
+            LOADS[word].format(f"{base} + {offset + 8 * i}") for i, word in enumerate(words_of(of))
+        ]
+        return Value(of, tuple(map(self.temp, loads)))
+
+    def store(self, value: Value, base: str, offset: int) -> None:
+        for index, (word, code) in enumerate(zip(words_of(value.type), value.words, strict=True)):
+            self.line(STORES[word].format(f"{base} + {offset + 8 * index}", code))
+
+    def put_words(self, value: Value) -> None:
+        if len(value.words) > MOST_WORDS:
+            raise Refusal(f"more than {MOST_WORDS} numbers are passed at once")
+        self.store(value, "f", WORDS)
+
+    def checked(self, call: str) -> str:
+        status = self.temp(call)
+        self.line(f"if {status} < 0: return -1")
+        return status
+
+    def site(self, action: Callable[..., Any], arguments: list[Value], result: type | None) -> str:
+        """The code that calls `action(ctx, *arguments)`, once their words are in place."""
+        packed, where = group(arguments), self.where
+
+        def run(ctx: Any, *words: Any) -> Any:
+            try:
+                value = action(ctx, *rebuild(packed.type, iter(words)))
+                if result is not None and type(value) is not result:
+                    raise ArithmeticError(
+                        f"compiled code expected {result.__name__}, not {value!r}"
+                    )
+                if result is int and not -(2**63) <= value < 2**63:
+                    raise too_large()
+            except Exception as error:
+                error.add_note(f"In compiled code: {where}")
+                raise
+            return value
+
+        self.put_words(packed)
+        self.sites.append(Site(words_of(packed.type), run, result))
+        return f"kernel_python(f, {len(self.sites) - 1})"
+
+    def python(self, action: Callable[..., Any], arguments: list[Value], result: Type) -> Value:
+        self.checked(self.site(action, arguments, (*words_of(result), None)[0]))
+        return Value(NONE) if result == NONE else self.load(result, "f", WORDS)
+
+    def defer_if(
+        self, unusual: str, target: Value, function: Callable[..., Any], *arguments: Value
+    ) -> None:
+        """Python itself decides an unusual case: it raises its own error, or gives the value."""
+        with self.block(f"if {unusual}:"):
+            slow = self.python(lambda ctx, *values: function(*values), [*arguments], target.type)
+            self.assign(target, slow)
+
+    def fail(self, make: Callable[..., BaseException], *arguments: Value) -> None:
+        def action(ctx: Any, *values: Any) -> None:
+            raise make(*values)
+
+        self.line(f"return {self.site(action, [*arguments], None)}")
+
+    def fail_if(self, test: str, make: Callable[..., BaseException], *arguments: Value) -> None:
+        with self.block(f"if {test}:"):
+            self.fail(make, *arguments)
+
+    def widen(self, value: Value, to: Type) -> Value:
+        """`to` is the join of the value's type with others."""
+        if isinstance(to, Group):
+            pairs = zip(value.items(), to.items, strict=True)
+            return group([self.widen(*pair) for pair in pairs], to.template)
+        if isinstance(to, Scalar) and to.kind == "number" and len(value.words) == 1:
+            is_int = kind_of(value) != "float"
+            if is_int and not is_small(value):
+                self.fail_if(f"not -{EXACT} < {value.code} < {EXACT}", too_large)
+            return Value(to, (self.as_float(value), str(is_int)))
+        return Value(to, value.words)
+
+    def as_float(self, value: Value) -> str:
+        if kind_of(value) in ("float", "number"):
+            return value.code
+        return f"float({self.as_int(value)})"
+
+    def as_int(self, value: Value) -> str:
+        kind = kind_of(value)
+        if kind == "float":
+            raise Refusal("an integer is needed here, not a float")
+        if kind == "number":
+            self.fail_if(f"not {value.words[1]}", lambda: TypeError("an integer is needed here"))
+        return value.code if kind == "int" else f"int({value.code})"
+
+
+def kind_of(value: Value) -> str:
+    if not isinstance(value.type, Scalar):
+        raise Refusal(f"a number is needed here, not {describe(value.type)}")
+    return value.type.kind
+
+
+def is_small(value: Value) -> bool:
+    """Whether an integer surely converts to a float exactly."""
+    return kind_of(value) == "bool" or (value.constant is not None and abs(value.constant) < EXACT)
+
+
+def render(block: Block, depth: int = 1) -> Iterator[str]:
+    for item in block or ["pass"]:
+        if isinstance(item, list):
+            yield from render(item, depth + 1)
+        else:
+            yield "    " * depth + item
