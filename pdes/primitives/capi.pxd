@@ -3,14 +3,17 @@ from cpython.object cimport PyObject, PyTypeObject
 from libc.stdint cimport uint64_t
 
 ctypedef PyObject* Ref
+ctypedef PyTypeObject* Type
 
 cdef extern from "Python.h":
     Py_ssize_t refcount "Py_REFCNT" (Ref)
-    PyTypeObject* type_of "Py_TYPE" (Ref)
+    Py_ssize_t size_of "Py_SIZE" (Ref)
+    Type type_of "Py_TYPE" (Ref)
+    void PyObject_GC_UnTrack(void*)
     void retain "Py_XINCREF" (Ref)
     void release "Py_XDECREF" (Ref)
     Ref* items_of "PySequence_Fast_ITEMS" (object)
-    object PyType_GenericAlloc(PyTypeObject*, Py_ssize_t)
+    object PyType_GenericAlloc(Type, Py_ssize_t)
     object PyObject_GenericGetDict(object, void*)
     int PyObject_GenericSetDict(object, object, void*) except -1
     object PyObject_VectorcallMethod(object name, Ref* args, size_t count, Ref keywords)

@@ -9,6 +9,7 @@ cdef enum Privacy:
     UNSURE
 
 cdef bint has_private_parts(object state) except -1
+cdef bint is_immutable(Ref value) except -1
 cdef bint is_unshared(Ref state, int references) except -1
 
 @cython.final

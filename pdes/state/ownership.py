@@ -32,6 +32,11 @@ def has_private_parts(state: object) -> bool:
     return contents_privacy(state, layout_of(state), 0) != Privacy.UNSURE
 
 
+def is_immutable(value: Ref) -> bool:
+    """True if `value` can never change. False proves nothing."""
+    return privacy(value, -1, 0) == Privacy.IMMUTABLE
+
+
 @cython.cfunc
 def privacy(pointer: Ref, references: cython.int, depth: cython.int) -> Privacy:
     """`references` is the count that a value with a single holder has at this point."""

@@ -19,6 +19,7 @@ cdef class Opaque:
 
 @cython.final
 cdef class Layout:
+    cdef object cls
     cdef Shape shape
     cdef bint frozen
     cdef bint hashed_by_value

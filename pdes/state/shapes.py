@@ -72,6 +72,7 @@ class Layout:
 
     def __init__(self, cls: Any) -> None:
         options = getattr(cls, "__dataclass_params__", None)
+        self.cls = cls
         self.shape = shape_of(cls)
         self.frozen = self.shape in (Shape.TUPLE, Shape.FROZENSET) or (
             self.shape == Shape.OBJECT and options is not None and options.frozen

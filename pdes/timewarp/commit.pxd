@@ -16,4 +16,3 @@ cdef class Committer:
     cdef inline int commit(self, Event entry) except -1
     cdef int settle_receipts(self, Event event) except -1
     cdef int release_effects(self, Event event) except -1
-    cdef int collect_fossils(self, Event entry) except -1

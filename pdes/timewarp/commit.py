@@ -41,7 +41,8 @@ class Committer:
 
     def commit(self, entry: Event) -> int:
         entry.slot = -1
-        self.kernel.processes[entry.receiver].load += 1
+        process = self.kernel.processes + entry.receiver
+        process.load += 1
         if entry.role == Role.EVENT:
             self.kernel.count_event(entry)
         elif entry.role == Role.REQUEST:
@@ -52,8 +53,13 @@ class Committer:
             self.settle_receipts(entry)
         if entry.effects:
             self.release_effects(entry)
-        if entry.snapshot:
-            self.collect_fossils(entry)
+        # No rollback can reach behind a committed snapshot.
+        if process.image and process.last == entry and not self.site.halts.size:
+            process.last = cython.NULL
+            self.saver.collect_fossils(entry)
+        elif entry.snapshot:
+            self.saver.collect_fossils(entry.earlier)
+            entry.earlier = cython.NULL
         return 0
 
     def settle_receipts(self, event: Event) -> int:
@@ -77,15 +83,4 @@ class Committer:
             effects.outputs = None
         if effects.wants_to_move:
             self.movers.append(event.receiver)
-        return 0
-
-    def collect_fossils(self, entry: Event) -> int:
-        """No rollback can reach behind a committed snapshot."""
-        fossil, entry.earlier = entry.earlier, cython.NULL
-        while fossil:
-            earlier = fossil.earlier
-            if fossil.snapshot:
-                self.saver.drop(fossil.receiver, fossil.snapshot)
-            self.kernel.pool.give(fossil)
-            fossil = earlier
         return 0

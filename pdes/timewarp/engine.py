@@ -1,5 +1,6 @@
 """The Time Warp engine: forks the workers, and collects what they commit."""
 
+import gc
 from dataclasses import dataclass
 from functools import partial
 from mmap import mmap
@@ -94,6 +95,7 @@ def work(plan: Plan, memory: mmap, rank: int, pipe: Any) -> None:
             transport = RingTransport(memory, rank, plan.workers)
             worker = plan.make_worker(transport, capture)
             plan.originals = None
+            gc.freeze()  # the states are here to stay, so collections need not walk them
             while worker.reason is None:
                 worker.run(NEWS_SECONDS)
                 transport.exchange()

@@ -81,7 +81,7 @@ class Host:
         return cython.cast(object, guest.state)
 
     def admit(self, visit: Event, guest: Process) -> int:
-        heavier = guest.save_cost > self.process_of(self.heaviest).save_cost
+        heavier = guest.save_cost > 2 * self.process_of(self.heaviest).save_cost
         self.saver.enter(visit, guest, not (heavier and guest.countdown and not self.unsaved))
         guest.blocked = True
         if heavier:
@@ -138,7 +138,7 @@ class Host:
         sure: bool = True
         for index in range(self.entries.size):
             entry = cython.cast(Event, self.entries.items[index])
-            if entry != self.heaviest:
+            if entry != self.heaviest and not self.saver.save_after(entry):
                 sure = sure and is_unshared(cython.cast(Ref, self.process_of(entry).state), 1)
         for index in range(self.stubs.size):
             sure = sure and is_unshared(items_of(self.borrowed)[index], 1)

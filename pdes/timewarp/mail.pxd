@@ -15,7 +15,7 @@ cdef enum Topic:
     REVOKE      # the guest has rolled back, so the host must
     MARKER      # the first phase of a GVT round
     REPORT      # the second
-    MIGRANT     # an LP
+    MIGRANT     # an LP; its `id` is the length of the messages that must arrive with it
     MOVED       # where an LP now lives
 
 cdef enum Encoding:
@@ -52,6 +52,8 @@ cdef class Mail:
     cdef int send_event(self, int peer, Event event, bytes args) except -1
     cdef Event unpack(self, Message message) except NULL
     cdef bytes pack_state(self, int32_t lp, object state)
+    cdef uint64_t unsent(self, int peer) except? 0
+    cdef void tie(self, int peer, uint64_t offset) except *
     cdef Message next_from(self, int peer) except? NULL
 
 cdef bytes payload_of(Message message)

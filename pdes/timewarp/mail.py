@@ -127,12 +127,23 @@ class Mail:
         except Unsavable as error:
             raise unsavable_error(error, state, f"LP {lp}") from None
 
+    def unsent(self, peer: cython.int) -> uint64_t:
+        outbox = cython.cast(Buffer, self.transport.outboxes[peer])
+        return outbox.end - outbox.start
+
+    def tie(self, peer: cython.int, offset: uint64_t) -> None:
+        """Make a migrant arrive together with the messages drafted since `unsent` gave `offset`."""
+        outbox = cython.cast(Buffer, self.transport.outboxes[peer])
+        cython.cast(Message, outbox.data + outbox.start + offset).id = self.unsent(peer) - offset
+
     def next_from(self, peer: cython.int) -> Message:
         """The next whole message, or NULL. It is valid until the next exchange."""
         inbox = cython.cast(Buffer, self.transport.inboxes[peer])
         held = inbox.end - inbox.start
         message = cython.cast(Message, inbox.data + inbox.start)
         if held < cython.sizeof(Header) or held < framed(message.length):
+            return cython.NULL
+        if message.topic == Topic.MIGRANT and held < message.id:
             return cython.NULL
         inbox.start += framed(message.length)
         return message

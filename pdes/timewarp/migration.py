@@ -45,11 +45,10 @@ class Migration:
         events = [address for address in events if event_at(address).status == Status.PENDING]
         packed = self.pack(moves, events)
         for lp, destination in moves.items():
-            self.ship(lp, destination, packed["state", lp])
+            self.site.owners[lp] = destination
         self.leave_stubs()
-        for address in events:
-            if event_at(address).receiver in moves:
-                self.ship_event(event_at(address), packed["args", address])
+        for lp in moves:
+            self.ship(lp, packed[lp][0], packed[lp][1])
         self.kernel.pending.sweep()
         return 0
 
@@ -67,39 +66,41 @@ class Migration:
         return found
 
     def pack(self, moves: dict[Any, Any], events: list[Any]) -> dict[Any, Any]:
-        """An LP that cannot be packed is struck from `moves`, and stays."""
+        """By LP, its state and its events. One that cannot be packed is struck from `moves`."""
         packed: dict[Any, Any] = {}
         lp: int32_t
         for lp in list(moves):
             if self.kernel.processes[lp].stale:
                 self.saver.restore(lp)
             try:
-                packed["state", lp] = self.mail.pack_state(lp, self.kernel.get_state(lp))
+                packed[lp] = self.mail.pack_state(lp, self.kernel.get_state(lp)), []
             except ModelError:
                 del moves[lp]
         for address in events:
-            try:
-                packed["args", address] = self.mail.pack_args(event_at(address))
-            except ModelError:
-                moves.pop(event_at(address).receiver, None)
+            event = event_at(address)
+            if event.receiver in moves:
+                try:
+                    packed[event.receiver][1].append((address, self.mail.pack_args(event)))
+                except ModelError:
+                    del moves[event.receiver]
         return packed
 
-    def ship(self, lp: int32_t, destination: cython.int, state: bytes) -> int:
-        process = self.kernel.processes + lp
-        while process.last:
-            fossil = process.last
-            process.last = fossil.earlier
-            self.saver.drop(lp, fossil.snapshot)
-            self.kernel.pool.give(fossil)
+    def ship(self, lp: int32_t, state: bytes, events: list[Any]) -> int:
+        process, destination = self.kernel.processes + lp, self.site.owners[lp]
+        self.saver.collect_fossils(process.last)
         self.saver.drop(lp, process.image)
         self.kernel.drop_state(lp)
-        process.image, process.countdown = cython.NULL, 0
+        process.last, process.image, process.countdown = cython.NULL, cython.NULL, 0
         note_move(process)
         process.version += 1
         data: bytes = cython.cast(cython.p_char, process)[: cython.sizeof(ProcessRecord)] + state
         payload = cython.cast(cython.p_char, data)
+        parcel = self.mail.unsent(destination)
         self.mail.draft(destination, Topic.MIGRANT, payload, len(data)).receiver = lp
-        self.site.owners[lp] = destination
+        for address, args in events:
+            self.ship_event(event_at(address), args)
+        # If the LP ran before its events had all arrived, a cancel could miss its target.
+        self.mail.tie(destination, parcel)
         self.site.counters.migrations += 1
         return 0
 

@@ -7,7 +7,9 @@ from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.pdes.kernel.context import Context
 from cython.cimports.pdes.kernel.native import attach
 from cython.cimports.pdes.kernel.records import Event, Role
+from cython.cimports.pdes.primitives.capi import Ref
 from cython.cimports.pdes.primitives.memory import Address
+from cython.cimports.pdes.state.tape import Recorder, is_tape
 from cython.cimports.pdes.timewarp.site import Effects, Site
 
 from pdes.errors import ModelError
@@ -23,6 +25,7 @@ class Replay(Context):
         Context.__init__(self, site.kernel)
         attach(self)
         self.site = site
+        self.recorder = Recorder()
         self.coasting = 0
         self.images: Any = None
 
@@ -60,6 +63,14 @@ class Replay(Context):
         self.images = None
         return 0
 
+    def revive(self, image: Any) -> Any:
+        """A state to work on, from a tape, a copy, or the bytes that another worker sent."""
+        if is_tape(cython.cast(Ref, image)):
+            return self.recorder.play(image)
+        if type(image) is bytes:
+            return self.site.codec.loads(image)
+        return self.kernel.copier.copy(image)
+
     def post(self, event: Event) -> int:
         self.kernel.pool.give(event)
         return 0
@@ -72,8 +83,5 @@ class Replay(Context):
             return self.kernel.get_state(lp)
         for index in range(0, len(self.images or ()), 2):
             if self.images[index] == lp:
-                image = self.images[index + 1]
-                if type(image) is bytes:
-                    return self.site.codec.loads(image)
-                return self.kernel.copier.copy(image)
+                return self.revive(self.images[index + 1])
         raise ModelError(f"It touched LP {lp}, which it did not touch the first time.")

@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t
 from pdes.kernel.core cimport Kernel
 from pdes.kernel.records cimport Event, Process, Snapshot
 from pdes.primitives.memory cimport Slabs, Stack
+from pdes.state.tape cimport Recorder
 from pdes.timewarp.replay cimport Replay
 from pdes.timewarp.site cimport Site
 
@@ -18,6 +19,7 @@ cdef class Saver:
     cdef Site site
     cdef Kernel kernel
     cdef Replay replay
+    cdef Recorder recorder
     cdef Stack trail
     cdef Shelf shelf
     cdef readonly object set_path
@@ -28,7 +30,10 @@ cdef class Saver:
     cdef int look_for_set(self, object value, str name) except -1
     cdef Snapshot wrap(self, int32_t lp, object state) except NULL
     cdef Snapshot take(self, int32_t lp) except NULL
+    cdef object tape(self, int32_t lp, Snapshot earlier)
+    cdef bint save_after(self, Event entry) except -1
     cdef int drop(self, int32_t lp, Snapshot snapshot) except -1
+    cdef int collect_fossils(self, Event fossil) except -1
     cdef int restore(self, int32_t lp) except -1
     cdef int load(self, int32_t lp, Snapshot snapshot) except -1
     cdef void tune(self, Process process) noexcept

@@ -15,6 +15,7 @@ from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import Event, Process, Snapshot, SnapshotRecord, Status
 from cython.cimports.pdes.primitives.capi import Ref, release, retain
 from cython.cimports.pdes.primitives.memory import Slabs, Stack
+from cython.cimports.pdes.state.tape import Recorder
 from cython.cimports.pdes.timewarp.replay import Replay
 from cython.cimports.pdes.timewarp.site import Site
 
@@ -48,6 +49,7 @@ class Saver:
         self.site = site
         self.kernel = site.kernel
         self.replay = Replay(site)
+        self.recorder = Recorder()
         self.trail = Stack()
         self.shelf = Shelf(self.kernel.program.sizes if self.kernel.compiled else [])
         self.set_path: str | None = None  # of the first built-in set met
@@ -107,11 +109,33 @@ class Saver:
         self.site.counters.snapshots += 1
         self.site.weight += process.save_cost
         if not self.kernel.compiled:
-            return self.wrap(lp, self.copy(lp, cython.cast(object, process.state)))
+            image = self.tape(lp, cython.NULL)
+            if image is None:
+                image = self.copy(lp, cython.cast(object, process.state))
+            return self.wrap(lp, image)
         snapshot = cython.cast(Snapshot, self.shelf.slabs_for(self.kernel, lp).take())
         snapshot.streams = process.streams
         memcpy(snapshot + 1, process.state, self.kernel.size_of(lp))
         return snapshot
+
+    def tape(self, lp: int32_t, earlier: Snapshot) -> Any:
+        process = self.kernel.processes + lp
+        known = cython.cast(Ref, earlier.state if earlier else cython.NULL)
+        tape = self.recorder.record(cython.cast(Ref, process.state), known)
+        if tape is not None:
+            process.save_cost = self.recorder.cost
+        return tape
+
+    def save_after(self, entry: Event) -> bool:
+        """Take the next entry's snapshot now, if the LP can be taped: then it shares nothing."""
+        tape = self.tape(entry.receiver, entry.snapshot)
+        if tape is None:
+            return False
+        process = self.kernel.processes + entry.receiver
+        process.image = self.wrap(entry.receiver, tape)
+        self.site.counters.snapshots += 1
+        self.site.weight += process.save_cost
+        return True
 
     def drop(self, lp: int32_t, snapshot: Snapshot) -> int:
         if not snapshot:
@@ -122,6 +146,16 @@ class Saver:
             release(cython.cast(Ref, snapshot.state))
             snapshot.state = cython.NULL
             self.shelf.objects.give(snapshot)
+        return 0
+
+    def collect_fossils(self, fossil: Event) -> int:
+        """Free a committed entry, and all before it."""
+        while fossil:
+            earlier = fossil.earlier
+            if fossil.snapshot:
+                self.drop(fossil.receiver, fossil.snapshot)
+            self.kernel.pool.give(fossil)
+            fossil = earlier
         return 0
 
     def restore(self, lp: int32_t) -> int:
@@ -148,7 +182,7 @@ class Saver:
         if self.kernel.compiled:
             memcpy(process.state, snapshot + 1, self.kernel.size_of(lp))
         else:
-            self.kernel.set_state(lp, self.copy(lp, cython.cast(object, snapshot.state)))
+            self.kernel.set_state(lp, self.replay.revive(cython.cast(object, snapshot.state)))
         self.site.restore_cost += process.save_cost
         return 0
 

@@ -11,7 +11,8 @@ cdef class Throttle:
     cdef int64_t batch
     cdef int64_t processed
     cdef double now
-    cdef double idle_since
+    cdef double last_active
+    cdef bint is_idle
     cdef double idle_share
     cdef readonly double idle_seconds
     cdef readonly double busy_seconds

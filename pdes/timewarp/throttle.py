@@ -33,7 +33,8 @@ class Throttle:
         self.lead = 0.0  # the furthest that this worker got ahead in this epoch
         self.batch = 1
         self.processed = self.processed_at_round = 0
-        self.now = self.idle_since = self.round_ended = now
+        self.is_idle = False
+        self.now = self.last_active = self.round_ended = now
         self.idle_share = self.idle_seconds = self.busy_seconds = 0.0
         self.epoch = site.counters
         self.epoch_idle = self.epoch_busy = self.epoch_restore_cost = self.epoch_clock = 0.0
@@ -45,11 +46,12 @@ class Throttle:
         events = self.site.counters.processed - self.processed
         self.processed += events
         self.idle_share += ((events == 0) - self.idle_share) * min(1.0, seconds / IDLE_MEMORY)
-        if not events:
+        self.is_idle = not events
+        if self.is_idle:
             self.idle_seconds += seconds
             return False
         self.busy_seconds += seconds
-        self.idle_since = now
+        self.last_active = now
         if seconds > BATCH_SECONDS:
             self.batch -= self.batch // 8 + (self.batch > 1)
         elif events >= self.batch:
@@ -93,7 +95,7 @@ class Throttle:
 
     def wants_gvt(self) -> bool:
         since = self.now - self.round_ended
-        if self.idle_since < self.now:
+        if self.is_idle:
             return since >= IDLE_ROUND_SECONDS or self.is_full()
         return (
             self.processed - self.processed_at_round >= self.period

@@ -56,7 +56,7 @@ class Worker:
     def install(self, originals: Iterable[tuple[int, Any]]) -> None:
         for lp, original in originals:
             self.saver.install(lp, original)
-        self.throttle.now = self.throttle.idle_since = self.wall_time()
+        self.throttle.now = self.throttle.last_active = self.wall_time()
 
     def run(self, seconds: float) -> None:
         """Work for about this long, or until the run ends or there is much output to hand over."""
@@ -98,7 +98,7 @@ class Worker:
     def step(self, context: Speculation) -> int:
         throttle, transport = self.throttle, self.transport
         if not throttle.account(self.wall_time(), self.next_time()):
-            transport.rest(throttle.now - throttle.idle_since)
+            transport.rest(throttle.now - throttle.last_active)
         slowest: float = transport.slowest_peer()  # read first: what it sent before is in the mail
         transport.exchange()
         self.receive()
@@ -139,6 +139,9 @@ class Worker:
 
     def dispatch(self, message: Message, peer: cython.int) -> int:
         topic = message.topic
+        if topic in (Topic.MARKER, Topic.REPORT):
+            return self.gvt.receive(message, peer)
+        self.throttle.last_active = self.throttle.now
         if topic == Topic.DELIVER:
             return self.receive_event(message)
         if topic == Topic.ANTI:
@@ -149,8 +152,6 @@ class Worker:
             return self.guests.receive_answer(message)
         if topic == Topic.RELEASE:
             return self.guests.receive_release(message)
-        if topic in (Topic.MARKER, Topic.REPORT):
-            return self.gvt.receive(message, peer)
         if topic == Topic.MIGRANT:
             return self.migration.arrive(message)
         return self.migration.hear(message, peer)

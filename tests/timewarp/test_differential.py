@@ -80,3 +80,10 @@ def test_shuffled_run_replays_from_its_seed():
         for shuffle in (1, 1, 2)
     )
     assert first == again != other
+
+
+def test_migrant_can_cancel_its_timers_at_once():
+    recipe = Recipe(lps=3, delays="spread", actions=("timer", "timer", "cancel"), sends=150)
+    for seed in range(40):
+        options = {"seed": seed, "shuffle": seed, "workers": 3, "moves": 0.5}
+        assert observe(run_shuffled, recipe.model(), **options)[0] == reference(recipe, seed)

@@ -1,0 +1,27 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from pdes.primitives.capi cimport Ref
+from pdes.primitives.memory cimport Stack
+from pdes.state.shapes cimport Layout
+
+@cython.final
+cdef class Recorder:
+    cdef Stack items
+    cdef list arrays
+    cdef Ref* known
+    cdef int64_t known_size
+    cdef int64_t cost
+    cdef tuple playing
+    cdef Py_ssize_t position
+    cdef object record(self, Ref state, Ref earlier)
+    cdef inline bint add(self, Ref value, int references, int depth) except -1
+    cdef bint add_other(self, Ref value, int references, int depth) except -1
+    cdef bint add_contents(self, object value, Layout layout, int depth) except -1
+    cdef bint add_pairs(self, object fields, int depth) except -1
+    cdef bint add_slots(self, object value, Layout layout, int depth) except -1
+    cdef object play(self, tuple tape)
+    cdef object next_value(self)
+    cdef bint at_end(self) noexcept
+
+cdef bint is_tape(Ref value) noexcept
