@@ -1,4 +1,4 @@
-"""PHOLD (Fujimoto, 1990), the field's standard benchmark: a fixed number of events hop among LPs."""
+"""PHOLD (Fujimoto, 1990), the standard benchmark: a fixed number of events hop among LPs."""
 
 from typing import TYPE_CHECKING, Any
 

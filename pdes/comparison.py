@@ -135,7 +135,7 @@ def trace(options: Options, skip: int, count: int) -> list[Step]:
 
 
 def find_divergence(first: Options, second: Options) -> Divergence | None:
-    """Runs both again, with longer and longer windows, since a whole trace may not fit in memory."""
+    """Runs both again, with growing windows, since a whole trace may not fit in memory."""
     skip, count = 0, FIRST_WINDOW
     while True:
         ours, theirs = trace(first, skip, count), trace(second, skip, count)

@@ -1,4 +1,4 @@
-"""The reference engine: the meaning of a model, in plain Python. Every other engine must equal it."""
+"""The reference engine: the meaning of a model, in plain Python. All others must equal it."""
 
 from collections import Counter
 from collections.abc import Iterator

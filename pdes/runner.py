@@ -125,7 +125,7 @@ def execute(
     on_step: Callable[[Step], None] | None = None,
     engine: Callable[[Job, Options], Outcome] | None = None,
 ) -> Result:
-    """A run without its summary. `on_step` asks for a trace, and `engine` replaces the named one."""
+    """A run without its summary. `on_step` asks for a trace, and `engine` overrides the name."""
     compiled = options.compiled and options.engine != "reference"
     sink = Sink(None if out is None else make_folder(out), on_step)
     try:

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import pdes
-from pdes_models.explore import report
-from pdes_models.explore.area import Area, hexagonal_area, square_area
-from pdes_models.explore.robot import Robot
+
+from . import report
+from .area import Area, hexagonal_area, square_area
+from .robot import Robot
 
 __all__ = ["build"]
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pdes
-from pdes_models.explore.area import Area
-from pdes_models.explore.robot import Robot
+
+from .area import Area
+from .robot import Robot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,7 +72,7 @@ def draw_map(axes: "Axes", area: Area, knowers: NDArray[Any], title: str) -> Non
 
 
 def draw_coverage(axes: "Axes", area: Area, result: pdes.Result) -> None:
-    """A robot reports each time that its map has grown by half. Between reports, this interpolates."""
+    """A robot reports whenever its map has grown by half. This interpolates between reports."""
     axes.set(title="Coverage", xlabel="time", ylabel="known share of the reachable cells")
     if "coverage" not in result.tables:
         return

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import pdes
-from pdes_models.explore.area import Cell
-from pdes_models.explore.chart import Chart
+
+from .area import Cell
+from .chart import Chart
 
 MEAN_STAY = 5.0
 PATIENCE = 20.0  # from making an appointment to its deadline
@@ -114,7 +115,7 @@ class Robot:
         return True
 
     def greet_stranger(self, ctx: pdes.Context, other: "Robot", cell: Cell) -> None:
-        """Note the sighting and, if both are free, agree to meet next door to check the estimate."""
+        """Note the sighting. If both are free, they agree to verify their estimate next door."""
         self.see(ctx, other.number)
         other.see(ctx, self.number)
         if not (self.is_free(ctx) and other.is_free(ctx) and cell.offsets):

@@ -32,7 +32,7 @@ def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 def flag_type(parameter: inspect.Parameter) -> Any:
     hint, default = parameter.annotation, parameter.default
     if hint is parameter.empty or isinstance(hint, str):
-        simple = {"int": int, "float": float, "bool": bool}.get(hint)
+        simple = {"int": int, "float": float, "bool": bool}.get(str(hint))
         return simple or (str if default in (None, parameter.empty) else type(default))
     return hint
 

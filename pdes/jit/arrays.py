@@ -31,7 +31,7 @@ def position(out: Writer, index: Value, size: Value) -> str:
 
 
 def locate(out: Writer, array: Value, index: Value) -> Value:
-    """The part of `array` at an index, or at a tuple of them. With no dimension left, it is an item."""
+    """The part of `array` at one index or several. With no dimension left, it is an item."""
     assert isinstance(array.type, Array)
     is_numpy = array.type.container is np.ndarray
     indices = index.items() if is_numpy and isinstance(index.type, Group) else [index]

@@ -205,8 +205,8 @@ class Expressions(Names):
             classes = self.layout.cls.__mro__
             after = classes[classes.index(self.outer("__class__")) + 1 :]
             return Value(Static(Special("super", after)))
-        if inspect.ismethod(function) and inspect.isclass(function.__self__):
-            function, args = function.__func__, [Value(Static(function.__self__)), *args]
+        if inspect.ismethod(function) and inspect.isclass(cls := function.__self__):
+            function, args = function.__func__, [Value(Static(cls)), *args]
         if isinstance(function, FunctionType) and not is_library(function):
             return self.unit.call(self, function, args, keywords, wanted)
         result = library.call_builtin(self.out, function, args, keywords)

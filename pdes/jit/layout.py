@@ -71,7 +71,7 @@ def array_type(value: Any, holder: str) -> Array:
 
 class Layout:
     def __init__(self, members: list[Any]) -> None:
-        self.cls = type(members[0])
+        self.cls: Any = type(members[0])
         self.members = members
         self.fields: dict[str, Field] = {}
         self.held: dict[str, bool] = {}

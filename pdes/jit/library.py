@@ -1,4 +1,4 @@
-"""The functions that compiled code may call: built-ins, `math`, array methods, and those of `ctx`."""
+"""What compiled code may call: built-ins, `math`, array methods and random draws."""
 
 import inspect
 import math
@@ -189,12 +189,12 @@ def call_builtin(out: Writer, function: Any, args: list[Value], keywords: Keywor
     if (inspect.isbuiltin(function) or inspect.isclass(function)) and function in FUNCTIONS:
         bind(name, FUNCTIONS[function], out, *args, **keywords)
         return FUNCTIONS[function](out, *args, **keywords)
-    if function is not getattr(math, name, None):
+    if not (hasattr(math, name) and getattr(math, name) is function):
         return None
     if LIBM.get(name) == len(args) and not keywords:
         return libm(out, name, args)
     result = FLOAT if name in FLOAT_MATH else INT if name in INT_MATH else None
-    return result and in_python(out, name, lambda ctx: function, args, keywords, result)
+    return in_python(out, name, lambda ctx: function, args, keywords, result) if result else None
 
 
 def call_array_method(

@@ -51,7 +51,7 @@ def flavours_of(value: Value) -> frozenset[str]:
 
 
 def typed(kind: Any, *operands: Value) -> Scalar:
-    """The type of a result. NumPy's rule decides its flavours: a Python number adopts the other's."""
+    """The type of a result. As in NumPy, a Python number adopts the other operand's flavour."""
     found = set()
     for a in flavours_of(operands[0]):
         for b in flavours_of(operands[-1]):
@@ -185,7 +185,7 @@ def beyond_floats(out: Writer, symbol: str, result: Value, a: Value, b: Value) -
 
 
 def number(out: Writer, symbol: str, a: Value, b: Value) -> Value:
-    """Floats hold small integers exactly, so one operation serves both, but for the sign of zero."""
+    """Floats hold small integers exactly, so one operation serves both, but for -0.0."""
     wide = [out.widen(value, Scalar("number", flavours_of(value))) for value in (a, b)]
     is_int = out.temp(f"{wide[0].words[1]} & {wide[1].words[1]}")
     if symbol == "**":

@@ -48,7 +48,7 @@ def parse(
     except SyntaxError:
         return {}, {}
     definitions = {
-        (node.name, min(part.lineno for part in [node, *node.decorator_list])): node
+        (node.name, min([node.lineno, *(line.lineno for line in node.decorator_list)])): node
         for node in ast.walk(tree)
         if isinstance(node, ast.FunctionDef)
     }
@@ -64,7 +64,7 @@ def walk(code: CodeType) -> Iterator[CodeType]:
 
 
 def operations_of(code: CodeType) -> list[str]:
-    """The names, constants and operators in order. Bytecode itself varies with how it was compiled."""
+    """The names, constants and operators in order. Bytecode varies with how it was compiled."""
     return [
         repr(step.argval)
         for step in dis.get_instructions(code)

@@ -27,8 +27,8 @@ class Statements(Expressions):
             except Refusal as refusal:
                 line = text_of(self.function).split("\n")[node.lineno - 1].strip()
                 raise ModelError(
-                    f"Cannot compile {code.co_qualname}: {refusal}.\n  {self.out.where}\n    {line}\n"
-                    "Change that line, or run without compiled=True."
+                    f"Cannot compile {code.co_qualname}: {refusal}.\n  {self.out.where}\n"
+                    f"    {line}\nChange that line, or run without compiled=True."
                 ) from None
             self.out.where = outer
 
@@ -50,8 +50,8 @@ class Statements(Expressions):
                 self.value(value)
             case ast.Assign(targets, value):
                 self.assign_all(targets, self.value(value))
-            case ast.AnnAssign(target, value=ast.expr() as value):
-                self.assign_all([target], self.value(value))
+            case ast.AnnAssign(target, value=given) if given:
+                self.assign_all([target], self.value(given))
             case ast.AugAssign(target, op, value) if type(op) in SYMBOLS:
                 self.update(
                     target, lambda old: binary(self.out, SYMBOLS[type(op)], old, self.value(value))

@@ -131,7 +131,8 @@ def describe(of: Type) -> str:
         case Scalar(kind):
             return "an int" if kind == "int" else f"a {kind}"
         case Array(container=container):
-            return f"{'an array' if container is np.ndarray else 'a ' + container.__name__} of {of.dtype}"
+            what = "an array" if container is np.ndarray else f"a {container.__name__}"
+            return f"{what} of {of.dtype}"
         case Group(items, template):
             return f"a tuple of {len(items)}" if template is None else "a string"
     if isinstance(of.value, Special):

@@ -23,7 +23,7 @@ class Proxy(Opaque):
         return self.target
 
     def __getattribute__(self, name: Any) -> Any:
-        # `isinstance` asks for `__class__`: it sees through a live proxy, and is safe on a dead one.
+        # `isinstance` asks for `__class__`: it sees through a live proxy, and accepts a dead one.
         if self.target is None and name == "__class__":
             return Proxy
         return getattr(self.reach(), name)

@@ -1,4 +1,4 @@
-"""What a handler may pass to its context. Every engine refuses the same things in the same words."""
+"""What a handler may pass to its context. All engines refuse the same things, alike."""
 
 import inspect
 import operator
@@ -61,7 +61,7 @@ def as_priority(value: object) -> int32_t:
 def depth_error(lp: int, time: float, max_depth: int) -> ModelError:
     return ModelError(
         f"LP {lp} extends a chain of zero-delay events beyond {max_depth:,} at time {time!r}. "
-        "A delay too small to move the clock counts as zero. If the chain does end, raise max_depth."
+        "A delay too small to move the clock counts as zero. If the chain ends, raise max_depth."
     )
 
 

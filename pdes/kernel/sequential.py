@@ -19,6 +19,8 @@ SLICE_SECONDS = 0.02  # between looks at Ctrl-C and the progress bar
 
 
 class SequentialContext(Context):
+    outputs: Any
+
     def __init__(self, kernel: Kernel, sink: Any) -> None:
         Context.__init__(self, kernel)
         attach(self)

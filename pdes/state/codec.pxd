@@ -2,6 +2,7 @@ cimport cython
 
 @cython.final
 cdef class Codec:
+    cdef bint met_set
     cdef dict inherited
     cdef dict constants
     cdef dict recipes

@@ -51,6 +51,7 @@ class Codec:
         self.pickler = Pickler(self.file, self)
 
     def dumps(self, value: object) -> bytes:
+        self.met_set = False
         try:
             return self.dump_parcel(value, None)
         except RecursionError:
@@ -82,7 +83,7 @@ class Codec:
 
     def loads(self, data: bytes) -> Any:
         unpickler = Unpickler(io.BytesIO(data))
-        unpickler.persistent_load = self.inherited.__getitem__  # type: ignore[method-assign,assignment]
+        unpickler.persistent_load = self.inherited.__getitem__  # type: ignore[method-assign]
         value, cuts, constants = unpickler.load()
         if cuts:
             graft(cuts)
@@ -96,6 +97,7 @@ class Codec:
         address = id(value)
         if address in self.inherited:
             return address
+        self.met_set |= type(value) is frozenset  # it is built anew on arrival, in another order
         if is_declared(value):
             self.constants[address] = value
         return None
@@ -109,13 +111,9 @@ class Codec:
                 return make_read_only, (value.copy("K"),)
         elif type(value) is types.FunctionType and "<" in value.__qualname__:
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            defaults = value.__defaults__, value.__kwdefaults__
-            return make_function, (
-                marshal.dumps(value.__code__),
-                value.__module__,
-                cells,
-                *defaults,
-            )
+            outline = marshal.dumps(value.__code__), value.__module__, len(cells)
+            contents = cells, value.__defaults__, value.__kwdefaults__  # these may lead back to it
+            return make_function, outline, contents, None, None, fill_function
         elif isinstance(value, Opaque):
             return type(value), ()
         elif isinstance(value, types.ModuleType):
@@ -154,9 +152,12 @@ def make_read_only(array: Any) -> Any:
     return array
 
 
-def make_function(code: bytes, module: str, cells: list[Any], defaults: Any, keywords: Any) -> Any:
-    closure = tuple(map(types.CellType, cells))
-    namespace = vars(find_module(module))
-    function = types.FunctionType(marshal.loads(code), namespace, None, defaults, closure)
-    function.__kwdefaults__ = keywords
-    return function
+def make_function(code: bytes, module: str, cells: int) -> Any:
+    closure = tuple([types.CellType() for _ in range(cells)])
+    return types.FunctionType(marshal.loads(code), vars(find_module(module)), None, None, closure)
+
+
+def fill_function(function: Any, contents: Any) -> None:
+    values, function.__defaults__, function.__kwdefaults__ = contents
+    for cell, value in zip(function.__closure__ or (), values, strict=True):
+        cell.cell_contents = value

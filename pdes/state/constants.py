@@ -23,6 +23,7 @@ class Registry:
 
     def __init__(self) -> None:
         self.addresses = WordMap()
+        self.members: list[Any] = []
         self.clear()
 
     def holds(self, value: object) -> bool:
@@ -48,7 +49,7 @@ class Registry:
 
     def clear(self) -> None:
         self.addresses.clear()
-        self.members: list[Any] = []
+        self.members = []
         self.limit = 16
 
 
@@ -92,7 +93,9 @@ def forget_proofs() -> None:
 
 
 def note_immutable(container: Any) -> int:
-    if isinstance(container, (tuple, frozenset)) and len(container) >= WORTH_REMEMBERING:
+    # A frozenset that is remembered before the fork travels by address, and so keeps its order.
+    long = isinstance(container, tuple) and len(container) >= WORTH_REMEMBERING
+    if long or isinstance(container, frozenset):
         proven.add(container)
     return 0
 

@@ -60,11 +60,11 @@ def path_to(root: object, target: object, name: str = "") -> str:
     return find_path(root, lambda value: value is target, name) or name or type(root).__name__
 
 
-def find_set(state: object, name: str = "") -> str | None:
-    """The path to a built-in set whose order the model could come to depend on."""
+def find_set(state: object, name: str, kind: type) -> str | None:
+    """The path to a set or frozenset whose order the model could come to depend on."""
     return find_path(
         state,
-        lambda value: type(value) is set,
+        lambda value: type(value) is kind,
         name,
         closed=lambda value: isinstance(value, SortedSet) or is_declared(value),
     )

@@ -1,6 +1,7 @@
 """What workers tell the parent, and how the parent puts it together. Both ends are here."""
 
 import bisect
+import inspect
 import traceback
 import warnings
 from collections import Counter
@@ -66,6 +67,12 @@ def portable(error: BaseException, codec: Codec) -> BaseException:
     except Exception:
         pass  # its class needs more than a message
     return ModelError("".join(traceback.format_exception(error)).rstrip())
+
+
+def levels_to_user() -> int:
+    frames = traceback.walk_stack(inspect.currentframe())
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in frames]
+    return next((level for level, name in enumerate(modules) if not name.startswith("pdes.")), 0)
 
 
 class Collector:
@@ -145,5 +152,5 @@ class Collector:
                 "membership is safe. If a handler iterates over it or pops from it, use sorted(), "
                 "a dict or sortedcontainers.SortedSet, or runs may differ.",
                 RuntimeWarning,
-                stacklevel=6,  # the caller of `run`
+                stacklevel=levels_to_user(),
             )

@@ -1,4 +1,4 @@
-"""What happens once GVT has passed an entry: it counts, its output is let out, its past is freed."""
+"""Once GVT has passed an entry, it counts, its output is let out, its past is freed."""
 
 from typing import Any
 

@@ -52,6 +52,7 @@ cdef class Mail:
     cdef int send_event(self, int peer, Event event, bytes args) except -1
     cdef Event unpack(self, Message message) except NULL
     cdef bytes pack_state(self, int32_t lp, object state)
+    cdef bytes pickle(self, object value, object owner, str name)
     cdef uint64_t unsent(self, int peer) except? 0
     cdef void tie(self, int peer, uint64_t offset) except *
     cdef Message next_from(self, int peer) except? NULL

@@ -86,10 +86,7 @@ class Mail:
         args = cython.cast(object, event.args)
         if holds_only_scalars(args):
             return marshal(args, 2)
-        try:
-            return self.site.codec.dumps(args)
-        except Unsavable as error:
-            raise unsavable_error(error, args, "This call", "args") from None
+        return self.pickle(args, "This call", "args")
 
     def send_event(self, peer: cython.int, event: Event, args: bytes | None) -> int:
         if args is None:
@@ -122,10 +119,18 @@ class Mail:
     def pack_state(self, lp: int32_t, state: Any) -> bytes:
         if self.site.kernel.compiled:
             return state
+        return self.pickle(state, lp, "")
+
+    def pickle(self, value: object, owner: object, name: str) -> bytes:
         try:
-            return self.site.codec.dumps(state)
+            data = self.site.codec.dumps(value)
         except Unsavable as error:
-            raise unsavable_error(error, state, f"LP {lp}") from None
+            raise unsavable_error(
+                error, value, str(owner) if name else f"LP {owner}", name
+            ) from None
+        if self.site.codec.met_set:
+            self.site.look_for_set(value, name, frozenset)
+        return data
 
     def unsent(self, peer: cython.int) -> uint64_t:
         outbox = cython.cast(Buffer, self.transport.outboxes[peer])

@@ -56,6 +56,9 @@ cdef class Site:
     cdef double restore_cost
     cdef double weight
     cdef readonly Counters counters
+    cdef object set_path
+    cdef int searches_left
+    cdef int look_for_set(self, object value, str name, object kind) except -1
     cdef void wait(self, Process process, Event event) noexcept
     cdef int unblock(self, Process process) except -1
     cdef int wake(self, int32_t host) except -1

@@ -13,6 +13,8 @@ from cython.cimports.pdes.primitives.memory import Stack
 from cython.cimports.pdes.primitives.wordmap import WordMap
 from cython.cimports.pdes.timewarp.site import Counters
 
+from pdes.state.paths import find_set
+
 cnp.import_array()
 
 
@@ -61,6 +63,14 @@ class Site:
         # Costs are in nanoseconds: of one event, of all restores, and of the uncommitted copies.
         self.event_cost = 1000.0
         self.restore_cost = self.weight = 0.0
+        self.set_path: str | None = None  # of the first set whose order may have changed
+        self.searches_left = 100
+
+    def look_for_set(self, value: object, name: str, kind: Any) -> int:
+        if self.set_path is None and self.searches_left:
+            self.searches_left -= 1
+            self.set_path = find_set(value, name, kind)
+        return 0
 
     def wait(self, process: Process, event: Event) -> None:
         event.queued = True

@@ -22,12 +22,9 @@ cdef class Saver:
     cdef Recorder recorder
     cdef Stack trail
     cdef Shelf shelf
-    cdef readonly object set_path
-    cdef int searches_left
     cdef int install(self, int32_t lp, object original) except -1
     cdef int enter(self, Event entry, Process process, bint save) except -1
     cdef object copy(self, int32_t lp, object state)
-    cdef int look_for_set(self, object value, str name) except -1
     cdef Snapshot wrap(self, int32_t lp, object state) except NULL
     cdef Snapshot take(self, int32_t lp) except NULL
     cdef object tape(self, int32_t lp, Snapshot earlier)

@@ -19,8 +19,6 @@ from cython.cimports.pdes.state.tape import Recorder
 from cython.cimports.pdes.timewarp.replay import Replay
 from cython.cimports.pdes.timewarp.site import Site
 
-from pdes.state.paths import find_set
-
 # A history of this many events weighs about as much as a small state, and is no burden.
 SHORT_HISTORY = cython.declare(cython.float, 6)
 # Beyond that, one more event is kept for each so many nanoseconds that a snapshot costs.
@@ -32,7 +30,7 @@ COST_PER_KEPT_EVENT = cython.declare(cython.float, 16)
 class Shelf:
     """Memory for snapshots. A compiled LP's bytes follow the record, so each kind has its size."""
 
-    def __cinit__(self, sizes: list[Any]) -> None:
+    def __init__(self, sizes: list[Any]) -> None:
         self.objects = Slabs(cython.sizeof(SnapshotRecord))
         self.by_kind = [Slabs(cython.sizeof(SnapshotRecord) + size) for size in sizes]
 
@@ -52,8 +50,6 @@ class Saver:
         self.recorder = Recorder()
         self.trail = Stack()
         self.shelf = Shelf(self.kernel.program.sizes if self.kernel.compiled else [])
-        self.set_path: str | None = None  # of the first built-in set met
-        self.searches_left = 100
 
     def install(self, lp: int32_t, original: object) -> int:
         """The model's own object is never changed, so it serves as the first snapshot."""
@@ -87,14 +83,8 @@ class Saver:
         twin = self.kernel.copy_of(lp, state)
         self.kernel.processes[lp].save_cost = self.kernel.copier.cost
         if self.kernel.copier.met_set:
-            self.look_for_set(state, "")
+            self.site.look_for_set(state, "", set)
         return twin
-
-    def look_for_set(self, value: object, name: str) -> int:
-        if self.set_path is None and self.searches_left:
-            self.searches_left -= 1
-            self.set_path = find_set(value, name)
-        return 0
 
     def wrap(self, lp: int32_t, state: object) -> Snapshot:
         """A snapshot of `state`, which nobody may change from now on."""

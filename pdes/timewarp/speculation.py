@@ -4,7 +4,7 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.stdint import int32_t, int64_t
-from cython.cimports.pdes.kernel.context import Context
+from cython.cimports.pdes.kernel.context import Context, StreamsRef
 from cython.cimports.pdes.kernel.native import attach
 from cython.cimports.pdes.kernel.records import Event, Process, Role, Status, Streams
 from cython.cimports.pdes.timewarp.host import Host
@@ -14,6 +14,9 @@ from pdes.timewarp.host import Abandoned
 
 
 class Speculation(Context):
+    outputs: Any
+    stopped: bool
+    streams: StreamsRef
     lost_streams: Streams  # for an abandoned handler that catches `Abandoned` and goes on
 
     def __init__(self, host: Host) -> None:
@@ -49,7 +52,7 @@ class Speculation(Context):
     def conclude(self, error: object) -> int:
         """Hold an event's output, and its error or stop, until it commits."""
         event, outputs, halts = self.event, self.outputs, self.stopped or error is not None
-        self.outputs: Any = None
+        self.outputs = None
         self.stopped = False
         self.expire_proxies()
         if self.seat.abandoned:
@@ -74,7 +77,7 @@ class Speculation(Context):
         if event.mutable_args:
             self.site.weight += kernel.copier.cost
             if kernel.copier.met_set:
-                self.saver.look_for_set(cython.cast(object, event.args), "args")
+                self.site.look_for_set(cython.cast(object, event.args), "args", set)
         if self.site.owners[event.receiver] != self.site.rank:
             return self.post_remote(event)
         adopt(self.event, event)

@@ -33,7 +33,7 @@ MOST_HELD_OUTPUTS = cython.declare(cython.Py_ssize_t, 4096)
 
 
 class Worker:
-    """With a `tick`, each step takes that many seconds by the worker's clock, so it can be replayed."""
+    """With a `tick`, each step takes that long by the worker's clock, so a run can be replayed."""
 
     def __init__(self, site: Site, transport: Transport, until: float, tick: float = 0.0) -> None:
         self.site, self.kernel, self.transport = site, site.kernel, transport
@@ -243,7 +243,7 @@ class Worker:
         return 0
 
     def take_news(self) -> tuple[Any, ...]:
-        """GVT, the committed events so far, and the output that was committed since the last call."""
+        """GVT, the committed events so far, and the output committed since the last call."""
         outputs, self.committer.outputs = self.committer.outputs, []
         return as_tuple(cython.address(self.gvt.value)), self.kernel.events, outputs
 
@@ -271,7 +271,7 @@ class Worker:
         kernel: Kernel = self.kernel
         if kernel.processes[lp].stale:
             self.saver.restore(lp)
-        if not kernel.compiled and self.saver.set_path is None:
+        if not kernel.compiled and self.site.set_path is None:
             self.saver.copy(lp, kernel.get_state(lp))  # the last chance to meet a set
         return kernel.readable_state(lp)
 
@@ -285,5 +285,5 @@ class Worker:
             "gvt_rounds": self.gvt.rounds,
             "idle_seconds": self.throttle.idle_seconds,
             "busy_seconds": self.throttle.busy_seconds,
-            "set_path": self.saver.set_path,
+            "set_path": self.site.set_path,
         }

@@ -32,7 +32,7 @@ class Crew:
         self.pipes.append(near)
         process = context.Process(target=self.child, args=(work, len(self.processes), far))
         with far, warnings.catch_warnings():
-            # Threads such as a notebook's do not run in the child, and it takes none of their locks.
+            # The child takes none of the locks of other threads, such as a notebook's.
             warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
             process.start()
         self.processes.append(process)

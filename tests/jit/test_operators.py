@@ -19,11 +19,9 @@ ORDER = ["a < b", "a == b", "a >= b", "min(a, b)", "max(a, b)", "a and b", "a or
 BITS = ["a & b", "a | b", "a ^ b", "a << b", "a >> b", "~a"]
 UNARY = ["-a", "abs(a)", "not a", "int(a)", "float(a)", "round(a)", "math.floor(a)", "math.ceil(a)"]
 POWERS = ["a ** 2", "a ** 3", "a ** 0.5", "a ** -1"]
-MATH = [
-    f"math.{name}(a)"
-    for name in "sqrt exp expm1 log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh "
-    "fabs isnan isinf isfinite trunc erf gamma degrees".split()
-]
+ONE_ARGUMENT = """sqrt exp expm1 log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh fabs
+isnan isinf isfinite trunc erf gamma degrees"""
+MATH = [f"math.{name}(a)" for name in ONE_ARGUMENT.split()]
 MATH += ["math.atan2(a, b)", "math.pow(a, b)", "math.hypot(a, b)", "math.log(a, b)", "round(a, 2)"]
 SPREAD = np.random.default_rng(1).lognormal(0, 3, 400).tolist()
 

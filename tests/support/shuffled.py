@@ -10,7 +10,6 @@ from pdes.timewarp.capture import Capture
 from pdes.timewarp.engine import make_plan
 from pdes.transport.channels import Transport
 
-TICK = 1e-5
 MOST_TURNS = 300_000
 
 
@@ -46,7 +45,7 @@ class DelayedTransport(Transport):
         pass
 
 
-def shuffled_engine(seed, moves):
+def shuffled_engine(seed, moves, tick):
     """`moves` is the chance, at each turn, of ordering some LP to migrate."""
 
     def engine(job, options):
@@ -56,7 +55,7 @@ def shuffled_engine(seed, moves):
         wires = [[bytearray() for _ in range(count)] for _ in range(count)]
         clocks = [0.0] * count
         transports = [DelayedTransport(rank, wires, clocks, rng) for rank in range(count)]
-        workers = [plan.make_worker(transport, capture, TICK) for transport in transports]
+        workers = [plan.make_worker(transport, capture, tick) for transport in transports]
         speeds = [rng.choice([1, 1, 4]) for _ in workers]
         for _ in range(MOST_TURNS):
             if not collector.running:
@@ -66,7 +65,7 @@ def shuffled_engine(seed, moves):
             if rng.random() < moves:
                 worker.wishes[rng.randrange(len(job.model))] = rng.randrange(count)
             with capture.installed():
-                worker.run(TICK * rng.randint(1, 4) * speeds[rank])
+                worker.run(tick * rng.randint(1, 4) * speeds[rank])
                 transports[rank].exchange()
                 told = []
                 if worker.reason or rng.random() < 0.1:
@@ -83,7 +82,7 @@ def shuffled_engine(seed, moves):
 def run_shuffled(model, until=None, *, workers=2, seed=0, shuffle=0, moves=0.0, **more):
     placement, compiled = more.get("placement"), more.get("compiled", False)
     options = runner.settle(model, until, seed, workers, "timewarp", placement, compiled, 1000)
-    return runner.execute(options, engine=shuffled_engine(shuffle, moves))
+    return runner.execute(options, engine=shuffled_engine(shuffle, moves, more.get("tick", 1e-5)))
 
 
 def observe(run, *args, **options):

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The kernel's modules: each .pxd, and the .py beside it. Other files need no build.
+DECLARED := $(wildcard pdes/*/*.pxd)
+COMPILED := $(DECLARED) $(wildcard $(DECLARED:.pxd=.py))
+
+.PHONY: setup demo test lint bench clean
+
+setup: .venv/built
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pdes needs Python 3.11 or later")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/built
+
+.venv/built: .venv/installed setup.py $(COMPILED)
+	@test -z "$$(find setup.py $(COMPILED) -newer $@)" || $(BIN)/python setup.py --quiet build_ext --inplace
+	@touch $@
+
+demo: setup
+	$(BIN)/pdes compare explore --cells 4096 --robots 100 --workers 1,2 --out out/demo
+
+test: setup
+	$(BIN)/pytest --quiet
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup
+	$(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv build dist out *.egg-info pdes/*/*.so

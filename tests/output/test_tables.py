@@ -1,0 +1,63 @@
+import csv
+
+import numpy as np
+import pytest
+
+import pdes
+
+COLUMNS = {
+    "whole": ([1, np.int8(-2), 3], "int64"),
+    "real": ([1, 0.1, float("-inf")], "float64"),
+    "truth": ([True, np.False_, True], "bool"),
+    "text": (["=1+1", 'é,\n"q"', "12"], "<U6"),
+    "huge": ([2**70, 1, 2], "object"),
+    "mixed": ([None, "None", (1, "a")], "object"),
+}
+
+
+class Emitter:
+    def __init__(self, rows):
+        self.rows = rows
+
+    def start(self, ctx):
+        for row in self.rows:
+            ctx.emit("rows", **row)
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_columns_come_back_unchanged(streamed, tmp_path):
+    rows = [{name: values[row] for name, (values, _) in COLUMNS.items()} for row in range(3)]
+    table = pdes.run(pdes.Model([Emitter(rows)]), out=tmp_path if streamed else None).tables["rows"]
+    assert list(table) == ["time", "lp", *COLUMNS]
+    for name, (values, dtype) in COLUMNS.items():
+        assert (table[name].tolist(), table[name].dtype) == (values, dtype)
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_column_may_change_type_after_many_rows(streamed, tmp_path):
+    rows = [{"a": 1, "b": 1}] * 20_000 + [{"b": "text", "a": 0.5}]
+    table = pdes.run(pdes.Model([Emitter(rows)]), out=tmp_path if streamed else None).tables["rows"]
+    assert (table["a"].dtype, table["a"].sum()) == (np.float64, 20_000.5)
+    assert table["b"].tolist() == [1] * 20_000 + ["text"]
+
+
+def test_text_never_becomes_a_spreadsheet_formula(tmp_path):
+    pdes.run(pdes.Model([Emitter([{"text": "=1+1", "number": -1}])]), out=tmp_path, workers=2)
+    with open(tmp_path / "rows.csv", newline="") as file:
+        assert list(csv.reader(file)) == [
+            ["time", "lp", "text", "number"],
+            ["0.0", "0", "'=1+1", "-1"],
+        ]
+
+
+def test_failed_run_keeps_its_committed_rows(run, tmp_path):
+    with pytest.raises(pdes.ModelError):
+        run(pdes.Model([Emitter([{"a": 1}]), Emitter([{"a": 2}, {"time": 3}])]), out=tmp_path)
+    assert (tmp_path / "rows.csv").read_text().split() == ["time,lp,a", "0.0,0,1", "0.0,1,2"]
+
+
+def test_table_overwritten_by_a_later_run_is_not_mistaken_for_ones_own(tmp_path):
+    first = pdes.run(pdes.Model([Emitter([{"a": 1}])]), out=tmp_path)
+    pdes.run(pdes.Model([Emitter([{"a": 22}])]), out=tmp_path)
+    with pytest.raises(pdes.InputError, match="changed or removed"):
+        first.tables["rows"]

@@ -1,0 +1,178 @@
+"""Each way of duplicating a state keeps its value and structure, and shares nothing mutable."""
+
+import collections
+import enum
+import functools
+import subprocess
+import sys
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sortedcontainers import SortedDict, SortedSet
+
+import pdes
+from pdes.state.codec import Codec
+from pdes.state.copier import Copier
+from pdes.state.hashing import hash_value
+from pdes.state.ownership import check_ownership
+from tests.support.shuffled import run_shuffled
+
+Point = collections.namedtuple("Point", "x y")
+Colour = enum.Enum("Colour", "RED BLUE")
+NOTHING = object()
+
+
+@dataclass
+class Box:
+    content: object = None
+
+
+@dataclass(slots=True)
+class Slotted:
+    content: object = None
+    spare: list = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Frozen:
+    content: object
+
+
+def by_codec(value):
+    codec = Codec()
+    return codec.loads(codec.dumps(value))
+
+
+duplicators = pytest.mark.parametrize("duplicate", [Copier().copy, by_codec])
+
+atoms = st.none() | st.integers() | st.floats() | st.text(max_size=3) | st.sampled_from(Colour)
+values = st.recursive(
+    atoms | st.lists(st.integers(-9, 9), max_size=3).map(np.array),
+    lambda inner: st.one_of(
+        st.lists(inner, max_size=3),
+        st.lists(inner, max_size=3).map(tuple),
+        st.lists(inner, max_size=3).map(collections.deque),
+        st.dictionaries(st.integers() | st.tuples(st.integers()), inner, max_size=3),
+        st.dictionaries(st.integers(), inner, max_size=3).map(SortedDict),
+        st.frozensets(st.integers(), max_size=1),
+        st.sets(st.integers(), max_size=3).map(SortedSet),
+        st.builds(Point, inner, inner),
+        *(st.builds(cls, inner) for cls in (Box, Slotted, Frozen)),
+    ),
+    max_leaves=12,
+)
+
+
+@settings(max_examples=60)
+@given(values)
+def test_duplicate_is_equal_and_shares_nothing_mutable(value):
+    for twin in (Copier().copy([value]), by_codec([value])):
+        assert (repr(twin), hash_value(twin)) == (repr([value]), hash_value([value]))
+        check_ownership([(0, [value]), (1, twin)])
+
+
+class Keeper:
+    """Wraps what it holds one level deeper at each event, and is rolled back often."""
+
+    def __init__(self, value):
+        self.value, self.turns = value, 0
+
+    def start(self, ctx):
+        self.turns += 1
+        self.value = [self.value] if self.turns % 2 else self.value[0]
+        ctx.states[1 - ctx.id].turns += 2 * (ctx.rng.random() < 0.3)
+        ctx.send(ctx.id, ctx.rng.random(), "start")
+
+
+@given(values)
+def test_any_state_survives_snapshots_and_rollbacks(value):
+    model = pdes.Model([Keeper(value), Keeper(None)])
+    assert run_shuffled(model, 8, moves=0.05).digest == pdes.run(model, 8).digest
+
+
+@duplicators
+def test_aliases_cycles_and_bound_methods_are_kept(duplicate):
+    box = Box([])
+    box.alias, box.cycle = box.content, (box, {"self": box})
+    box.add = functools.partial(box.content.append, 1)
+    box.defaults = collections.defaultdict(lambda: 7)
+    twin = duplicate(box)
+    twin.add()
+    assert (twin.alias, box.content, twin.defaults["new"]) == ([1], [], 7)
+    assert twin.cycle[0] is twin.cycle[1]["self"] is twin
+
+
+@duplicators
+def test_views_still_overlap(duplicate):
+    grid = np.zeros((3, 4))
+    twin_grid, twin_column = duplicate([grid, grid[::-1, 1]])
+    twin_column[0] = 5
+    assert (twin_grid[2, 1], grid.any()) == (5, False)
+
+
+@duplicators
+def test_constants_and_sentinels_keep_their_identity(duplicate):
+    table = pdes.constant({"rows": [1, 2]})
+    twin = duplicate([table, table["rows"], NOTHING])
+    assert list(map(id, twin)) == [id(table), id(table["rows"]), id(NOTHING)]
+
+
+@duplicators
+def test_chain_of_twenty_thousand_links(duplicate):
+    head = tail = Box()
+    for _ in range(20_000):
+        head = Box(head)
+    tail.content = head
+    twin = duplicate(head)
+    assert twin is not head
+    assert hash_value(twin) == hash_value(head)
+
+
+def test_read_only_view_of_a_writable_array_is_not_shared():
+    base = np.zeros(4)
+    view = base[:2]
+    view.flags.writeable = False
+    with pytest.raises(pdes.ModelError, match="array's memory"):
+        check_ownership([(0, Box(base)), (1, Box(view))])
+
+
+def test_disjoint_views_of_one_array_are_not_shared():
+    base = np.zeros(6)
+    result = pdes.run(pdes.Model([Box(base[::2]), Box(base[1::2])]))
+    assert not np.shares_memory(*(state.content for state in result.states))
+
+
+def test_hash_is_by_value():
+    assert hash_value([np.float64(0.5), np.int32(3)]) == hash_value([0.5, 3])
+    assert hash_value(np.float64(0.5)) == hash_value(0.5)
+    assert hash_value({1, 9, 17}) == hash_value({17, 9, 1})
+    different = [
+        0,
+        0.0,
+        -0.0,
+        False,
+        None,
+        "",
+        b"",
+        [],
+        (),
+        [0],
+        [[]],
+        {0: 1},
+        {1: 0},
+        2**64,
+        Box(),
+    ]
+    assert len(set(map(hash_value, different))) == len(different)
+
+
+def test_hash_is_the_same_in_every_process():
+    script = "from pdes.state.hashing import *; print(hash_value([{'a', 'b', 'c'}, {'k': len}]))"
+    hashes = {
+        subprocess.check_output([sys.executable, "-c", script], env={"PYTHONHASHSEED": seed})
+        for seed in "12"
+    }
+    assert len(hashes) == 1
