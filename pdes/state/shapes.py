@@ -15,6 +15,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.pdes.primitives.capi import PyObject_GenericGetDict, Ref, items_of, type_of
+from cython.cimports.pdes.primitives.wordmap import WordMap
 from cython.cimports.pdes.state.shapes import Shape
 
 
@@ -64,7 +65,8 @@ EXACT = {
 PICKLE_HOOKS = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate__")
 HEAP_TYPE, IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
-layouts = cython.declare(dict, {})
+layouts = cython.declare(list, [])
+layouts_by_class = cython.declare(WordMap, WordMap())
 
 
 class Layout:
@@ -112,6 +114,7 @@ def is_plain(cls: Any) -> bool:
 
 def forget_layouts() -> None:
     """Classes can change between runs, and must not be kept alive by them."""
+    layouts_by_class.clear()
     layouts.clear()
 
 
@@ -136,10 +139,14 @@ def holds_only_scalars(items: Any) -> bool:
 
 
 def layout_of(value: object) -> Layout:
-    layout = layouts.get(type(value))
-    if layout is None:
-        layout = layouts[type(value)] = Layout(type(value))
-    return cython.cast(Layout, layout)
+    address = cython.cast(cython.size_t, type_of(cython.cast(Ref, value)))
+    known = layouts_by_class.get(address)
+    if known:
+        return cython.cast(Layout, known)
+    layout = Layout(type(value))  # it keeps the class, and so the address, alive
+    layouts.append(layout)
+    layouts_by_class.put(address, cython.cast(Ref, layout))
+    return layout
 
 
 def is_plain_object(value: object) -> bool:
