@@ -50,7 +50,7 @@ class Statements(Expressions):
                 self.value(value)
             case ast.Assign(targets, value):
                 self.assign_all(targets, self.value(value))
-            case ast.AnnAssign(target, value=given) if given:
+            case ast.AnnAssign(target, value=ast.expr() as given):
                 self.assign_all([target], self.value(given))
             case ast.AugAssign(target, op, value) if type(op) in SYMBOLS:
                 self.update(

@@ -1,0 +1,56 @@
+"""Prints each benchmark's table and draws its plot."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import footprint, headline, projection, report, sweeps
+from benchmarks.bench import Bench
+
+PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+BENCHMARKS = {
+    "peers": headline.peers,
+    "robots": sweeps.robots,
+    "remote": sweeps.remote,
+    "work": sweeps.work,
+    "lookahead": sweeps.lookahead,
+    "state": sweeps.state,
+    "scale": footprint.scale,
+    "memory": footprint.memory,
+    "projection": projection.projection,
+}
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    add("--rounds", type=int, default=5, help="interleaved runs of each case")
+    add("--length", type=float, default=1.0, help="scales the length of each run")
+    add("--peer", help="the command of a PHOLD program, with {threads} and {until} in it")
+    add("--peer-name", default="peer", help="what the tables call that program")
+    add("--out", type=Path, default=Path("out/benchmarks"), help="the folder for the plots")
+    add("--update-docs", action="store_true", help="put tables and plots in docs/performance.md")
+    options = parser.parse_args()
+    for name in options.names:
+        if name not in BENCHMARKS:
+            parser.error(f"no benchmark is called {name}: choose from {', '.join(BENCHMARKS)}")
+    if options.rounds < 1 or not options.length > 0:
+        parser.error("--rounds and --length must be above 0")
+    return options
+
+
+def main() -> None:
+    options = parse()
+    bench = Bench(options.rounds, options.length, options.peer, options.peer_name)
+    folder = PAGE.parent / "plots" if options.update_docs else options.out
+    for name in options.names or BENCHMARKS:
+        table = BENCHMARKS[name](bench)
+        print(f"## {name}\n\n{table.markdown()}\n", flush=True)
+        if table.plots:
+            report.draw(table.plots, folder / f"{name}.png")
+        if options.update_docs:
+            report.replace_table(PAGE, name, table)
+
+
+if __name__ == "__main__":
+    main()

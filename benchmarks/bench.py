@@ -1,0 +1,49 @@
+"""What all the benchmarks of one invocation share: their settings, and the races already run."""
+
+import timeit
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from benchmarks.peers import LOOKAHEAD, LPS, MEAN, POPULATION
+from benchmarks.timing import Race, duel
+from pdes_models import phold
+
+EVENTS_PER_TIME = LPS * POPULATION / (LOOKAHEAD + MEAN)
+
+
+@dataclass
+class Bench:
+    rounds: int
+    length: float  # 1 makes a sequential run last a second or two
+    peer: str | None
+    peer_name: str
+    races: dict[tuple[bool, float, float, float], Race] = field(default_factory=dict)
+
+    def horizon(self, microseconds: float) -> float:
+        """For standard PHOLD whose events take about this long."""
+        return max(0.5, self.length * 1.5e6 / microseconds / EVENTS_PER_TIME)
+
+    @cached_property
+    def turns_per_microsecond(self) -> float:
+        """Of PHOLD's `--work` loop, in plain Python on this machine."""
+        node = phold.Node(1, 1, 0.0, 0.0, 1.0, work=200)
+        seconds = sorted(timeit.repeat(node.labour, number=100, repeat=51))[25]
+        return 200 * 100 / (1e6 * seconds)
+
+    def turns(self, microseconds: float) -> int:
+        return round(microseconds * self.turns_per_microsecond)
+
+    def phold(
+        self,
+        compiled: bool = False,
+        remote: float = 0.25,
+        lookahead: float = LOOKAHEAD,
+        work: float = 0,
+    ) -> Race:
+        """Two workers against one. `work` is in microseconds of plain Python."""
+        key = compiled, remote, lookahead, work
+        if key not in self.races:
+            model = phold.build(remote=remote, lookahead=lookahead, work=self.turns(work))
+            until = self.horizon(0.25 + work / 10 if compiled else 1 + work)
+            self.races[key] = duel(model, until, self.rounds, compiled)
+        return self.races[key]
