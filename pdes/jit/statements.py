@@ -50,12 +50,11 @@ class Statements(Expressions):
                 self.value(value)
             case ast.Assign(targets, value):
                 self.assign_all(targets, self.value(value))
-            case ast.AnnAssign(target, value=ast.expr() as given):
+            case ast.AnnAssign(target, value=given) if given:
                 self.assign_all([target], self.value(given))
-            case ast.AugAssign(target, op, value) if type(op) in SYMBOLS:
-                self.update(
-                    target, lambda old: binary(self.out, SYMBOLS[type(op)], old, self.value(value))
-                )
+            case ast.AugAssign(target, op, operand) if type(op) in SYMBOLS:
+                symbol = SYMBOLS[type(op)]
+                self.update(target, lambda old: binary(self.out, symbol, old, self.value(operand)))
             case ast.If(test, yes, no):
                 self.choose(self.test(test), yes, no)
             case ast.While(test, body, []):
