@@ -1,7 +1,7 @@
-"""Pending events in key order: a 4-ary heap with lazy deletion.
+"""Pending events in key order, with lazy deletion.
 
-An entry holds the bits of its event's time, which order as integers since no time is negative.
-Four siblings fill one cache line, and only a tie in time reads the records.
+The nearest are in a 4-ary heap, small enough to stay in cache. Four siblings fill one cache line,
+and only a tie in time reads the records. All that are later than the wheel's base wait in the wheel.
 """
 
 import cython
@@ -9,10 +9,14 @@ from cython.cimports.libc.stdint import UINT64_MAX, int64_t
 from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.kernel.pool import Pool
-from cython.cimports.pdes.kernel.queue import Entry
 from cython.cimports.pdes.kernel.records import Event, Status, precedes
+from cython.cimports.pdes.kernel.wheel import DIGITS, LEVELS, Entry, Wheel
 from cython.cimports.pdes.primitives.capi import prefetch
-from cython.cimports.pdes.primitives.memory import aligned, allocate
+from cython.cimports.pdes.primitives.memory import Stack, aligned, allocate
+
+# The heap takes this many from the wheel at once, so their records load before they are needed.
+REFILL = cython.declare(int64_t, 8)
+SMALL_HEAP = cython.declare(int64_t, 256)
 
 
 @cython.cfunc
@@ -29,29 +33,29 @@ class Queue:
 
     def __cinit__(self, pool: Pool) -> None:
         self.pool = pool
+        self.wheel = Wheel()
         self.block = cython.NULL
         self.entries: cython.pointer[Entry] = cython.NULL
-        self.size = self.capacity = self.dead = 0
+        self.size = self.near = self.capacity = self.dead = 0  # `near` counts those in the heap
+        self.most_near = SMALL_HEAP
 
     def __dealloc__(self) -> None:
         free(self.block)
 
     def push(self, event: Event) -> int:
-        if self.size == self.capacity:
-            self.grow()
         entry = Entry(0, event)
         memcpy(cython.address(entry.time), cython.address(event.key.time), 8)
         event.queued = True
-        self.entries[self.size + 3].time = UINT64_MAX
         self.size += 1
-        self.rise(self.size - 1, entry)
-        return 0
+        return self.wheel.add(entry) if entry.time > self.wheel.base else self.insert(entry)
 
     def first(self) -> Event:
         """The earliest pending event, or NULL. This is where dead records are freed."""
-        if 2 * self.dead > self.size + 64:
+        if 2 * self.dead > self.size + 64 or self.near > self.most_near:
             self.sweep()
         while self.size:
+            if not self.near:
+                self.refill()
             event = self.entries[0].event
             if event.status == Status.PENDING:
                 return event
@@ -63,7 +67,8 @@ class Queue:
         entries = self.entries
         entries[0].event.queued = False
         self.size -= 1
-        size = self.size
+        self.near -= 1
+        size = self.near
         last = entries[size]
         entries[size].time = UINT64_MAX
         if not size:
@@ -84,8 +89,6 @@ class Queue:
             entries[hole] = entries[best]
             hole, child = best, 4 * best + 1
         self.rise(hole, last)
-        prefetch(entries[0].event)
-        prefetch(cython.address(entries[0].event.snapshot))
 
     def discard(self, event: Event) -> None:
         if event.queued:
@@ -94,24 +97,61 @@ class Queue:
         else:
             self.pool.give(event)
 
-    def sweep(self) -> None:
-        """Take out everything that is not pending."""
-        kept: int64_t = 0
-        for index in range(self.size):
-            entry = self.entries[index]
+    def sweep(self) -> int:
+        """Take out all that is not pending. This also resets a base that has run far ahead."""
+        events = self.events()
+        for index in range(self.near):
             self.entries[index].time = UINT64_MAX
-            if entry.event.status == Status.PENDING:
-                self.rise(kept, entry)
-                kept += 1
+        self.wheel = Wheel()
+        self.size = self.near = 0
+        for index in range(events.size):
+            event = cython.cast(Event, events.items[index])
+            if event.status == Status.PENDING:
+                self.push(event)
             else:
-                self.drop(entry.event)
-        self.size, self.dead = kept, 0
+                self.drop(event)
+        self.dead = 0
+        self.most_near = 2 * self.near + self.size // 4 + SMALL_HEAP
+        return 0
+
+    def events(self) -> Stack:
+        """All that are queued, pending or not, in no order."""
+        events: Stack = Stack()
+        for index in range(self.near):
+            events.push(self.entries[index].event)
+        for place in range(LEVELS * DIGITS):
+            chunk = self.wheel.buckets[place]
+            while chunk:
+                for index in range(chunk.size):
+                    events.push(chunk.entries[index].event)
+                chunk = chunk.next
+        return events
 
     def drop(self, event: Event) -> None:
         event.queued = False
         if event.status == Status.DEAD:
             self.dead -= self.dead > 0
             self.pool.give(event)
+
+    def refill(self) -> int:
+        while self.near < min(REFILL, self.size):
+            chunk = self.wheel.take_earliest()
+            while chunk:
+                for index in range(chunk.size):
+                    prefetch(chunk.entries[index].event)
+                    prefetch(cython.address(chunk.entries[index].event.snapshot))
+                    self.insert(chunk.entries[index])
+                chunk = self.wheel.recycle(chunk)
+        self.most_near = 2 * self.near + self.size // 4 + SMALL_HEAP
+        return 0
+
+    def insert(self, entry: Entry) -> int:
+        if self.near == self.capacity:
+            self.grow()
+        self.entries[self.near + 3].time = UINT64_MAX
+        self.near += 1
+        self.rise(self.near - 1, entry)
+        return 0
 
     def rise(self, hole: int64_t, entry: Entry) -> None:
         while hole and is_before(entry, self.entries[(hole - 1) >> 2]):
@@ -121,7 +161,7 @@ class Queue:
 
     def break_tie(self, child: int64_t) -> int64_t:
         best = child
-        for index in range(child + 1, min(child + 4, self.size)):
+        for index in range(child + 1, min(child + 4, self.near)):
             if is_before(self.entries[index], self.entries[best]):
                 best = index
         return best
@@ -131,9 +171,9 @@ class Queue:
         block = allocate((capacity + 12) * cython.sizeof(Entry))
         # The root sits at the end of a cache line, so that each family starts one.
         entries = cython.cast(cython.pointer[Entry], aligned(block)) + 3
-        if self.size:
-            memcpy(entries, self.entries, self.size * cython.sizeof(Entry))
-        for index in range(self.size, self.size + 3):
+        if self.near:
+            memcpy(entries, self.entries, self.near * cython.sizeof(Entry))
+        for index in range(self.near, self.near + 3):
             entries[index].time = UINT64_MAX
         free(self.block)
         self.block, self.entries, self.capacity = block, entries, capacity

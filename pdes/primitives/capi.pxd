@@ -18,6 +18,12 @@ cdef extern from "Python.h":
     int PyObject_GenericSetDict(object, object, void*) except -1
     object PyObject_VectorcallMethod(object name, Ref* args, size_t count, Ref keywords)
 
+cdef extern from "structmember.h":
+    ctypedef struct PyMemberDef:
+        Py_ssize_t offset
+    ctypedef struct PyMemberDescrObject:
+        PyMemberDef* d_member
+
 cdef extern from "marshal.h":
     bytes marshal "PyMarshal_WriteObjectToString" (object value, int version)
     object unmarshal "PyMarshal_ReadObjectFromString" (const char* data, Py_ssize_t length)
@@ -26,6 +32,8 @@ cdef extern from *:
     uint64_t load_atomic "__atomic_load_n" (uint64_t*, int)
     void store_atomic "__atomic_store_n" (uint64_t*, uint64_t, int)
     void prefetch "__builtin_prefetch" (const void*)
+    int leading_zeros "__builtin_clzll" (uint64_t)
+    int trailing_zeros "__builtin_ctzll" (uint64_t)
     enum:
         ACQUIRE "__ATOMIC_ACQUIRE"
         RELEASE "__ATOMIC_RELEASE"

@@ -3,6 +3,7 @@
 import cython
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.libc.stdlib import calloc, free, realloc
+from cython.cimports.pdes.primitives.capi import prefetch
 from cython.cimports.pdes.primitives.memory import Address
 
 SLAB_BYTES = cython.declare(cython.size_t, 1 << 16)
@@ -72,6 +73,7 @@ class Slabs:
             self.grow()
         block = self.spare
         self.spare = cython.cast(cython.pointer[Address], block)[0]
+        prefetch(self.spare)
         return block
 
     def give(self, block: Address) -> None:

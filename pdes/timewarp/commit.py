@@ -53,8 +53,9 @@ class Committer:
             self.settle_receipts(entry)
         if entry.effects:
             self.release_effects(entry)
-        # No rollback can reach behind a committed snapshot.
-        if process.image and process.last == entry and not self.site.halts.size:
+        # No rollback can reach behind a committed snapshot, or one that the next entry will take.
+        saved: bool = process.image != cython.NULL or not (process.countdown or process.stale)
+        if saved and process.last == entry and not self.site.halts.size:
             process.last = cython.NULL
             self.saver.collect_fossils(entry)
         elif entry.snapshot:

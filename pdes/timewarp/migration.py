@@ -53,14 +53,14 @@ class Migration:
         return 0
 
     def pending_for(self, moves: dict[Any, Any]) -> list[Any]:
-        pending, owners = self.kernel.pending, self.site.owners
+        queued, owners = self.kernel.pending.events(), self.site.owners
         found = []
         lp: int32_t
         for lp in moves:
             owners[lp] = -1  # a mark that is quicker to test than the dictionary
-        for index in range(pending.size):
-            if owners[pending.entries[index].event.receiver] < 0:
-                found.append(cython.cast(cython.size_t, pending.entries[index].event))
+        for index in range(queued.size):
+            if owners[cython.cast(Event, queued.items[index]).receiver] < 0:
+                found.append(cython.cast(cython.size_t, queued.items[index]))
         for lp in moves:
             owners[lp] = self.site.rank
         return found

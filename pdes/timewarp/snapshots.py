@@ -19,6 +19,8 @@ from cython.cimports.pdes.state.tape import Recorder
 from cython.cimports.pdes.timewarp.replay import Replay
 from cython.cimports.pdes.timewarp.site import Site
 
+# Nanoseconds. A snapshot that costs less is taken at every event: a kept history would go cold.
+CACHE_MISS = cython.declare(cython.float, 40)
 # A history of this many events weighs about as much as a small state, and is no burden.
 SHORT_HISTORY = cython.declare(cython.float, 6)
 # Beyond that, one more event is kept for each so many nanoseconds that a snapshot costs.
@@ -178,6 +180,9 @@ class Saver:
 
     def tune(self, process: Process) -> None:
         """Choose the interval I that makes save / I + rollback rate * event cost * I / 2 least."""
+        if process.save_cost < CACHE_MISS:
+            process.countdown = 1
+            return
         rate = (process.recent_rollbacks + 0.1) / (process.recent_events + 1)
         best = sqrtf(2 * process.save_cost / (rate * self.site.event_cost))
         longest = SHORT_HISTORY + process.save_cost / COST_PER_KEPT_EVENT

@@ -1,0 +1,85 @@
+"""Events that are not yet due, roughly sorted: a radix heap (Ahuja and others, 1990) in base 64.
+
+An entry's bucket is given by the highest digit in which its time differs from `base`. The earliest
+bucket is spread over lower levels until it is small. Unlike a calendar queue this has no width to
+tune, and no distribution of times can move an entry more than once a level.
+"""
+
+import cython
+from cython.cimports.libc.stdint import UINT64_MAX, uint64_t
+from cython.cimports.pdes.kernel.wheel import (
+    CHUNK_ENTRIES,
+    DIGIT_BITS,
+    DIGITS,
+    Chunk,
+    ChunkRecord,
+    Entry,
+)
+from cython.cimports.pdes.primitives.capi import leading_zeros, trailing_zeros
+from cython.cimports.pdes.primitives.memory import Slabs
+
+FEW = cython.declare(uint64_t, 256)
+ONE = cython.declare(uint64_t, 1)
+
+
+class Wheel:
+    """No entry is earlier than `base`. `levels` and `digits` have a bit for each one in use."""
+
+    def __cinit__(self) -> None:
+        self.digits: cython.pointer[uint64_t]
+        self.buckets: cython.pointer[Chunk]
+        self.chunks = Slabs(cython.sizeof(ChunkRecord))
+        self.base = self.levels = 0
+
+    def add(self, entry: Entry) -> int:
+        level: cython.uint = (
+            cython.cast(cython.uint, 63 - leading_zeros(entry.time ^ self.base | 1)) // DIGIT_BITS
+        )
+        digit: cython.uint = entry.time >> level * DIGIT_BITS & DIGITS - 1
+        chunk = self.buckets[level * DIGITS + digit]
+        if not chunk or chunk.size == CHUNK_ENTRIES:
+            full, chunk = chunk, cython.cast(Chunk, self.chunks.take())
+            chunk.next, chunk.size = full, 0
+            self.buckets[level * DIGITS + digit] = chunk
+            self.digits[level] |= ONE << digit
+            self.levels |= ONE << level
+        chunk.entries[chunk.size] = entry
+        chunk.size += 1
+        return 0
+
+    def take_earliest(self) -> Chunk:
+        """A few entries, or any number with one time. `base` becomes the latest of them."""
+        while True:
+            bucket = chunk = self.take_bucket()
+            earliest: uint64_t = UINT64_MAX
+            latest: uint64_t = 0
+            size: uint64_t = 0
+            while chunk:
+                size += chunk.size
+                for index in range(chunk.size):
+                    time = chunk.entries[index].time
+                    earliest, latest = min(earliest, time), max(latest, time)
+                chunk = chunk.next
+            if size <= FEW or earliest == latest:
+                self.base = latest
+                return bucket
+            self.base = earliest
+            while bucket:
+                for index in range(bucket.size):
+                    self.add(bucket.entries[index])
+                bucket = self.recycle(bucket)
+
+    def take_bucket(self) -> Chunk:
+        level = trailing_zeros(self.levels)
+        place = level * DIGITS + trailing_zeros(self.digits[level])
+        bucket, self.buckets[place] = self.buckets[place], cython.NULL
+        self.digits[level] &= self.digits[level] - 1
+        if not self.digits[level]:
+            self.levels &= self.levels - 1
+        return bucket
+
+    def recycle(self, chunk: Chunk) -> Chunk:
+        """Returns the next chunk of its bucket."""
+        following = chunk.next
+        self.chunks.give(chunk)
+        return following
