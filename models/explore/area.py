@@ -16,11 +16,14 @@ BLOCKED_SHARE = 0.01
 class Cell:
     """An LP with no handlers. Robots read and write it through `ctx.states`."""
 
+    __slots__ = ("finished", "neighbours", "offsets", "place", "robots")
+
     def __init__(self, place: int, offsets: tuple[int, ...], neighbours: tuple[int, ...]) -> None:
         self.place = place
         self.offsets = offsets  # of its open links
         self.neighbours = neighbours  # the LP at the other end of each
         self.robots: list[int] = []
+        self.finished: tuple[int, ...] = ()  # the robots that have stopped here for good
 
 
 @dataclass(frozen=True)

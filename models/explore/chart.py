@@ -4,70 +4,106 @@ Each set of places is one integer, with a bit for each place. So a merge is a fe
 advances a whole ring of cells at once, and a snapshot shares the map instead of copying it.
 """
 
+from functools import cache
+
+# For each axis: its offset, and the places where a link along it starts that no known wall blocks.
+Passages = list[tuple[int, int]]
+
+FIRST_RADIUS = 6
+
 
 class Chart:
+    __slots__ = ("axes", "frontier", "size", "visited", "walls")
+
     def __init__(self, axes: tuple[int, ...]) -> None:
         self.axes = axes
+        self.size = 0
         self.visited = 0  # places whose links are known
         self.frontier = 0  # places that a known link leads to, and that nobody known has visited
-        self.links = (0,) * len(axes)  # for each axis, the places where an open link starts
+        self.walls = (0,) * len(axes)  # for each axis, the places where a missing link would start
 
     def sense(self, place: int, offsets: tuple[int, ...]) -> None:
         """Copy in a cell's links."""
-        here = 1 << place
-        if self.visited & here:
+        if self.visited >> place & 1:
             return
-        links, around = [], self.frontier
-        for axis, starts in zip(self.axes, self.links, strict=True):
-            if axis in offsets:
-                starts |= here
-                around |= here << axis
-            if -axis in offsets:
-                behind = here >> axis
-                starts |= behind
-                around |= behind
-            links.append(starts)
-        self.links = tuple(links)
-        self.visited |= here
-        self.frontier = (around | self.visited) ^ self.visited
+        axes, here = self.axes, 1 << place
+        if len(offsets) < 2 * len(axes):
+            self.walls = tuple(
+                walls | (axis not in offsets) << place | ((-axis not in offsets) << place) >> axis
+                for axis, walls in zip(axes, self.walls, strict=True)
+            )
+        self.size += 1
+        self.visited = visited = self.visited | here
+        around = pattern(offsets, axes[-1]) << place >> axes[-1]
+        self.frontier = (self.frontier | around | visited) ^ visited
 
     def merge(self, other: "Chart") -> None:
         """Both end up with what either knew."""
         if self.visited != other.visited:
             self.visited = other.visited = visited = self.visited | other.visited
+            self.size = other.size = visited.bit_count()
             self.frontier = other.frontier = (self.frontier | other.frontier | visited) ^ visited
-            self.links = other.links = tuple(map(int.__or__, self.links, other.links))
+            if self.walls != other.walls:
+                self.walls = other.walls = tuple(map(int.__or__, self.walls, other.walls))
 
-    def route(self, start: int, goals: int, prefer_last: bool) -> tuple[int, list[int]]:
-        """The nearest of `goals`, and the offsets of a shortest path to it, last step first.
+    def route(self, start: int, exits: tuple[int, ...], goals: int, last: bool) -> list[int]:
+        """The offsets of a shortest known path to the nearest of `goals`, last step first.
 
-        The path uses known links only. Of equally near goals it takes the first or the last.
+        Of equally near goals it takes the first or the `last`. Most are close, so it looks next
+        door, and then searches a band of rows that it widens as needed.
         """
-        planes = tuple(zip(self.axes, self.links, strict=True))
-        rings = []
-        ring = reached = 1 << start
-        while not ring & goals:
-            if not ring:
-                raise LookupError(f"no known path leads from place {start} to a goal")
-            rings.append(ring)
-            grown = reached
-            for axis, starts in planes:
-                grown |= (ring & starts) << axis | (ring >> axis) & starts
-            ring, reached = grown ^ reached, grown
-        found = ring & goals
-        goal = (found if prefer_last else found & -found).bit_length() - 1
+        row = self.axes[-1]
+        nearby = goals >> start - row if start >= row else goals << row - start
+        if found := nearby & pattern(exits, row):
+            return [(found if last else found & -found).bit_length() - 1 - row]
+        radius, end = FIRST_RADIUS, self.visited.bit_length() + row
+        while radius <= 4 * (self.size + FIRST_RADIUS):
+            base = max(0, start - radius * row)
+            band = (2 << min(start + radius * row, end) - base) - 1
+            if near := goals >> base & band:
+                pairs = zip(self.axes, self.walls, strict=True)
+                passages = [(axis, walls >> base & band ^ band) for axis, walls in pairs]
+                known = self.visited >> base & band
+                if path := search(passages, known, start - base, near, radius, last):
+                    return path
+            radius *= 4
+        raise LookupError(f"no known path leads from place {start} to a goal")
 
-        path, here = [], 1 << goal
-        for ring in reversed(rings):
-            for axis, starts in planes:
-                behind = here >> axis
-                if behind & ring and behind & starts:
-                    path.append(axis)
-                    here = behind
-                    break
-                ahead = here << axis
-                if ahead & ring and here & starts:
-                    path.append(-axis)
-                    here = ahead
-                    break
-        return goal, path
+
+@cache
+def pattern(offsets: tuple[int, ...], centre: int) -> int:
+    """The places that `offsets` lead to from the place `centre`."""
+    return sum(1 << centre + offset for offset in offsets)
+
+
+def search(
+    passages: Passages, known: int, start: int, goals: int, radius: int, last: bool
+) -> list[int]:
+    """Breadth first, a whole ring at a time. Empty if no goal is within `radius` steps."""
+    rings: list[int] = []
+    ring, unseen = 1 << start, known
+    for _ in range(radius):
+        rings.append(ring)
+        unseen ^= ring
+        grown = 0
+        for axis, starts in passages:
+            grown |= (ring & starts) << axis | ring >> axis & starts
+        if found := grown & goals:
+            return retrace(passages, rings, (found if last else found & -found).bit_length() - 1)
+        if not (ring := grown & unseen):
+            break
+    return []
+
+
+def retrace(passages: Passages, rings: list[int], place: int) -> list[int]:
+    path = []
+    for ring in reversed(rings):
+        for axis, starts in passages:
+            if place >= axis and ring >> place - axis & 1 and starts >> place - axis & 1:
+                break
+            if ring >> place + axis & 1 and starts >> place & 1:
+                axis = -axis
+                break
+        path.append(axis)
+        place -= axis
+    return path

@@ -24,7 +24,7 @@ def robots_of(area: Area, result: pdes.Result) -> list[Robot]:
 
 def summary(area: Area, result: pdes.Result) -> dict[str, Any]:
     robots, reachable = robots_of(area, result), area.reachable_counts()
-    shares = [robot.chart.visited.bit_count() / reachable[robot.home] for robot in robots]
+    shares = [robot.chart.size / reachable[robot.home] for robot in robots]
     return {
         "free_cells": len(area.places),
         "robots_finished": sum(robot.finished for robot in robots),
@@ -81,7 +81,7 @@ def draw_coverage(axes: "Axes", area: Area, result: pdes.Result) -> None:
     curves = []
     for lp, robot in enumerate(robots_of(area, result), len(area.places)):
         own = rows["lp"] == lp
-        known = [*rows["known"][own], robot.chart.visited.bit_count()]
+        known = [*rows["known"][own], robot.chart.size]
         curve = np.interp(times, [*rows["time"][own], result.time], known, left=0)
         curves.append(curve / reachable[robot.home])
     low, high = np.percentile(curves, [10, 90], axis=0)

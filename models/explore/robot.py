@@ -29,16 +29,20 @@ class Sighting(NamedTuple):
 
 
 class Robot:
+    __slots__ = """accuracy appointment best_merge cell chart chasing cluster exits free_at home merges
+    number place reported route sightings taken target""".split()
+
     def __init__(self, number: int, cell: int, axes: tuple[int, ...], accuracy: float) -> None:
         self.number = number
         self.accuracy = accuracy
         self.home = self.cell = cell
         self.place = NOWHERE
+        self.exits: tuple[int, ...] = ()  # the offsets of its cell's open links
         self.chart = Chart(axes)
         self.cluster = 1 << number  # the robots known to share its frame of reference, as bits
         self.target = NOWHERE
         self.chasing = False  # the target is a sighting, not a frontier
-        self.route: list[int] = []
+        self.route: list[int] = []  # offsets, last step first
         self.taken = 0  # places that its cluster mates are heading for, as bits
         self.appointment: Appointment | None = None
         self.free_at = 0.0
@@ -68,12 +72,16 @@ class Robot:
         self.stay(ctx)
 
     def stay(self, ctx: pdes.Context) -> None:
-        known, frontier = self.chart.visited.bit_count(), self.chart.frontier
+        known, frontier = self.chart.size, self.chart.frontier
         if 2 * known > 3 * self.reported or not frontier:
             self.reported = known
             ctx.emit("coverage", known=known)
         if frontier:
             ctx.send(ctx.id, ctx.rng.exponential(MEAN_STAY), Robot.step)
+        else:
+            cell: Cell = ctx.states[self.cell]
+            cell.robots.remove(ctx.id)
+            cell.finished += (ctx.id,)
 
     def next_move(self, ctx: pdes.Context) -> int:
         """The offset of the next cell, or 0 to wait in this one."""
@@ -86,43 +94,47 @@ class Robot:
 
     def enter(self, ctx: pdes.Context, lp: int) -> None:
         cell: Cell = ctx.states[lp]
-        self.cell, self.place = lp, cell.place
-        self.chart.sense(self.place, cell.offsets)
+        self.cell, self.place, self.exits = lp, cell.place, cell.offsets
+        self.chart.sense(self.place, self.exits)
         present = cell.robots
+        if cell.finished:  # they all have one map, so one merge will do
+            self.meet(ctx, ctx.states[cell.finished[0]])
         if present:
             others = [ctx.states[other] for other in present]
-            self.share_targets(ctx, [other for other in others if self.meet(ctx, other, cell)])
+            self.share_targets(ctx, [other for other in others if self.meet(ctx, other)])
         present.append(ctx.id)
 
-    def meet(self, ctx: pdes.Context, other: "Robot", cell: Cell) -> bool:
+    def meet(self, ctx: pdes.Context, other: "Robot") -> bool:
         """Returns whether the two have merged."""
-        if not self.cluster & other.cluster:
+        cluster = other.cluster
+        if not self.cluster & cluster:
             if self.keeps_appointment_with(ctx, other):
                 self.end_appointment(ctx)
                 other.end_appointment(ctx)
             elif not other.finished:
-                self.greet_stranger(ctx, other, cell)
+                self.greet_stranger(ctx, other)
                 return False
             self.remember_merge(ctx, other)
-        elif self.keeps_appointment_with(ctx, other):  # a third robot has united them since
-            self.end_appointment(ctx)
+        elif self.appointment and self.keeps_appointment_with(ctx, other):
+            self.end_appointment(ctx)  # a third robot has united them since
             other.end_appointment(ctx)
         self.chart.merge(other.chart)
-        self.cluster = other.cluster = self.cluster | other.cluster
+        if self.cluster != cluster:
+            self.cluster = other.cluster = self.cluster | cluster
         if self.sightings or other.sightings:
             self.sightings = other.sightings = self.newest(ctx, self.sightings + other.sightings)
         self.merges += 1
         return True
 
-    def greet_stranger(self, ctx: pdes.Context, other: "Robot", cell: Cell) -> None:
+    def greet_stranger(self, ctx: pdes.Context, other: "Robot") -> None:
         """Note the sighting. If both are free, they agree to verify their estimate next door."""
         self.see(ctx, other.number)
         other.see(ctx, self.number)
-        if not (self.is_free(ctx) and other.is_free(ctx) and cell.offsets):
+        if not (self.is_free(ctx) and other.is_free(ctx) and self.exits):
             return
-        ours = theirs = ctx.rng.choice(cell.offsets)
+        ours = theirs = ctx.rng.choice(self.exits)
         if ctx.rng.random() >= self.accuracy:
-            theirs = ctx.rng.choice([offset for offset in cell.offsets if offset != ours] or [0])
+            theirs = ctx.rng.choice([offset for offset in self.exits if offset != ours] or [0])
         deadline = ctx.now + PATIENCE
         self.agree(Appointment(other.number, self.place + ours, deadline))
         other.agree(Appointment(self.number, self.place + theirs, deadline))
@@ -177,9 +189,12 @@ class Robot:
             return
         lead = self.take_lead(ctx) if self.sightings else 0
         self.chasing = bool(lead)
-        self.taken &= chart.frontier
-        goals = lead or chart.frontier ^ self.taken or chart.frontier
-        self.target, self.route = chart.route(self.place, goals, ctx.rng.random() < 0.5)
+        goals = lead or chart.frontier
+        if self.taken and not lead:
+            self.taken &= goals
+            goals = goals ^ self.taken or goals
+        self.route = chart.route(self.place, self.exits, goals, ctx.rng.random() < 0.5)
+        self.target = self.place + sum(self.route)
 
     def take_lead(self, ctx: pdes.Context) -> int:
         """Where a stranger was last seen, as a bit, if this robot cares to look there."""
@@ -191,6 +206,6 @@ class Robot:
 
     def remember_merge(self, ctx: pdes.Context, other: "Robot") -> None:
         ours, theirs = self.chart.visited, other.chart.visited
-        gain = (ours | theirs).bit_count() - max(ours.bit_count(), theirs.bit_count())
+        gain = (ours | theirs).bit_count() - max(self.chart.size, other.chart.size)
         if gain > self.best_merge[0]:
             self.best_merge = (gain, ctx.now, other.number, ours, theirs)

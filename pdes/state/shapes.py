@@ -85,7 +85,7 @@ class Layout:
             member
             for base in cls.__mro__
             for member in vars(base).values()
-            if isinstance(member, types.MemberDescriptorType)
+            if isinstance(member, types.MemberDescriptorType) and member.__objclass__ is base
         )
 
 

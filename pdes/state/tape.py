@@ -13,6 +13,7 @@ from cython.cimports.cpython.dict import PyDict_Next
 from cython.cimports.cpython.tuple import PyTuple_New
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.pdes.primitives.capi import (
+    PyMemberDescrObject,
     PyObject_GC_UnTrack,
     PyObject_GenericGetDict,
     PyObject_GenericSetDict,
@@ -79,7 +80,8 @@ class Recorder:
     def add(self, value: Ref, references: cython.int, depth: cython.int) -> bool:
         """`references` is the count that a value with a single holder has at this point."""
         items = self.items
-        if (items.size < self.known_size and self.known[items.size] == value) or is_scalar(value):
+        known: bool = items.size < self.known_size and self.known[items.size] == value
+        if known or type_of(value) == cython.cast(Type, int) or is_scalar(value):
             if items.size < items.capacity:
                 items.items[items.size] = value
                 items.size += 1
@@ -136,13 +138,10 @@ class Recorder:
         return True
 
     def add_slots(self, value: object, layout: Layout, depth: cython.int) -> bool:
-        for slot in layout.slots:
-            try:
-                item = slot.__get__(value)
-            except AttributeError:
-                continue
-            self.items.push(cython.cast(Ref, slot))
-            if not self.add(cython.cast(Ref, item), 2, depth):
+        """Every slot has its place on the tape, so none needs a name."""
+        for index in range(len(layout.slots)):
+            item = read_slot(cython.cast(Ref, value), items_of(layout.slots)[index])
+            if not self.add(item if item else cython.cast(Ref, END), 1, depth):
                 return False
         return True
 
@@ -178,13 +177,22 @@ class Recorder:
             value = PyType_GenericAlloc(cython.cast(Type, layout.cls), 0)
             if layout.has_dict:
                 PyObject_GenericSetDict(value, fields, cython.NULL)
+            for slot in layout.slots:
+                if not self.at_end():
+                    slot.__set__(value, self.next_value())
         while not self.at_end():
             key = self.next_value()
-            if layout.slots and type(key) is not str:
-                key.__set__(value, self.next_value())
-            else:
-                fields[key] = self.next_value()
+            fields[key] = self.next_value()
         return value
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def read_slot(value: Ref, member: Ref) -> Ref:
+    """Borrowed, or NULL if the slot is unset."""
+    offset = cython.cast(cython.pointer[PyMemberDescrObject], member).d_member.offset
+    return cython.cast(cython.pointer[Ref], cython.cast(cython.p_char, value) + offset)[0]
 
 
 @cython.cfunc

@@ -38,9 +38,10 @@ def assert_maps_are_flood_fills(result):
     for robot in robots:
         flood = [cells[cell] for cell in distances(cells, robot.home)]
         assert robot.chart.visited == sum(1 << cell.place for cell in flood)
-        for axis, starts in zip(robot.chart.axes, robot.chart.links, strict=True):
+        for axis, walls in zip(robot.chart.axes, robot.chart.walls, strict=True):
+            starts = robot.chart.visited & ~walls
             assert starts == sum(1 << cell.place for cell in flood if axis in cell.offsets)
-    present = sorted(lp for cell in cells for lp in cell.robots)
+    present = sorted(lp for cell in cells for lp in cell.finished)
     assert present == list(range(len(cells), len(result.states)))
 
 
@@ -79,9 +80,9 @@ def test_route_is_a_shortest_path_over_open_links(rooms):
     cells, chart = area.cells(), Chart(area.axes)
     for cell in cells:
         chart.sense(cell.place, cell.offsets)
-    for goal, distance in distances(cells, 40).items():
+    for goal, distance in list(distances(cells, 40).items())[1:]:
         at = 40
-        path = chart.route(cells[at].place, 1 << cells[goal].place, False)[1]
+        path = chart.route(cells[at].place, cells[at].offsets, 1 << cells[goal].place, False)
         for offset in reversed(path):
             at = area.links[at][offset]
         assert (at, len(path)) == (goal, distance)
