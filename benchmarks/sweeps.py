@@ -8,7 +8,7 @@ import numpy as np
 import pdes
 from benchmarks.bench import Bench
 from benchmarks.report import Plot, Table
-from benchmarks.timing import Race, duel, engine
+from benchmarks.timing import Race, duel, engine, twice_at_once
 from pdes_models import explore, phold
 
 REMOTE_SHARES = (0.0, 0.1, 0.25, 0.5, 1.0)
@@ -63,18 +63,27 @@ def lookahead(bench: Bench) -> Table:
 
 
 def robots(bench: Bench) -> Table:
-    table = Table(["Robots", "Events", *COLUMNS, "Rendezvous", "Migrations", "4 workers over 2"])
+    more = "Rendezvous", "Migrations", "Time Warp on 1", "Ceiling", "4 workers over 2"
+    table = Table(["Robots", "Events", *COLUMNS, *more])
     speedups = []
     for count in ROBOTS:
         model = explore.build(cells=max(64, round(4096 * min(1, bench.length))), robots=count)
-        counts = {"sequential": 1, "parallel": 2, "crowded": 4}
-        race = Race({name: engine(model, workers=n) for name, n in counts.items()}, bench.rounds)
+        contenders = {
+            "crowded": engine(model, workers=4),
+            "parallel": engine(model, workers=2),
+            "sequential": engine(model),
+            "ceiling": twice_at_once(engine(model)),
+            "alone": engine(model, engine="timewarp"),
+        }
+        race = Race(contenders, bench.rounds)
         table.add(
             f"{count:,}",
             f"{race.events('sequential'):,}",
             *cells(race),
             f"{race.stat('rendezvous'):,.0f}",
             f"{race.stat('migrations'):,.0f}",
+            f"{race.speedup('alone'):.2f}",
+            f"{race.speedup('ceiling'):.2f}",
             f"{race.speedup('crowded', 'parallel'):.2f}",
         )
         speedups.append(race.speedup())

@@ -29,8 +29,9 @@ class Sighting(NamedTuple):
 
 
 class Robot:
-    __slots__ = """accuracy appointment best_merge cell chart chasing cluster exits free_at home merges
-    number place reported route sightings taken target""".split()
+    # Slots are optional. They make a state quicker to use, and to save.
+    __slots__ = """accuracy appointment best_merge cell chart chasing cluster exits free_at home
+    merges number place reported route sightings taken target""".split()
 
     def __init__(self, number: int, cell: int, axes: tuple[int, ...], accuracy: float) -> None:
         self.number = number

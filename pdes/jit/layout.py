@@ -46,6 +46,7 @@ class Field:
     def retype(self, new: Type) -> None:
         self.type = new
         self.format = struct.Struct("=" + "".join(FORMATS[word] for word in words_of(new)))
+        self.is_word = isinstance(new, Scalar) and new.kind != "number"
 
 
 def array_type(value: Any, holder: str) -> Array:
@@ -170,7 +171,9 @@ class Layout:
         parts = []
         for field in self.fields.values():
             value = self.value_of(field, state)
-            if not isinstance(field.type, Array):
+            if field.is_word and type(value) in FORMATS:
+                parts.append(field.format.pack(value))
+            elif not isinstance(field.type, Array):
                 parts.append(field.format.pack(*flatten(field.type, value)))
             elif field.type.writable:
                 items = np.asarray(value, field.type.dtype)
@@ -183,7 +186,9 @@ class Layout:
     def decode(self, original: Any, data: bytes) -> Any:
         state = self.copier.copy(original)
         for field in self.fields.values():
-            if field.written:
+            if field.written and field.is_word:
+                setattr(state, field.name, field.format.unpack_from(data, field.offset)[0])
+            elif field.written:
                 words = iter(field.format.unpack_from(data, field.offset))
                 setattr(state, field.name, rebuild(field.type, words))
             elif isinstance(field.type, Array) and field.type.writable:

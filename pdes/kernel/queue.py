@@ -1,7 +1,7 @@
 """Pending events in key order, with lazy deletion.
 
 The nearest are in a 4-ary heap, small enough to stay in cache. Four siblings fill one cache line,
-and only a tie in time reads the records. All that are later than the wheel's base wait in the wheel.
+and only a tie in time reads the records. Those later than the wheel's base wait in the wheel.
 """
 
 import cython

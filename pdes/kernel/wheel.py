@@ -18,7 +18,7 @@ from cython.cimports.pdes.kernel.wheel import (
 from cython.cimports.pdes.primitives.capi import leading_zeros, trailing_zeros
 from cython.cimports.pdes.primitives.memory import Slabs
 
-FEW = cython.declare(uint64_t, 256)
+FEW = cython.declare(uint64_t, 256)  # a heap sorts this many faster than one more level would
 ONE = cython.declare(uint64_t, 1)
 
 
@@ -32,9 +32,8 @@ class Wheel:
         self.base = self.levels = 0
 
     def add(self, entry: Entry) -> int:
-        level: cython.uint = (
-            cython.cast(cython.uint, 63 - leading_zeros(entry.time ^ self.base | 1)) // DIGIT_BITS
-        )
+        highest_bit: cython.uint = 63 - leading_zeros(entry.time ^ self.base | 1)
+        level: cython.uint = highest_bit // DIGIT_BITS
         digit: cython.uint = entry.time >> level * DIGIT_BITS & DIGITS - 1
         chunk = self.buckets[level * DIGITS + digit]
         if not chunk or chunk.size == CHUNK_ENTRIES:
