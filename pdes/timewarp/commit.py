@@ -37,7 +37,7 @@ class Committer:
                 kept += 1
         self.site.weight *= kept / (log.size + 1e-9)
         log.size = kept
-        return 0
+        return self.saver.collect_fossils()
 
     def commit(self, entry: Event) -> int:
         entry.slot = -1
@@ -57,9 +57,9 @@ class Committer:
         saved: bool = process.image != cython.NULL or not (process.countdown or process.stale)
         if saved and process.last == entry and not self.site.halts.size:
             process.last = cython.NULL
-            self.saver.collect_fossils(entry)
+            self.saver.bury(entry)
         elif entry.snapshot:
-            self.saver.collect_fossils(entry.earlier)
+            self.saver.bury(entry.earlier)
             entry.earlier = cython.NULL
         return 0
 

@@ -87,7 +87,7 @@ class Migration:
 
     def ship(self, lp: int32_t, state: bytes, events: list[Any]) -> int:
         process, destination = self.kernel.processes + lp, self.site.owners[lp]
-        self.saver.collect_fossils(process.last)
+        self.saver.bury(process.last)
         self.saver.drop(lp, process.image)
         self.kernel.drop_state(lp)
         process.last, process.image, process.countdown = cython.NULL, cython.NULL, 0

@@ -21,6 +21,7 @@ cdef class Saver:
     cdef Replay replay
     cdef Recorder recorder
     cdef Stack trail
+    cdef Stack fossils
     cdef Shelf shelf
     cdef int install(self, int32_t lp, object original) except -1
     cdef int enter(self, Event entry, Process process, bint save) except -1
@@ -30,7 +31,8 @@ cdef class Saver:
     cdef object tape(self, int32_t lp, Snapshot earlier)
     cdef bint save_after(self, Event entry) except -1
     cdef int drop(self, int32_t lp, Snapshot snapshot) except -1
-    cdef int collect_fossils(self, Event fossil) except -1
+    cdef int bury(self, Event newest) except -1
+    cdef int collect_fossils(self) except -1
     cdef int restore(self, int32_t lp) except -1
     cdef int load(self, int32_t lp, Snapshot snapshot) except -1
     cdef void tune(self, Process process) noexcept

@@ -13,7 +13,7 @@ from cython.cimports.libc.stdint import int32_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import Event, Process, Snapshot, SnapshotRecord, Status
-from cython.cimports.pdes.primitives.capi import Ref, release, retain
+from cython.cimports.pdes.primitives.capi import Ref, prefetch, release, retain
 from cython.cimports.pdes.primitives.memory import Slabs, Stack
 from cython.cimports.pdes.state.tape import Recorder
 from cython.cimports.pdes.timewarp.replay import Replay
@@ -51,6 +51,7 @@ class Saver:
         self.replay = Replay(site)
         self.recorder = Recorder()
         self.trail = Stack()
+        self.fossils = Stack()
         self.shelf = Shelf(self.kernel.program.sizes if self.kernel.compiled else [])
 
     def install(self, lp: int32_t, original: object) -> int:
@@ -140,14 +141,25 @@ class Saver:
             self.shelf.objects.give(snapshot)
         return 0
 
-    def collect_fossils(self, fossil: Event) -> int:
-        """Free a committed entry, and all before it."""
-        while fossil:
-            earlier = fossil.earlier
-            if fossil.snapshot:
-                self.drop(fossil.receiver, fossil.snapshot)
-            self.kernel.pool.give(fossil)
-            fossil = earlier
+    def bury(self, newest: Event) -> int:
+        """Mark a committed entry, and all before it, for `collect_fossils`."""
+        return self.fossils.push(newest) if newest else 0
+
+    def collect_fossils(self) -> int:
+        """Old entries are out of cache. Taking one from each history in turn overlaps the waits."""
+        fossils = self.fossils
+        while fossils.size:
+            count, fossils.size = fossils.size, 0
+            for index in range(count):
+                fossil = cython.cast(Event, fossils.items[index])
+                if fossil.earlier:
+                    prefetch(fossil.earlier)
+                    prefetch(cython.address(fossil.earlier.snapshot))
+                    fossils.items[fossils.size] = fossil.earlier
+                    fossils.size += 1
+                if fossil.snapshot:
+                    self.drop(fossil.receiver, fossil.snapshot)
+                self.kernel.pool.give(fossil)
         return 0
 
     def restore(self, lp: int32_t) -> int:

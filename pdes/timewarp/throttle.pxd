@@ -12,6 +12,7 @@ cdef class Throttle:
     cdef int64_t processed
     cdef double now
     cdef double last_active
+    cdef double turn_began
     cdef bint is_idle
     cdef double idle_share
     cdef readonly double idle_seconds
@@ -27,6 +28,7 @@ cdef class Throttle:
     cdef bint account(self, double now, double clock) noexcept
     cdef void end_epoch(self, double clock) noexcept
     cdef double horizon(self, double clock, double slowest) noexcept
+    cdef bint turn_is_over(self) noexcept
     cdef bint is_full(self) noexcept
     cdef bint wants_gvt(self) noexcept
     cdef void note_gvt(self, int64_t logged) noexcept

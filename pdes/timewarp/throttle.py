@@ -11,6 +11,9 @@ from cython.cimports.pdes.timewarp.site import Site
 BATCH_SECONDS = cython.declare(float, 20e-6)  # between looks at the mail
 EPOCH_SECONDS = cython.declare(float, 2e-3)  # of work, between changes to the window
 IDLE_MEMORY = cython.declare(float, 0.05)  # seconds over which the idle share is averaged
+# Where workers share cores, one that is ahead gives way after this long. The system's own turns are
+# so long that the others fall far behind.
+TURN_SECONDS = cython.declare(float, 4e-4)
 
 # Waiting falls as the window grows, and waste rises. Their sum is least about where they are equal,
 # but waste is kept within these shares of the work.
@@ -35,7 +38,7 @@ class Throttle:
         self.processed = self.processed_at_round = 0
         self.is_idle = False
         self.now = self.last_active = self.round_ended = now
-        self.idle_share = self.idle_seconds = self.busy_seconds = 0.0
+        self.idle_share = self.idle_seconds = self.busy_seconds = self.turn_began = 0.0
         self.epoch = site.counters
         self.epoch_idle = self.epoch_busy = self.epoch_restore_cost = self.epoch_clock = 0.0
         self.period = SHORTEST_PERIOD
@@ -49,6 +52,7 @@ class Throttle:
         self.is_idle = not events
         if self.is_idle:
             self.idle_seconds += seconds
+            self.turn_began = self.busy_seconds
             return False
         self.busy_seconds += seconds
         self.last_active = now
@@ -89,6 +93,9 @@ class Throttle:
         if isfinite(clock) and isfinite(slowest):
             self.lead = max(self.lead, clock - slowest)
         return slowest + self.window
+
+    def turn_is_over(self) -> bool:
+        return self.busy_seconds - self.turn_began > TURN_SECONDS
 
     def is_full(self) -> bool:
         return self.site.log.size >= MOST_ENTRIES or self.site.weight >= MOST_WEIGHT

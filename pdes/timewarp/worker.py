@@ -114,6 +114,8 @@ class Worker:
         if transport.drained():
             self.mail.in_flight = INFINITY
         slowest = max(min(slowest, held), self.gvt.value.time)
+        if transport.crowded and clock > slowest and throttle.turn_is_over():
+            return 0
         return self.run_batch(context, throttle.horizon(clock, slowest))
 
     def wall_time(self) -> float:

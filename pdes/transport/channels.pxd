@@ -10,6 +10,7 @@ cdef class Buffer:
 
 cdef class Transport:
     cdef readonly int rank
+    cdef bint crowded
     cdef readonly list outboxes
     cdef readonly list inboxes
     cpdef exchange(self)

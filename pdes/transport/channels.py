@@ -44,6 +44,7 @@ class Buffer:
 class Transport:
     def __init__(self, rank: int, workers: int) -> None:
         self.rank = rank
+        self.crowded = False  # whether there are more workers than cores
         self.outboxes = [Buffer() for _ in range(workers)]
         self.inboxes = [Buffer() for _ in range(workers)]
 

@@ -5,6 +5,7 @@ and it goes away with the last process that holds it.
 """
 
 import mmap
+import os
 import time
 
 import cython
@@ -25,6 +26,10 @@ def ring_capacity(workers: int) -> int:
     return 1 << min(18, max(10, (2**25 // workers**2).bit_length() - 1))
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def shared_memory(workers: int) -> mmap.mmap:
     ring_bytes = cython.sizeof(RingHeader) + ring_capacity(workers)
     return mmap.mmap(-1, workers * CLOCK_BYTES + workers**2 * ring_bytes)
@@ -35,6 +40,7 @@ class RingTransport(Transport):
         Transport.__init__(self, rank, workers)
         self.memory = memory
         self.workers = workers
+        self.crowded = workers > usable_cores()
         self.capacity = ring_capacity(workers)
 
     def clock(self, worker: cython.int) -> cython.pointer[uint64_t]:
