@@ -26,8 +26,8 @@ def extension(source: Path) -> Extension:
         library_dirs=[str(NUMPY / "random" / "lib"), str(NUMPY / "_core" / "lib")],
         libraries=["npyrandom", "npymath", "m"] if source.stem == "rng" else [],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-        # A fused multiply-add rounds once where Python rounds twice.
-        extra_compile_args=["-O2", "-g0", "-ffp-contract=off"],
+        # A fused multiply-add rounds once where Python rounds twice. Words are read as any type.
+        extra_compile_args=["-O2", "-g0", "-ffp-contract=off", "-fno-strict-aliasing"],
     )
 
 

@@ -5,6 +5,7 @@ that `pdes.kernel.native.attach` puts there, in the same order.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -44,8 +45,10 @@ def memory_access(dtype: str) -> dict[str, Any]:
     stored = DOUBLE if is_float else ir.IntType(int(dtype.partition("int")[2] or 8))
     number = types.float64 if is_float else types.int64
 
-    def load(builder: Any, address: Any) -> Any:
+    def load(builder: Any, address: Any, fixed: bool = False) -> Any:
         value = builder.load(builder.inttoptr(address, stored.as_pointer()))
+        if fixed:  # while the entry runs, so LLVM may take the load out of a loop
+            value.set_metadata("invariant.load", builder.module.add_metadata([]))
         widen = builder.sext if dtype.startswith("int") else builder.zext
         return value if is_float else widen(value, WORD)
 
@@ -55,6 +58,7 @@ def memory_access(dtype: str) -> dict[str, Any]:
 
     return {
         f"load_{dtype}": (number(types.int64), load),
+        f"fixed_{dtype}": (number(types.int64), partial(load, fixed=True)),
         f"store_{dtype}": (types.void(types.int64, number), store),
     }
 

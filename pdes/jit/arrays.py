@@ -21,8 +21,10 @@ def length(value: Value) -> Value:
 
 def position(out: Writer, index: Value, size: Value) -> str:
     given = Value(INT, (out.as_int(index),))
+    if out.trusted:
+        return given.code
     out.fail_if(
-        f"not -{size.code} <= {given.code} < {size.code}",
+        f"({given.code} < -{size.code}) | ({given.code} >= {size.code})",
         lambda index, size: IndexError(f"index {index} is out of range for size {size}"),
         given,
         size,

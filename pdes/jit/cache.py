@@ -44,6 +44,7 @@ def execute(name: str, source: str, path: Path | None) -> None:
         inf=math.inf,
         nan=math.nan,
         helper=numba.njit(no_cfunc_wrapper=True, **options),
+        inlined=numba.njit(no_cfunc_wrapper=True, forceinline=True, **options),
         entry=numba.cfunc("int64(int64, int64, int64)", cache=bool(path), error_model="numpy"),
     )
     try:

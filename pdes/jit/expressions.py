@@ -88,7 +88,9 @@ class Expressions(Names):
             case ast.BinOp(left, op, right) if type(op) in SYMBOLS:
                 return binary(out, SYMBOLS[type(op)], self.value(left), self.value(right))
             case ast.UnaryOp(ast.Not(), operand):
-                return Value(BOOL, (out.temp(f"not {self.test(operand)}"),))
+                test = self.test(operand)
+                known = {"True": "False", "False": "True"}.get(test)
+                return Value(BOOL, (known or out.temp(f"not {test}"),))
             case ast.UnaryOp(op, operand):
                 return unary(out, SYMBOLS[type(op)], self.value(operand))
             case ast.BoolOp(op, operands):
@@ -138,7 +140,7 @@ class Expressions(Names):
         if len(ops) == 1:
             return result
         return self.either(
-            result.code, lambda: self.chain(right, ops[1:], rights[1:]), lambda: result
+            truth(result), lambda: self.chain(right, ops[1:], rights[1:]), lambda: result
         )
 
     def relation(self, op: ast.cmpop, left: Value, right: Value) -> Value:
@@ -181,14 +183,23 @@ class Expressions(Names):
         """`wanted` says whether the result is used."""
         if isinstance(node.func, ast.Attribute):
             owner, name = self.value(node.func.value), self.mangled(node.func.attr)
-            if isinstance(owner.type, Array):
-                return library.call_array_method(self.out, owner, name, *self.arguments(node))
+            if result := self.call_method(owner, name, node, wanted):
+                return result
             callee = self.attribute(owner, name)
         else:
             callee = self.value(node.func)
         if not isinstance(callee.type, Static):
             raise Refusal(f"{describe(callee.type)} cannot be called")
-        function, (args, keywords) = callee.type.value, self.arguments(node)
+        return self.invoke(callee.type.value, node, wanted)
+
+    def call_method(self, owner: Value, name: str, node: ast.Call, wanted: bool) -> Value | None:
+        """None unless `owner` is of a type whose methods are no values by themselves."""
+        if isinstance(owner.type, Array):
+            return library.call_array_method(self.out, owner, name, *self.arguments(node))
+        return None
+
+    def invoke(self, function: Any, node: ast.Call, wanted: bool) -> Value:
+        args, keywords = self.arguments(node)
         match function:
             case Special("method", method):
                 return self.unit.call(self, method, [Value(SELF), *args], keywords, wanted)

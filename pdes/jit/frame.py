@@ -11,6 +11,7 @@ KERNEL_CALLS: dict[str, tuple[type, ...]] = {
     "uniform": (float, float),
     "exponential": (float,),
     "normal": (float, float),
+    "grow": (int,),  # only a round model has buffers to grow
 }
 
 # For finite arguments and results, `math` returns what these do. By the number of arguments.

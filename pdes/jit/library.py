@@ -20,6 +20,7 @@ from pdes.jit.types import (
     Array,
     Group,
     Refusal,
+    Row,
     Scalar,
     Special,
     Static,
@@ -53,7 +54,7 @@ def bind(name: str, function: Callable[..., Any], *args: Any, **keywords: Any) -
 def exportable(values: list[Value], name: str) -> list[Value]:
     """Values that Python will see: numbers, constants, and tuples and f-strings of them."""
     for leaf in leaves(group(values).type):
-        if isinstance(leaf, Array) or (
+        if isinstance(leaf, Array | Row) or (
             isinstance(leaf, Static) and isinstance(leaf.value, Special)
         ):
             raise Refusal(f"passing {describe(leaf)} to {name} is not supported")
@@ -175,6 +176,15 @@ def whole(out: Writer, rounding: str, value: Value) -> Value:
     return arrays.to_integer(out, rounding, value)
 
 
+def call_print(
+    out: Writer, find: Callable[[Any], Any], args: list[Value], keywords: Keywords
+) -> Value:
+    if "file" in keywords:
+        raise Refusal("print with `file` is not supported")
+    shown = [printable(arg, by_repr=False) for arg in args]
+    return in_python(out, "print", find, shown, keywords, NONE)
+
+
 def call_builtin(out: Writer, function: Any, args: list[Value], keywords: Keywords) -> Value | None:
     """None if `function` is not one of those supported."""
     name = getattr(function, "__name__", "")
@@ -182,10 +192,7 @@ def call_builtin(out: Writer, function: Any, args: list[Value], keywords: Keywor
         known = args[0].type.value
         return literal(float(known)) if known in ("inf", "-inf", "+inf", "nan") else None
     if function is print:
-        if "file" in keywords:
-            raise Refusal("print with `file` is not supported")
-        shown = [printable(arg, by_repr=False) for arg in args]
-        return in_python(out, name, lambda ctx: print, shown, keywords, NONE)
+        return call_print(out, lambda ctx: print, args, keywords)
     if (inspect.isbuiltin(function) or inspect.isclass(function)) and function in FUNCTIONS:
         bind(name, FUNCTIONS[function], out, *args, **keywords)
         return FUNCTIONS[function](out, *args, **keywords)

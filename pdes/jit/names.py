@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdes.jit import frame
-from pdes.jit.layout import Field, Layout
+from pdes.jit.layout import Field
 from pdes.jit.types import (
     CTX,
     FLOAT,
@@ -18,6 +18,7 @@ from pdes.jit.types import (
     SELF,
     Array,
     Refusal,
+    Row,
     Special,
     Static,
     Type,
@@ -45,27 +46,33 @@ class Names:
     """`types` holds those of the locals. It outlives this pass, and only ever widens."""
 
     def __init__(
-        self, unit: "Unit", layout: Layout, function: FunctionType, types: dict[str, Type]
+        self, unit: "Unit", layout: Any, function: FunctionType, types: dict[str, Type]
     ) -> None:
         self.unit, self.layout, self.function, self.types = unit, layout, function, types
         self.out = Writer(unit.sites)
         self.assigned: set[str] = set()  # the locals that surely have a value at this point
+        self.trusted = is_engine(function)
+        self.prefix = "v"  # of its variables
+        self.aliases: dict[str, Value] = {}  # parameters that need no variable
 
     def variable(self, name: str) -> Value:
         number, of = list(self.types).index(name), self.types[name]
-        return Value(of, tuple(f"v{number}_{index}" for index in range(len(words_of(of)))))
+        return Value(of, tuple(f"{self.prefix}{number}_{i}" for i in range(len(words_of(of)))))
 
     def flag(self, name: str) -> str:
-        return f"v{list(self.types).index(name)}_set"
+        return f"{self.prefix}{list(self.types).index(name)}_set"
 
     def declarations(self) -> Iterator[str]:
         for name, of in self.types.items():
-            yield f"{self.flag(name)} = False"
+            if not self.trusted:
+                yield f"{self.flag(name)} = False"
             for code, word in zip(self.variable(name).words, words_of(of), strict=True):
                 yield f"{code} = {word()}"
 
     def hold(self, name: str, value: Value, holder: str) -> Value:
         """The variable, made wide enough for `value`."""
+        if generator_in(value):
+            raise Refusal("a generator cannot be kept: loop over the call itself")
         known = self.types.setdefault(name, value.type)
         self.types[name] = join(known, value.type, holder)
         if self.types[name] != known:
@@ -74,17 +81,19 @@ class Names:
 
     def set_local(self, name: str, value: Value) -> None:
         self.out.assign(self.hold(name, value, f"`{name}`"), value)
-        if name not in self.assigned:
+        if name not in self.assigned and not self.trusted:
             self.out.line(f"{self.flag(name)} = True")
             self.assigned.add(name)
 
     def get(self, name: str) -> Value:
         code = self.function.__code__
+        if name in self.aliases:
+            return self.aliases[name]
         if name not in code.co_varnames + code.co_cellvars:
             return self.constant(self.outer(name), f"`{name}`")
         if name not in self.types:
             raise Refusal(f"`{name}` is read before any line sets it: give it a value first")
-        if name not in self.assigned:
+        if name not in self.assigned and not self.trusted:
             unset = f"the local variable {name!r} has no value yet"
             self.out.fail_if(f"not {self.flag(name)}", lambda: UnboundLocalError(unset))
         return self.variable(name)
@@ -190,13 +199,25 @@ class Names:
         self.out.store(self.out.widen(value, wide), "s", field.offset)
 
 
+def is_engine(function: FunctionType) -> bool:
+    return (function.__module__ or "").startswith("pdes.")
+
+
+def generator_in(value: Value) -> Any:
+    """The call of a generator function that `value` stands for, or None."""
+    match value.type:
+        case Static(Special("generator", call)):
+            return call
+    return None
+
+
 def look_up(name: str, classes: tuple[type, ...]) -> Any:
     return next((vars(cls)[name] for cls in classes if name in vars(cls)), MISSING)
 
 
 def check_sendable(args: Value) -> None:
     for leaf in leaves(args.type):
-        if isinstance(leaf, Array) or (
+        if isinstance(leaf, Array | Row) or (
             isinstance(leaf, Static) and not isinstance(leaf.value, str | None)
         ):
             raise Refusal(f"sending {describe(leaf)} is not supported: arguments are numbers")

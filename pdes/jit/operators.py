@@ -127,7 +127,9 @@ def integer(out: Writer, symbol: str, a: Value, b: Value) -> Value:
     }.get(symbol)
     if symbol in ("//", "%") and b.constant in (None, 0, -1):
         unusual = f"-1 <= {y} <= 0"
-    if symbol in ("+", "-", "*"):
+    if out.trusted:
+        pass
+    elif symbol in ("+", "-", "*"):
         out.fail_if(str(unusual), too_large)
     elif unusual:
         out.defer_if(unusual, result, bounded(FUNCTIONS[symbol]), a, b)
@@ -203,7 +205,7 @@ def unary(out: Writer, symbol: str, a: Value) -> Value:
     form = "abs({})" if symbol == "abs" else symbol + "{}"
     if kind == "int":
         x = out.as_int(a)
-        if symbol in ("-", "abs"):
+        if symbol in ("-", "abs") and not out.trusted:
             out.fail_if(f"{x} == {-(2**63)}", too_large)
         return in_range(out, Value(typed(kind, a), (out.temp(form.format(x)),)))
     code = out.temp(form.format(a.code))
@@ -217,6 +219,8 @@ def compare(out: Writer, symbol: str, a: Value, b: Value) -> Value:
     if not (isinstance(a.type, Scalar) and isinstance(b.type, Scalar)):
         what = describe(b.type if isinstance(a.type, Scalar) else a.type)
         raise Refusal(f"comparing {what} is not supported: `{symbol}` works on single numbers")
+    if constant := folded(symbol, a, b):
+        return constant
     integers = {kind_of(a), kind_of(b)} <= {"int", "bool"}
     x, y = map(out.as_int if integers else out.as_float, (a, b))
     result = Value(typed("bool", a, b), (out.temp(f"{x} {symbol} {y}"),))
@@ -226,7 +230,10 @@ def compare(out: Writer, symbol: str, a: Value, b: Value) -> Value:
 
 
 def truth(value: Value) -> str:
+    """The code is just True or False if that is known now."""
     match value.type:
+        case Scalar() if value.constant is not None:
+            return str(bool(value.constant))
         case Scalar(kind):
             return value.code if kind == "bool" else f"({value.code} != 0)"
         case Array(container=container) if container is not np.ndarray:

@@ -2,35 +2,51 @@
 
 import ast
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pdes.errors import ModelError
 from pdes.jit import arrays, library
 from pdes.jit.expressions import SYMBOLS, Expressions, unsupported
+from pdes.jit.inlining import RESULT, Inlining
+from pdes.jit.names import generator_in
 from pdes.jit.operators import binary
 from pdes.jit.source import text_of
 from pdes.jit.types import INT, NONE, Array, Group, Refusal, Static, Value, describe, group
+from pdes.jit.writer import Loop
 
-RESULT = "return"  # the local that holds a function's result: no real one can have this name
 WITH_VALUE, WITHOUT_VALUE = 0, 1
 
 
 class Statements(Expressions):
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        # For each open loop, where `break` goes, and where `continue` does if not to its head.
+        self.loops: list[tuple[Loop, Loop | None]] = []
+        self.inlining: Inlining | None = None
+
     def statements(self, nodes: list[ast.stmt]) -> None:
-        code = self.function.__code__
+        """A fault in the engine's own code is put down to the user's line that called it."""
+        code, out = self.function.__code__, self.out
+        outer = out.where, out.trusted
         for node in nodes:
-            outer = self.out.where
-            self.out.where = f'File "{code.co_filename}", line {node.lineno}, in {code.co_name}'
+            if self.inlining and self.inlining.has_ended:
+                break
+            out.trusted = self.trusted
+            if not self.trusted:
+                out.where = f'File "{code.co_filename}", line {node.lineno}, in {code.co_name}'
             try:
                 self.statement(node)
             except Refusal as refusal:
+                if self.trusted:
+                    raise
                 line = text_of(self.function).split("\n")[node.lineno - 1].strip()
                 raise ModelError(
-                    f"Cannot compile {code.co_qualname}: {refusal}.\n  {self.out.where}\n"
-                    f"    {line}\nChange that line, or run without compiled=True."
+                    f"Cannot compile {code.co_qualname}: {refusal}.\n  {out.where}\n"
+                    f"    {line}\nChange that line, or {self.unit.fallback}."
                 ) from None
-            self.out.where = outer
+        out.where, out.trusted = outer
 
     def branch(self, header: str, nodes: list[ast.stmt]) -> set[str]:
         """Returns the locals that are surely set at the end of the branch."""
@@ -46,6 +62,8 @@ class Statements(Expressions):
                 pass
             case ast.Expr(ast.Call() as call):
                 self.call(call, wanted=False)
+            case ast.Expr(ast.Yield(value)) if self.inlining and self.inlining.consume:
+                self.inlining.consume(self.value(value) if value else Value(NONE))
             case ast.Expr(value):
                 self.value(value)
             case ast.Assign(targets, value):
@@ -59,16 +77,22 @@ class Statements(Expressions):
                 self.choose(self.test(test), yes, no)
             case ast.While(test, body, []):
                 before = set(self.assigned)
-                with self.out.block("while True:"):
+                with self.out.loop("while True:") as loop:
                     self.out.line(f"if not {self.test(test)}: break")
-                    self.statements(body)
+                    self.loop_body(body, loop)
                 self.assigned = before
             case ast.For(target, source, body, []):
                 self.loop(target, source, body)
             case ast.While() | ast.For():
                 raise Refusal("`else` after a loop is not supported")
-            case ast.Break() | ast.Continue():
-                self.out.line(ast.unparse(node))
+            case ast.Break():
+                self.out.leave(self.loops[-1][0])
+            case ast.Continue() if turn := self.loops[-1][1]:
+                self.out.leave(turn)
+            case ast.Continue():
+                self.out.line("continue")
+            case ast.Return(value) if self.inlining:
+                self.inlining.give(self.value(value) if value else Value(NONE))
             case ast.Return(value):
                 self.give(self.value(value) if value else Value(NONE))
             case ast.Raise(ast.expr() as error, None):
@@ -85,7 +109,8 @@ class Statements(Expressions):
         if test in ("True", "False"):
             self.statements(yes if test == "True" else no)
         else:
-            self.assigned = self.branch(f"if {test}:", yes) & self.branch("else:", no)
+            assigned = self.branch(f"if {test}:", yes)
+            self.assigned = assigned & self.branch("else:", no) if no else self.assigned
 
     def assign_all(self, targets: list[ast.expr], value: Value) -> None:
         if len(targets) > 1 or len(value.words) > 1:
@@ -139,13 +164,37 @@ class Statements(Expressions):
         if isinstance(source, ast.Call) and self.is_call_of(range, source):
             items, bounds = None, self.range_of(source)
         else:
-            items = self.out.held(self.value(source))
+            items = self.value(source)
+            if call := generator_in(items):
+                return self.generator_loop(target, call, counted, body)
+            items = self.out.held(items)
             bounds = arrays.length(items).code
-        with self.out.block(f"for {counter.code} in range({bounds}):"):
+        with self.out.loop(f"for {counter.code} in range({bounds}):") as loop:
             item = counter if items is None else arrays.get_item(self.out, items, counter)
             self.assign(target, group([counter, item]) if counted else item)
-            self.statements(body)
+            self.loop_body(body, loop)
         self.assigned = before
+
+    def generator_loop(
+        self, target: ast.expr, call: Any, counted: bool, body: list[ast.stmt]
+    ) -> None:
+        """The generator's code is written here, with the loop's body in place of each `yield`."""
+        counter, before = Value(INT, (self.out.temp("-1"),)), set(self.assigned)
+
+        def consume(item: Value) -> None:
+            self.out.line(f"{counter.code} += 1")
+            self.assign_all([target], group([counter, item]) if counted else item)
+            with self.out.loop(None) as turn:
+                self.loop_body(body, whole, turn)
+            self.assigned = set(before)
+
+        with self.out.loop(None) as whole:
+            self.unit.inline(self, call, consume)
+
+    def loop_body(self, body: list[ast.stmt], loop: Loop, turn: Loop | None = None) -> None:
+        self.loops.append((loop, turn))
+        self.statements(body)
+        self.loops.pop()
 
     def is_call_of(self, function: type, node: ast.expr) -> bool:
         named = isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords

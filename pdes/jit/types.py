@@ -51,6 +51,13 @@ class Group:
     template: str | None = None
 
 
+@dataclass(frozen=True)
+class Row:
+    """Another agent, a cell or the observer of a round model: its slot among those of its kind."""
+
+    kind: Any
+
+
 @dataclass(frozen=True, eq=False)
 class Static:
     """An object that is known at compile time: a string, a function, a module, `self`, `ctx`."""
@@ -75,7 +82,7 @@ class Special:
     subject: Any = None
 
 
-Type = Scalar | Array | Group | Static
+Type = Scalar | Array | Group | Row | Static
 
 BOOL, INT, FLOAT = Scalar("bool"), Scalar("int"), Scalar("float")
 NONE = Static(None)
@@ -117,6 +124,8 @@ def words_of(of: Type) -> tuple[type, ...]:
             return WORDS[kind]
         case Array(ndim=ndim):
             return (int,) * (1 + ndim)
+        case Row():
+            return (int,)
         case Group(items):
             return tuple(word for item in items for word in words_of(item))
     return ()
@@ -135,6 +144,8 @@ def describe(of: Type) -> str:
             return f"{what} of {of.dtype}"
         case Group(items, template):
             return f"a tuple of {len(items)}" if template is None else "a string"
+        case Row(kind):
+            return f"a {kind.name}"
     if isinstance(of.value, Special):
         return f"`{of.value.name}`"
     return "None" if of.value is None else f"a {type(of.value).__name__}"
@@ -194,6 +205,7 @@ def rebuild(of: Type, words: Iterator[Any]) -> Any:
         case Array(dtype, ndim):
             address, shape = next(words), tuple(next(words) for _ in range(ndim))
             return np.asarray(Memory(address, shape, dtype))
+    assert isinstance(of, Static)
     return of.value
 
 

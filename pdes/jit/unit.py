@@ -3,6 +3,7 @@
 A function is translated once for each class of LP and each combination of argument types.
 """
 
+import ast
 import inspect
 from collections.abc import Hashable
 from types import FunctionType
@@ -10,18 +11,36 @@ from typing import Any
 
 from pdes.errors import ModelError
 from pdes.jit.frame import WORDS
+from pdes.jit.inlining import RESULT, Call, Consume, Inlining
 from pdes.jit.layout import Layout
-from pdes.jit.names import Names
+from pdes.jit.names import Names, is_engine
 from pdes.jit.source import definition_of
-from pdes.jit.statements import RESULT, WITHOUT_VALUE, Statements
-from pdes.jit.types import CTX, NONE, SELF, Group, Refusal, Type, Value, group, words_of
+from pdes.jit.statements import WITHOUT_VALUE, Statements
+from pdes.jit.types import (
+    CTX,
+    NONE,
+    SELF,
+    Group,
+    Refusal,
+    Special,
+    Static,
+    Type,
+    Value,
+    group,
+    words_of,
+)
 from pdes.jit.writer import Site, render
 
+KNOWN = (("True",), ("False",))
 START = ("start", Group(()))
 
 
 class Unit:
     """`facts` are the types of each function's locals, as far as earlier passes widened them."""
+
+    scope: type[Statements] = Statements
+    decorator = "helper"
+    fallback = "run without compiled=True"
 
     def __init__(self, layouts: list[Layout], facts: dict[Hashable, dict[str, Type]]) -> None:
         self.layouts, self.facts = layouts, facts
@@ -31,6 +50,7 @@ class Unit:
         self.unfinished: list[FunctionType] = []
         self.entries: dict[tuple[int, int], str] = {}  # by kind and variant; `start` is -1
         self.lines: list[str] = []
+        self.definitions: dict[FunctionType, ast.FunctionDef] = {}
 
     def translate(self) -> str:
         variant = -1
@@ -84,9 +104,14 @@ class Unit:
     ) -> Value:
         """Translate `function` for these arguments if need be, and write a call of it."""
         arguments = self.bind(caller, function, args, keywords)
-        key = caller.layout.cls, function, tuple(value.type for value in arguments.values())
-        if function in self.unfinished:
-            raise Refusal(f"{function.__qualname__} calls itself, which is not supported")
+        if inspect.isgeneratorfunction(function):
+            if not wanted:
+                raise Refusal(f"{function.__qualname__} yields, so this call would do nothing")
+            kept = {name: keep(caller, value) for name, value in arguments.items()}
+            return Value(Static(Special("generator", Call(function, kept))))
+        if is_engine(function):
+            return self.inline(caller, Call(function, arguments), None)
+        key = self.key_of(caller, Call(function, arguments))
         if key not in self.functions:
             self.define(key, caller.layout, function, arguments)
         out, packed = caller.out, group(list(arguments.values()))
@@ -100,6 +125,36 @@ class Unit:
         message = f"{function.__qualname__} returned None, where compiled code needs a value"
         out.fail_if(f"{status} == {WITHOUT_VALUE}", lambda: TypeError(message))
         return out.load(result, "f", WORDS)
+
+    def key_of(self, caller: Names, call: Call) -> Hashable:
+        if call.function in self.unfinished:
+            raise Refusal(f"{call.function.__qualname__} calls itself, which is not supported")
+        if call.function not in self.definitions:
+            self.definitions[call.function] = definition_of(call.function)
+        return caller.layout, call.function, tuple(value.type for value in call.arguments.values())
+
+    def inline(self, caller: Names, call: Call, consume: Consume | None) -> Value:
+        function, out = call.function, caller.out
+        types = self.facts.setdefault(self.key_of(caller, call), {})
+        scope = self.scope(self, caller.layout, function, types)
+        scope.out, scope.prefix = out, f"{next(out.names)}v"
+        outer = self.unfinished
+
+        def consume_outside(item: Value) -> None:
+            """The loop's body is no part of the generator, and may call it again."""
+            assert consume is not None
+            inner, self.unfinished = self.unfinished, outer
+            consume(item)
+            self.unfinished = inner
+
+        self.unfinished, start = [*outer, function], len(out.current)
+        with out.loop(None) as whole:
+            scope.inlining = Inlining(scope, whole, consume and consume_outside)
+            scope.inlining.receive(self.definitions[function], call.arguments)
+            scope.statements(self.definitions[function].body)
+        out.current[start:start] = scope.declarations()
+        self.unfinished = outer
+        return scope.inlining.result
 
     def bind(
         self, caller: Names, function: Any, args: list[Value], keywords: dict[str, Value]
@@ -120,12 +175,12 @@ class Unit:
         }
 
     def define(
-        self, key: Hashable, layout: Layout, function: FunctionType, arguments: dict[str, Value]
+        self, key: Hashable, layout: Any, function: FunctionType, arguments: dict[str, Value]
     ) -> None:
-        definition = definition_of(function)
+        definition = self.definitions[function]
         symbol = self.functions[key] = f"function{len(self.functions)}"
         self.unfinished.append(function)
-        scope = Statements(self, layout, function, self.facts.setdefault(key, {}))
+        scope = self.scope(self, layout, function, self.facts.setdefault(key, {}))
         parameters: list[str] = []
         for name, argument in arguments.items():
             received = scope.out.fresh(argument.type)
@@ -134,5 +189,10 @@ class Unit:
         scope.statements(definition.body)
         body = [*scope.declarations(), *scope.out.top, f"return {WITHOUT_VALUE}"]
         header = f"def {symbol}({', '.join(['f', 's', *parameters])}):"
-        self.lines += ["@helper", header, *render(body), ""]
+        self.lines += [f"@{self.decorator}", header, *render(body), ""]
         self.unfinished.pop()
+
+
+def keep(caller: Names, value: Value) -> Value:
+    """The body of a loop may change the variables that its generator was given."""
+    return value if value.constant is not None or value.words in KNOWN else caller.out.held(value)

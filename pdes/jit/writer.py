@@ -7,6 +7,7 @@ Whatever is rare, or needs Python objects, is a call back into Python at a numbe
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pdes.jit.frame import MOST_WORDS, WORDS
@@ -39,6 +40,16 @@ class Site(NamedTuple):
     result: type | None
 
 
+@dataclass(eq=False)
+class Loop:
+    """Generated code has no goto. To leave an outer loop, it sets that loop's flag and breaks."""
+
+    flag: str
+    is_left: bool = False
+    is_flagged: bool = False
+    passed: list[str] = field(default_factory=list)  # the flags of outer loops left through it
+
+
 def literal(value: Any) -> Value | None:
     found = type_of(value)
     if found is None:
@@ -50,7 +61,7 @@ def literal(value: Any) -> Value | None:
 def too_large() -> OverflowError:
     return OverflowError(
         "an integer outgrew its compiled range: 64 bits, the type of the array that it came from, "
-        "or 2**53 where it mixes with floats. Run without compiled=True"
+        "or 2**53 where it mixes with floats. Run it as plain Python"
     )
 
 
@@ -58,6 +69,8 @@ class Writer:
     def __init__(self, sites: list[Site]) -> None:
         self.sites = sites
         self.where = ""  # the file and line being translated
+        self.trusted = False  # that line is the engine's own, whose integers and indices are sound
+        self.loops: list[Loop] = []
         self.top: Block = []
         self.current = self.top
         self.names = (f"t{number}" for number in itertools.count())
@@ -77,6 +90,33 @@ class Writer:
         outer, self.current = self.current, block
         yield
         self.current = outer
+
+    @contextmanager
+    def loop(self, header: str | None) -> Iterator[Loop]:
+        """With no header, a block that runs once, and is a loop only if something leaves it."""
+        loop = Loop(next(self.names))
+        body: Block = []
+        self.loops.append(loop)
+        with self.inside(body):
+            yield loop
+        self.loops.pop()
+        if loop.is_flagged:
+            self.line(f"{loop.flag} = False")
+        if header:
+            self.current += [header, body]
+        elif loop.is_left or loop.passed:
+            self.current += ["while True:", [*body, "break"]]
+        else:
+            self.current += body
+        if loop.passed:
+            self.line(f"if {' or '.join(dict.fromkeys(loop.passed))}: break")
+
+    def leave(self, loop: Loop) -> None:
+        loop.is_left = True
+        for inner in self.loops[self.loops.index(loop) + 1 :]:
+            loop.is_flagged = True
+            inner.passed.append(loop.flag)
+        self.line("break" if loop is self.loops[-1] else f"{loop.flag} = True; break")
 
     def temp(self, code: str) -> str:
         name = next(self.names)

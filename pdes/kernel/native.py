@@ -70,9 +70,13 @@ def send(frame: FrameRef, to: int64_t, delay: float, variant: int64_t, rank: int
 @cython.cfunc
 @cython.exceptval(-1)
 def call_python(frame: FrameRef, site: int64_t) -> int64_t:
-    """What is rare or needs Python objects: `emit`, `print`, `raise` and the like."""
     context = cython.cast(Context, frame.context)
-    kinds, action, result_kind = context.kernel.program.sites[site]
+    return call_site(frame, context.kernel.program.sites[site], context)
+
+
+def call_site(frame: FrameRef, site: Any, context: object) -> int:
+    """What is rare or needs Python objects: `emit`, `print`, `raise` and the like."""
+    kinds, action, result_kind = site
     values: list[Any] = []
     index: cython.Py_ssize_t
     for index, kind in enumerate(kinds):

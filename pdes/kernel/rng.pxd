@@ -4,12 +4,14 @@ from numpy.random cimport bitgen_t
 
 from pdes.kernel.records cimport RngRef, RngState
 
-cdef extern from "numpy/random/distributions.h":
+cdef extern from "numpy/random/distributions.h" nogil:
     double random_standard_exponential(bitgen_t*)
     double random_standard_normal(bitgen_t*)
     uint64_t random_bounded_uint64(bitgen_t*, uint64_t, uint64_t, uint64_t, bint)
 
 cdef void seed_stream(RngRef state, uint64_t seed, int64_t lp) noexcept
+cdef double exponential_from(bitgen_t* bits) noexcept nogil
+cdef double normal_from(bitgen_t* bits) noexcept nogil
 
 @cython.final
 cdef class Rng:

@@ -2,6 +2,9 @@
 
 A draw equals that of `numpy.random.Generator(SFC64)` from the same state. The commonest go straight
 to NumPy's C library, and the rest through a `Generator` that reads this stream.
+
+A round model starts a stream for every call of a phase. It uses SplitMix64, which costs nothing to
+seed. Such a state has a `counter` of 0, which SFC64's never has.
 """
 
 import operator
@@ -15,6 +18,7 @@ import numpy as np
 from cython.cimports.cpython.pycapsule import PyCapsule_New
 from cython.cimports.libc.math import isfinite
 from cython.cimports.libc.stdint import int64_t, uint32_t, uint64_t
+from cython.cimports.numpy.random import bitgen_t
 from cython.cimports.pdes.kernel.records import RngRef, RngState
 from cython.cimports.pdes.kernel.rng import (
     random_bounded_uint64,
@@ -24,12 +28,17 @@ from cython.cimports.pdes.kernel.rng import (
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.state.hashing import hash_value, mix
 
+STREAM_STRIDE = cython.declare(uint64_t, 0xD1B54A32D192ED03)
+
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
 def advance(state: RngRef) -> uint64_t:
+    if not state.counter:
+        state.a += 1
+        return mix(state.a, state.b)
     word: uint64_t = state.a + state.b + state.counter
     state.counter += 1
     state.a = state.b ^ (state.b >> 11)
@@ -43,6 +52,18 @@ def seed_stream(state: RngRef, seed: uint64_t, lp: int64_t) -> None:
     state[0] = RngState(mix(root, 1), mix(root, 2), mix(root, 3), 1, 0, 0)
     for _ in range(12):
         advance(state)
+
+
+def reseed(rng: Any, key: uint64_t, member: uint64_t) -> None:
+    cython.cast(Rng, rng).state[0] = RngState(0, key + member * STREAM_STRIDE, 0, 0, 0, 0)
+
+
+def exponential_from(bits: cython.pointer[bitgen_t]) -> float:
+    return random_standard_exponential(bits)
+
+
+def normal_from(bits: cython.pointer[bitgen_t]) -> float:
+    return random_standard_normal(bits)
 
 
 # NumPy calls these with the address of an Rng's `state`, which moves from LP to LP.
@@ -59,6 +80,8 @@ def next_word(current: Address) -> uint64_t:
 @cython.exceptval(check=False)
 def next_half(current: Address) -> uint32_t:
     state = cython.cast(cython.pointer[RngRef], current)[0]
+    if not state.counter:
+        return advance(state) >> 32
     state.has_spare = not state.has_spare
     if not state.has_spare:
         return state.spare_half

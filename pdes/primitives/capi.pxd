@@ -1,6 +1,6 @@
 # The parts of CPython's C API that work on borrowed pointers, and the compiler's built-ins.
 from cpython.object cimport PyObject, PyTypeObject
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 ctypedef PyObject* Ref
 ctypedef PyTypeObject* Type
@@ -28,12 +28,15 @@ cdef extern from "marshal.h":
     bytes marshal "PyMarshal_WriteObjectToString" (object value, int version)
     object unmarshal "PyMarshal_ReadObjectFromString" (const char* data, Py_ssize_t length)
 
-cdef extern from *:
+cdef extern from * nogil:
     uint64_t load_atomic "__atomic_load_n" (uint64_t*, int)
     void store_atomic "__atomic_store_n" (uint64_t*, uint64_t, int)
+    int32_t add_atomic "__atomic_fetch_add" (int32_t*, int32_t, int)
+    bint add_overflows "__builtin_add_overflow" (int64_t, int64_t, int64_t*)
     void prefetch "__builtin_prefetch" (const void*)
     int leading_zeros "__builtin_clzll" (uint64_t)
     int trailing_zeros "__builtin_ctzll" (uint64_t)
     enum:
+        RELAXED "__ATOMIC_RELAXED"
         ACQUIRE "__ATOMIC_ACQUIRE"
         RELEASE "__ATOMIC_RELEASE"

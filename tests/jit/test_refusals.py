@@ -22,6 +22,9 @@ class Node:
 
     def later(self, ctx):
         {line}
+
+def evens(n):
+    yield 2 * n
 """
 REFUSED = {
     "self.names[1] = 2": "Node.names is a dict",
@@ -49,6 +52,8 @@ REFUSED = {
     "x = [1, 2]": "making a list",
     "sum(i for i in range(3))": "a generator",
     "self.count = 2**70": "does not fit in 64 bits",
+    "x = evens(3)": "a generator cannot be kept",
+    "evens(3)": "would do nothing",
     "global z": "`global`",
     "with self: pass": "`with`",
     "print(missing)": "`missing` is not defined",

@@ -1,0 +1,53 @@
+"""A function whose code is written at its call: a generator, or one of the engine's own.
+
+Constant arguments stay constant inside it, so a test on them leaves only one branch.
+"""
+
+import ast
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import FunctionType
+
+from pdes.jit.names import Names
+from pdes.jit.types import NONE, Value
+from pdes.jit.writer import Loop
+
+RESULT = "return"  # the local that holds a function's result: no real one can have this name
+Consume = Callable[[Value], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    function: FunctionType
+    arguments: dict[str, Value]
+
+
+class Inlining:
+    """Made at the start of the function's code. `consume` writes what a `yield` leads to."""
+
+    def __init__(self, scope: Names, whole: Loop, consume: Consume | None) -> None:
+        self.scope, self.whole, self.consume = scope, whole, consume
+        self.top = scope.out.current
+        self.result = Value(NONE)
+        self.has_ended = False
+
+    def receive(self, definition: ast.FunctionDef, arguments: dict[str, Value]) -> None:
+        names = [node for node in ast.walk(definition) if isinstance(node, ast.Name)]
+        changed = {name.id for name in names if isinstance(name.ctx, ast.Store)}
+        for name, value in arguments.items():
+            if name in changed:
+                self.scope.set_local(name, value)
+            else:
+                self.scope.aliases[name] = value
+
+    def give(self, value: Value) -> None:
+        scope = self.scope
+        self.has_ended = scope.out.current is self.top
+        if self.has_ended and not self.whole.is_left:
+            self.result = value
+            return
+        if value.type != NONE:
+            self.result = scope.hold(RESULT, value, "the result")
+            scope.out.assign(self.result, value)
+        if not self.has_ended:
+            scope.out.leave(self.whole)
