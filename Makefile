@@ -22,7 +22,7 @@ demo: setup
 	$(BIN)/pdes compare explore --cells 4096 --robots 100 --workers 1,2 --out out/demo
 
 test: setup
-	$(BIN)/pytest --quiet
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import footprint, headline, projection, report, sweeps
+from benchmarks import footprint, headline, projection, report, swarms, sweeps
 from benchmarks.bench import Bench
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
@@ -17,6 +17,8 @@ BENCHMARKS = {
     "scale": footprint.scale,
     "memory": footprint.memory,
     "projection": projection.projection,
+    "swarms": swarms.swarms,
+    "sizes": swarms.sizes,
 }
 
 
@@ -25,9 +27,11 @@ def parse() -> argparse.Namespace:
     add = parser.add_argument
     add("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
     add("--rounds", type=int, default=5, help="interleaved runs of each case")
-    add("--length", type=float, default=1.0, help="scales the length of each run")
+    add("--length", type=float, default=1.0, help="scales the runs of the event models")
     add("--peer", help="the command of a PHOLD program, with {threads} and {until} in it")
     add("--peer-name", default="peer", help="what the tables call that program")
+    add("--swarm-peer", help="the same for a program that runs `allocation` from one home cell")
+    add("--swarm-peer-name", default="peer")
     add("--out", type=Path, default=Path("out/benchmarks"), help="the folder for the plots")
     add("--update-docs", action="store_true", help="put tables and plots in docs/performance.md")
     options = parser.parse_args()
@@ -41,7 +45,8 @@ def parse() -> argparse.Namespace:
 
 def main() -> None:
     options = parse()
-    bench = Bench(options.rounds, options.length, options.peer, options.peer_name)
+    peers = options.peer, options.peer_name, options.swarm_peer, options.swarm_peer_name
+    bench = Bench(options.rounds, options.length, *peers)
     folder = PAGE.parent / "plots" if options.update_docs else options.out
     for name in options.names or BENCHMARKS:
         table = BENCHMARKS[name](bench)

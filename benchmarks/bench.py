@@ -17,6 +17,8 @@ class Bench:
     length: float  # 1 makes a sequential run last a second or two
     peer: str | None
     peer_name: str
+    swarm_peer: str | None
+    swarm_peer_name: str
     races: dict[tuple[bool, float, float, float], Race] = field(default_factory=dict)
 
     def horizon(self, microseconds: float) -> float:

@@ -3,15 +3,18 @@
 import multiprocessing
 import resource
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import median
+from typing import Any, TypeVar
 
 from benchmarks.bench import Bench
 from benchmarks.report import Plot, Table
 from benchmarks.timing import Lap, Race, engine
 from pdes_models import phold
 
+T = TypeVar("T")
 RUNS = {
     "plain, sequential": (False, 1),
     "plain, 2 workers": (False, 2),
@@ -38,10 +41,10 @@ def weigh(run: str, lps: int, population: int, until: float) -> tuple[Lap, int, 
     return engine(model, until, compiled=compiled, workers=workers)(), before, peak_bytes()
 
 
-def weigh_apart(run: str, lps: int, population: int, until: float) -> tuple[Lap, int, int]:
-    # A child of the fork server, unlike a spawned one, does not inherit this process's peak.
+def apart(function: Callable[..., T], *arguments: Any) -> T:
+    """A child of the fork server, unlike a spawned one, does not inherit this process's peak."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(weigh, run, lps, population, until).result()
+        return pool.submit(function, *arguments).result()
 
 
 def scale(bench: Bench) -> Table:
@@ -49,7 +52,9 @@ def scale(bench: Bench) -> Table:
     growth: dict[tuple[str, int], list[int]] = {(run, size): [] for run in RUNS for size in sizes}
 
     def lap(run: str, size: int) -> Lap:
-        timed, before, after = weigh_apart(run, size, 1, max(LEAST_HOPS, bench.length * 2e6 / size))
+        timed, before, after = apart(
+            weigh, run, size, 1, max(LEAST_HOPS, bench.length * 2e6 / size)
+        )
         growth[run, size].append(after - before)
         return timed
 
@@ -73,7 +78,7 @@ def memory(bench: Bench) -> Table:
     for run in RUNS:
         cells = []
         for until in bench.horizon(2), 10 * bench.horizon(2):
-            timed, _, peak = weigh_apart(run, 1024, 16, until)
+            timed, _, peak = apart(weigh, run, 1024, 16, until)
             cells += [f"{timed.events:,}", f"{peak / 1e6:.1f}"]
         table.add(run, *cells)
     return table

@@ -1,7 +1,7 @@
 """Standard PHOLD against the peers."""
 
 from benchmarks.bench import Bench
-from benchmarks.peers import command_phold, simpy_phold
+from benchmarks.peers import command_peer, simpy_phold
 from benchmarks.report import Table
 from benchmarks.timing import Race, engine, twice_at_once
 from pdes_models import phold
@@ -33,19 +33,11 @@ def peers(bench: Bench) -> Table:
         ("compiled, 2 workers", "compiled, sequential"),
     ]
     if bench.peer:
-        contenders[their_two] = command_phold(bench.peer, 2, long)
-        contenders[their_one] = command_phold(bench.peer, 1, long)
+        contenders[their_two] = command_peer(bench.peer, 2, long)
+        contenders[their_one] = command_peer(bench.peer, 1, long)
         pairs += [("compiled, sequential", their_one), ("compiled, 2 workers", their_two)]
     race = Race(contenders, bench.rounds)
     table = Table(["Run", "ns an event", "Against", "ns an event", "Times faster", "Range"])
     for ours, theirs in pairs:
-        ratios = race.ratios(ours, theirs)
-        table.add(
-            ours,
-            f"{race.nanoseconds(ours):,.0f}",
-            theirs,
-            f"{race.nanoseconds(theirs):,.0f}",
-            f"{race.speedup(ours, theirs):.2f}",
-            f"{min(ratios):.2f} to {max(ratios):.2f}",
-        )
+        table.add(*race.row(ours, theirs))
     return table

@@ -37,7 +37,7 @@ def simpy_phold(until: float) -> Contender:
     return lap
 
 
-def command_phold(command: str, threads: int, until: float) -> Contender:
+def command_peer(command: str, threads: int, until: float) -> Contender:
     """A program built elsewhere. Its last line is `{"events": ..., "seconds": ...}`."""
     words = shlex.split(command.replace("{threads}", str(threads)).replace("{until}", str(until)))
 

@@ -24,7 +24,7 @@ class Lap:
 Contender = Callable[[], Lap]
 
 
-def engine(model: pdes.Model, until: float | None = None, **options: Any) -> Contender:
+def engine(model: pdes.Model | pdes.World, until: float | None = None, **options: Any) -> Contender:
     def lap() -> Lap:
         result = pdes.run(model, until, progress=False, **options)
         return Lap(result.events, result.seconds, result.digest, result.stats)
@@ -74,6 +74,15 @@ class Race:
 
     def speedup(self, name: str = "parallel", baseline: str = "sequential") -> float:
         return median(self.ratios(name, baseline))
+
+    def row(self, name: str, baseline: str) -> list[str]:
+        """Each with its time, then the speed-up and its range."""
+        times, ratios = (
+            (f"{self.nanoseconds(each):,.0f}" for each in (name, baseline)),
+            self.ratios(name, baseline),
+        )
+        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        return [name, next(times), baseline, next(times), f"{median(ratios):.2f}", spread]
 
     def stat(self, field: str, name: str = "parallel") -> float:
         return float(median(getattr(lap.stats, field) for lap in self.laps[name]))

@@ -5,19 +5,33 @@ from pdes.context import Context
 from pdes.errors import InputError, ModelError, WorkerError
 from pdes.model import Model
 from pdes.result import Result
+from pdes.rounds.context import RoundContext
+from pdes.rounds.world import Repeat, World
 from pdes.runner import run
+from pdes.space.graphs import Graph
+from pdes.space.hexagons import Hexagons
+from pdes.space.lattices import Grid, Torus
 from pdes.space.maps import read_map
 from pdes.state.constants import constant
+from pdes.text import read_text
 
 __all__ = [
     "Context",
+    "Graph",
+    "Grid",
+    "Hexagons",
     "InputError",
     "Model",
     "ModelError",
+    "Repeat",
     "Result",
+    "RoundContext",
+    "Torus",
     "WorkerError",
+    "World",
     "compare",
     "constant",
     "read_map",
+    "read_text",
     "run",
 ]

@@ -9,8 +9,21 @@ from pdes.errors import InputError, whole_number
 from pdes.model import Model
 from pdes.output.items import Step
 from pdes.output.progress import Report
+from pdes.output.sink import Sink
 from pdes.result import Result
-from pdes.runner import MAX_DEPTH, MOST_WORKERS, Engine, Options, execute, settle, summarise
+from pdes.rounds.divergence import find_parting
+from pdes.rounds.world import World
+from pdes.runner import (
+    MAX_DEPTH,
+    MOST_WORKERS,
+    Engine,
+    Options,
+    execute,
+    make_job,
+    parallel_engine,
+    settle,
+    summarise,
+)
 
 FIRST_WINDOW, LARGEST_WINDOW = 10_000, 1_000_000  # steps of a trace held at once
 ADVICE = (
@@ -65,7 +78,7 @@ class Comparison:
 
 
 def compare(
-    model: Model,
+    model: Model | World,
     until: float | None = None,
     *,
     workers: int | Iterable[int] = (1, 2),
@@ -90,7 +103,7 @@ def compare(
     widest = settle(model, until, seed, max(counts), engine, placement, compiled, max_depth)
     plans: list[tuple[Engine, int]] = [("reference", 1)] if reference else []
     plans.append(("sequential", 1))
-    plans += [(engine or "timewarp", count) for count in counts if engine or count > 1]
+    plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
     runs = [variant(widest, *plan) for plan in dict.fromkeys(plans)]
 
     results = [summarise(model, execute(runs[0], out, progress))]
@@ -136,6 +149,8 @@ def trace(options: Options, skip: int, count: int) -> list[Step]:
 
 def find_divergence(first: Options, second: Options) -> Divergence | None:
     """Runs both again, with growing windows, since a whole trace may not fit in memory."""
+    if isinstance(first.model, World):
+        return find_round(first, second)
     skip, count = 0, FIRST_WINDOW
     while True:
         ours, theirs = trace(first, skip, count), trace(second, skip, count)
@@ -147,6 +162,16 @@ def find_divergence(first: Options, second: Options) -> Divergence | None:
         if len(ours) < count:
             return None
         skip, count = skip + count, min(10 * count, LARGEST_WINDOW)
+
+
+def find_round(first: Options, second: Options) -> Divergence | None:
+    ours, theirs = (make_job(options, Sink(), lambda *_: None) for options in (first, second))
+    found = find_parting(ours, first.workers, theirs, second.workers)
+    if found is None:
+        return None
+    runs = f"{label(first).capitalize()} and {label(second)}"
+    message = f"{runs} first differ in round {found.round}: {found.what}."
+    return Divergence(found.round, found.member, found.method, message)
 
 
 def label(options: Options) -> str:

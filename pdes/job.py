@@ -1,11 +1,12 @@
 """What every engine is given, and what it gives back."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from pdes.kernel.directory import Directory, take_census
-from pdes.model import Model, build_lps
+from pdes.model import build_lps
 from pdes.output.sink import Sink
 from pdes.result import Reason, Stats
 from pdes.state.ownership import check_ownership
@@ -13,7 +14,8 @@ from pdes.state.ownership import check_ownership
 
 @dataclass(kw_only=True)
 class Job:
-    model: Model
+    model: Any
+    """A `Model` or a `World`."""
     until: float
     seed: int
     max_depth: int
@@ -23,6 +25,11 @@ class Job:
     """The compiled handlers, a `pdes.jit.program.Program`, in a compiled run."""
     tracing: bool = False
     """Whether each event also outputs a `Step`, for `compare`."""
+    began: float = field(default_factory=time.perf_counter)
+
+    def begin(self) -> None:
+        """Start the clock again, for an engine that had first to build the model."""
+        self.began = time.perf_counter()
 
     def prepare(self) -> tuple[list[Any], Directory]:
         """All the model's own LPs, which must not be changed, and their directory."""
@@ -38,10 +45,12 @@ class Job:
 
 @dataclass(kw_only=True)
 class Outcome:
-    states: list[Any]
+    states: Sequence[Any]
     events: int
     time: float
     reason: Reason
     event_hash: int
     state_hash: int
     stats: Stats
+    columns: dict[type, dict[str, Any]] = field(default_factory=dict)
+    observer: Any = None

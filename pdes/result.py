@@ -1,6 +1,6 @@
 """What a run gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -43,14 +43,18 @@ class Stats:
 class Result:
     """The committed outcome of a run. `digest` is equal on every engine and worker count."""
 
-    states: list[Any] = field(repr=False)
-    """The final LP objects, by id."""
+    states: Sequence[Any] = field(repr=False)
+    """The final LP objects, by id. For a world, the living agents, class by class."""
+    columns: Mapping[type, dict[str, NDArray[Any]]] = field(repr=False)
+    """For a world's cells and each class of its agents, every field as an array."""
+    observer: Any = field(repr=False)
+    """A world's final observer."""
     tables: Mapping[str, dict[str, NDArray[Any]]] = field(repr=False)
     """For each table, its columns by name: `time`, `lp`, then the fields. Rows in event order."""
     events: int
-    """The number of committed events."""
+    """The number of committed events. For a world, the active agents summed over the rounds."""
     time: float
-    """The time of the last committed event."""
+    """The time of the last committed event. For a world, the number of rounds."""
     reason: Reason
     """Why the run ended."""
     until: float

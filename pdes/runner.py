@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 from pdes.errors import InputError, ModelError, whole_number
 from pdes.job import Job, Outcome
@@ -19,19 +19,21 @@ from pdes.output.progress import Report, reporting
 from pdes.output.sink import Sink
 from pdes.reference import run_reference
 from pdes.result import Result
+from pdes.rounds.engine import compile_world, run_rounds
+from pdes.rounds.world import World
 from pdes.state.constants import forget_proofs
 from pdes.state.shapes import forget_layouts
 from pdes.timewarp.engine import run_timewarp
 from pdes.timewarp.placement import checked_placement
 
-Engine = Literal["reference", "sequential", "timewarp"]
+Engine = Literal["reference", "sequential", "timewarp", "threads"]
 
 MAX_DEPTH = 100_000
 MOST_WORKERS = 256
 
 
 def run(
-    model: Model,
+    model: Model | World,
     until: float | None = None,
     *,
     seed: int = 0,
@@ -43,26 +45,27 @@ def run(
     progress: bool | Report | None = None,
     max_depth: int = MAX_DEPTH,
 ) -> Result:
-    """Run the events of `model` that come before `until`.
+    """Run the events of `model` that come before `until`, or that many rounds of a world.
 
     Args:
         model: What to simulate. It is left untouched.
         until: The horizon. By default the model's own, or else no limit.
         seed: With an LP's id, fixes that LP's random stream.
-        workers: The number of processes. The result does not depend on it.
-        engine: By default `"sequential"` for one worker, and `"timewarp"` for more.
+        workers: The number of processes, or of threads for a world. It changes no result.
+        engine: By default `"sequential"` for one worker, else `"timewarp"` or `"threads"`.
         placement: A starting worker for each LP. By default each class is split into blocks.
-        compiled: Run the handlers as machine code, with the same result.
+        compiled: Run the handlers as machine code, with the same result. A world always is.
         out: A folder. Tables stream to `NAME.csv` in it, and load on demand.
         progress: Whether to draw a bar, by default on a terminal. Or a function, which is called
             now and then with the committed time and the number of events.
-        max_depth: The longest chain of zero-delay events that is not taken for an endless one.
+        max_depth: The longest chain of zero-delay events, of repeats or of waves of messages, that
+            is not taken for an endless one.
     """
     options = settle(model, until, seed, workers, engine, placement, compiled, max_depth)
     return summarise(model, execute(options, out, progress))
 
 
-def summarise(model: Model, result: Result) -> Result:
+def summarise(model: Model | World, result: Result) -> Result:
     if model.summary:
         summary = model.summary(result)
         if not isinstance(summary, Mapping):
@@ -73,7 +76,7 @@ def summarise(model: Model, result: Result) -> Result:
 
 @dataclass(frozen=True)
 class Options:
-    model: Model
+    model: Model | World
     until: float
     seed: int
     workers: int
@@ -84,7 +87,7 @@ class Options:
 
 
 def settle(
-    model: Model,
+    model: Model | World,
     until: Any,
     seed: int,
     workers: int,
@@ -94,27 +97,57 @@ def settle(
     max_depth: int,
 ) -> Options:
     """Check the options of a run, and fill in their defaults."""
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a pdes.Model, not a {type(model).__name__}.")
+    if not isinstance(model, Model | World):
+        raise InputError(f"Expected a pdes.Model or a pdes.World, not a {type(model).__name__}.")
     until = next(horizon for horizon in (until, model.until, math.inf) if horizon is not None)
     if not (isinstance(until, Real) and float(until) >= 0):
         raise InputError(f"until must be a number, zero or more, not {until!r}.")
     workers = whole_number("workers", workers, 1, MOST_WORKERS)
+    parallel = parallel_engine(model)
     if engine is None:
-        engine = "sequential" if workers == 1 else "timewarp"
-    if engine not in get_args(Engine):
-        raise InputError(f"engine must be one of {', '.join(get_args(Engine))}, not {engine!r}.")
-    if engine != "timewarp" and workers > 1:
-        raise InputError(f"The {engine} engine runs on one worker. For {workers}, use timewarp.")
+        engine = "sequential" if workers == 1 else parallel
+    if engine not in ("reference", "sequential", parallel):
+        raise InputError(
+            f"engine must be one of reference, sequential, {parallel}, not {engine!r}."
+        )
+    if engine != parallel and workers > 1:
+        raise InputError(f"The {engine} engine runs on one worker. For {workers}, use {parallel}.")
+    if placement is not None and isinstance(model, World):
+        raise InputError("A world takes no placement: its threads share all its agents.")
+    owners = None
+    if placement is not None and isinstance(model, Model):
+        owners = checked_placement(placement, len(model), workers)
     return Options(
         model,
         float(until),
         whole_number("seed", seed, 0),
         workers,
         engine,
-        None if placement is None else checked_placement(placement, len(model), workers),
+        owners,
         compiled,
         whole_number("max_depth", max_depth, 0, 2**31 - 2),
+    )
+
+
+def parallel_engine(model: Model | World) -> Engine:
+    return "threads" if isinstance(model, World) else "timewarp"
+
+
+def make_job(options: Options, sink: Sink, progress: Report, tracing: bool = False) -> Job:
+    model, program = options.model, None
+    if options.engine != "reference" and isinstance(model, World):
+        program = compile_world(model)
+    elif options.engine != "reference" and isinstance(model, Model) and options.compiled:
+        program = compile_model(model)
+    return Job(
+        model=model,
+        until=options.until,
+        seed=options.seed,
+        max_depth=options.max_depth,
+        sink=sink,
+        progress=progress,
+        program=program,
+        tracing=tracing,
     )
 
 
@@ -126,21 +159,10 @@ def execute(
     engine: Callable[[Job, Options], Outcome] | None = None,
 ) -> Result:
     """A run without its summary. `on_step` asks for a trace, and `engine` overrides the name."""
-    compiled = options.compiled and options.engine != "reference"
     sink = Sink(None if out is None else make_folder(out), on_step)
     try:
         with reporting(progress, options.engine, options.until) as report:
-            job = Job(
-                model=options.model,
-                until=options.until,
-                seed=options.seed,
-                max_depth=options.max_depth,
-                sink=sink,
-                progress=report,
-                program=compile_model(options.model) if compiled else None,
-                tracing=on_step is not None,
-            )
-            began = time.perf_counter()
+            job = make_job(options, sink, report, tracing=on_step is not None)
             outcome = (engine or run_engine)(job, options)
     finally:
         tables = sink.close()
@@ -148,6 +170,8 @@ def execute(
         forget_layouts()
     return Result(
         states=outcome.states,
+        columns=outcome.columns,
+        observer=outcome.observer,
         tables=tables,
         events=outcome.events,
         time=outcome.time,
@@ -159,11 +183,13 @@ def execute(
         engine=options.engine,
         workers=options.workers,
         seed=options.seed,
-        seconds=time.perf_counter() - began,
+        seconds=time.perf_counter() - job.began,
     )
 
 
 def run_engine(job: Job, options: Options) -> Outcome:
+    if isinstance(options.model, World):
+        return run_rounds(job, options.workers)
     if options.engine == "timewarp":
         return run_timewarp(job, options.workers, options.owners)
     return run_reference(job) if options.engine == "reference" else run_sequential(job)

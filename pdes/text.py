@@ -1,6 +1,7 @@
 """Text files as people save them."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -15,8 +16,13 @@ MARKS = (
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
-def read_text(path: Path, what: str, most_bytes: int) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends. `what` names the file's role."""
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A text file of up to 1 GiB in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    return read_limited(Path(path), "file", 1 << 30)
+
+
+def read_limited(path: Path, what: str, most_bytes: int) -> str:
+    """`what` names the file's role."""
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)

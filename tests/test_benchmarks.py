@@ -6,7 +6,7 @@ import pytest
 
 import pdes
 from benchmarks import report
-from benchmarks.peers import command_phold, simpy_phold
+from benchmarks.peers import command_peer, simpy_phold
 from benchmarks.projection import CostModel, Workload
 from benchmarks.timing import Lap, Race
 from pdes_models import phold
@@ -32,9 +32,9 @@ def test_race_between_runs_with_different_results_is_refused():
 def test_peer_command_gets_its_settings_and_must_print_json(tmp_path):
     peer = tmp_path / "peer.py"
     peer.write_text('import sys; print(\'{"events": %s, "seconds": %s}\' % tuple(sys.argv[1:]))')
-    assert command_phold(f"{sys.executable} {peer} {{threads}} {{until}}", 2, 1.5)() == Lap(2, 1.5)
+    assert command_peer(f"{sys.executable} {peer} {{threads}} {{until}}", 2, 1.5)() == Lap(2, 1.5)
     with pytest.raises(SystemExit, match="line of JSON"):
-        command_phold(f"{sys.executable} --version", 2, 1.5)()
+        command_peer(f"{sys.executable} --version", 2, 1.5)()
 
 
 def test_cost_model_recovers_the_costs_behind_its_measurements():

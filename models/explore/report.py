@@ -19,7 +19,7 @@ COLOURS = ("#37474f", "#eceff1", "#1e88e5", "#fb8c00", "#7b4fa3")
 
 
 def robots_of(area: Area, result: pdes.Result) -> list[Robot]:
-    return result.states[len(area.places) :]
+    return list(result.states[len(area.places) :])
 
 
 def summary(area: Area, result: pdes.Result) -> dict[str, Any]:

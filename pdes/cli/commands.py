@@ -20,7 +20,8 @@ from pdes.runner import MAX_DEPTH, Engine, make_folder
 Until = Annotated[float | None, Parameter(help="The horizon. By default the model's own.")]
 Seed = Annotated[int, Parameter(help="Fixes every random stream.")]
 EngineFlag = Annotated[
-    Engine | None, Parameter(help="By default sequential for one worker, and timewarp for more.")
+    Engine | None,
+    Parameter(help="By default sequential for one worker, and timewarp or threads for more."),
 ]
 Compiled = Annotated[bool, Parameter(help="Run the handlers as machine code.")]
 Out = Annotated[Path | None, Parameter(help="A folder for the tables and the model's picture.")]
@@ -31,13 +32,15 @@ Json = Annotated[bool, Parameter(help="Print one JSON object, and nothing else."
 
 class Subject(NamedTuple):
     name: str
-    model: pdes.Model
+    model: pdes.Model | pdes.World
 
 
 def run(
     subject: Subject,
     *,
-    workers: Annotated[int, Parameter(help="The number of processes.")] = 1,
+    workers: Annotated[
+        int, Parameter(help="The number of processes, or of threads for a world.")
+    ] = 1,
     until: Until = None,
     seed: Seed = 0,
     engine: EngineFlag = None,
@@ -67,7 +70,7 @@ def run(
 def compare(
     subject: Subject,
     *,
-    workers: Annotated[str, Parameter(help="Numbers of processes, with commas.")] = "1,2",
+    workers: Annotated[str, Parameter(help="Numbers of workers, with commas.")] = "1,2",
     until: Until = None,
     seed: Seed = 0,
     engine: EngineFlag = None,
@@ -172,6 +175,10 @@ def as_text(name: str, result: pdes.Result) -> str:
         "ended": f"at time {result.time:,.6g}: {endings[result.reason]}",
         "digest": result.digest,
     }
+    if result.observer is not None:
+        facts["events"] = f"{result.events:,} agent-steps in {result.seconds:.3f} s"
+        why = {"exhausted": "no agent was active", "stopped": "the model called stop"}
+        facts["ended"] = f"after {result.time:,.0f} rounds: {(endings | why)[result.reason]}"
     if result.engine == "timewarp":
         stats = result.stats
         facts["efficiency"] = f"{stats.efficiency:.1%}, {stats.rolled_back:,} events rolled back"
@@ -189,7 +196,7 @@ def listing(facts: dict[str, Any]) -> list[str]:
     ]
 
 
-def write_picture(model: pdes.Model, result: pdes.Result, out: Path | None) -> None:
+def write_picture(model: pdes.Model | pdes.World, result: pdes.Result, out: Path | None) -> None:
     if out is None or model.picture is None:
         return
     path = make_folder(out) / "picture.png"

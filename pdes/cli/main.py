@@ -86,8 +86,10 @@ def run_command(command_name: str, tokens: list[str]) -> int:
     options, arguments = parsed
     with commands.prints_aside(options.get("json", False)):
         model = build(**arguments)
-    if not isinstance(model, pdes.Model):
-        raise InputError(f"The build function of {name} returned {model!r}, not a pdes.Model.")
+    if not isinstance(model, pdes.Model | pdes.World):
+        raise InputError(
+            f"The build function of {name} returned {model!r}, not a pdes.Model or a pdes.World."
+        )
     return command(commands.Subject(name, model), **options)
 
 

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 @cython.final
 cdef class Table:
@@ -7,7 +7,7 @@ cdef class Table:
     cdef uint64_t name_hash
     cdef list cells
     cdef object store
-    cdef uint64_t add(self, double time, int32_t lp, dict row) except? 0
+    cdef uint64_t add(self, double time, int64_t lp, dict row) except? 0
     cdef int flush(self) except -1
 
 @cython.final

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import cython
-from cython.cimports.libc.stdint import int32_t, uint64_t
+from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
 from pdes.errors import ModelError, locate
@@ -26,7 +26,7 @@ class Table:
         self.cells: list[Any] = []  # of the rows not yet stored, one after another
         self.store = store
 
-    def add(self, time: float, lp: int32_t, row: dict[Any, Any]) -> uint64_t:
+    def add(self, time: float, lp: int64_t, row: dict[Any, Any]) -> uint64_t:
         """Returns the row's hash."""
         total = mix(mix(self.name_hash, float_bits(time)), lp)
         self.cells.append(time)
@@ -59,15 +59,16 @@ class Sink:
         self.folder = folder
         self.on_step: Any = on_step
 
-    def deliver(self, time: float, lp: int32_t, handler: cython.int, outputs: list[Any]) -> None:
+    def deliver(self, time: float, lp: int64_t, handler: cython.int, outputs: list[Any]) -> None:
         for item in outputs:
             if type(item) is tuple:
                 name, row = item
                 try:
                     table = self.table_for(name, row)
                 except ModelError as error:
-                    kind = self.directory.kind_name(lp)
-                    locate(error, lp, kind, time, self.directory.names[handler])
+                    if self.directory is not None:  # a world's schedule says where by itself
+                        kind = self.directory.kind_name(lp)
+                        locate(error, lp, kind, time, self.directory.names[handler])
                     raise
                 self.row_hash = mix(self.row_hash, table.add(time, lp, row))
             elif type(item) is Text:

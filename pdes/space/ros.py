@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pdes.errors import InputError
 from pdes.space.images import read_lightness
-from pdes.text import read_text, with_decimal_point
+from pdes.text import read_limited, with_decimal_point
 
 MOST_BYTES = 1 << 20
 MODES = ("trinary", "scale", "raw")
@@ -41,7 +41,7 @@ def read_free(path: Path) -> NDArray[np.bool_]:
 
 
 def read_settings(path: Path) -> dict[str, str]:
-    text = read_text(path, "map", MOST_BYTES).replace("\t", " ").replace("\xa0", " ")
+    text = read_limited(path, "map", MOST_BYTES).replace("\t", " ").replace("\xa0", " ")
     try:
         document: Any = yaml.load(text, yaml.BaseLoader)  # builds only strings, lists and dicts
     except (yaml.YAMLError, RecursionError) as error:

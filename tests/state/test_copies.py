@@ -87,10 +87,33 @@ class Keeper:
         ctx.send(ctx.id, ctx.rng.random(), "start")
 
 
+@pytest.mark.filterwarnings("ignore:.* is a set")
 @given(values)
 def test_any_state_survives_snapshots_and_rollbacks(value):
     model = pdes.Model([Keeper(value), Keeper(None)])
     assert run_shuffled(model, 8, moves=0.05).digest == pdes.run(model, 8).digest
+
+
+class Flicker:
+    __slots__ = ("sometimes", "turns")
+
+
+class Lamp(Flicker):
+    def start(self, ctx):
+        self.turns = [*getattr(self, "turns", []), hasattr(self, "sometimes")]
+        other = ctx.states[1 - ctx.id]
+        if hasattr(other, "sometimes"):
+            del other.sometimes
+        else:
+            other.sometimes = other.in_the_dict = ctx.now
+        ctx.send(ctx.id, ctx.rng.random(), "start")
+
+
+def test_unset_slots_beside_a_dict_survive_rollbacks():
+    model = pdes.Model([Lamp(), Lamp()], until=40)
+    result = run_shuffled(model)
+    assert result.digest == pdes.run(model).digest
+    assert result.stats.rolled_back > 0
 
 
 @duplicators

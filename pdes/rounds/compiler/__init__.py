@@ -1,0 +1,1 @@
+"""Phases to machine code: what `pdes.jit` needs to know of fields, cells and a round's `ctx`."""

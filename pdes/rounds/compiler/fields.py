@@ -1,0 +1,166 @@
+"""What attributes mean in a phase: columns of `self`, of other members, and of the space."""
+
+import ast
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FunctionType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdes.errors import ModelError
+from pdes.jit.layout import array_type
+from pdes.jit.names import MISSING, look_up
+from pdes.jit.statements import Statements
+from pdes.jit.types import (
+    BOOL,
+    FLOAT,
+    INT,
+    SELF,
+    Array,
+    Refusal,
+    Row,
+    Scalar,
+    Static,
+    Value,
+    describe,
+)
+from pdes.jit.writer import literal
+from pdes.rounds.compiler.needs import Binding, Needs
+from pdes.rounds.kinds import Kind, misfit, out_of_range
+from pdes.rounds.views import not_own
+from pdes.space.base import Space
+
+if TYPE_CHECKING:
+    from pdes.rounds.compiler.program import RoundUnit
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """The checks that the reference makes as it runs are made here once, and get a line."""
+    try:
+        yield
+    except ModelError as error:
+        raise Refusal(str(error).rstrip(".")) from None
+
+
+class Fields(Statements):
+    """In generated code, `s` is the running member's slot."""
+
+    unit: "RoundUnit"
+    layout: Needs
+
+    def bound(self, what: str, subject: Any, name: str = "") -> str:
+        return self.out.temp(
+            f"fixed_int64(f + {self.unit.offset_of(Binding(what, subject, name))})"
+        )
+
+    def constant(self, value: Any, holder: str) -> Value:
+        if type(value) not in (np.ndarray, list, tuple) or literal(value):
+            return super().constant(value, holder)
+        found = array_type(value, holder)
+        address = self.bound("table", self.unit.table_for(value, found.dtype))
+        of = Array(found.dtype, found.ndim, False, found.container)
+        return Value(of, (address, *map(str, np.shape(value))))
+
+    def attribute(self, owner: Value, name: str) -> Value:
+        match owner.type:
+            case Row(kind):
+                return self.member(owner, kind, name)
+            case Static(Space() as space) if hasattr(space, name):
+                return self.constant(getattr(space, name), f"the space's {name}")
+        return super().attribute(owner, name)
+
+    def call_method(self, owner: Value, name: str, node: ast.Call, wanted: bool) -> Value | None:
+        match owner.type:
+            case Row(kind):
+                method = look_up(name, kind.cls.__mro__)
+            case Static(Space() as space):
+                method = look_up(name, type(space).__mro__)
+            case _:
+                return super().call_method(owner, name, node, wanted)
+        if not isinstance(method, FunctionType):
+            return None
+        args, keywords = self.arguments(node)
+        return self.unit.call(self, method, [owner, *args], keywords, wanted)
+
+    def invoke(self, function: Any, node: ast.Call, wanted: bool) -> Value:
+        if function is super and self.get(self.function.__code__.co_varnames[0]).type != SELF:
+            raise Refusal("super() is not supported in a method called on another agent or cell")
+        return super().invoke(function, node, wanted)
+
+    def own_attribute(self, name: str) -> Value:
+        kind = self.layout.kind
+        if name in kind.constants:
+            return self.constant(kind.constants[name], f"{kind.name}.{name}")
+        if name not in kind.defaults and look_up(name, kind.cls.__mro__) is not MISSING:
+            return self.class_attribute(name, kind.cls.__mro__)
+        with refusing():
+            default = kind.field(name)
+        if default.ndim:
+            self.layout.written.add(name)  # its items may be
+        return self.item(self.bound("own", self.layout, name), "s", default, writable=True)
+
+    def member(self, row: Value, kind: Kind, name: str) -> Value:
+        if name in kind.constants:
+            return self.constant(kind.constants[name], f"{kind.name}.{name}")
+        if name == "id" and kind.role != "observer":
+            return self.id_of(kind, row.code)
+        if name == "cell" and kind.role == "agent":
+            return self.engine_item(kind, "<cell>", row.code, "int32")
+        found = look_up(name, kind.cls.__mro__)
+        if isinstance(found, property):
+            return self.unit.call(self, found.fget, [row], {}, wanted=True)
+        if name not in kind.defaults and found is not MISSING:
+            return self.constant(getattr(kind.cls, name), f"{kind.name}.{name}")
+        with refusing():
+            default = kind.field(name)
+        if kind is self.layout.kind:
+            self.layout.seen.add(name)
+        return self.item(self.bound("column", kind, name), row.code, default, writable=False)
+
+    def id_of(self, kind: Kind, slot: str) -> Value:
+        if kind.role == "cell":
+            return Value(INT, (slot,))
+        return self.engine_item(kind, "<id>", slot, "int64")
+
+    def engine_item(self, kind: Kind, name: str, slot: str, dtype: str) -> Value:
+        return self.item(self.bound("column", kind, name), slot, np.zeros((), dtype), False)
+
+    def item(self, column: str, slot: str, default: Any, writable: bool) -> Value:
+        """A number is read as a built-in one, whatever its column's type."""
+        address, dtype = f"{column} + {slot} * {default.nbytes}", default.dtype.name
+        if default.ndim:
+            of = Array(dtype, default.ndim, writable, np.ndarray)
+            return Value(of, (self.out.temp(address), *map(str, default.shape)))
+        load = "load" if writable else "fixed"  # all but a member's own fields are a snapshot
+        code = f"{load}_{dtype}({address})" + (" != 0" if dtype == "bool" else "")
+        return Value({"bool": BOOL, "float64": FLOAT}.get(dtype, INT), (self.out.temp(code),))
+
+    def set_attribute(self, owner: Value, name: str, value: Value) -> None:
+        if isinstance(owner.type, Row):
+            raise Refusal(not_own(owner.type.kind, name))
+        kind = self.layout.kind
+        if owner.type != SELF or isinstance(inspect.getattr_static(kind.cls, name, None), property):
+            return super().set_attribute(owner, name, value)
+        code, default = self.converted(kind, name, value), kind.defaults[name]
+        self.layout.written.add(name)
+        column = self.bound("own", self.layout, name)
+        self.out.line(f"store_{default.dtype.name}({column} + s * {default.nbytes}, {code})")
+
+    def converted(self, kind: Kind, name: str, value: Value, bounded: bool = True) -> str:
+        """The code of a number as its field would hold it."""
+        with refusing():
+            dtype, holder = kind.number_field(name).dtype, f"{kind.name}.{name}"
+        fitting = {"b": ["bool"], "f": ["float", "number", "int", "bool"]}
+        allowed = fitting.get(dtype.kind, ["number", "int", "bool"])
+        if not (isinstance(value.type, Scalar) and value.type.kind in allowed):
+            raise Refusal(misfit(holder, dtype, describe(value.type)))
+        if dtype.kind == "f":
+            return self.out.as_float(value)
+        whole = Value(INT, (self.out.as_int(value),))
+        if bounded and dtype.name not in ("bool", "int64"):
+            outside = f"not {np.iinfo(dtype).min} <= {whole.code} <= {np.iinfo(dtype).max}"
+            self.out.fail_if(outside, lambda value: out_of_range(holder, dtype, value), whole)
+        return whole.code

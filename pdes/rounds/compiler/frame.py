@@ -1,0 +1,20 @@
+"""Byte offsets in a task's frame, past those of `pdes.jit.frame`, and in the records it writes."""
+
+from pdes.jit.frame import MOST_WORDS, WORDS
+
+RNG = WORDS + 8 * MOST_WORDS  # five words: the draws so far, the stream, and zeros
+
+# Set for each step. LAST_BIDDER is a slot plus 1.
+ROUND, REPETITION, KEY, SERIAL, LAST_BIDDER = range(RNG + 48, RNG + 88, 8)
+BIDDER_IDS, VERDICTS, BINDINGS = range(RNG + 88, RNG + 112, 8)
+
+BUFFER_BYTES = 32
+CURSOR, END, START = 0, 8, 16
+
+# A call's record: its receiver, then these.
+RANK, LOT, SENDER, ARGUMENTS = 8, 16, 24, 32
+
+
+def draft_of(name: str) -> str:
+    """The column where members write a field in a step in which others read it."""
+    return f"<draft of {name}>"

@@ -1,0 +1,62 @@
+"""What compiled code asks of the engine. Translation finds it out, so a model pays for no more."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from pdes.rounds.directory import Step
+from pdes.rounds.kinds import Kind
+
+
+@dataclass(frozen=True)
+class Calls:
+    step: Step
+
+
+@dataclass(frozen=True)
+class Merges:
+    kind: Kind
+    name: str
+
+
+@dataclass(frozen=True)
+class Births:
+    kind: Kind
+
+
+@dataclass(frozen=True)
+class Fates:
+    kind: Kind
+
+
+JournalKey = Calls | Merges | Births | Fates
+
+
+class Binding(NamedTuple):
+    """A word of the frame that the engine fills in: most are addresses."""
+
+    what: str
+    subject: Any
+    name: str = ""
+
+
+@dataclass(eq=False)
+class Needs:
+    """Of one step. To `pdes.jit` it is the layout, so helpers are translated for each step."""
+
+    step: Step
+    kind: Kind
+    entry: int = 0
+    written: set[str] = field(default_factory=set)  # fields of its own kind
+    seen: set[str] = field(default_factory=set)  # those of them that it reads on other members
+    drafted: list[str] = field(default_factory=list)  # those that are both
+    counted: set[Kind] = field(default_factory=set)
+    listed: set[Kind] = field(default_factory=set)
+    journals: dict[JournalKey, None] = field(default_factory=dict)
+    draws: bool = False
+    moves: bool = False
+    dies: bool = False
+    bids: bool = False
+
+    @property
+    def cls(self) -> Any:
+        return self.kind.cls

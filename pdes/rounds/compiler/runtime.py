@@ -1,0 +1,108 @@
+"""What generated code calls for every agent, and so must be inlined: draws, and appending records.
+
+The draws are those of `pdes.kernel.rng`, bit for bit. Their unusual cases go to the task.
+"""
+
+import math
+
+import numba
+from numpy import int64, uint64
+
+from pdes.jit.abi import INTRINSICS
+from pdes.jit.frame import WORDS
+from pdes.rounds.compiler.frame import CURSOR, END, KEY, RNG, START
+from pdes.rounds.kinds import Merge
+
+inlined = numba.njit(
+    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+load, store, store_float = (
+    INTRINSICS[name] for name in ("load_int64", "store_int64", "store_float64")
+)
+slow_integers, slow_uniform = INTRINSICS["kernel_integers"], INTRINSICS["kernel_uniform"]
+grow, add_overflows = INTRINSICS["kernel_grow"], INTRINSICS["add_overflows"]
+
+INCREMENT = uint64(0x9E3779B97F4A7C15)
+FIRST, SECOND = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB133111EB)
+STREAM_STRIDE = uint64(0xD1B54A32D192ED03)
+HALF = 0xFFFFFFFF
+ADD = int(Merge.ADD)
+
+
+@inlined
+def mix(seed: int, word: int) -> int64:
+    mixed = uint64(seed + 1) * INCREMENT + uint64(word)
+    mixed = (mixed ^ mixed >> uint64(30)) * FIRST
+    mixed = (mixed ^ mixed >> uint64(27)) * SECOND
+    return int64(mixed ^ mixed >> uint64(31))
+
+
+@inlined
+def reseed(f: int, member: int) -> None:
+    store(f + RNG, 0)
+    store(f + RNG + 8, int64(uint64(load(f + KEY)) + uint64(member) * STREAM_STRIDE))
+
+
+@inlined
+def next_word(f: int) -> uint64:
+    draws, stream = load(f + RNG) + 1, load(f + RNG + 8)
+    store(f + RNG, draws)
+    return uint64(mix(draws, stream))
+
+
+@inlined
+def next_fraction(f: int) -> float:
+    return float(int64(next_word(f) >> uint64(11))) * 2.0**-53
+
+
+@inlined
+def kernel_random(f: int) -> int:
+    store_float(f + WORDS, next_fraction(f))
+    return 0
+
+
+@inlined
+def kernel_uniform(f: int, low: float, high: float) -> int:
+    if not (low <= high and math.isfinite(high - low)):
+        return slow_uniform(f, low, high)
+    store_float(f + WORDS, low + (high - low) * next_fraction(f))
+    return 0
+
+
+@inlined
+def kernel_integers(f: int, low: int, high: int) -> int:
+    """Lemire's method, on half a word."""
+    span = uint64(high) - uint64(low)
+    if low >= high or span > uint64(HALF):
+        return slow_integers(f, low, high)
+    product = uint64(0)
+    while span > uint64(1):
+        product = (next_word(f) >> uint64(32)) * span
+        rest = product & uint64(HALF)
+        if rest >= span or rest >= (uint64(HALF + 1) - span) % span:
+            break
+    store(f + WORDS, low + int64(product >> uint64(32)))
+    return 0
+
+
+@inlined
+def append(f: int, buffer: int, size: int) -> int:
+    """The address of a new record, or -1."""
+    if load(buffer + CURSOR) + size > load(buffer + END) and grow(f, buffer) < 0:
+        return -1
+    record = load(buffer + CURSOR)
+    store(buffer + CURSOR, record + size)
+    return record
+
+
+@inlined
+def add_to_last(buffer: int, slot: int, amount: int) -> bool:
+    """Integer sums can be taken in any order, so a run of them to one place needs one record."""
+    last = load(buffer + CURSOR) - 24
+    if last < load(buffer + START) or load(last) != slot or load(last + 8) != ADD:
+        return False
+    total = load(last + 16)
+    if add_overflows(total, amount):
+        return False
+    store(last + 16, total + amount)
+    return True

@@ -1,0 +1,57 @@
+"""The hash of a world's final state: a sum over members and fields, so their order is no matter."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports import numpy as cnp
+from cython.cimports.libc.stdint import int64_t, uint64_t
+from cython.cimports.libc.string import memcpy
+
+from pdes.state.hashing import hash_value
+
+cnp.import_array()
+
+FIRST = cython.declare(uint64_t, 0xBF58476D1CE4E5B9)
+SECOND = cython.declare(uint64_t, 0x94D049BB133111EB)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def stir(word: uint64_t) -> uint64_t:
+    word = (word ^ word >> 32) * FIRST
+    return (word ^ word >> 29) * SECOND
+
+
+def hash_column(label: tuple[str, str], column: Any, ids: Any) -> int:
+    """Without `ids`, each row's is its number."""
+    if column.dtype.kind == "f" and column.size and np.isnan(column.min()):
+        column = np.where(np.isnan(column), np.nan, column)  # one NaN is as good as another
+    column = np.ascontiguousarray(column)
+    rows: int64_t = len(column)
+    size: int64_t = column.nbytes // max(1, rows)
+    data = cython.cast(cython.p_uchar, cnp.PyArray_DATA(column))
+    numbers: cython.pointer[int64_t] = cython.NULL
+    if ids is not None:
+        numbers = cython.cast(cython.pointer[int64_t], cnp.PyArray_DATA(ids))
+    seed: uint64_t = hash_value((label, column.dtype.name, column.shape[1:]))
+    total: uint64_t = 0
+    word: uint64_t = 0
+    offset: int64_t
+    with cython.nogil:
+        for row in range(rows):
+            state: uint64_t = seed + (numbers[row] if numbers else row) * SECOND
+            for offset in range(0, size - 7, 8):
+                memcpy(cython.address(word), data + offset, 8)
+                state = stir(state) ^ word
+            if size & 7:
+                word = 0
+                for offset in range(size & ~7, size):
+                    word = word << 8 | data[offset]
+                state = stir(state) ^ word
+            state = stir(state)
+            total += state ^ state >> 32
+            data += size
+    return total

@@ -1,0 +1,49 @@
+"""Finds where two runs of a world part, by running them side by side, a step at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdes.job import Job
+from pdes.rounds.engine import scheduled
+from pdes.rounds.kinds import Column
+from pdes.rounds.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Parting:
+    round: int
+    member: int
+    method: str
+    what: str
+
+
+def find_parting(first: Job, workers: int, second: Job, other_workers: int) -> Parting | None:
+    with scheduled(first, workers) as (ours, _), scheduled(second, other_workers) as (theirs, _):
+        for step, other in zip(ours.advance(), theirs.advance(), strict=False):
+            label = ours.directory.label(step)
+            if step != other:
+                return Parting(ours.rounds, 0, step.name, f"only one of them runs {label} next")
+            if found := difference(ours, theirs):
+                return Parting(ours.rounds, found[0], step.name, f"after {label}, {found[1]}")
+    return None
+
+
+def difference(ours: Schedule, theirs: Schedule) -> tuple[int, str] | None:
+    for one, other in zip(ours.engine.populations, theirs.engine.populations, strict=True):
+        columns, rivals = one.living(), other.living()
+        for name, column in columns.items():
+            if len(column) != len(rivals[name]):
+                return 0, f"they have different numbers of {one.kind.name}s"
+            for row in unequal_rows(column, rivals[name])[:1].tolist():
+                member = columns["id"].item(row) if one.kind.role == "agent" else row
+                values = f"{column[row]} against {rivals[name][row]}"
+                return member, f"{one.kind.name} {member} has a different {name}: {values}"
+    if ours.job.sink.row_hash != theirs.job.sink.row_hash:
+        return 0, "they have emitted different rows"
+    return None
+
+
+def unequal_rows(first: Column, second: Column) -> Column:
+    differ = (first != second) & ((first == first) | (second == second))
+    return np.flatnonzero(differ.any(axis=tuple(range(1, differ.ndim))))

@@ -1,0 +1,88 @@
+"""Runs a world: sets up an engine, follows the schedule, and gathers the outcome."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+from pdes.job import Job, Outcome
+from pdes.result import Stats
+from pdes.rounds.crew import Crew
+from pdes.rounds.digest import hash_column
+from pdes.rounds.directory import Directory
+from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.population import populate
+from pdes.rounds.reference import Reference
+from pdes.rounds.schedule import Engine, Schedule
+from pdes.rounds.views import plain_object
+from pdes.rounds.world import World
+
+
+def compile_world(world: World) -> Any:
+    from pdes.rounds.compiler.program import Program  # Numba is slow to import
+
+    return Program(world, Directory(world._batches))
+
+
+@contextmanager
+def scheduled(job: Job, workers: int) -> Iterator[tuple[Schedule, Crew]]:
+    """A job with no program runs on the reference engine."""
+    world: Any = job.model
+    populations = populate(world, job.seed)
+    with closing(Crew(workers)) as crew:
+        if job.program:
+            from pdes.rounds.threads import Threads
+
+            engine: Engine = Threads(job.program, populations, crew)
+            yield Schedule(job, job.program.directory, engine), crew
+        else:
+            directory = Directory(world._batches)
+            yield Schedule(job, directory, Reference(world, directory, populations)), crew
+
+
+def run_rounds(job: Job, workers: int) -> Outcome:
+    with scheduled(job, workers) as (schedule, crew):
+        job.begin()
+        for _ in schedule.advance():
+            pass
+        final = {each.kind: each.living() for each in schedule.engine.populations}
+        hashes: list[int] = []
+
+        def add_hash(field: tuple[Kind, str]) -> None:
+            kind, name = field
+            ids = final[kind]["id"] if kind.role == "agent" else None
+            hashes.append(hash_column((kind.name, name), final[kind][name], ids))
+
+        crew.share(
+            add_hash, [(kind, name) for kind in final for name in final[kind] if name != "id"]
+        )
+    directory = schedule.directory
+    return Outcome(
+        states=Agents({kind: final[kind] for kind in directory.agents}),
+        columns={kind.cls: columns for kind, columns in final.items() if kind.role != "observer"},
+        observer=plain_object(directory.observer, final[directory.observer], 0),
+        events=schedule.agent_steps,
+        time=float(schedule.rounds),
+        reason=schedule.reason,
+        event_hash=schedule.rounds,
+        state_hash=sum(hashes),
+        stats=Stats(processed=schedule.agent_steps),
+    )
+
+
+class Agents(Sequence[Any]):
+    """The living agents, class by class, as objects that are made when they are asked for."""
+
+    def __init__(self, columns: dict[Kind, dict[str, Column]]) -> None:
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return sum(len(columns["id"]) for columns in self.columns.values())
+
+    def __getitem__(self, index: Any) -> Any:
+        rows = range(len(self))[index]
+        if isinstance(rows, range):
+            return [self[row] for row in rows]
+        for kind, columns in self.columns.items():
+            if rows < len(columns["id"]):
+                return plain_object(kind, columns, rows)
+            rows -= len(columns["id"])

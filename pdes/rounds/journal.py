@@ -1,0 +1,77 @@
+"""Records that a step writes and that land after it. Each is a few words, the first its target.
+
+Each task has a buffer for each part, a range of targets. Tasks run ranges of ids, so a part's
+buffers, read in task order, hold its records in the order of ids on any number of threads.
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.stdint import int64_t
+from cython.cimports.libc.stdlib import free, realloc
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.primitives.memory import aligned, allocate
+from cython.cimports.pdes.rounds.journal import Buffer, BufferRecord, Words
+
+
+def reserve(buffer: Buffer, words: int64_t) -> int:
+    """Make room for `words` more. Returns -1 if there is no memory for them."""
+    used: int64_t = buffer.cursor - buffer.start
+    if buffer.cursor + words > buffer.end:
+        capacity: int64_t = used + used // 2 + words
+        start = cython.cast(Words, realloc(buffer.start, 8 * capacity))
+        if not start:
+            return -1
+        buffer.start, buffer.cursor, buffer.end = start, start + used, start + capacity
+    return 0
+
+
+class Journal:
+    def __init__(self, width: int64_t, tasks: int64_t, parts: int64_t) -> None:
+        self.width, self.tasks, self.parts = width, tasks, parts
+        self.stride = (parts + 3) // 4 * 4  # so that no two tasks write to one cache line
+        self.block = allocate((tasks * self.stride + 2) * cython.sizeof(BufferRecord))
+        self.buffers = cython.cast(Buffer, aligned(self.block))
+
+    def __dealloc__(self) -> None:
+        if self.block:
+            for index in range(self.tasks * self.stride):
+                free(self.buffers[index].start)
+        free(self.block)
+
+    def buffer(self, task: int64_t, part: int64_t) -> Buffer:
+        return self.buffers + task * self.stride + part
+
+    def count(self, first: int64_t, last: int64_t) -> int64_t:
+        """The records in the parts from `first` up to `last`."""
+        words: int64_t = 0
+        for task in range(self.tasks):
+            for part in range(first, last):
+                words += self.buffer(task, part).cursor - self.buffer(task, part).start
+        return words // self.width
+
+    def __len__(self) -> int:
+        return self.count(0, self.parts)
+
+    def addresses(self) -> list[int]:
+        """Of each task's first buffer."""
+        return [cython.cast(cython.size_t, self.buffer(task, 0)) for task in range(self.tasks)]
+
+    def clear(self) -> None:
+        for index in range(self.tasks * self.stride):
+            self.buffers[index].cursor = self.buffers[index].start
+
+    def take(self) -> Any:
+        """Empty a journal of one part into an array, with a row for each record."""
+        rows = np.empty((len(self), self.width), np.int64)
+        words: int64_t[::1] = rows.reshape(-1)
+        used: int64_t = 0
+        for task in range(self.tasks):
+            buffer = self.buffer(task, 0)
+            size: int64_t = buffer.cursor - buffer.start
+            if size:
+                memcpy(cython.address(words[used]), buffer.start, 8 * size)
+                used += size
+        self.clear()
+        return rows

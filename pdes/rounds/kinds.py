@@ -1,0 +1,150 @@
+"""A class of agents, cells or observer: its typed fields, its constants, and columns of values."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.errors import InputError, ModelError, did_you_mean
+from pdes.jit.types import DTYPES
+from pdes.state.constants import is_declared
+from pdes.state.hashing import hash_value
+from pdes.state.shapes import attributes, is_plain_object
+
+Column = NDArray[Any]
+Role = Literal["agent", "cell", "observer"]
+
+RESERVED = {"agent": ("id", "cell", "active"), "cell": ("id",), "observer": ()}
+
+
+class Merge(IntEnum):
+    """How a write from outside combines with what its field holds."""
+
+    ADD = 0
+    WRITE = 1
+    MAXIMISE = 2
+    MINIMISE = 3
+
+
+class Kind:
+    """The first object of a class fixes its fields. A newborn starts with that one's values."""
+
+    def __init__(self, prototype: Any, role: Role) -> None:
+        if isinstance(prototype, type):
+            raise ModelError(f"Give an instance of {prototype.__name__}, not the class itself.")
+        if not is_plain_object(prototype):
+            raise ModelError(f"An {role} is an object of a plain class, not {prototype!r}.")
+        self.cls: Any = type(prototype)
+        self.name: str = self.cls.__name__
+        self.role = role
+        self.defaults: dict[str, Column] = {}
+        self.constants: dict[str, Any] = {}
+        for name, value in attributes(prototype).items():
+            if name in RESERVED[role]:
+                raise ModelError(f"{self.name}.{name} is the engine's own: rename the attribute.")
+            if is_constant(value):
+                self.constants[name] = value
+            else:
+                self.defaults[name] = self.typed(name, value)
+        self.numbers = [name for name, default in self.defaults.items() if not default.ndim]
+
+    def typed(self, name: str, value: Any) -> Column:
+        hints = [vars(base).get("__annotations__", {}).get(name) for base in self.cls.__mro__]
+        if type(value) is int and next(filter(None, hints), None) in (float, "float"):
+            value = float(value)
+        array = np.array(value if isinstance(value, Real | np.generic | np.ndarray) else None)
+        if array.dtype.name not in DTYPES:
+            what = (
+                value.dtype if isinstance(value, np.generic | np.ndarray) else type(value).__name__
+            )
+            raise ModelError(
+                f"{self.name}.{name} holds a {what}. A field is a bool, an int, a float or a NumPy "
+                f"array of {', '.join(DTYPES)}. Wrap what never changes in pdes.constant()."
+            )
+        return array.astype(array.dtype.name)
+
+    def field(self, name: str) -> Column:
+        if name in self.constants:
+            raise ModelError(f"{self.name}.{name} is a constant, not a field that can change.")
+        if name not in self.defaults:
+            hint = did_you_mean(name, self.defaults)
+            raise ModelError(f"{self.name} has no field {name!r}.{hint}")
+        return self.defaults[name]
+
+    def number_field(self, name: str) -> Column:
+        if self.field(name).ndim:
+            raise ModelError(f"{self.name}.{name} is an array: only its owner can set its items.")
+        return self.defaults[name]
+
+    def columns(self, prototype: Any, count: int, given: Mapping[str, Any]) -> dict[str, Column]:
+        """`count` rows like `prototype`, but for the `given` values, which may differ by row."""
+        own = attributes(prototype)
+        if own.keys() != self.defaults.keys() | self.constants.keys():
+            raise ModelError(f"Every {self.name} must have the same attributes as the first.")
+        for name, value in self.constants.items():
+            if own[name] is not value and hash_value(own[name]) != hash_value(value):
+                raise ModelError(
+                    f"Every {self.name} must have the same {name}: only numbers and arrays differ."
+                )
+        for name in given:
+            self.field(name)
+        values = {**own, **given}
+        return {name: self.column(name, values[name], count) for name in self.defaults}
+
+    def column(self, name: str, values: Any, count: int) -> Column:
+        default, array = self.defaults[name], np.asarray(values)
+        if array.dtype != default.dtype:
+            with np.errstate(invalid="ignore"):
+                fitted = array.astype(default.dtype) if array.dtype.kind in "biuf" else None
+            if fitted is None or not np.array_equal(fitted, array, equal_nan=True):
+                raise InputError(
+                    f"{self.name}.{name} is {default.dtype}, and these values are not."
+                )
+            array = fitted
+        elif array.flags.writeable and not is_declared(values):
+            array = array.copy()  # the world must not change when the caller's array does
+        if array.shape not in (default.shape, (count, *default.shape)):
+            raise InputError(
+                f"{self.name}.{name} needs the shape {default.shape} for one value, or "
+                f"{(count, *default.shape)} for one each, not {array.shape}."
+            )
+        return np.broadcast_to(array, (count, *default.shape))
+
+    def convert(self, name: str, value: Any) -> Any:
+        """A number as its field would hold it. Nothing is ever rounded or wrapped round."""
+        dtype = self.number_field(name).dtype
+        kinds: Any = {"b": (bool, np.bool_), "f": (Real, np.bool_)}.get(
+            dtype.kind, (Integral, np.bool_)
+        )
+        if not isinstance(value, kinds):
+            raise ModelError(misfit(f"{self.name}.{name}", dtype, repr(value)))
+        if dtype.kind in "iu" and not np.iinfo(dtype).min <= int(value) <= np.iinfo(dtype).max:
+            raise out_of_range(f"{self.name}.{name}", dtype, value)
+        return dtype.type(value).item()
+
+    def operand(self, name: str, value: Any, adding: bool) -> Any:
+        """What a merged write carries. An amount may be negative where the field may not."""
+        dtype = self.number_field(name).dtype
+        if adding and dtype.kind == "b":
+            raise ModelError(f"{self.name}.{name} holds bools, which cannot be added to.")
+        if adding and dtype.kind in "iu" and isinstance(value, Integral):
+            return int(value)
+        return self.convert(name, value)
+
+
+def is_constant(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(isinstance(item, Real) or is_constant(item) for item in value)
+    return value is None or isinstance(value, str | bytes | type) or is_declared(value)
+
+
+def misfit(holder: str, dtype: np.dtype[Any], what: str) -> str:
+    held = {"b": "bools", "f": "floats"}.get(dtype.kind, "integers")
+    return f"{holder} holds {held}, not {what}. A field keeps the type of its first value"
+
+
+def out_of_range(holder: str, dtype: np.dtype[Any], value: Any) -> OverflowError:
+    return OverflowError(f"{holder} is {dtype}, and cannot hold {value}")

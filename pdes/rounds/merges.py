@@ -1,0 +1,97 @@
+"""Lands the merged writes to one field. A record is a slot, a `Merge`, and a value."""
+
+from typing import Any
+
+import cython
+from cython.cimports import numpy as cnp
+from cython.cimports.libc.stdint import int8_t, int16_t, int32_t, int64_t, uint64_t
+from cython.cimports.pdes.primitives.capi import add_overflows
+from cython.cimports.pdes.rounds.journal import Journal, Words
+
+from pdes.rounds.kinds import Merge
+
+cnp.import_array()
+
+ADD = cython.declare(int64_t, Merge.ADD)
+WRITE = cython.declare(int64_t, Merge.WRITE)
+MAXIMISE = cython.declare(int64_t, Merge.MAXIMISE)
+
+
+def land(journal: Journal, first: int64_t, last: int64_t, column: Any) -> int | None:
+    """Apply some parts. Returns the first integer that its field cannot hold, if there is one."""
+    data = cython.cast(cython.p_char, cnp.PyArray_DATA(column))
+    size: cython.int = cnp.PyArray_ITEMSIZE(column)
+    is_float: cython.bint = cnp.PyArray_ISFLOAT(column)
+    # Adding this to a value in range makes it unsigned.
+    bias: uint64_t = cython.cast(uint64_t, 1) << 8 * size - 1 if cnp.PyArray_ISSIGNED(column) else 0
+    misfit: Words = cython.NULL
+    with cython.nogil:
+        for part in range(first, last):
+            for task in range(journal.tasks):
+                buffer = journal.buffer(task, part)
+                if is_float:
+                    land_floats(buffer.start, buffer.cursor, cython.cast(cython.p_double, data))
+                elif not misfit:
+                    misfit = land_integers(buffer.start, buffer.cursor, data, size, bias)
+    return int(column[misfit[0]]) + misfit[2] if misfit else None
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def land_floats(record: Words, end: Words, column: cython.p_double) -> cython.void:
+    while record < end:
+        old, value = column[record[0]], cython.cast(cython.p_double, record)[2]
+        if record[1] == ADD:
+            column[record[0]] = old + value
+        elif record[1] == WRITE or (value > old if record[1] == MAXIMISE else value < old):
+            column[record[0]] = value
+        record += 3
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def land_integers(
+    record: Words, end: Words, column: cython.p_char, size: cython.int, bias: uint64_t
+) -> Words:
+    mask: uint64_t = ~cython.cast(uint64_t, 0) >> 64 - 8 * size
+    while record < end:
+        place = column + record[0] * size
+        old: int64_t = (load(place, size) + bias & mask) - bias
+        value: int64_t = record[2]
+        if record[1] == ADD:
+            if add_overflows(old, record[2], cython.address(value)) or value + bias > mask:
+                return record
+        elif record[1] != WRITE:
+            value = max(old, value) if record[1] == MAXIMISE else min(old, value)
+        store(place, size, value)
+        record += 3
+    return cython.NULL
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def load(place: cython.p_char, size: cython.int) -> uint64_t:
+    if size == 8:
+        return cython.cast(Words, place)[0]
+    if size == 4:
+        return cython.cast(cython.pointer[int32_t], place)[0]
+    return cython.cast(cython.pointer[int16_t], place)[0] if size == 2 else place[0]
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def store(place: cython.p_char, size: cython.int, value: int64_t) -> cython.void:
+    if size == 8:
+        cython.cast(Words, place)[0] = value
+    elif size == 4:
+        cython.cast(cython.pointer[int32_t], place)[0] = value
+    elif size == 2:
+        cython.cast(cython.pointer[int16_t], place)[0] = value
+    else:
+        cython.cast(cython.pointer[int8_t], place)[0] = value

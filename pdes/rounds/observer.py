@@ -1,0 +1,67 @@
+"""The observer's phases. They run as plain Python on every engine, so they may do anything."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from pdes.errors import ModelError
+from pdes.kernel.rng import Rng, reseed
+from pdes.kernel.rules import as_row
+from pdes.rounds.directory import Directory, Step
+from pdes.rounds.kinds import Column
+from pdes.rounds.views import view
+from pdes.space.base import Space
+from pdes.state.copier import Copier
+
+if TYPE_CHECKING:
+    from pdes.rounds.schedule import Engine, Moment
+
+
+class Watch:
+    """The observer's `ctx`."""
+
+    id = 0
+
+    def __init__(self, space: Space, directory: Directory, engine: "Engine") -> None:
+        self.space = space
+        self.rng = Rng(0, 0)
+        self.round = self.repetition = 0
+        self.stopped = False
+        self._directory, self._engine, self._copier = directory, engine, Copier()
+        self._outputs: list[Any] = []
+        columns = engine.populations[directory.kinds.index(directory.observer)].columns
+        self.observer = view(directory.observer, columns, 0, own=True)
+
+    def run(self, step: Step, moment: "Moment") -> tuple[Any, list[tuple[int, list[Any]]]]:
+        self.round, self.repetition, self._outputs = moment.round, moment.repetition, []
+        reseed(self.rng, moment.key, 0)
+        try:
+            return getattr(self.observer, step.name)(self), [(0, self._outputs)]
+        except Exception as error:
+            self._directory.locate(error, step, 0, moment.round)
+            raise
+
+    def emit(self, table: str, /, **fields: Any) -> None:
+        self._outputs.append((table, as_row(self._copier, table, fields)))
+
+    def stop(self) -> None:
+        self.stopped = True
+
+    def count(self, kind: type) -> int:
+        return self._engine.count_active(self._directory.agent_kind(kind))
+
+    def columns(self, kind: type) -> Mapping[str, Column]:
+        index = self._directory.kinds.index(self._directory.kind_of(kind))
+        return read_only(self._engine.populations[index].living())
+
+    def __getattr__(self, name: str) -> Any:
+        raise ModelError(
+            f"The observer has no ctx.{name}. It has round, repetition, rng, space, count, "
+            "columns, emit and stop."
+        )
+
+
+def read_only(columns: Mapping[str, Column]) -> dict[str, Column]:
+    views = {name: column.view() for name, column in columns.items()}
+    for column in views.values():
+        column.flags.writeable = False
+    return views

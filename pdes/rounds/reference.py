@@ -1,0 +1,267 @@
+"""The definition of a round: the user's methods, uncompiled, on one member after another."""
+
+import bisect
+import operator
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import groupby
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdes.errors import ModelError
+from pdes.kernel.rng import Rng, reseed
+from pdes.kernel.rules import as_row
+from pdes.rounds import directory as rules
+from pdes.rounds.context import RoundContext
+from pdes.rounds.directory import CLAIMS, HANDLER, PHASE, RULE, Directory, Step
+from pdes.rounds.kinds import Kind
+from pdes.rounds.observer import read_only
+from pdes.rounds.population import ACTIVE, ASLEEP, DEAD, Population
+from pdes.rounds.schedule import Moment
+from pdes.rounds.views import view
+from pdes.rounds.world import World
+from pdes.state.copier import Copier
+from pdes.state.hashing import mix
+
+
+class Call(NamedTuple):
+    receiver: int
+    rank: tuple[float, int] = (0.0, 0)  # calls of equal rank keep the order in which they were sent
+    sender: int = -1
+    args: tuple[Any, ...] = ()
+
+
+class Reference:
+    """The dead keep their slots here, so a slot is an id."""
+
+    def __init__(self, world: World, directory: Directory, populations: list[Population]) -> None:
+        self.world, self.directory, self.populations = world, directory, populations
+        self.of = {population.kind: population for population in populations}
+        self.waiting: dict[Step, list[Call]] = defaultdict(list)
+        self.bidders = populations[0]  # those who made the waiting claims and proposals
+        self.stopped = False
+
+    def members(self, kind: Kind, *statuses: int) -> list[int]:
+        population = self.of[kind]
+        status = population.columns.get("<status>", np.full(population.count, ACTIVE))
+        return np.flatnonzero(np.isin(status[: population.count], statuses)).tolist()
+
+    def count_active(self, kind: Kind) -> int:
+        return len(self.members(kind, ACTIVE))
+
+    def due(self) -> Step | None:
+        return min(self.waiting, default=None)
+
+    def end_round(self) -> None:
+        pass
+
+    def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
+        kind = self.directory.kinds[step.kind]
+        if step.stage == PHASE:
+            calls = list(map(Call, self.members(kind, ACTIVE)))
+        else:
+            living = set(self.members(kind, ACTIVE, ASLEEP))
+            calls = sorted(self.waiting.pop(step), key=lambda call: call[:2])
+            calls = [call for call in calls if call.receiver in living]
+        ctx, outputs = Turn(self, step, moment), []
+        for member, own_calls in groupby(calls, lambda call: call.receiver):
+            ctx._begin(member)
+            try:
+                for place, call in enumerate(own_calls):
+                    self.call(ctx, step, call, place)
+            except Exception as error:
+                self.directory.locate(error, step, member, moment.round)
+                raise
+            outputs.append((member, ctx._outputs))
+        for land in ctx._landings:
+            land()
+        return outputs
+
+    def call(self, ctx: "Turn", step: Step, call: Call, place: int) -> None:
+        if step.stage == CLAIMS:
+            verdict = place < call.args[0]
+        else:
+            population, ctx._sender = self.populations[step.kind], call.sender
+            member = view(population.kind, population.columns, call.receiver, own=True)
+            verdict = getattr(member, step.name)(ctx, *call.args)
+        if step.stage in (CLAIMS, RULE):
+            if not isinstance(verdict, bool | np.bool_):
+                raise rules.no_verdict(self.directory.label(step))
+            self.bidders.columns["<accepted>"][call.sender] = verdict
+
+
+class Turn(RoundContext):
+    """The `ctx` of one step. It reads from a snapshot, and puts off each write until the end."""
+
+    def __init__(self, engine: Reference, step: Step, moment: Moment) -> None:
+        self.round, self.repetition, self._key = moment
+        self.space, self._radius, self.rng = engine.world.space, engine.world.radius, Rng(0, 0)
+        self._engine, self._directory, self._step = engine, engine.directory, step
+        self._own = engine.populations[step.kind]
+        self._snapshot = {kind: read_only(engine.of[kind].columns) for kind in engine.of}
+        self._snapshot[self._own.kind] = read_only(Copier().copy(self._own.columns))
+        self._residents: dict[Kind, dict[int, list[int]]] = {}
+        self._landings: list[Callable[[], object]] = []
+        self.observer = self._view(self._directory.observer, 0)
+
+    def _begin(self, member: int) -> None:
+        cells = self._snapshot[self._own.kind].get("<cell>")
+        self.id, self.here = member, member if cells is None else cells.item(member)
+        self._outputs: list[Any] = []
+        self._has_bid, self._sender = False, -1
+        reseed(self.rng, self._key, member)
+
+    @property
+    def sender(self) -> int:  # type: ignore[override]
+        self._directory.require(self._step, "sender")
+        return self._sender
+
+    @property
+    def accepted(self) -> bool:  # type: ignore[override]
+        self._directory.require(self._step, "accepted")
+        return bool(self._snapshot[self._own.kind]["<accepted>"][self.id])
+
+    def _view(self, kind: Kind, slot: int) -> Any:
+        return view(kind, self._snapshot[kind], slot, own=False)
+
+    def _cell(self, number: int) -> Any:
+        return self._view(self._directory.cells, number)
+
+    def _agent(self, kind: type, slot: int) -> Any:
+        return self._view(self._directory.agent_kind(kind), slot)
+
+    def _is_seen(self, cell: Any) -> bool:
+        return getattr(cell, "_kind", None) is self._directory.cells
+
+    def _is_cell(self, kind: type) -> bool:
+        return kind is self._directory.cells.cls
+
+    def _is_own(self, kind: type) -> bool:
+        return kind is self._own.kind.cls
+
+    def _number(self, cell: Any) -> int:
+        number: int = cell._row[1] if self._is_seen(cell) else operator.index(cell)
+        self.space._check(number)
+        return number
+
+    def _residents_of(self, kind: Kind, cell: int) -> list[int]:
+        if kind not in self._residents:
+            self._residents[kind] = defaultdict(list)
+            for member in self._engine.members(kind, ACTIVE, ASLEEP):
+                self._residents[kind][self._snapshot[kind]["<cell>"].item(member)].append(member)
+        return self._residents[kind][cell]
+
+    def _crowd(self, cell: int, kind: type | None) -> int:
+        kinds = self._directory.agents if kind is None else [self._directory.agent_kind(kind)]
+        return sum(len(self._residents_of(each, cell)) for each in kinds)
+
+    def _resident(self, kind: type, cell: int, previous: int) -> int:
+        residents = self._residents_of(self._directory.agent_kind(kind), cell)
+        return residents[bisect.bisect_right(residents, previous)]
+
+    def _set_own(self, action: str, column: str, value: int) -> None:
+        self._directory.require(self._step, action)
+        columns, member = self._own.columns, self.id
+
+        def land() -> None:
+            if columns["<status>"][member] != DEAD:
+                columns[column][member] = value
+
+        self._landings.append(land)
+
+    def move(self, cell: Any) -> None:
+        self._set_own("move", "<cell>", self._number(cell))
+
+    def die(self) -> None:
+        self._set_own("die", "<status>", DEAD)
+
+    def sleep(self) -> None:
+        self._set_own("sleep", "<status>", ASLEEP)
+
+    def wake(self) -> None:
+        self._set_own("wake", "<status>", ACTIVE)
+
+    def _merge(self, rule: Callable[[Any, Any], Any], target: Any, values: dict[str, Any]) -> None:
+        kind, slot = self._directory.observer, 0
+        if target is not self.observer:
+            kind, slot = self._directory.cells, self._number(target)
+        columns = self._engine.of[kind].columns
+        operands = {
+            name: kind.operand(name, value, rule is operator.add) for name, value in values.items()
+        }
+
+        def land() -> None:
+            for name, value in operands.items():
+                columns[name][slot] = kind.convert(name, rule(columns[name].item(slot), value))
+
+        self._landings.append(land)
+
+    def add(self, target: Any, /, **amounts: float) -> None:
+        self._merge(operator.add, target, amounts)
+
+    def write(self, target: Any, /, **values: float) -> None:
+        self._merge(lambda old, new: new, target, values)
+
+    def maximise(self, target: Any, /, **values: float) -> None:
+        self._merge(max, target, values)
+
+    def minimise(self, target: Any, /, **values: float) -> None:
+        self._merge(min, target, values)
+
+    def spawn(self, kind: type, cell: Any = None, /, **fields: float) -> None:
+        young = self._engine.of[self._directory.agent_kind(kind)]
+        cells = np.array([self.here if cell is None else self._number(cell)])
+        values = {name: young.kind.convert(name, value) for name, value in fields.items()}
+        self._landings.append(lambda: young.append(cells, values))
+
+    def _call(self, step: Step, to: Any, rank: tuple[float, int], args: tuple[Any, ...]) -> None:
+        receivers = self._engine.populations[step.kind]
+        if receivers.kind.role == "cell":
+            to = self._number(to)
+        elif not 0 <= operator.index(to) < receivers.born:
+            raise rules.unborn(receivers.kind, to)
+        if not all(map(is_sendable, args)):
+            raise ModelError("A message can hold only numbers, and tuples of them.")
+        self._engine.waiting[step].append(Call(operator.index(to), rank, self.id, args))
+
+    def send(self, to: Any, handler: Callable[..., object], *args: Any) -> None:
+        self._call(self._directory.step_for(HANDLER, handler), to, (0.0, 0), args)
+
+    def post(self, handler: Callable[..., object], *args: Any, radius: int = 1) -> None:
+        kind = self._directory.kinds[self._directory.step_for(HANDLER, handler).kind]
+        for hearer in self._hearers(kind.cls, radius):
+            self.send(hearer, handler, *args)
+
+    def _bid(
+        self, action: str, step: Step, to: Any, priority: float, args: tuple[Any, ...]
+    ) -> None:
+        self._set_own(action, "<accepted>", False)
+        if priority != priority:
+            raise rules.bad_priority()
+        if self._has_bid:
+            raise rules.second_bid()
+        self._has_bid, self._engine.bidders = True, self._own
+        self._call(step, to, (-float(priority), mix(self.id, ~self._key % 2**64)), args)
+
+    def claim(
+        self, target: Any, *, kind: type | None = None, priority: float = 0, capacity: int = 1
+    ) -> None:
+        step = self._directory.claims_on(kind)
+        self._bid("claim", step, target, priority, (operator.index(capacity),))
+
+    def propose(self, to: Any, rule: Callable[..., bool], *args: Any, priority: float = 0) -> None:
+        self._bid("propose", self._directory.step_for(RULE, rule), to, priority, args)
+
+    def emit(self, table: str, /, **fields: Any) -> None:
+        self._outputs.append((table, as_row(Copier(), table, fields)))
+
+    def stop(self) -> None:
+        self._engine.stopped = True
+
+
+def is_sendable(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(is_sendable, value))
+    return isinstance(value, Real | np.bool_ | str | None)

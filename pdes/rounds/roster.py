@@ -1,0 +1,241 @@
+"""Who among one class of agents is active, and who is in which cell.
+
+All of it is kept up as agents move, sleep and die, so a step costs nothing for the idle or for
+empty cells. A dead agent is in cell -1. Crowds and lists exist only if the model asks for them.
+"""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports import numpy as cnp
+from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.primitives.capi import RELAXED, add_atomic
+from cython.cimports.pdes.primitives.memory import Address
+from cython.cimports.pdes.rounds.roster import Slots
+
+from pdes.rounds import population as statuses
+
+cnp.import_array()
+
+ACTIVE = cython.declare(uint8_t, statuses.ACTIVE)
+DEAD = cython.declare(uint8_t, statuses.DEAD)
+
+
+@cython.cfunc
+def data_of(array: Any) -> Address:
+    return cython.NULL if array is None else cnp.PyArray_DATA(array)
+
+
+class Roster:
+    """A cell's list runs from its head along the links, by id, for as many steps as its crowd."""
+
+    def __init__(self, population: Any, size: int, counted: bool, listed: bool) -> None:
+        self.population = population
+        columns = population.columns
+        columns["<destination>"] = columns["<cell>"].copy()
+        self.crowd_array = self.head_array = None
+        if counted or listed:
+            self.crowd_array = np.zeros(size, np.int32)
+            np.add.at(self.crowd_array, columns["<cell>"], np.int32(1))
+        if listed:
+            self.head_array = np.zeros(size, np.int32)
+            columns["<link>"] = np.zeros(population.count, np.int32)
+        self.crowds = cython.cast(Slots, data_of(self.crowd_array))
+        self.heads = cython.cast(Slots, data_of(self.head_array))
+        self.start_over()
+
+    def start_over(self) -> None:
+        """After the slots have changed."""
+        status = self.population.columns["<status>"][: self.population.count]
+        self.active_array = np.flatnonzero(status == ACTIVE).astype(np.int32)
+        self.active_count, self.dead, self.is_listed = len(self.active_array), 0, False
+        self.rebind()
+
+    def rebind(self) -> None:
+        """After the columns have moved."""
+        columns = self.population.columns
+        self.count = self.population.count
+        self.ids = cython.cast(cython.pointer[int64_t], data_of(columns["<id>"]))
+        self.cells = cython.cast(Slots, data_of(columns["<cell>"]))
+        self.destinations = cython.cast(Slots, data_of(columns["<destination>"]))
+        self.links = cython.cast(Slots, data_of(columns.get("<link>")))
+        self.status = cython.cast(cython.pointer[uint8_t], data_of(columns["<status>"]))
+        if len(self.active_array) < self.count:
+            self.active_array = np.resize(self.active_array, len(columns["<id>"]))
+        self.active = cython.cast(Slots, data_of(self.active_array))
+
+    def active_address(self) -> int:
+        return cython.cast(cython.size_t, self.active)
+
+    def slot_of(self, member: int64_t) -> int32_t:
+        """-1 if it is dead. No slot is greater than its id."""
+        low: int64_t = 0
+        high: int64_t = min(member, self.count - 1)
+        if high < 0:
+            return -1
+        if self.ids[high] != member:
+            while low < high:
+                middle: int64_t = (low + high) // 2
+                if self.ids[middle] < member:
+                    low = middle + 1
+                else:
+                    high = middle
+        return high if self.ids[high] == member and self.status[high] != DEAD else -1
+
+    def welcome(self, first: int32_t) -> None:
+        """The slots from `first` on are newborns."""
+        self.rebind()
+        start = self.active + self.active_count
+        for slot in range(first, self.count):
+            self.destinations[slot], self.cells[slot] = self.cells[slot], -1
+            self.active[self.active_count] = slot
+            self.active_count += 1
+        self.expect_moves(self.count - first)
+        self.land(cython.cast(cython.size_t, start), self.count - first, False)
+
+    def decide(self, fates: int64_t[:, ::1]) -> Any:
+        """Take rows of a slot and a status, by slot. The dead are sent to cell -1.
+
+        Returns the slots of those who woke. Pass them to `call_roll` once the moves have landed.
+        """
+        index: cython.Py_ssize_t = 0
+        woken: int64_t = 0  # their slots replace the first rows'
+        while index < fates.shape[0]:
+            slot = fates[index, 0]
+            before = self.status[slot]
+            while index < fates.shape[0] and fates[index, 0] == slot:
+                if self.status[slot] != DEAD:
+                    self.status[slot] = fates[index, 1]
+                index += 1
+            if self.status[slot] == DEAD:
+                self.destinations[slot] = -1
+                self.dead += 1
+            elif self.status[slot] == ACTIVE != before:
+                fates[woken, 0] = slot
+                woken += 1
+        return fates[:woken, 0]
+
+    def call_roll(self, woken: int64_t[:]) -> None:
+        """Strike off those who are no longer active, and merge in those who woke."""
+        active = self.active
+        kept: int64_t = 0
+        for index in range(self.active_count):
+            active[kept] = active[index]
+            kept += self.status[active[index]] == ACTIVE
+        self.active_count = kept + woken.shape[0]
+        for index in range(woken.shape[0] - 1, -1, -1):
+            while kept and active[kept - 1] > woken[index]:
+                kept -= 1
+                active[kept + index + 1] = active[kept]
+            active[kept + index] = woken[index]
+
+    def expect_moves(self, movers: int64_t) -> None:
+        """Many moves cost more to follow than the lists cost to make again."""
+        self.is_listed &= 8 * movers < self.count
+
+    def land(self, address: cython.size_t, count: int64_t, shared: cython.bint) -> None:
+        """Move the agents in some slots. If other threads do so too, the crowds are `shared`."""
+        slots, cells, crowds = cython.cast(Slots, address), self.cells, self.crowds
+        budget: int64_t = self.count
+        with cython.nogil:
+            for index in range(count):
+                slot = slots[index]
+                if slot < 0:
+                    continue
+                cell, destination = cells[slot], self.destinations[slot]
+                cells[slot] = destination
+                if not crowds or cell == destination:
+                    continue
+                if self.is_listed:
+                    budget -= self.relink(slot, cell, destination)
+                    self.is_listed = budget >= 0
+                if cell >= 0:
+                    change(crowds + cell, -1, shared)
+                if destination >= 0:
+                    change(crowds + destination, 1, shared)
+
+    def land_within(
+        self,
+        address: cython.size_t,
+        count: int64_t,
+        first: int32_t,
+        end: int32_t,
+        rest: int32_t[::1],
+    ) -> int:
+        """Make the moves within a range of cells that no other thread touches, with no atomics.
+
+        Returns the number of other movers, whose slots it has put in `rest`.
+        """
+        slots, cells, crowds = cython.cast(Slots, address), self.cells, self.crowds
+        destinations, others = self.destinations, cython.address(rest[0])
+        left: int64_t = 0
+        with cython.nogil:
+            for index in range(count):
+                slot = slots[index]
+                if slot < 0 or cells[slot] == destinations[slot]:
+                    continue
+                cell, destination = cells[slot], destinations[slot]
+                if first <= cell < end and first <= destination < end:
+                    cells[slot] = destination
+                    crowds[cell] -= 1
+                    crowds[destination] += 1
+                elif not left or others[left - 1] != slot:
+                    others[left] = slot
+                    left += 1
+        return left
+
+    def relink(self, slot: int32_t, cell: int32_t, destination: int32_t) -> int64_t:
+        """Returns the steps that it took."""
+        steps: int64_t = 0
+        if cell >= 0:
+            link = self.heads + cell
+            while link[0] != slot:
+                link, steps = self.links + link[0], steps + 1
+            link[0] = self.links[slot]
+        if destination >= 0:
+            link = self.heads + destination
+            for _ in range(self.crowds[destination]):
+                if link[0] > slot:
+                    break
+                link, steps = self.links + link[0], steps + 1
+            self.links[slot], link[0] = link[0], slot
+        return steps
+
+    def list_cells(self) -> None:
+        if not self.is_listed:
+            for slot in range(self.count - 1, -1, -1):
+                cell = self.cells[slot]
+                if cell >= 0:
+                    self.links[slot], self.heads[cell] = self.heads[cell], slot
+            self.is_listed = True
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def change(crowd: Slots, amount: int32_t, shared: cython.bint) -> cython.void:
+    if shared:
+        add_atomic(crowd, amount, RELAXED)
+    else:
+        crowd[0] += amount
+
+
+def copy_rows(
+    target: Any, source: Any, address: cython.size_t, first: int64_t, count: int64_t
+) -> None:
+    """The rows in the slots at `address` or, if that is 0, `count` rows from `first`."""
+    slots = cython.cast(Slots, address)
+    size: int64_t = source.strides[0]
+    into, out = (
+        cython.cast(cython.p_char, data_of(target)),
+        cython.cast(cython.p_char, data_of(source)),
+    )
+    with cython.nogil:
+        if not slots:
+            memcpy(into + first * size, out + first * size, count * size)
+        for index in range(count if slots else 0):
+            if slots[index] >= 0:
+                memcpy(into + slots[index] * size, out + slots[index] * size, size)

@@ -1,0 +1,157 @@
+"""The order of a run, which every engine shares: rounds, phases, repeats, and waves of messages."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
+
+from pdes.errors import ModelError
+from pdes.job import Job
+from pdes.result import Reason
+from pdes.rounds.directory import PHASE, Directory, Step
+from pdes.rounds.kinds import Kind
+from pdes.rounds.observer import Watch
+from pdes.rounds.population import Population
+from pdes.rounds.world import Repeat
+from pdes.state.hashing import hash_value, mix
+
+
+class Moment(NamedTuple):
+    round: int
+    repetition: int
+    key: int  # with an id, it seeds a member's draws
+
+
+class Engine(Protocol):
+    populations: list[Population]
+
+    def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
+        """Run a step and land its writes. Returns each member's output, in the order of ids."""
+
+    def due(self) -> Step | None:
+        """The least of the steps that have claims, proposals or messages waiting."""
+
+    def count_active(self, kind: Kind) -> int: ...
+
+    def end_round(self) -> None: ...
+
+    @property
+    def stopped(self) -> bool: ...
+
+
+class Loop(NamedTuple):
+    body: list[Any]
+    condition: Step
+
+
+def plan(phases: list[Any], directory: Directory) -> list[Step | Loop]:
+    """A method that several classes inherit runs for each of them in turn."""
+    steps: list[Step | Loop] = []
+    for phase in phases:
+        if isinstance(phase, Repeat):
+            if [directory.kinds[k] for k in directory.owners(phase.until)] != [directory.observer]:
+                raise ModelError("A Repeat's `until` must be a method of the world's observer.")
+            steps.append(Loop(plan(phase.phases, directory), *steps_of(phase.until, directory)))
+            continue
+        if len(directory.owners(phase)) > 1 and phases.count(phase) > 1:
+            raise ModelError(
+                f"{phase.__qualname__} runs for every class that inherits it, so list it once."
+            )
+        steps += steps_of(phase, directory)
+    return steps
+
+
+def steps_of(method: Any, directory: Directory) -> list[Step]:
+    try:
+        inspect.signature(method).bind("self", "ctx")
+    except TypeError:
+        raise ModelError(
+            f"The phase {method.__qualname__} must take (self, ctx). A handler needs no listing."
+        ) from None
+    if inspect.isgeneratorfunction(method) or inspect.iscoroutinefunction(method):
+        raise ModelError(f"The phase {method.__qualname__} cannot yield or await.")
+    return [Step(PHASE, owner, method.__name__) for owner in directory.owners(method)]
+
+
+def flattened(steps: list[Step | Loop]) -> Iterator[Step]:
+    for step in steps:
+        yield from flattened(step.body) if isinstance(step, Loop) else [step]
+
+
+class Schedule:
+    def __init__(self, job: Job, directory: Directory, engine: Engine) -> None:
+        self.job, self.directory, self.engine = job, directory, engine
+        self.steps = plan(job.model.phases, directory)
+        self.watch = Watch(job.model.space, directory, engine)
+        self.name_hashes = [hash_value(kind.name) for kind in directory.kinds]
+        self.rounds = self.agent_steps = 0
+        self.reason: Reason = "until"
+
+    def advance(self) -> Iterator[Step]:
+        """Run to the end, pausing after each step."""
+        engine, directory, seed = self.engine, self.directory, hash_value(self.job.seed)
+        # An agent that only answers messages takes no steps of its own.
+        kinds = {directory.kinds[step.kind] for step in flattened(self.steps)}
+        agents, needs_agents = kinds.intersection(directory.agents), directory.cells not in kinds
+        while self.rounds < self.job.until:
+            active = sum(map(engine.count_active, agents))
+            if needs_agents and not active:
+                self.reason = "exhausted"
+                return
+            yield from self.run_all(self.steps, Moment(self.rounds, 0, mix(seed, self.rounds)))
+            engine.end_round()
+            self.rounds += 1
+            self.agent_steps += active
+            self.job.progress(self.rounds, self.agent_steps)
+            if engine.stopped or self.watch.stopped:
+                self.reason = "stopped"
+                return
+
+    def run_all(self, steps: list[Step | Loop], outer: Moment) -> Iterator[Step]:
+        for index, step in enumerate(steps):
+            moment = Moment(outer.round, outer.repetition, mix(outer.key, index))
+            yield from (
+                self.repeat(step, moment) if isinstance(step, Loop) else self.settle(step, moment)
+            )
+
+    def repeat(self, loop: Loop, outer: Moment) -> Iterator[Step]:
+        for repetition in range(self.job.max_depth + 1):
+            moment = Moment(outer.round, repetition, mix(outer.key, repetition))
+            yield from self.run_all(loop.body, moment)
+            if self.run(loop.condition, moment):
+                return
+        raise self.endless(f"{self.directory.label(loop.condition)} was still false", "passes")
+
+    def settle(self, phase: Step, moment: Moment) -> Iterator[Step]:
+        """A phase, and then the claims, proposals and messages that follow from it."""
+        step: Step | None = phase
+        for wave in range(self.job.max_depth + 2):
+            if step is None:
+                return
+            self.run(step, Moment(moment.round, moment.repetition, mix(moment.key, wave)))
+            yield step
+            step = self.engine.due()
+        raise self.endless(f"messages after {self.directory.label(phase)} still flew", "waves")
+
+    def run(self, step: Step, moment: Moment) -> Any:
+        """Returns what the observer's method did, if it is one."""
+        moment = Moment(
+            moment.round, moment.repetition, mix(moment.key, self.name_hashes[step.kind])
+        )
+        answer = None
+        if self.directory.kinds[step.kind] is self.directory.observer:
+            answer, outputs = self.watch.run(step, moment)
+        else:
+            outputs = self.engine.run(step, moment)
+        for member, items in outputs:
+            try:
+                self.job.sink.deliver(moment.round, member, 0, items)
+            except ModelError as error:
+                self.directory.locate(error, step, member, moment.round)
+                raise
+        return answer
+
+    def endless(self, what: str, unit: str) -> ModelError:
+        return ModelError(
+            f"In round {self.rounds}, {what} after {self.job.max_depth:,} {unit}. "
+            "If that is meant, raise max_depth."
+        )

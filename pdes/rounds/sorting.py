@@ -1,0 +1,149 @@
+"""A stable sort of calls by receiver, rank and lot.
+
+A counting pass deals them into about as many buckets as there are calls: by receiver or, among the
+bids of one rank on one target, by lot. So the sort is linear but for many ranks on one target, and
+costs nothing for receivers that get no call.
+"""
+
+import cython
+from cython.cimports.libc.stdint import int64_t, uint64_t
+from cython.cimports.libc.stdlib import calloc, free
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.rounds.journal import Words
+from cython.cimports.pdes.rounds.sorting import Call
+
+RECEIVER = cython.declare(cython.int, 0)  # words of a record
+LOT = cython.declare(cython.int, 2)
+SHORT_RUN = cython.declare(int64_t, 8)
+WORTH_DEALING = cython.declare(int64_t, 16)
+MOST_BUCKETS = cython.declare(int64_t, 4096)  # more would be filled out of cache
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def is_before(first: Words, second: Words) -> cython.bint:
+    a, b = cython.cast(Call, first), cython.cast(Call, second)
+    if a.receiver != b.receiver:
+        return a.receiver < b.receiver
+    return a.rank < b.rank if a.rank != b.rank else a.lot < b.lot
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def copy(target: Words, source: Words, width: int64_t) -> cython.void:
+    memcpy(target, source, 32)
+    for word in range(4, width):
+        target[word] = source[word]
+
+
+def deal(source: Words, other: Words, count: int64_t, width: int64_t, stays: bool) -> int:
+    """Sort `source` in place if it `stays`, else into `other`. Returns -1 if there is no memory."""
+    word: cython.int = RECEIVER
+    low: uint64_t = 0
+    span: uint64_t = 0
+    if count > WORTH_DEALING:
+        span = choose_key(source, count, width, cython.address(word), cython.address(low))
+    if not span:
+        merge_sort(source, other, count, width)
+        if not stays:
+            memcpy(other, source, 8 * count * width)
+        return 0
+    shift: cython.int = 0
+    while span >> shift > cython.cast(uint64_t, min(2 * count, MOST_BUCKETS)):
+        shift += 1
+    buckets: int64_t = (span >> shift) + 1
+    # First each bucket's size, one place on. Then its start, and at last its end.
+    ends = cython.cast(Words, calloc(buckets + 1, 8))
+    if not ends:
+        return -1
+    largest: int64_t = 0
+    for index in range(count):
+        ends[(source[index * width + word] - low >> shift) + 1] += 1
+    for bucket in range(buckets):
+        largest = max(largest, ends[bucket + 1])
+        ends[bucket + 1] += ends[bucket]
+    for index in range(count):
+        place = ends + (source[index * width + word] - low >> shift)
+        copy(other + place[0] * width, source + index * width, width)
+        place[0] += 1
+    status: cython.int = 0
+    if largest <= WORTH_DEALING:  # no call has far to go
+        insertion_sort(other, source, count, width)
+        if stays:
+            memcpy(source, other, 8 * count * width)
+    else:
+        start: int64_t = 0
+        for bucket in range(buckets):
+            if ends[bucket] > start:
+                size, offset = ends[bucket] - start, start * width
+                status |= deal(other + offset, source + offset, size, width, not stays)
+                start = ends[bucket]
+    free(ends)
+    return status
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def choose_key(
+    records: Words,
+    count: int64_t,
+    width: int64_t,
+    word: cython.p_int,
+    low: cython.pointer[uint64_t],
+) -> uint64_t:
+    """Finds the word to deal by, and its least value. Returns its span, or 0 if there is none."""
+    first = cython.cast(Call, records)
+    least, greatest, least_lot, greatest_lot = first.receiver, first.receiver, first.lot, first.lot
+    one_rank: cython.bint = True
+    for index in range(count):
+        call = cython.cast(Call, records + index * width)
+        least, greatest = min(least, call.receiver), max(greatest, call.receiver)
+        least_lot, greatest_lot = min(least_lot, call.lot), max(greatest_lot, call.lot)
+        one_rank &= call.rank == first.rank
+    if least < greatest:
+        word[0], low[0] = RECEIVER, least
+        return greatest - least
+    word[0], low[0] = LOT, least_lot
+    return greatest_lot - least_lot if one_rank else 0
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def merge_sort(records: Words, spare: Words, count: int64_t, width: int64_t) -> cython.void:
+    if count <= SHORT_RUN:
+        insertion_sort(records, spare, count, width)
+        return
+    right, right_end = records + count // 2 * width, records + count * width
+    merge_sort(records, spare, count // 2, width)
+    merge_sort(right, spare, count - count // 2, width)
+    if not is_before(right, right - width):
+        return
+    left, left_end = spare, spare + (right - records)
+    memcpy(left, records, 8 * (left_end - left))
+    while left < left_end and right < right_end:
+        right_wins: int64_t = is_before(right, left)
+        copy(records, right if right_wins else left, width)
+        right += width * right_wins
+        left += width * (1 - right_wins)
+        records += width
+    memcpy(records, left, 8 * (left_end - left))
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def insertion_sort(records: Words, held: Words, count: int64_t, width: int64_t) -> cython.void:
+    for index in range(1, count):
+        hole = records + index * width
+        if is_before(hole, hole - width):
+            copy(held, hole, width)
+            while hole > records and is_before(held, hole - width):
+                copy(hole, hole - width, width)
+                hole -= width
+            copy(hole, held, width)

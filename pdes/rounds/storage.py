@@ -1,0 +1,85 @@
+"""The memory that compiled code works on, and the frames that tell it where each piece is."""
+
+from typing import Any
+
+import numpy as np
+
+from pdes.rounds.compiler import frame
+from pdes.rounds.compiler.needs import Binding, Calls, Merges
+from pdes.rounds.compiler.program import Program
+from pdes.rounds.journal import Journal
+from pdes.rounds.population import Population
+from pdes.rounds.roster import Roster
+
+
+class Storage:
+    def __init__(self, program: Program, populations: list[Population], tasks: int) -> None:
+        self.program, self.populations = program, populations
+        self.of = {population.kind: population for population in populations}
+        size, steps = populations[0].count, program.steps.values()
+        self.rosters: dict[Any, Any] = {}
+        for kind in program.directory.agents:
+            counted = any(kind in needs.counted for needs in steps)
+            listed = any(kind in needs.listed for needs in steps)
+            self.rosters[kind] = Roster(self.of[kind], size, counted, listed)
+        for needs in steps:
+            columns = self.of[needs.kind].columns
+            for name in needs.drafted:
+                columns[frame.draft_of(name)] = np.empty_like(columns[name])
+        self.journals: dict[Any, Any] = {
+            key: Journal(width, tasks, tasks if self.targets_of(key) else 1)
+            for key, width in program.widths.items()
+        }
+        # The spare words keep each task's frame off its neighbour's cache lines.
+        self.frames = np.zeros((tasks, frame.BINDINGS // 8 + len(program.bindings) + 16), np.uint64)
+        self.headers = self.frames[:, frame.ROUND // 8 : frame.BIDDER_IDS // 8]
+        self.bidders: Population | None = None
+        self.bind()
+
+    def targets_of(self, key: Any) -> Population | None:
+        """Those among whom a journal's parts are cut."""
+        match key:
+            case Calls(step):
+                return self.populations[step.kind]
+            case Merges(kind) if kind.role == "cell":
+                return self.of[kind]
+        return None
+
+    def bind(self) -> None:
+        """Call it whenever a column has moved, or agents have been born."""
+        for index, binding in enumerate(self.program.bindings, frame.BINDINGS // 8):
+            # A journal's parts must stay as they are cut while it holds records.
+            if binding.what not in ("scale", "last") or not self.journals[binding.subject]:
+                self.frames[:, index] = self.word_for(binding)
+        if self.bidders:
+            bidders, self.bidders = self.bidders, None
+            self.bind_bidders(bidders)
+
+    def bind_bidders(self, bidders: Population) -> None:
+        if bidders is not self.bidders:
+            self.bidders = bidders
+            self.frames[:, frame.BIDDER_IDS // 8] = bidders.columns["<id>"].ctypes.data
+            self.frames[:, frame.VERDICTS // 8] = bidders.columns["<accepted>"].ctypes.data
+
+    def word_for(self, binding: Binding) -> Any:
+        match binding:
+            case "column", kind, name:
+                return self.of[kind].columns[name].ctypes.data
+            case "own", needs, name:
+                name = frame.draft_of(name) if name in needs.drafted else name
+                return self.of[needs.kind].columns[name].ctypes.data
+            case "born", kind, _:
+                return self.of[kind].born
+            case "crowds", kind, _:
+                return self.rosters[kind].crowd_array.ctypes.data
+            case "heads", kind, _:
+                return self.rosters[kind].head_array.ctypes.data
+            case "table", number, _:
+                return self.program.tables[number][1].ctypes.data
+            case "journal", key, _:
+                return self.journals[key].addresses()
+        targets = self.targets_of(binding.subject)
+        count = max(1, targets.born) if targets else 1
+        if binding.what == "last":
+            return count - 1
+        return (self.journals[binding.subject].parts << 32) // count

@@ -1,0 +1,58 @@
+"""The one vocabulary of all spaces.
+
+The methods that take cells are written in the Python that `pdes.jit` compiles, so the reference and
+the compiled engines share one geometry. A space's attributes are constants to the compiler.
+"""
+
+from collections.abc import Iterator
+from typing import Self
+
+from pdes.errors import InputError, ModelError
+
+OUTSIDE = -1
+MOST_CELLS = 2**31 - 1
+
+
+class Space:
+    """Cells, numbered from 0, and the steps that lead from each to its neighbours."""
+
+    def __init__(self, size: int) -> None:
+        if size > MOST_CELLS:
+            raise InputError(f"A space can have at most {MOST_CELLS:,} cells, not {size:,}.")
+        self.size = size
+
+    def degree(self, cell: int) -> int:
+        """The number of directions from `cell`."""
+        raise NotImplementedError
+
+    def neighbour(self, cell: int, direction: int) -> int:
+        """The cell one step away, or -1 beyond an edge."""
+        raise NotImplementedError
+
+    def distance(self, cell: int, goal: int) -> int:
+        """The fewest steps from `cell` to `goal`."""
+        raise NotImplementedError
+
+    def towards(self, cell: int, goal: int) -> int:
+        """The next cell on a shortest path, or `cell` itself if it is the goal."""
+        raise NotImplementedError
+
+    def around(self, cell: int, radius: int) -> Iterator[int]:
+        """Each cell within `radius` steps, once, in a fixed order. `cell` is one of them."""
+        raise NotImplementedError
+
+    def _reaching(self, radius: int) -> Self:
+        """This space, ready for neighbourhoods of up to `radius`."""
+        return self
+
+    def _is_within(self, cell: int, goal: int, radius: int) -> bool:
+        return self.distance(cell, goal) <= radius
+
+    def _check(self, cell: int) -> None:
+        if (cell < 0) | (cell >= self.size):  # `or` would compile to twice the blocks
+            raise ModelError(f"Cell {cell} is outside the world, of cells 0 to {self.size - 1}.")
+
+    def _check_step(self, cell: int, direction: int) -> None:
+        degree = self.degree(cell)
+        if (direction < 0) | (direction >= degree):
+            raise ModelError(f"Cell {cell} has {degree} directions from 0, so not {direction}.")

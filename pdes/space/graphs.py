@@ -1,0 +1,117 @@
+"""Any directed graph as a space. Each cell's neighbourhood is found once, before the run."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.errors import InputError, ModelError, whole_number
+from pdes.space.base import Space
+
+MOST_PAIRS = 200_000_000  # of a cell and one within its radius
+
+
+class Graph(Space):
+    """`size` cells, and `edges` as pairs (from, to). For an undirected graph, give both ways.
+
+    A cell's directions are its edges, in the order given. `distance`, `towards` and `around` reach
+    as far as the world's radius.
+    """
+
+    def __init__(self, size: int, edges: Iterable[Iterable[int]]) -> None:
+        super().__init__(whole_number("size", size, 1))
+        pairs = checked_edges(edges, self.size)
+        pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
+        self._first_edge = np.searchsorted(pairs[:, 0], np.arange(self.size + 1))
+        self._heads = pairs[:, 1].copy()
+        self._survey(1)
+
+    def degree(self, cell: int) -> int:
+        self._check(cell)
+        return int(self._first_edge[cell + 1] - self._first_edge[cell])
+
+    def neighbour(self, cell: int, direction: int) -> int:
+        self._check_step(cell, direction)
+        return int(self._heads[self._first_edge[cell] + direction])
+
+    def distance(self, cell: int, goal: int) -> int:
+        return int(self._distances[self._pair(cell, goal)])
+
+    def towards(self, cell: int, goal: int) -> int:
+        return int(self._hops[self._pair(cell, goal)])
+
+    def around(self, cell: int, radius: int) -> Iterator[int]:
+        self._check(cell)
+        if radius > self._radius:
+            raise ModelError(f"A radius of {radius} is beyond the world's, {self._radius}.")
+        for pair in range(self._first_pair[cell], self._first_pair[cell + 1]):
+            if self._distances[pair] <= radius:
+                yield int(self._goals[pair])
+
+    def _is_within(self, cell: int, goal: int, radius: int) -> bool:
+        pair = self._find(cell, goal)
+        return pair >= 0 and bool(self._distances[pair] <= radius)
+
+    def _pair(self, cell: int, goal: int) -> int:
+        pair = self._find(cell, goal)
+        if pair < 0:
+            raise ModelError(
+                f"No path from cell {cell} to cell {goal} is within the world's radius, "
+                f"{self._radius}, and a graph knows no longer ones."
+            )
+        return pair
+
+    def _find(self, cell: int, goal: int) -> int:
+        self._check(cell)
+        self._check(goal)
+        low, high = int(self._first_pair[cell]), int(self._first_pair[cell + 1])
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self._goals[middle] <= goal else (low, middle)
+        return low if self._goals[low] == goal else -1
+
+    def _reaching(self, radius: int) -> Self:
+        if radius == self._radius:
+            return self
+        wider = copy.copy(self)
+        wider._survey(radius)
+        return wider
+
+    def _survey(self, radius: int) -> None:
+        """Breadth first from all cells at once. A pair's key is cell * size + goal."""
+        cells = np.arange(self.size)
+        rings = [(cells * (self.size + 1), cells)]  # keys, and the first hop of each
+        while len(rings) <= radius and len(rings[-1][0]):
+            keys, hops = rings[-1]
+            sources, goals = np.divmod(keys, self.size)
+            degrees = np.diff(self._first_edge)[goals]
+            if degrees.sum() + sum(len(ring[0]) for ring in rings) > MOST_PAIRS:
+                raise InputError(f"This graph's neighbourhoods of radius {radius} are too large.")
+            parents = np.repeat(np.arange(len(keys)), degrees)
+            shifts = self._first_edge[goals] - (np.cumsum(degrees) - degrees)
+            heads = self._heads[np.arange(len(parents)) + shifts[parents]]
+            found, firsts = np.unique(sources[parents] * self.size + heads, return_index=True)
+            new = ~np.isin(found, np.concatenate([ring[0] for ring in rings]), assume_unique=True)
+            rings.append((found[new], (heads if len(rings) == 1 else hops[parents])[firsts[new]]))
+        keys, hops = map(np.concatenate, zip(*rings, strict=True))
+        order = np.argsort(keys)
+        self._radius = radius
+        self._first_pair = np.searchsorted(keys[order], np.arange(self.size + 1) * self.size)
+        self._goals, self._hops = keys[order] % self.size, hops[order]
+        self._distances = np.repeat(np.arange(len(rings)), [len(ring[0]) for ring in rings])[order]
+
+
+def checked_edges(edges: Any, size: int) -> NDArray[np.int64]:
+    try:
+        pairs = edges if isinstance(edges, np.ndarray) else np.array([[*edge] for edge in edges])
+    except (TypeError, ValueError):
+        pairs = np.zeros(1)
+    if not pairs.size:
+        return np.zeros((0, 2), np.int64)
+    if pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu":
+        raise InputError("A graph's edges must be pairs of cell numbers.")
+    for edge in pairs[((pairs < 0) | (pairs >= size)).any(axis=1)][:1].tolist():
+        raise InputError(f"The edge {tuple(edge)} is outside the graph, of cells 0 to {size - 1}.")
+    return pairs.astype(np.int64)
