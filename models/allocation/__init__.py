@@ -46,12 +46,12 @@ class Agent:
 
     def look(self, ctx: pdes.RoundContext) -> int:
         """One of the open tasks in view, each as likely as any other."""
-        task, seen = NOWHERE, 0
+        task, best = NOWHERE, -1.0
         for site in ctx.neighbours(ctx.observer.radius):
             if site.demand > 0:
-                seen += 1
-                if ctx.rng.integers(seen) == 0:
-                    task = site.id
+                lot = ctx.rng.random()
+                if lot > best:
+                    task, best = site.id, lot
         return task
 
     def wander(self, ctx: pdes.RoundContext) -> None:

@@ -11,8 +11,12 @@ import numpy as np
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.primitives.capi import MADV_HUGEPAGE, madvise
 from cython.cimports.pdes.primitives.memory import aligned, allocate
 from cython.cimports.pdes.rounds.journal import Buffer, BufferRecord, Words
+
+PAGE = cython.declare(cython.size_t, 1 << 12)
+HUGE_PAGE = cython.declare(int64_t, 1 << 21)
 
 
 def reserve(buffer: Buffer, words: int64_t) -> int:
@@ -23,6 +27,9 @@ def reserve(buffer: Buffer, words: int64_t) -> int:
         start = cython.cast(Words, realloc(buffer.start, 8 * capacity))
         if not start:
             return -1
+        if 8 * capacity >= HUGE_PAGE:  # far fewer faults as it fills, and fewer misses as it sorts
+            slack = cython.cast(cython.size_t, start) % PAGE
+            madvise(cython.cast(cython.p_char, start) - slack, 8 * capacity + slack, MADV_HUGEPAGE)
         buffer.start, buffer.cursor, buffer.end = start, start + used, start + capacity
     return 0
 
