@@ -1,9 +1,10 @@
 """Prints each benchmark's table and draws its plot."""
 
 import argparse
+from dataclasses import fields
 from pathlib import Path
 
-from benchmarks import footprint, headline, projection, report, swarms, sweeps
+from benchmarks import colonies, footprint, headline, projection, report, swarms, sweeps
 from benchmarks.bench import Bench
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
@@ -19,6 +20,8 @@ BENCHMARKS = {
     "projection": projection.projection,
     "swarms": swarms.swarms,
     "sizes": swarms.sizes,
+    "ants": colonies.settings,
+    "ticks": colonies.curves,
 }
 
 
@@ -32,6 +35,16 @@ def parse() -> argparse.Namespace:
     add("--peer-name", default="peer", help="what the tables call that program")
     add("--swarm-peer", help="the same for a program that runs `allocation` from one home cell")
     add("--swarm-peer-name", default="peer")
+    add(
+        "--ant-config",
+        dest="ant_configs",
+        type=Path,
+        action="append",
+        default=[],
+        help="an INI file for `ants`",
+    )
+    add("--ant-peer", help="a program that runs it, with {threads} and {config}, counting ticks")
+    add("--ant-peer-name", default="peer")
     add("--out", type=Path, default=Path("out/benchmarks"), help="the folder for the plots")
     add("--update-docs", action="store_true", help="put tables and plots in docs/performance.md")
     options = parser.parse_args()
@@ -45,15 +58,16 @@ def parse() -> argparse.Namespace:
 
 def main() -> None:
     options = parse()
-    peers = options.peer, options.peer_name, options.swarm_peer, options.swarm_peer_name
-    bench = Bench(options.rounds, options.length, *peers)
+    bench = Bench(
+        **{field.name: getattr(options, field.name) for field in fields(Bench) if field.init}
+    )
     folder = PAGE.parent / "plots" if options.update_docs else options.out
     for name in options.names or BENCHMARKS:
         table = BENCHMARKS[name](bench)
         print(f"## {name}\n\n{table.markdown()}\n", flush=True)
         if table.plots:
             report.draw(table.plots, folder / f"{name}.png")
-        if options.update_docs:
+        if options.update_docs and table.rows:
             report.replace_table(PAGE, name, table)
 
 

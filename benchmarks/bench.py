@@ -3,6 +3,7 @@
 import timeit
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 from benchmarks.peers import LOOKAHEAD, LPS, MEAN, POPULATION
 from benchmarks.timing import Race, duel
@@ -19,7 +20,10 @@ class Bench:
     peer_name: str
     swarm_peer: str | None
     swarm_peer_name: str
-    races: dict[tuple[bool, float, float, float], Race] = field(default_factory=dict)
+    ant_peer: str | None
+    ant_peer_name: str
+    ant_configs: list[Path]
+    races: dict[tuple[bool, float, float, float], Race] = field(default_factory=dict, init=False)
 
     def horizon(self, microseconds: float) -> float:
         """For standard PHOLD whose events take about this long."""

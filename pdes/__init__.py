@@ -6,6 +6,7 @@ from pdes.errors import InputError, ModelError, WorkerError
 from pdes.model import Model
 from pdes.result import Result
 from pdes.rounds.context import RoundContext
+from pdes.rounds.trails import Trails
 from pdes.rounds.world import Repeat, World
 from pdes.runner import run
 from pdes.space.graphs import Graph
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "RoundContext",
     "Torus",
+    "Trails",
     "WorkerError",
     "World",
     "compare",

@@ -87,6 +87,7 @@ def compare(
     placement: Iterable[int] | None = None,
     compiled: bool = False,
     out: str | os.PathLike[str] | None = None,
+    record: str | os.PathLike[str] | None = None,
     progress: bool | Report | None = None,
     max_depth: int = MAX_DEPTH,
     reference: bool = True,
@@ -94,7 +95,7 @@ def compare(
     """Run `model` on the reference engine, the sequential one, and each number of `workers`.
 
     The options are those of `run`. `placement` is for the most workers, and wraps round for fewer.
-    Only the first run prints, and writes to `out`. `reference=False` leaves out the slowest run.
+    Only the first run prints, records and writes. `reference=False` leaves out the slowest run.
     """
     given = workers if isinstance(workers, Iterable) else [workers]
     counts = [whole_number("workers", count, 1, MOST_WORKERS) for count in given]
@@ -106,7 +107,7 @@ def compare(
     plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
     runs = [variant(widest, *plan) for plan in dict.fromkeys(plans)]
 
-    results = [summarise(model, execute(runs[0], out, progress))]
+    results = [summarise(model, execute(runs[0], out, progress, record=record))]
     with silence():
         results += [summarise(model, execute(options, None, progress)) for options in runs[1:]]
         for options, result in zip(runs, results, strict=True):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from pdes.kernel.directory import Directory, take_census
@@ -25,6 +26,7 @@ class Job:
     """The compiled handlers, a `pdes.jit.program.Program`, in a compiled run."""
     tracing: bool = False
     """Whether each event also outputs a `Step`, for `compare`."""
+    record: Path | None = None
     began: float = field(default_factory=time.perf_counter)
 
     def begin(self) -> None:
@@ -54,3 +56,4 @@ class Outcome:
     stats: Stats
     columns: dict[type, dict[str, Any]] = field(default_factory=dict)
     observer: Any = None
+    trails: Any = None

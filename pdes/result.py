@@ -49,6 +49,8 @@ class Result:
     """For a world's cells and each class of its agents, every field as an array."""
     observer: Any = field(repr=False)
     """A world's final observer."""
+    trails: Any = field(repr=False)
+    """A world's trails as its last round left them, if it has any."""
     tables: Mapping[str, dict[str, NDArray[Any]]] = field(repr=False)
     """For each table, its columns by name: `time`, `lp`, then the fields. Rows in event order."""
     events: int

@@ -20,6 +20,7 @@ from pdes.output.sink import Sink
 from pdes.reference import run_reference
 from pdes.result import Result
 from pdes.rounds.engine import compile_world, run_rounds
+from pdes.rounds.frames import check_recordable
 from pdes.rounds.world import World
 from pdes.state.constants import forget_proofs
 from pdes.state.shapes import forget_layouts
@@ -42,6 +43,7 @@ def run(
     placement: Iterable[int] | None = None,
     compiled: bool = False,
     out: str | os.PathLike[str] | None = None,
+    record: str | os.PathLike[str] | None = None,
     progress: bool | Report | None = None,
     max_depth: int = MAX_DEPTH,
 ) -> Result:
@@ -56,13 +58,14 @@ def run(
         placement: A starting worker for each LP. By default each class is split into blocks.
         compiled: Run the handlers as machine code, with the same result. A world always is.
         out: A folder. Tables stream to `NAME.csv` in it, and load on demand.
+        record: A file, to which a frame of each round of a world streams, as PNG TAR.
         progress: Whether to draw a bar, by default on a terminal. Or a function, which is called
             now and then with the committed time and the number of events.
         max_depth: The longest chain of zero-delay events, of repeats or of waves of messages, that
             is not taken for an endless one.
     """
     options = settle(model, until, seed, workers, engine, placement, compiled, max_depth)
-    return summarise(model, execute(options, out, progress))
+    return summarise(model, execute(options, out, progress, record=record))
 
 
 def summarise(model: Model | World, result: Result) -> Result:
@@ -157,12 +160,16 @@ def execute(
     progress: bool | Report | None = False,
     on_step: Callable[[Step], None] | None = None,
     engine: Callable[[Job, Options], Outcome] | None = None,
+    record: str | os.PathLike[str] | None = None,
 ) -> Result:
     """A run without its summary. `on_step` asks for a trace, and `engine` overrides the name."""
+    if record is not None:
+        check_recordable(options.model)
     sink = Sink(None if out is None else make_folder(out), on_step)
     try:
         with reporting(progress, options.engine, options.until) as report:
             job = make_job(options, sink, report, tracing=on_step is not None)
+            job.record = None if record is None else Path(record)
             outcome = (engine or run_engine)(job, options)
     finally:
         tables = sink.close()
@@ -172,6 +179,7 @@ def execute(
         states=outcome.states,
         columns=outcome.columns,
         observer=outcome.observer,
+        trails=outcome.trails,
         tables=tables,
         events=outcome.events,
         time=outcome.time,

@@ -2,8 +2,10 @@
 
 import contextlib
 import dataclasses
+import itertools
 import json as json_format
 import math
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,6 +29,10 @@ Compiled = Annotated[bool, Parameter(help="Run the handlers as machine code.")]
 Out = Annotated[Path | None, Parameter(help="A folder for the tables and the model's picture.")]
 Config = Annotated[Path | None, Parameter(help="A TOML or INI file of flags. A flag beats it.")]
 MaxDepth = Annotated[int, Parameter(help="The longest chain of zero-delay events.")]
+Record = Annotated[bool, Parameter(help="Record a world's rounds as frames, for `pdes play`.")]
+RecordPrefix = Annotated[
+    str, Parameter(help="Without --out, what the recording's path starts with.")
+]
 Json = Annotated[bool, Parameter(help="Print one JSON object, and nothing else.")]
 
 
@@ -46,11 +52,14 @@ def run(
     engine: EngineFlag = None,
     compiled: Compiled = False,
     out: Out = None,
+    record: Record = False,
+    record_prefix: RecordPrefix = "",
     config: Config = None,
     max_depth: MaxDepth = MAX_DEPTH,
     json: Json = False,
 ) -> int:
     """Run a model. `pdes run MODEL --help` lists the model's own flags too."""
+    recording = recording_path(subject, out, record_prefix) if record else None
     with prints_aside(json):
         result = pdes.run(
             subject.model,
@@ -60,10 +69,12 @@ def run(
             engine=engine,
             compiled=compiled,
             out=out,
+            record=recording,
             max_depth=max_depth,
         )
-    print(as_json(record(subject.name, result)) if json else as_text(subject.name, result))
+    print(as_json(as_object(subject.name, result)) if json else as_text(subject.name, result))
     write_picture(subject.model, result, out)
+    announce(recording)
     return 0
 
 
@@ -77,6 +88,8 @@ def compare(
     compiled: Compiled = False,
     reference: Annotated[bool, Parameter(help="Run the slow reference engine too.")] = True,
     out: Out = None,
+    record: Record = False,
+    record_prefix: RecordPrefix = "",
     config: Config = None,
     max_depth: MaxDepth = MAX_DEPTH,
     json: Json = False,
@@ -86,6 +99,7 @@ def compare(
         counts = [int(count) for count in workers.split(",")]
     except ValueError:
         raise InputError(f"--workers takes numbers such as 1,2,4, not {workers!r}.") from None
+    recording = recording_path(subject, out, record_prefix) if record else None
     with prints_aside(json):
         comparison = pdes.compare(
             subject.model,
@@ -96,6 +110,7 @@ def compare(
             compiled=compiled,
             reference=reference,
             out=out,
+            record=recording,
             max_depth=max_depth,
         )
     first, divergence = comparison.results[0], comparison.divergence
@@ -108,13 +123,33 @@ def compare(
             "digest": first.digest if comparison.ok else None,
             "summary": first.summary,
             "divergence": divergence and dataclasses.asdict(divergence),
-            "runs": [{**record(subject.name, run), "speedup": speedup} for run, speedup in pairs],
+            "runs": [
+                {**as_object(subject.name, run), "speedup": speedup} for run, speedup in pairs
+            ],
         }
         print(as_json(verdict))
     else:
         print("\n".join([str(comparison), *listing(first.summary)]))
     write_picture(subject.model, first, out)
+    announce(recording)
     return 0 if comparison.ok else 1
+
+
+def play(
+    file: Path,
+    *,
+    out: Annotated[
+        Path | None, Parameter(help="The GIF. By default, beside the recording.")
+    ] = None,
+    frames: Annotated[int, Parameter(help="The most frames to show, evenly spaced.")] = 300,
+) -> int:
+    """Turn a recording into an animation."""
+    from pdes.output import playback  # Pillow is slow to import
+
+    out = out or file.parent / f"{file.stem}.gif"
+    shown, recorded = playback.play(file, out, frames)
+    print(f"Wrote {out}, with {shown:,} of {recorded:,} frames")
+    return 0
 
 
 def models(json: bool) -> int:
@@ -136,7 +171,7 @@ def prints_aside(json: bool) -> Iterator[None]:
         yield
 
 
-def record(name: str, result: pdes.Result) -> dict[str, Any]:
+def as_object(name: str, result: pdes.Result) -> dict[str, Any]:
     fields = "engine workers seed events time reason digest seconds"
     return {
         "model": name,
@@ -205,4 +240,18 @@ def write_picture(model: pdes.Model | pdes.World, result: pdes.Result, out: Path
     if not hasattr(figure, "savefig"):
         raise pdes.ModelError(f"A model's picture must return a matplotlib figure, not {figure!r}.")
     figure.savefig(path)
-    print(f"Wrote {path}", file=sys.stderr)
+    announce(path)
+
+
+def announce(path: Path | None) -> None:
+    if path is not None:
+        print(f"Wrote {path}", file=sys.stderr)
+
+
+def recording_path(subject: Subject, out: Path | None, prefix: str) -> Path:
+    """Outside an output folder, it never takes the place of an earlier one."""
+    if out is not None:
+        return out / "recording.tar"
+    start = prefix.replace("\\", "/") + Path(subject.name).stem
+    paths = (Path(f"{start}_{number}.tar") for number in itertools.count(1))
+    return next(path for path in paths if not os.path.lexists(path))

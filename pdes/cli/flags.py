@@ -92,7 +92,8 @@ def parse(
         app.help_print([])
         return None
 
-    tokens = [*config_tokens(tokens, {**model, **options}), *tokens]
+    aliases = getattr(build, "config_aliases", {})
+    tokens = [*config_tokens(tokens, {**model, **options}, aliases), *tokens]
     try:
         given = app.parse_args(tokens, exit_on_error=False, print_error=False)[1].arguments
     except cyclopts.CycloptsError as error:
@@ -107,17 +108,19 @@ def parse(
     return chosen, {name: value for name, value in given.items() if name in model}
 
 
-def config_tokens(tokens: list[str], parameters: Parameters) -> list[str]:
+def config_tokens(
+    tokens: list[str], parameters: Parameters, aliases: Mapping[str, Any]
+) -> list[str]:
     """The config file's settings as flags, but for those that the command line gives itself."""
     words = [word for token in tokens for word in token.split("=", 1)]
-    if "--config" not in words[:-1]:
+    if "--config" not in words[:-1] or "config" not in parameters:
         return []
     path = Path(words[words.index("--config") + 1])
     names = {name.lower(): name for name in parameters if name != "config"}
     found = []
-    for key, value in read_config(path).items():
+    for key, value in unaliased(read_config(path), aliases, path).items():
         if key not in names:
-            hint = did_you_mean(key, names)
+            hint = did_you_mean(key, [*names, *aliases])
             raise InputError(f"The config file {path} has the unknown key {key!r}.{hint}")
         name = names[key]
         if flag(name) not in words and flag("no_" + name) not in words:
@@ -125,6 +128,17 @@ def config_tokens(tokens: list[str], parameters: Parameters) -> list[str]:
             texts = [as_text(item, parameters[name].annotation, path) for item in items]
             found += [f"{flag(name)}={text}" for text in texts]
     return found
+
+
+def unaliased(settings: dict[str, Any], aliases: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """An alias stands for a flag's name, or for that and a function that converts the value."""
+    for key in aliases.keys() & settings.keys():
+        name, convert = (aliases[key], None) if isinstance(aliases[key], str) else aliases[key]
+        if name in settings:
+            raise InputError(f"The config file {path} gives both {key} and {name}, which are one.")
+        value = settings.pop(key)
+        settings[name] = convert(value) if convert else value
+    return settings
 
 
 def as_text(value: Any, hint: Any, config: Path) -> str:

@@ -24,8 +24,10 @@ Parallel discrete-event simulation, with one result on any number of workers.
   pdes models [--json]            List the registered models.
   pdes run MODEL [OPTIONS]        Run a model.
   pdes compare MODEL [OPTIONS]    Run it on several engines, and check that they agree.
+  pdes play FILE [OPTIONS]        Turn a recording into an animation.
 
-MODEL is a registered name, or a file.py with a function build(...) that returns a pdes.Model.
+MODEL is a registered name, or a file.py with a function build(...) that returns a pdes.Model
+or a pdes.World.
 `pdes run MODEL --help` lists the options and the model's own flags.
 Exit codes: 0 done, 1 the model failed or the runs differ, 2 bad input."""
 
@@ -63,10 +65,22 @@ def dispatch(tokens: list[str]) -> int:
             return commands.models(json=len(tokens) > 1)
         case ["models", *rest]:
             raise InputError(f"`pdes models` takes only --json, not {' '.join(rest)}.")
+        case ["play", *rest]:
+            return play_command(rest)
         case [name, *rest] if name in MODEL_COMMANDS:
             return run_command(name, rest)
-    hint = did_you_mean(tokens[0], ["models", *MODEL_COMMANDS])
+    hint = did_you_mean(tokens[0], ["models", "play", *MODEL_COMMANDS])
     raise InputError(f"There is no command {tokens[0]!r}.{hint} See `pdes --help`.")
+
+
+def play_command(tokens: list[str]) -> int:
+    name, tokens = flags.split_model(commands.play, tokens)
+    parsed = flags.parse("pdes play FILE", commands.play, None, tokens)
+    if parsed is None:
+        return 0
+    if name is None:
+        raise InputError("`pdes play` needs a recording, such as results/recording.tar.")
+    return commands.play(Path(name), **parsed[0])
 
 
 def run_command(command_name: str, tokens: list[str]) -> int:

@@ -3,6 +3,8 @@
 The others are written once, in the Python that `pdes.jit` compiles.
 """
 
+import math
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
@@ -35,7 +37,10 @@ class RoundContext:
     """The world's space."""
     observer: Any
     """The observer, to read and to add to."""
+    trails: Any
+    """For the observer: all the trails. `strongest(layers)` gives an array over the cells."""
     _radius: int
+    _layers: int
 
     # Reading. All of it shows the world as it stood when the phase began.
 
@@ -67,6 +72,10 @@ class RoundContext:
             slot = self._resident(kind, number, slot)
             yield self._agent(kind, slot)
 
+    def trail(self, layer: int, cell: Any = None) -> float:
+        """The strength of one layer of the world's trails in a cell, by default this one."""
+        return self._strength(self._place(layer, self.here if cell is None else self._near(cell)))
+
     # Writing. All of it lands when the phase ends, in the order of ids.
 
     def step(self, direction: int) -> bool:
@@ -95,6 +104,13 @@ class RoundContext:
     def minimise(self, target: Any, /, **values: float) -> None:
         """Lower fields of any cell, or of `ctx.observer`, to at most these values."""
         raise NotImplementedError
+
+    def deposit(self, layer: int, amount: float, cell: Any = None) -> None:
+        """Add to one layer of the world's trails in any cell, by default this one."""
+        if not math.isfinite(amount):
+            raise ModelError(f"A deposit must be a finite number, not {amount}.")
+        place = self._place(layer, self.here if cell is None else self._number(cell))
+        self._deposit(place, float(amount))
 
     def spawn(self, kind: type, cell: Any = None, /, **fields: float) -> None:
         """Add an agent like the first of its class, but for `fields`. By default, in this cell."""
@@ -134,7 +150,8 @@ class RoundContext:
         """Like `claim`, but `rule` decides: it is called on `to` for each proposal in turn."""
         raise NotImplementedError
 
-    # Output. The observer has these, `round`, `repetition`, `rng`, `space`, and the last two.
+    # Output. The observer has these, `round`, `repetition`, `rng`, `space`,
+    # `trails`, and the last two.
 
     def emit(self, table: str, /, **fields: Any) -> None:
         """Add a row to an output table. Its `time` is the round, and its `lp` is `ctx.id`."""
@@ -170,6 +187,21 @@ class RoundContext:
                 for agent in self.agents(kind, cell):
                     if not self._is_own(kind) or agent.id != self.id:
                         yield agent.id
+
+    def _place(self, layer: int, cell: int) -> int:
+        if (layer < 0) | (layer >= self._layers):
+            raise ModelError(f"The trails have {self._layers} layers from 0, so not {layer}.")
+        size: int = self.space.size
+        return self._whole(layer) * size + cell
+
+    def _whole(self, number: int) -> int:
+        return operator.index(number)
+
+    def _strength(self, place: int) -> float:
+        raise NotImplementedError
+
+    def _deposit(self, place: int, amount: float) -> None:
+        raise NotImplementedError
 
     def _cell(self, number: int) -> Any:
         raise NotImplementedError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdes.job import Job
-from pdes.rounds.engine import scheduled
+from pdes.rounds.engine import hash_trails, scheduled
 from pdes.rounds.kinds import Column
 from pdes.rounds.schedule import Schedule
 
@@ -21,8 +21,10 @@ class Parting:
 def find_parting(first: Job, workers: int, second: Job, other_workers: int) -> Parting | None:
     with scheduled(first, workers) as (ours, _), scheduled(second, other_workers) as (theirs, _):
         for step, other in zip(ours.advance(), theirs.advance(), strict=False):
+            if (step := step or other) is None:
+                continue
             label = ours.directory.label(step)
-            if step != other:
+            if step != other or ours.rounds != theirs.rounds:
                 return Parting(ours.rounds, 0, step.name, f"only one of them runs {label} next")
             if found := difference(ours, theirs):
                 return Parting(ours.rounds, found[0], step.name, f"after {label}, {found[1]}")
@@ -39,6 +41,8 @@ def difference(ours: Schedule, theirs: Schedule) -> tuple[int, str] | None:
                 member = columns["id"].item(row) if one.kind.role == "agent" else row
                 values = f"{column[row]} against {rivals[name][row]}"
                 return member, f"{one.kind.name} {member} has a different {name}: {values}"
+    if hash_trails(ours) != hash_trails(theirs):
+        return 0, "their trails differ"
     if ours.job.sink.row_hash != theirs.job.sink.row_hash:
         return 0, "they have emitted different rows"
     return None

@@ -1,14 +1,19 @@
 """Runs a world: sets up an engine, follows the schedule, and gathers the outcome."""
 
+import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 from pdes.job import Job, Outcome
+from pdes.output.recording import Recorder
 from pdes.result import Stats
 from pdes.rounds.crew import Crew
 from pdes.rounds.digest import hash_column
 from pdes.rounds.directory import Directory
+from pdes.rounds.frames import draw_frame
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.population import populate
 from pdes.rounds.reference import Reference
@@ -32,20 +37,22 @@ def scheduled(job: Job, workers: int) -> Iterator[tuple[Schedule, Crew]]:
         if job.program:
             from pdes.rounds.threads import Threads
 
-            engine: Engine = Threads(job.program, populations, crew)
+            engine: Engine = Threads(job.program, populations, crew, job.seed)
             yield Schedule(job, job.program.directory, engine), crew
         else:
             directory = Directory(world._batches)
-            yield Schedule(job, directory, Reference(world, directory, populations)), crew
+            yield Schedule(job, directory, Reference(world, directory, populations, job.seed)), crew
 
 
 def run_rounds(job: Job, workers: int) -> Outcome:
     with scheduled(job, workers) as (schedule, crew):
         job.begin()
-        for _ in schedule.advance():
-            pass
+        if job.record:
+            record(schedule, job.record)
+        else:
+            deque(schedule.advance(), maxlen=0)
         final = {each.kind: each.living() for each in schedule.engine.populations}
-        hashes: list[int] = []
+        hashes = [hash_trails(schedule)]
 
         def add_hash(field: tuple[Kind, str]) -> None:
             kind, name = field
@@ -60,12 +67,35 @@ def run_rounds(job: Job, workers: int) -> Outcome:
         states=Agents({kind: final[kind] for kind in directory.agents}),
         columns={kind.cls: columns for kind, columns in final.items() if kind.role != "observer"},
         observer=plain_object(directory.observer, final[directory.observer], 0),
+        trails=job.model.trails and schedule.watch.trails,
         events=schedule.agent_steps,
         time=float(schedule.rounds),
         reason=schedule.reason,
         event_hash=schedule.rounds,
         state_hash=sum(hashes),
         stats=Stats(processed=schedule.agent_steps),
+    )
+
+
+def record(schedule: Schedule, path: Path) -> None:
+    directory = schedule.directory
+    with closing(Recorder(path)) as recorder:
+        began = time.perf_counter()
+        for step in schedule.advance():
+            if step is None:
+                seconds = time.perf_counter() - began
+                agents = sum(map(schedule.engine.count_active, directory.agents[:1]))
+                recorder.add_frame(
+                    draw_frame(schedule.job.model, directory, schedule.watch), agents, seconds
+                )
+                began = time.perf_counter()
+
+
+def hash_trails(schedule: Schedule) -> int:
+    store = schedule.engine.trails
+    chunks = store.chunks(schedule.watch.round) if store else ()
+    return (
+        sum(hash_column(("", "trails"), strengths, places) for places, strengths in chunks) % 2**64
     )
 
 

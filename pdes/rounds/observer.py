@@ -8,8 +8,9 @@ from pdes.kernel.rng import Rng, reseed
 from pdes.kernel.rules import as_row
 from pdes.rounds.directory import Directory, Step
 from pdes.rounds.kinds import Column
+from pdes.rounds.trails import TrailMap, no_trails
 from pdes.rounds.views import view
-from pdes.space.base import Space
+from pdes.rounds.world import World
 from pdes.state.copier import Copier
 
 if TYPE_CHECKING:
@@ -21,8 +22,8 @@ class Watch:
 
     id = 0
 
-    def __init__(self, space: Space, directory: Directory, engine: "Engine") -> None:
-        self.space = space
+    def __init__(self, world: World, directory: Directory, engine: "Engine") -> None:
+        self.space, self._trails = world.space, world.trails
         self.rng = Rng(0, 0)
         self.round = self.repetition = 0
         self.stopped = False
@@ -40,6 +41,12 @@ class Watch:
             self._directory.locate(error, step, 0, moment.round)
             raise
 
+    @property
+    def trails(self) -> TrailMap:
+        if self._trails is None:
+            raise no_trails()
+        return TrailMap(self._engine.trails, self._trails.layers, self.space.size, self.round)
+
     def emit(self, table: str, /, **fields: Any) -> None:
         self._outputs.append((table, as_row(self._copier, table, fields)))
 
@@ -56,7 +63,7 @@ class Watch:
     def __getattr__(self, name: str) -> Any:
         raise ModelError(
             f"The observer has no ctx.{name}. It has round, repetition, rng, space, count, "
-            "columns, emit and stop."
+            "columns, trails, emit and stop."
         )
 
 

@@ -20,6 +20,7 @@ from pdes.rounds.kinds import Kind
 from pdes.rounds.observer import read_only
 from pdes.rounds.population import ACTIVE, ASLEEP, DEAD, Population
 from pdes.rounds.schedule import Moment
+from pdes.rounds.trails import PlainStore, no_trails
 from pdes.rounds.views import view
 from pdes.rounds.world import World
 from pdes.state.copier import Copier
@@ -36,7 +37,10 @@ class Call(NamedTuple):
 class Reference:
     """The dead keep their slots here, so a slot is an id."""
 
-    def __init__(self, world: World, directory: Directory, populations: list[Population]) -> None:
+    def __init__(
+        self, world: World, directory: Directory, populations: list[Population], seed: int
+    ) -> None:
+        self.trails: Any = world.trails and PlainStore(world.trails, seed)
         self.world, self.directory, self.populations = world, directory, populations
         self.of = {population.kind: population for population in populations}
         self.waiting: dict[Step, list[Call]] = defaultdict(list)
@@ -122,6 +126,18 @@ class Turn(RoundContext):
     def accepted(self) -> bool:  # type: ignore[override]
         self._directory.require(self._step, "accepted")
         return bool(self._snapshot[self._own.kind]["<accepted>"][self.id])
+
+    @property
+    def _layers(self) -> int:  # type: ignore[override]
+        if self._engine.world.trails is None:
+            raise no_trails()
+        return self._engine.world.trails.layers
+
+    def _strength(self, place: int) -> float:
+        return self._engine.trails.strength(place, self.round)
+
+    def _deposit(self, place: int, amount: float) -> None:
+        self._landings.append(lambda: self._engine.trails.deposit(place, amount, self.round))
 
     def _view(self, kind: Kind, slot: int) -> Any:
         return view(kind, self._snapshot[kind], slot, own=False)

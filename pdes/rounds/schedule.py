@@ -23,6 +23,7 @@ class Moment(NamedTuple):
 
 class Engine(Protocol):
     populations: list[Population]
+    trails: Any
 
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
         """Run a step and land its writes. Returns each member's output, in the order of ids."""
@@ -81,13 +82,13 @@ class Schedule:
     def __init__(self, job: Job, directory: Directory, engine: Engine) -> None:
         self.job, self.directory, self.engine = job, directory, engine
         self.steps = plan(job.model.phases, directory)
-        self.watch = Watch(job.model.space, directory, engine)
+        self.watch = Watch(job.model, directory, engine)
         self.name_hashes = [hash_value(kind.name) for kind in directory.kinds]
         self.rounds = self.agent_steps = 0
         self.reason: Reason = "until"
 
-    def advance(self) -> Iterator[Step]:
-        """Run to the end, pausing after each step."""
+    def advance(self) -> Iterator[Step | None]:
+        """Run to the end, pausing after each step, and with None after each round."""
         engine, directory, seed = self.engine, self.directory, hash_value(self.job.seed)
         # An agent that only answers messages takes no steps of its own.
         kinds = {directory.kinds[step.kind] for step in flattened(self.steps)}
@@ -97,11 +98,13 @@ class Schedule:
             if needs_agents and not active:
                 self.reason = "exhausted"
                 return
+            self.watch.round = self.rounds
             yield from self.run_all(self.steps, Moment(self.rounds, 0, mix(seed, self.rounds)))
             engine.end_round()
             self.rounds += 1
             self.agent_steps += active
             self.job.progress(self.rounds, self.agent_steps)
+            yield None
             if engine.stopped or self.watch.stopped:
                 self.reason = "stopped"
                 return

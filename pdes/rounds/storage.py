@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pdes.rounds.blocks import BlockStore
 from pdes.rounds.compiler import frame
-from pdes.rounds.compiler.needs import Binding, Calls, Merges
+from pdes.rounds.compiler.needs import Binding, Calls, Deposits, Merges
 from pdes.rounds.compiler.program import Program
 from pdes.rounds.journal import Journal
 from pdes.rounds.population import Population
@@ -13,7 +14,9 @@ from pdes.rounds.roster import Roster
 
 
 class Storage:
-    def __init__(self, program: Program, populations: list[Population], tasks: int) -> None:
+    def __init__(
+        self, program: Program, populations: list[Population], tasks: int, seed: int
+    ) -> None:
         self.program, self.populations = program, populations
         self.of = {population.kind: population for population in populations}
         size, steps = populations[0].count, program.steps.values()
@@ -33,17 +36,33 @@ class Storage:
         # The spare words keep each task's frame off its neighbour's cache lines.
         self.frames = np.zeros((tasks, frame.BINDINGS // 8 + len(program.bindings) + 16), np.uint64)
         self.headers = self.frames[:, frame.ROUND // 8 : frame.BIDDER_IDS // 8]
+        self.trails: Any = None
+        if trails := program.world.trails:
+            self.trails = BlockStore(trails, seed, size)
+            settings = np.array([trails.decay, trails.fuzz, trails.most]).view(np.uint64).tolist()
+            addresses = self.trails.table_array.ctypes.data, self.trails.address()
+            self.frames[:, frame.TRAILS // 8 : frame.BINDINGS // 8] = (
+                *addresses,
+                self.trails.key,
+                *settings,
+            )
         self.bidders: Population | None = None
         self.bind()
 
-    def targets_of(self, key: Any) -> Population | None:
-        """Those among whom a journal's parts are cut."""
+    def targets_of(self, key: Any) -> int:
+        """The number of those among whom a journal's parts are cut, or 0 if it has one part."""
         match key:
             case Calls(step):
-                return self.populations[step.kind]
+                return max(1, self.populations[step.kind].born)
             case Merges(kind) if kind.role == "cell":
-                return self.of[kind]
-        return None
+                return self.of[kind].count
+            case Deposits() if trails := self.program.world.trails:
+                return (trails.layers * self.populations[0].count >> frame.BLOCK_BITS) + 1
+        return 0
+
+    def make_room_for_trails(self, blocks: int, round: int) -> None:
+        self.trails.make_room(blocks, round)
+        self.frames[:, frame.TRAILS // 8 + 1] = self.trails.address()
 
     def bind(self) -> None:
         """Call it whenever a column has moved, or agents have been born."""
@@ -78,8 +97,7 @@ class Storage:
                 return self.program.tables[number][1].ctypes.data
             case "journal", key, _:
                 return self.journals[key].addresses()
-        targets = self.targets_of(binding.subject)
-        count = max(1, targets.born) if targets else 1
+        count = self.targets_of(binding.subject)
         if binding.what == "last":
             return count - 1
         return (self.journals[binding.subject].parts << 32) // count

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdes.rounds import merges
 from pdes.rounds.compiler import frame
-from pdes.rounds.compiler.needs import Births, Calls, Fates, Merges, Needs
+from pdes.rounds.compiler.needs import Births, Calls, Deposits, Fates, Merges, Needs
 from pdes.rounds.compiler.program import Program
 from pdes.rounds.crew import Crew
 from pdes.rounds.directory import CLAIMS, PHASE, Step
@@ -34,11 +34,13 @@ class Share(NamedTuple):
 
 
 class Threads:
-    def __init__(self, program: Program, populations: list[Population], crew: Crew) -> None:
+    def __init__(
+        self, program: Program, populations: list[Population], crew: Crew, seed: int
+    ) -> None:
         self.program, self.directory, self.crew = program, program.directory, crew
         self.populations = populations
-        self.storage = storage = Storage(program, populations, crew.tasks)
-        self.rosters, self.journals = storage.rosters, storage.journals
+        self.storage = storage = Storage(program, populations, crew.tasks, seed)
+        self.rosters, self.journals, self.trails = storage.rosters, storage.journals, storage.trails
         self.tasks = [Task(memory, program.sites) for memory in storage.frames]
         self.inboxes = [Inbox() for _ in self.tasks]
         self.seconds_each = dict.fromkeys(program.steps, 50e-9)
@@ -87,7 +89,7 @@ class Threads:
 
         self.crew.share(work, shares)
         outputs = self.collect(step, moment, shares)
-        self.land(needs, population, shares)
+        self.land(needs, population, shares, moment.round)
         return outputs
 
     def cuts(self, seconds: float, total: int) -> list[tuple[int, int]]:
@@ -136,7 +138,7 @@ class Threads:
             self.seconds_each[step] = seconds / count
         return outputs
 
-    def land(self, needs: Needs, population: Population, shares: list[Share]) -> None:
+    def land(self, needs: Needs, population: Population, shares: list[Share], round: int) -> None:
         written = [key for key in needs.journals if self.journals[key]]
         self.land_own(needs, population, shares, Fates(population.kind) in written)
         for key in written:
@@ -145,6 +147,8 @@ class Threads:
                     self.land_merges(kind, name)
                 case Births(kind):
                     self.land_births(kind)
+                case Deposits():
+                    self.land_deposits(round)
                 case Calls(step):
                     self.waiting.add(step)
         if needs.bids:
@@ -196,6 +200,13 @@ class Threads:
                 raise out_of_range(f"{kind.name}.{name}", column.dtype, misfit)
 
         self.crew.share(work, self.cuts(len(journal) * RECORD_SECONDS, journal.parts))
+        journal.clear()
+
+    def land_deposits(self, round: int) -> None:
+        journal = self.journals[Deposits()]
+        self.storage.make_room_for_trails(len(journal), round)
+        parts = self.cuts(len(journal) * RECORD_SECONDS, journal.parts)
+        self.crew.share(lambda cut: self.trails.land(journal, *cut, round), parts)
         journal.clear()
 
     def land_births(self, kind: Kind) -> None:

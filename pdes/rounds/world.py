@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdes.errors import InputError, ModelError, whole_number
 from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.trails import MOST_PLACES, Trails
 from pdes.space.base import Space
 from pdes.space.lattices import Grid
 
@@ -54,10 +55,12 @@ class World:
         phases: Methods of an agent class, of the cell's or of the observer's, and `Repeat`s.
         cell: What every cell starts as. `set_cells` makes them differ.
         observer: The one object that all can read and add to, and that sees the whole world.
+        trails: Sparse layers over the cells, which fade.
         radius: How many steps away an agent can read.
         until: The default number of rounds.
         summary: Makes a dict of figures from a `Result`.
         picture: Makes a matplotlib figure from a `Result`.
+        frame: Makes the RGB image of a round for a recording, from the observer's `ctx`.
     """
 
     def __init__(
@@ -67,10 +70,12 @@ class World:
         *,
         cell: Any = None,
         observer: Any = None,
+        trails: Trails | None = None,
         radius: int = 1,
         until: float | None = None,
         summary: "Callable[[Result], dict[str, Any]] | None" = None,
         picture: "Callable[[Result], Any] | None" = None,
+        frame: Callable[[Any], ArrayLike] | None = None,
     ) -> None:
         if not isinstance(space, Space | None):
             raise InputError(f"A space is a Grid, Torus, Hexagons or Graph, not {space!r}.")
@@ -78,6 +83,11 @@ class World:
         self.space = (space or Grid(1, 1))._reaching(self.radius)
         self.phases = checked_phases(phases)
         self.until, self.summary, self.picture = until, summary, picture
+        if not isinstance(trails, Trails | None):
+            raise InputError(f"trails must be a pdes.Trails, not {trails!r}.")
+        if trails and trails.layers * self.space.size > MOST_PLACES:
+            raise InputError(f"Layers of trails times cells can be at most {MOST_PLACES:,}.")
+        self.trails, self.frame = trails, frame
         self._cell = Cell() if cell is None else cell
         observer = Observer() if observer is None else observer
         cells, watcher = Kind(self._cell, "cell"), Kind(observer, "observer")

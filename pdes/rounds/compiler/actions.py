@@ -24,11 +24,12 @@ from pdes.jit.writer import kind_of
 from pdes.rounds import directory as rules
 from pdes.rounds.compiler import frame
 from pdes.rounds.compiler.fields import Fields, refusing
-from pdes.rounds.compiler.needs import Births, Calls, Fates, JournalKey, Merges
+from pdes.rounds.compiler.needs import Births, Calls, Deposits, Fates, JournalKey, Merges
 from pdes.rounds.context import RoundContext
 from pdes.rounds.directory import HANDLER, RULE, Step
 from pdes.rounds.kinds import Kind, Merge
 from pdes.rounds.population import ACTIVE, ASLEEP, DEAD
+from pdes.rounds.trails import no_trails
 
 NOTHING = Value(NONE)
 FATES = {"die": DEAD, "sleep": ASLEEP, "wake": ACTIVE}
@@ -73,6 +74,10 @@ class Actions(Fields):
                 return Value(RNG)
             case "space" | "_radius":
                 return self.constant(getattr(world, name.lstrip("_")), name)
+            case "_layers":
+                if world.trails is None:
+                    raise Refusal(str(no_trails()).rstrip("."))
+                return self.constant(world.trails.layers, name)
             case "observer":
                 return Value(Row(self.unit.directory.observer), ("0",))
         if hasattr(RoundContext, name):
@@ -151,6 +156,12 @@ class Actions(Fields):
             INT, (self.out.temp(f"load_int32({head} if {previous.code} < 0 else {link})"),)
         )
 
+    def on__whole(self, number: Value) -> Value:
+        return Value(INT, (self.out.as_int(number),))
+
+    def on__strength(self, place: Value) -> Value:
+        return Value(FLOAT, (self.out.temp(f"strength(f, f + {frame.TRAILS}, {place.code})"),))
+
     # Writing
 
     def buffer_for(self, key: JournalKey, words: int, target: str | None = None) -> str:
@@ -197,6 +208,10 @@ class Actions(Fields):
             ):
                 self.append(buffer, [slot, str(int(how)), word])
         return NOTHING
+
+    def on__deposit(self, place: Value, amount: Value) -> None:
+        block = f"{place.code} >> {frame.BLOCK_BITS}"
+        self.append(self.buffer_for(Deposits(), 2, block), [place, amount])
 
     def on_spawn(self, cls: Value, cell: Value = NOTHING, /, **fields: Value) -> None:
         kind = self.kind_named(cls)

@@ -6,7 +6,10 @@ RNG = WORDS + 8 * MOST_WORDS  # five words: the draws so far, the stream, and ze
 
 # Set for each step. LAST_BIDDER is a slot plus 1.
 ROUND, REPETITION, KEY, SERIAL, LAST_BIDDER = range(RNG + 48, RNG + 88, 8)
-BIDDER_IDS, VERDICTS, BINDINGS = range(RNG + 88, RNG + 112, 8)
+BIDDER_IDS, VERDICTS, TRAILS = range(RNG + 88, RNG + 112, 8)
+BINDINGS = TRAILS + 48
+
+BLOCK_BITS = 3  # as in pdes/rounds/blocks.pxd
 
 BUFFER_BYTES = 32
 CURSOR, END, START = 0, 8, 16

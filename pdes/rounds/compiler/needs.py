@@ -28,7 +28,12 @@ class Fates:
     kind: Kind
 
 
-JournalKey = Calls | Merges | Births | Fates
+@dataclass(frozen=True)
+class Deposits:
+    pass
+
+
+JournalKey = Calls | Merges | Births | Fates | Deposits
 
 
 class Binding(NamedTuple):

@@ -22,7 +22,9 @@ from pdes.rounds.directory import CLAIMS, PHASE, RULE, Directory, Step, no_verdi
 from pdes.rounds.schedule import flattened, plan
 from pdes.rounds.world import World
 
-IMPORTS = "add_to_last, append, kernel_integers, kernel_random, kernel_uniform, mix, reseed"
+IMPORTS = (
+    "add_to_last, append, kernel_integers, kernel_random, kernel_uniform, mix, reseed, strength"
+)
 
 
 class RoundUnit(Unit):
@@ -121,7 +123,7 @@ class RoundUnit(Unit):
 
 class Program:
     def __init__(self, world: World, directory: Directory) -> None:
-        self.directory = directory
+        self.world, self.directory = world, directory
         self.steps: dict[Step, Needs] = {}
         facts: dict[Hashable, Any] = {}
         while True:  # types only widen, and can do so only a few times each

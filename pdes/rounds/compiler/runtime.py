@@ -10,7 +10,7 @@ from numpy import int64, uint64
 
 from pdes.jit.abi import INTRINSICS
 from pdes.jit.frame import WORDS
-from pdes.rounds.compiler.frame import CURSOR, END, KEY, RNG, START
+from pdes.rounds.compiler.frame import BLOCK_BITS, CURSOR, END, KEY, RNG, ROUND, START
 from pdes.rounds.kinds import Merge
 
 inlined = numba.njit(
@@ -18,6 +18,9 @@ inlined = numba.njit(
 )
 load, store, store_float = (
     INTRINSICS[name] for name in ("load_int64", "store_int64", "store_float64")
+)
+fixed, fixed_half, fixed_float = (
+    INTRINSICS[f"fixed_{name}"] for name in ("int64", "int32", "float64")
 )
 slow_integers, slow_uniform = INTRINSICS["kernel_integers"], INTRINSICS["kernel_uniform"]
 grow, add_overflows = INTRINSICS["kernel_grow"], INTRINSICS["add_overflows"]
@@ -106,3 +109,17 @@ def add_to_last(buffer: int, slot: int, amount: int) -> bool:
         return False
     store(last + 16, total + amount)
     return True
+
+
+@inlined
+def strength(f: int, store: int, place: int) -> float:
+    """`store` is where the frame has the trails' table, blocks, key, decay, fuzz and most."""
+    block = fixed_half(fixed(store) + 4 * (place >> BLOCK_BITS))
+    stored = fixed_float(
+        fixed(store + 8) + 8 * (block << BLOCK_BITS | place & (1 << BLOCK_BITS) - 1)
+    )
+    if stored == 0:
+        return 0.0
+    u = float(int64(uint64(mix(place, fixed(store + 16))) >> uint64(11))) * 2.0**-52 - 1
+    faded = fixed_float(store + 24) * (1 + fixed_float(store + 32) * u) * float(fixed(f + ROUND))
+    return max(0.0, min(fixed_float(store + 40), stored - faded))

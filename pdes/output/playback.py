@@ -1,0 +1,71 @@
+"""A recording as an animated GIF. Members of the tar are only read, never extracted."""
+
+import io
+import re
+import tarfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from PIL import Image
+
+from pdes.errors import InputError, whole_number
+from pdes.output.recording import VERSION, VERSION_KEY
+
+FRAME_NAME = re.compile(r"(?:.*/)?(\d{1,18})\.png", re.IGNORECASE)
+LEAST_SIDE = 512  # a smaller picture is enlarged
+MOST_FRAME_BYTES = 1 << 28
+FRAME_MILLISECONDS = 40
+
+
+def play(path: Path, out: Path, most_frames: int) -> tuple[int, int]:
+    """Returns the number of frames that are shown, evenly spaced, and of those recorded."""
+    whole_number("frames", most_frames, 1)
+    if out.suffix.lower() != ".gif":
+        raise InputError(f"The animation is a GIF, so its name must end in .gif, unlike {out}.")
+    try:
+        with tarfile.open(path, "r:") as archive:
+            members = list_frames(archive, path.stat().st_size)
+            if not members:
+                raise InputError(f"{path} holds no whole frame such as 0.png.")
+            count = min(most_frames, len(members))
+            chosen = [members[(len(members) - 1) * i // max(1, count - 1)] for i in range(count)]
+            first, *rest = pictures(archive, chosen, path)
+    except tarfile.TarError:
+        raise InputError(f"{path} is not a recording: it is no uncompressed tar.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read the recording {path}: {error.strerror}.") from None
+    try:
+        first.save(out, save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}.") from None
+    return count, len(members)
+
+
+def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
+    frames = {}
+    with suppress(tarfile.ReadError):  # where a recording was cut short
+        for member in archive:
+            name = FRAME_NAME.fullmatch(member.name)
+            if name and member.isfile() and member.offset_data + member.size <= size:
+                frames[int(name[1])] = member
+    return [frames[number] for number in sorted(frames)]
+
+
+def pictures(
+    archive: tarfile.TarFile, members: list[tarfile.TarInfo], path: Path
+) -> Iterator[Image.Image]:
+    for member in members:
+        file = archive.extractfile(member)
+        try:
+            image = Image.open(
+                io.BytesIO(file.read(MOST_FRAME_BYTES) if file else b""), formats=["PNG"]
+            )
+            picture = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
+        except (OSError, SyntaxError, ValueError, Image.DecompressionBombError):
+            raise InputError(f"The frame {member.name} of {path} is damaged.") from None
+        version = image.info.get(VERSION_KEY, "1")
+        if version not in map(str, range(1, VERSION + 1)):
+            raise InputError(f"{path} has the format {version}, from a newer pdes: upgrade.")
+        zoom = max(1, LEAST_SIDE // max(image.size))
+        yield picture.resize((zoom * image.width, zoom * image.height), Image.Resampling.NEAREST)

@@ -1,0 +1,26 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from pdes.rounds.journal cimport BufferRecord, Words
+
+cdef enum:
+    BLOCK_BITS = 3
+    BLOCK = 1 << BLOCK_BITS
+
+@cython.final
+cdef class BlockStore:
+    cdef readonly object table_array
+    cdef int32_t* table
+    cdef BufferRecord pool
+    cdef BufferRecord homes
+    cdef double* stored
+    cdef int32_t used
+    cdef int64_t sweep_at
+    cdef readonly uint64_t key
+    cdef double decay
+    cdef double fuzz
+    cdef double most
+    cdef inline double faded(self, int64_t place, double round) noexcept nogil
+    cdef inline double strength(self, int64_t block, int64_t index, double round) noexcept nogil
+    cdef void deposit(self, Words record, double round) noexcept nogil
+    cdef void sweep(self, double round) noexcept nogil

@@ -1,0 +1,146 @@
+"""The compiled engine's trails: blocks of eight places, each one cache line, behind a page table.
+
+The table has an entry for every block that could be, but its untouched pages take no memory. Entry
+0 leads to a block of zeros, so a read needs no test.
+"""
+
+import itertools
+import mmap
+from collections.abc import Iterator
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports import numpy as cnp
+from cython.cimports.libc.stdint import INT32_MAX, int32_t, int64_t
+from cython.cimports.libc.stdlib import free
+from cython.cimports.libc.string import memmove, memset
+from cython.cimports.pdes.primitives.capi import RELAXED, add_atomic, prefetch
+from cython.cimports.pdes.primitives.memory import aligned
+from cython.cimports.pdes.rounds.blocks import BLOCK, BLOCK_BITS
+from cython.cimports.pdes.rounds.journal import BufferRecord, Journal, Words, reserve
+from cython.cimports.pdes.state.hashing import mix
+
+from pdes.rounds.trails import Trails, trail_key
+
+cnp.import_array()
+
+CHUNK = cython.declare(int64_t, 1 << 14)  # blocks
+AHEAD = cython.declare(int64_t, 16)  # words of a journal, for each stage of prefetching
+
+
+class BlockStore:
+    """`homes` gives each block's entry in the table. A deposit is a place and an amount."""
+
+    def __init__(self, trails: Trails, seed: int, cells: int) -> None:
+        self.pool: BufferRecord
+        self.homes: BufferRecord
+        self.decay, self.fuzz, self.most = trails.decay, trails.fuzz, trails.most
+        self.key = trail_key(seed)
+        memory = mmap.mmap(-1, 4 * (trails.layers * cells // BLOCK + 1), mmap.MAP_PRIVATE)
+        self.table_array = np.frombuffer(memory, np.int32)
+        self.table = cython.cast(cython.pointer[int32_t], cnp.PyArray_DATA(self.table_array))
+        self.stored: cython.p_double = cython.NULL
+        self.used, self.sweep_at = 0, CHUNK
+        self.make_room(1, 0)
+        memset(self.stored, 0, 8 * BLOCK)
+        self.used = 1
+
+    def __dealloc__(self) -> None:
+        free(self.pool.start)
+        free(self.homes.start)
+
+    def address(self) -> int:
+        return cython.cast(cython.size_t, self.stored)
+
+    def make_room(self, blocks: int64_t, round: float) -> None:
+        """For so many more, so the pool may move. Faded ones go each time it has grown by half."""
+        if self.used > self.sweep_at:
+            self.sweep(round)
+            self.sweep_at = self.used + self.used // 2 + CHUNK
+        offset: int64_t = cython.cast(Words, self.stored) - self.pool.start
+        self.pool.cursor = self.pool.start + BLOCK * self.used
+        self.homes.cursor = self.homes.start + self.used
+        if (
+            self.used + blocks > INT32_MAX
+            or reserve(cython.address(self.pool), BLOCK * (blocks + 1))
+            or reserve(cython.address(self.homes), blocks)
+        ):
+            raise MemoryError("There is no room for more trails.")
+        self.stored = cython.cast(cython.p_double, aligned(self.pool.start))
+        if cython.cast(Words, self.stored) != self.pool.start + offset:
+            memmove(
+                self.stored, self.pool.start + offset, 8 * BLOCK * cython.cast(int64_t, self.used)
+            )
+
+    def land(self, journal: Journal, first: int64_t, last: int64_t, round: float) -> None:
+        """Parts are cut between blocks, so threads share nothing but the count of those used."""
+        with cython.nogil:
+            for part in range(first, last):
+                for task in range(journal.tasks):
+                    record, end = (
+                        journal.buffer(task, part).start,
+                        journal.buffer(task, part).cursor,
+                    )
+                    while record < end:
+                        if record + 2 * AHEAD < end:
+                            prefetch(self.table + (record[2 * AHEAD] >> BLOCK_BITS))
+                            block: int64_t = self.table[record[AHEAD] >> BLOCK_BITS]
+                            prefetch(self.stored + BLOCK * block)
+                        self.deposit(record, round)
+                        record += 2
+
+    def deposit(self, record: Words, round: float) -> None:
+        home, index = record[0] >> BLOCK_BITS, record[0] & BLOCK - 1
+        block: int64_t = self.table[home]
+        if not block:
+            block = self.table[home] = add_atomic(cython.address(self.used), 1, RELAXED)
+            self.homes.start[block] = home
+            memset(self.stored + BLOCK * block, 0, 8 * BLOCK)
+        faded, stored = self.faded(record[0], round), self.stored + BLOCK * block + index
+        strength = max(0.0, min(self.most, stored[0] - faded))
+        strength = min(self.most, strength + cython.cast(cython.p_double, record)[1])
+        stored[0] = strength + faded if strength > 0 else 0.0
+
+    def faded(self, place: int64_t, round: float) -> float:
+        u: float = cython.cast(int64_t, mix(place, self.key) >> 11) * (1 / 4503599627370496.0) - 1
+        return self.decay * (1 + self.fuzz * u) * round
+
+    def strength(self, block: int64_t, index: int64_t, round: float) -> float:
+        stored = self.stored[BLOCK * block + index]
+        if stored == 0:
+            return 0
+        faded = self.faded(BLOCK * self.homes.start[block] + index, round)
+        return max(0.0, min(self.most, stored - faded))
+
+    def sweep(self, round: float) -> None:
+        """Fill the place of each block that has faded away with the last."""
+        homes = self.homes.start
+        for block in range(cython.cast(int64_t, self.used) - 1, 0, -1):
+            index: int64_t = 0
+            while index < BLOCK and self.strength(block, index, round) == 0:
+                index += 1
+            if index == BLOCK:
+                self.used -= 1
+                last: int64_t = self.used
+                self.table[homes[last]] = block
+                self.table[homes[block]] = 0
+                homes[block] = homes[last]
+                memmove(self.stored + BLOCK * block, self.stored + BLOCK * last, 8 * BLOCK)
+
+    def chunks(self, round: float) -> Iterator[tuple[Any, Any]]:
+        return map(self.chunk, range(1, self.used, CHUNK), itertools.repeat(round))
+
+    def chunk(self, first: int64_t, round: float) -> tuple[Any, Any]:
+        last: int64_t = min(first + CHUNK, self.used)
+        arrays = np.empty(BLOCK * (last - first), np.int64), np.empty(BLOCK * (last - first))
+        places = cython.cast(Words, cnp.PyArray_DATA(arrays[0]))
+        strengths = cython.cast(cython.p_double, cnp.PyArray_DATA(arrays[1]))
+        count: int64_t = 0
+        index: int64_t
+        for block in range(first, last):
+            for index in range(BLOCK):
+                places[count] = BLOCK * self.homes.start[block] + index
+                strengths[count] = self.strength(block, index, round)
+                count += strengths[count] > 0
+        return arrays[0][:count], arrays[1][:count]

@@ -1,0 +1,96 @@
+"""Sparse layers of numbers over the cells, which fade as the rounds pass.
+
+Nothing is done to make them fade. What is stored is a strength as it would have been in round 0, so
+a read subtracts the decay since then. For that, each place keeps one rate of decay for a whole run.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from numbers import Real
+from typing import Any, Protocol
+
+import numpy as np
+
+from pdes.errors import InputError, ModelError, whole_number
+from pdes.rounds.kinds import Column
+from pdes.state.hashing import hash_value, mix
+
+MOST_PLACES = 2**36  # layers times cells
+
+
+class Trails:
+    """`layers` of strengths from 0 to `most`, which cost memory only where they are above 0.
+
+    Each round a strength loses `decay` x (1 + `fuzz` x u). The run's seed draws u, uniform in
+    [-1, 1], once for each cell of each layer.
+    """
+
+    def __init__(
+        self, layers: int, decay: float = 0.0, fuzz: float = 0.0, most: float = math.inf
+    ) -> None:
+        self.layers = whole_number("layers", layers, 1, MOST_PLACES)
+        limits = {"decay": (decay, 1e300), "fuzz": (fuzz, 1), "most": (most, math.inf)}
+        for name, (value, limit) in limits.items():
+            if not (isinstance(value, Real) and 0 <= float(value) <= limit):
+                raise InputError(f"{name} must be a number from 0 to {limit:g}, not {value!r}.")
+        self.decay, self.fuzz, self.most = float(decay), float(fuzz), float(most)
+
+
+def trail_key(seed: int) -> int:
+    return int(hash_value(("trails", seed)))
+
+
+def no_trails() -> ModelError:
+    return ModelError("This world has no trails: give it World(..., trails=pdes.Trails(...)).")
+
+
+class Store(Protocol):
+    """A *place* is layer x cells + cell."""
+
+    def chunks(self, round: int) -> Iterator[tuple[Column, Column]]:
+        """The places whose strength is above 0, and those strengths, in no order."""
+
+
+class PlainStore:
+    """The reference engine's, and the definition."""
+
+    def __init__(self, trails: Trails, seed: int) -> None:
+        self.trails, self.key = trails, trail_key(seed)
+        self.stored: dict[int, float] = {}
+
+    def faded(self, place: int, round: int) -> float:
+        u = (mix(place, self.key) >> 11) * 2.0**-52 - 1
+        return float(self.trails.decay * (1 + self.trails.fuzz * u) * round)
+
+    def strength(self, place: int, round: int) -> float:
+        stored = self.stored.get(place, 0.0)
+        return max(0.0, min(self.trails.most, stored - self.faded(place, round)))
+
+    def deposit(self, place: int, amount: float, round: int) -> None:
+        strength = min(self.trails.most, self.strength(place, round) + amount)
+        self.stored[place] = strength + self.faded(place, round) if strength > 0 else 0.0
+
+    def chunks(self, round: int) -> Iterator[tuple[Column, Column]]:
+        places = np.array(list(self.stored), np.int64)
+        strengths = np.array([self.strength(place, round) for place in self.stored])
+        yield places[strengths > 0], strengths[strengths > 0]
+
+
+class TrailMap:
+    """The trails as they stand in one round."""
+
+    def __init__(self, store: Store, layers: int, cells: int, round: int) -> None:
+        self._store, self._layers, self._cells, self._round = store, layers, cells, round
+
+    def strongest(self, layers: Iterable[int] | None = None) -> Column:
+        """For each cell, the greatest strength among some layers, by default all."""
+        wanted: Any = np.full(self._layers, layers is None)
+        wanted[[] if layers is None else list(layers)] = True
+        image = np.zeros(self._cells)
+        for places, strengths in self._chunks():
+            numbers, cells = np.divmod(places, self._cells)
+            np.maximum.at(image, cells, strengths * wanted[numbers])
+        return image
+
+    def _chunks(self) -> Iterator[tuple[Column, Column]]:
+        return self._store.chunks(self._round)
