@@ -6,6 +6,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import pdes
 from benchmarks.bench import Bench
 from benchmarks.footprint import apart, peak_bytes
 from benchmarks.peers import command_peer
@@ -64,12 +65,12 @@ def curves(bench: Bench) -> Table:
     worlds = {
         case: ants.build(side=case[0], starting_ants=case[1], ants_per_tick=0) for case in cases
     }
-    race = Race(
-        {str(case): engine(world, TICKS, workers=2) for case, world in worlds.items()}, bench.rounds
-    )
-    ticks = {
-        case: race.nanoseconds(str(case)) * race.events(str(case)) / TICKS / 1e6 for case in cases
-    }
+
+    def lap(world: pdes.World) -> Lap:
+        return Lap(TICKS, engine(world, TICKS, workers=2)().seconds)
+
+    race = Race({str(case): partial(lap, world) for case, world in worlds.items()}, bench.rounds)
+    ticks = {case: race.nanoseconds(str(case)) / 1e6 for case in cases}
     table = Table(["Cells", "Ants", "ms a tick"])
     for (side, count), milliseconds in ticks.items():
         table.add(f"{side**2:,}", f"{3 * count:,}", f"{milliseconds:,.2f}")

@@ -37,7 +37,7 @@ def read_limited(path: Path, what: str, most_bytes: int) -> str:
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    raise InputError(f"The {what} {path} is not a text file.")
+    raise InputError(f"The {what} {path} is not a text file in UTF-8, UTF-16 or Windows-1252.")
 
 
 def encodings_of(data: bytes) -> list[str]:

@@ -64,13 +64,19 @@ class Storage:
         self.trails.make_room(blocks, round)
         self.frames[:, frame.TRAILS // 8 + 1] = self.trails.address()
 
-    def bind(self) -> None:
-        """Call it whenever a column has moved, or agents have been born."""
+    def bind(self, moved: bool = True) -> None:
+        """Call it when agents have been born, and say whether any column has `moved`."""
         for index, binding in enumerate(self.program.bindings, frame.BINDINGS // 8):
-            # A journal's parts must stay as they are cut while it holds records.
-            if binding.what not in ("scale", "last") or not self.journals[binding.subject]:
+            if binding.what in ("scale", "last"):
+                # A journal's parts must stay as they are cut while it holds records.
+                if isinstance(binding.subject, Calls) and self.journals[binding.subject]:
+                    continue
+                is_due = moved or isinstance(binding.subject, Calls)
+            else:
+                is_due = moved or binding.what == "born"
+            if is_due:
                 self.frames[:, index] = self.word_for(binding)
-        if self.bidders:
+        if moved and self.bidders:
             bidders, self.bidders = self.bidders, None
             self.bind_bidders(bidders)
 

@@ -21,6 +21,7 @@ from pdes.rounds.task import Task
 
 WORTH_SHARING = 300e-6  # seconds of work: less is done before another thread would wake
 RECORD_SECONDS = 15e-9  # to sort or to land one
+MOVE_SECONDS = 4e-9
 
 
 class Share(NamedTuple):
@@ -93,8 +94,10 @@ class Threads:
         return outputs
 
     def cuts(self, seconds: float, total: int) -> list[tuple[int, int]]:
-        """Ranges that make up `total`: one for each task, or just one if the work is short."""
+        """Ranges that make up `total`: one for each task, or fewer if the work is short."""
         tasks = min(self.crew.tasks, total)
+        if seconds < 8 * WORTH_SHARING:  # each task costs a turn at the GIL
+            tasks = min(tasks, self.crew.helpers + 1)
         if seconds < WORTH_SHARING or tasks < 2:
             return [(0, total)]
         return list(pairwise(total * index // tasks for index in range(tasks + 1)))
@@ -173,8 +176,9 @@ class Threads:
             roster.call_roll(woken)
 
     def land_moves(self, roster: Any, shares: list[Share]) -> None:
-        roster.expect_moves(sum(share.size for share in shares))
-        if roster.is_listed:
+        movers = sum(share.size for share in shares)
+        roster.expect_moves(movers)
+        if roster.is_listed or movers * MOVE_SECONDS < WORTH_SHARING:
             for share in shares:
                 roster.land(share.slots, share.size, False)
             return
@@ -215,5 +219,7 @@ class Threads:
             name: column.view(np.float64) if kind.defaults[name].dtype.kind == "f" else column
             for name, column in zip(kind.numbers, words, strict=True)
         }
-        self.rosters[kind].welcome(self.storage.of[kind].append(cells, fields).start)
-        self.storage.bind()
+        population = self.storage.of[kind]
+        room = len(population.columns["<id>"])
+        self.rosters[kind].welcome(population.append(cells, fields).start)
+        self.storage.bind(moved=population.count > room)
