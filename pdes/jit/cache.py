@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numba
 
+from pdes.errors import ModelError
 from pdes.jit import abi, frame
 
 
@@ -28,6 +29,13 @@ def load(source: str) -> types.ModuleType:
         path = store(name, source)
         try:
             execute(name, source, path)
+        except SyntaxError as error:
+            if "too many" not in error.msg:  # Python's limits on nested blocks
+                raise
+            raise ModelError(
+                "Cannot compile this model: its loops or branches are nested too deeply. "
+                "Move the innermost into a method of its own."
+            ) from None
         except Exception:
             if path is None:
                 raise

@@ -1,6 +1,6 @@
 """One row of some columns, as an object of the user's class. Uncompiled methods run on these."""
 
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 from pdes.errors import ModelError
@@ -14,7 +14,7 @@ def view(kind: Kind, columns: dict[str, Column], slot: int, own: bool) -> Any:
     return found
 
 
-@cache
+@lru_cache(maxsize=64)
 def view_class(kind: Kind, own: bool) -> type:
     def set_attribute(self: Any, name: str, value: Any) -> None:
         member = getattr(kind.cls, name, None)

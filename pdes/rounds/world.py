@@ -12,7 +12,9 @@ from pdes.errors import InputError, ModelError, whole_number
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.trails import MOST_PLACES, Trails
 from pdes.space.base import Space
-from pdes.space.lattices import Grid
+from pdes.space.graphs import Graph
+from pdes.space.hexagons import Hexagons
+from pdes.space.lattices import Grid, Torus
 
 if TYPE_CHECKING:
     from pdes.result import Result
@@ -77,7 +79,8 @@ class World:
         picture: "Callable[[Result], Any] | None" = None,
         frame: Callable[[Any], ArrayLike] | None = None,
     ) -> None:
-        if not isinstance(space, Space | None):
+        # Compiled code trusts the cells that a space gives it, so a subclass will not do.
+        if space is not None and type(space) not in (Grid, Torus, Hexagons, Graph):
             raise InputError(f"A space is a Grid, Torus, Hexagons or Graph, not {space!r}.")
         self.radius = whole_number("radius", radius, 0, 2**31)
         self.space = (space or Grid(1, 1))._reaching(self.radius)

@@ -281,3 +281,12 @@ def test_compare_names_the_round_and_field_where_runs_part():
 def test_bad_world_is_refused(make, message):
     with pytest.raises((pdes.InputError, pdes.ModelError), match=message):
         make(pawns([Pawn.give], [1]))
+
+
+def test_loops_nested_beyond_what_python_compiles_are_refused_in_words(define):
+    loops = "".join(f"for c{n} in ctx.neighbours():\n{'    ' * (n + 3)}" for n in range(8))
+    names = define(TEMPLATE.format(line=loops + "self.count += 1"))
+    world = pdes.World(None, [names["Ant"].act])
+    world.add(names["Ant"]())
+    with pytest.raises(pdes.ModelError, match="nested too deeply"):
+        pdes.run(world, 1)
