@@ -15,7 +15,8 @@ cdef extern from "Python.h":
     Ref* items_of "PySequence_Fast_ITEMS" (object)
     object PyType_GenericAlloc(Type, Py_ssize_t)
     object PyObject_GenericGetDict(object, void*)
-    int PyObject_GenericSetDict(object, object, void*) except -1
+    # For `__dict__` too: in Python 3.13.0, PyObject_GenericSetDict leaves inline values in charge.
+    int PyObject_GenericSetAttr(object, object, object) except -1
     object PyObject_VectorcallMethod(object name, Ref* args, size_t count, Ref keywords)
 
 cdef extern from "structmember.h":

@@ -13,7 +13,7 @@ from cython.cimports.cpython.dict import PyDict_Next, PyDict_Update
 from cython.cimports.cpython.list import PyList_SetSlice
 from cython.cimports.pdes.primitives.capi import (
     PyObject_GenericGetDict,
-    PyObject_GenericSetDict,
+    PyObject_GenericSetAttr,
     PyType_GenericAlloc,
     Ref,
     items_of,
@@ -228,10 +228,10 @@ class Copier:
             alone = refcount(cython.cast(Ref, fields)) == 2
             if alone:
                 twin_fields: Any = {}
-                PyObject_GenericSetDict(twin, twin_fields, cython.NULL)
+                PyObject_GenericSetAttr(twin, "__dict__", twin_fields)
                 self.fill_dict(twin_fields, fields, True)
             else:  # the model also holds `vars(value)`
-                PyObject_GenericSetDict(twin, self.twin(fields, False), cython.NULL)
+                PyObject_GenericSetAttr(twin, "__dict__", self.twin(fields, False))
         for slot in layout.slots:
             self.cost += 10 * ITEM_COST
             try:

@@ -16,7 +16,7 @@ from cython.cimports.pdes.primitives.capi import (
     PyMemberDescrObject,
     PyObject_GC_UnTrack,
     PyObject_GenericGetDict,
-    PyObject_GenericSetDict,
+    PyObject_GenericSetAttr,
     PyType_GenericAlloc,
     Ref,
     Type,
@@ -176,7 +176,7 @@ class Recorder:
         if layout.shape == Shape.OBJECT:
             value = PyType_GenericAlloc(cython.cast(Type, layout.cls), 0)
             if layout.has_dict:
-                PyObject_GenericSetDict(value, fields, cython.NULL)
+                PyObject_GenericSetAttr(value, "__dict__", fields)
             for slot in layout.slots:
                 if not self.at_end():
                     slot.__set__(value, self.next_value())
