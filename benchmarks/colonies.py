@@ -78,6 +78,6 @@ def curves(bench: Bench) -> Table:
     by_ants = [3 * n for n in STARTING_ANTS], [ticks[2048, n] for n in STARTING_ANTS]
     table.plots = [
         Plot("By area", "cells", "ms a tick", {"768 ants": by_area}, log_x=True),
-        Plot("By ants", "ants", "ms a tick", {"2048 x 2048 cells": by_ants}),
+        Plot("By ants", "ants", "ms a tick", {"2048 x 2048 cells": by_ants}, log_x=True),
     ]
     return table
