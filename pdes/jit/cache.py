@@ -20,9 +20,9 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pdes"
 
 
-def load(source: str) -> types.ModuleType:
-    """The source holds every constant that the code depends on, so its hash is a sound key."""
-    support = [Path(module.__file__ or "").read_text() for module in (abi, frame)]
+def load(source: str, *imported: types.ModuleType) -> types.ModuleType:
+    """The source holds every constant of the model, so with what it imports it is a sound key."""
+    support = [Path(module.__file__ or "").read_text() for module in (abi, frame, *imported)]
     key = hashlib.blake2b("".join([source, *support, numba.__version__]).encode(), digest_size=16)
     name = f"pdes_compiled_{key.hexdigest()}"
     if name not in sys.modules:

@@ -8,7 +8,7 @@ from pdes.kernel.rng import Rng, reseed
 from pdes.kernel.rules import as_row
 from pdes.rounds.directory import Directory, Step
 from pdes.rounds.kinds import Column
-from pdes.rounds.trails import TrailMap, no_trails
+from pdes.rounds.trails import TrailMap, required
 from pdes.rounds.views import view
 from pdes.rounds.world import World
 from pdes.state.copier import Copier
@@ -43,9 +43,8 @@ class Watch:
 
     @property
     def trails(self) -> TrailMap:
-        if self._trails is None:
-            raise no_trails()
-        return TrailMap(self._engine.trails, self._trails.layers, self.space.size, self.round)
+        layers = required(self._trails).layers
+        return TrailMap(self._engine.trails, layers, self.space.size, self.round)
 
     def emit(self, table: str, /, **fields: Any) -> None:
         self._outputs.append((table, as_row(self._copier, table, fields)))

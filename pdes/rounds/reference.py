@@ -20,7 +20,7 @@ from pdes.rounds.kinds import Kind
 from pdes.rounds.observer import read_only
 from pdes.rounds.population import ACTIVE, ASLEEP, DEAD, Population
 from pdes.rounds.schedule import Moment
-from pdes.rounds.trails import PlainStore, no_trails
+from pdes.rounds.trails import PlainStore, required
 from pdes.rounds.views import view
 from pdes.rounds.world import World
 from pdes.state.copier import Copier
@@ -129,9 +129,7 @@ class Turn(RoundContext):
 
     @property
     def _layers(self) -> int:  # type: ignore[override]
-        if self._engine.world.trails is None:
-            raise no_trails()
-        return self._engine.world.trails.layers
+        return required(self._engine.world.trails).layers
 
     def _strength(self, place: int) -> float:
         return self._engine.trails.strength(place, self.round)

@@ -46,7 +46,7 @@ class Storage:
                 self.trails.key,
                 *settings,
             )
-        self.bidders: Population | None = None
+        self.bidders: Any = None  # the population that made the latest claims or proposals
         self.bind()
 
     def targets_of(self, key: Any) -> int:

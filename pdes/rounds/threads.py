@@ -46,7 +46,6 @@ class Threads:
         self.inboxes = [Inbox() for _ in self.tasks]
         self.seconds_each = dict.fromkeys(program.steps, 50e-9)
         self.waiting: set[Step] = set()
-        self.bidders = populations[0]
         self.steps_run = 0
 
     @property
@@ -70,7 +69,7 @@ class Threads:
         population = self.populations[step.kind]
         shares = self.split(step, population) if step.stage == PHASE else self.sort(step)
         if step.stage == CLAIMS:
-            accepted = self.bidders.columns["<accepted>"]
+            accepted = self.storage.bidders.columns["<accepted>"]
             self.crew.share(
                 lambda inbox: inbox.settle_claims(accepted), self.inboxes[: len(shares)]
             )
@@ -155,7 +154,6 @@ class Threads:
                 case Calls(step):
                     self.waiting.add(step)
         if needs.bids:
-            self.bidders = population
             self.storage.bind_bidders(population)
 
     def land_own(

@@ -40,8 +40,10 @@ def trail_key(seed: int) -> int:
     return int(hash_value(("trails", seed)))
 
 
-def no_trails() -> ModelError:
-    return ModelError("This world has no trails: give it World(..., trails=pdes.Trails(...)).")
+def required(trails: Trails | None) -> Trails:
+    if trails is None:
+        raise ModelError("This world has no trails: give it World(..., trails=pdes.Trails(...)).")
+    return trails
 
 
 class Store(Protocol):

@@ -34,7 +34,7 @@ def view_class(kind: Kind, own: bool) -> type:
         members |= {"id": reader("<id>"), "cell": reader("<cell>")}
     elif not own and kind.role == "cell":
         members["id"] = property(lambda self: self._row[1])
-    members |= {"__slots__": ("_row",), "__setattr__": set_attribute, "_kind": kind, "_own": own}
+    members |= {"__slots__": ("_row",), "__setattr__": set_attribute, "_kind": kind}
     return type(kind.cls)(kind.name, (kind.cls,), {**members, "__module__": kind.cls.__module__})
 
 

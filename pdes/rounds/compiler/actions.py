@@ -29,7 +29,7 @@ from pdes.rounds.context import RoundContext
 from pdes.rounds.directory import HANDLER, RULE, Step
 from pdes.rounds.kinds import Kind, Merge
 from pdes.rounds.population import ACTIVE, ASLEEP, DEAD
-from pdes.rounds.trails import no_trails
+from pdes.rounds.trails import required
 
 NOTHING = Value(NONE)
 FATES = {"die": DEAD, "sleep": ASLEEP, "wake": ACTIVE}
@@ -75,9 +75,8 @@ class Actions(Fields):
             case "space" | "_radius":
                 return self.constant(getattr(world, name.lstrip("_")), name)
             case "_layers":
-                if world.trails is None:
-                    raise Refusal(str(no_trails()).rstrip("."))
-                return self.constant(world.trails.layers, name)
+                with refusing():
+                    return self.constant(required(world.trails).layers, name)
             case "observer":
                 return Value(Row(self.unit.directory.observer), ("0",))
         if hasattr(RoundContext, name):

@@ -1,9 +1,6 @@
 """A world's phases as machine code: one loop over members for each step."""
 
-import hashlib
-import inspect
 from collections.abc import Hashable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -69,9 +66,7 @@ class RoundUnit(Unit):
         return known
 
     def translate(self) -> str:
-        support = b"".join(Path(inspect.getfile(part)).read_bytes() for part in (runtime, frame))
-        version = hashlib.blake2b(support, digest_size=8).hexdigest()
-        self.lines.append(f"from {runtime.__name__} import {IMPORTS}  # {version}")
+        self.lines.append(f"from {runtime.__name__} import {IMPORTS}")
         for step in self.found:  # it grows as sends are met
             kind = self.directory.kinds[step.kind]
             if step.stage != CLAIMS and kind.role != "observer":
@@ -129,7 +124,7 @@ class Program:
         while True:  # types only widen, and can do so only a few times each
             unit = RoundUnit(world, directory, self.steps, facts)
             try:
-                module = cache.load(unit.translate())
+                module = cache.load(unit.translate(), runtime, frame)
                 break
             except Widened:
                 continue
