@@ -4,7 +4,16 @@ import argparse
 from dataclasses import fields
 from pathlib import Path
 
-from benchmarks import colonies, footprint, headline, projection, report, swarms, sweeps
+from benchmarks import (
+    colonies,
+    footprint,
+    headline,
+    projection,
+    replications,
+    report,
+    swarms,
+    sweeps,
+)
 from benchmarks.bench import Bench
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
@@ -18,6 +27,7 @@ BENCHMARKS = {
     "scale": footprint.scale,
     "memory": footprint.memory,
     "projection": projection.projection,
+    "sweep": replications.replications,
     "swarms": swarms.swarms,
     "sizes": swarms.sizes,
     "ants": colonies.settings,

@@ -14,6 +14,8 @@ from pdes.space.hexagons import Hexagons
 from pdes.space.lattices import Grid, Torus
 from pdes.space.maps import read_map
 from pdes.state.constants import constant
+from pdes.sweeps.summary import Sweep
+from pdes.sweeps.sweeping import sweep
 from pdes.text import read_text
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "Repeat",
     "Result",
     "RoundContext",
+    "Sweep",
     "Torus",
     "Trails",
     "WorkerError",
@@ -36,4 +39,5 @@ __all__ = [
     "read_map",
     "read_text",
     "run",
+    "sweep",
 ]

@@ -7,23 +7,15 @@ from dataclasses import dataclass, replace
 
 from pdes.errors import InputError, whole_number
 from pdes.model import Model
+from pdes.options import MAX_DEPTH, MOST_WORKERS, Engine, Options, parallel_engine, settle
 from pdes.output.items import Step
 from pdes.output.progress import Report
 from pdes.output.sink import Sink
 from pdes.result import Result
 from pdes.rounds.divergence import find_parting
 from pdes.rounds.world import World
-from pdes.runner import (
-    MAX_DEPTH,
-    MOST_WORKERS,
-    Engine,
-    Options,
-    execute,
-    make_job,
-    parallel_engine,
-    settle,
-    summarise,
-)
+from pdes.runner import execute, make_job, summarise
+from pdes.text import aligned
 
 FIRST_WINDOW, LARGEST_WINDOW = 10_000, 1_000_000  # steps of a trace held at once
 ADVICE = (
@@ -64,17 +56,21 @@ class Comparison:
         return [base.seconds / result.seconds for result in self.results]
 
     def __str__(self) -> str:
-        row = "{:<10} {:>7} {:>12} {:>9} {:>8} {:>10} {:>10}  {}".format
-        titles = "engine workers events seconds speed-up efficiency rendezvous digest"
-        lines = [row(*titles.split())]
+        return "\n".join([aligned(self._rows()), "", *self._verdict()])
+
+    def _rows(self) -> list[list[str]]:
+        rows = ["engine workers events seconds speed-up efficiency rendezvous digest".split()]
         for run, speedup in zip(self.results, self.speedups, strict=True):
-            counts = run.engine, run.workers, f"{run.events:,}"
+            counts = run.engine, str(run.workers), f"{run.events:,}"
             speed = f"{run.seconds:.3f}", f"{speedup:.2f}x", f"{run.stats.efficiency:.1%}"
-            lines.append(row(*counts, *speed, f"{run.stats.rendezvous:,}", run.digest[:6]))
+            rows.append([*counts, *speed, f"{run.stats.rendezvous:,}", run.digest[:6]])
+        return rows
+
+    def _verdict(self) -> list[str]:
         if self.ok:
-            return "\n".join([*lines, "", f"All runs agree: digest {self.results[0].digest}"])
+            return [f"All runs agree: digest {self.results[0].digest}"]
         found = self.divergence or "When they were run again with a trace, no event differed."
-        return "\n".join([*lines, "", f"The runs DIFFER. {found}", ADVICE])
+        return [f"The runs DIFFER. {found}", ADVICE]
 
 
 def compare(

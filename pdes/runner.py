@@ -1,36 +1,28 @@
 """`run`: checks the options, picks an engine, and makes a `Result` of its outcome."""
 
-import math
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
 
-from pdes.errors import InputError, ModelError, whole_number
+from pdes.errors import ModelError
 from pdes.job import Job, Outcome
 from pdes.kernel.digest import combine
 from pdes.kernel.sequential import run_sequential
 from pdes.model import Model
+from pdes.options import MAX_DEPTH, Engine, Options, settle, with_program
+from pdes.output.files import make_folder
 from pdes.output.items import Step
 from pdes.output.progress import Report, reporting
 from pdes.output.sink import Sink
 from pdes.reference import run_reference
 from pdes.result import Result
-from pdes.rounds.engine import compile_world, run_rounds
+from pdes.rounds.engine import run_rounds
 from pdes.rounds.frames import check_recordable
 from pdes.rounds.world import World
 from pdes.state.constants import forget_proofs
 from pdes.state.shapes import forget_layouts
 from pdes.timewarp.engine import run_timewarp
-from pdes.timewarp.placement import checked_placement
-
-Engine = Literal["reference", "sequential", "timewarp", "threads"]
-
-MAX_DEPTH = 100_000
-MOST_WORKERS = 256
 
 
 def run(
@@ -77,79 +69,15 @@ def summarise(model: Model | World, result: Result) -> Result:
     return result
 
 
-@dataclass(frozen=True)
-class Options:
-    model: Model | World
-    until: float
-    seed: int
-    workers: int
-    engine: Engine
-    owners: Any
-    compiled: bool
-    max_depth: int
-
-
-def settle(
-    model: Model | World,
-    until: Any,
-    seed: int,
-    workers: int,
-    engine: Engine | None,
-    placement: Iterable[int] | None,
-    compiled: bool,
-    max_depth: int,
-) -> Options:
-    """Check the options of a run, and fill in their defaults."""
-    if not isinstance(model, Model | World):
-        raise InputError(f"Expected a pdes.Model or a pdes.World, not a {type(model).__name__}.")
-    until = next(horizon for horizon in (until, model.until, math.inf) if horizon is not None)
-    if not (isinstance(until, Real) and float(until) >= 0):
-        raise InputError(f"until must be a number, zero or more, not {until!r}.")
-    workers = whole_number("workers", workers, 1, MOST_WORKERS)
-    parallel = parallel_engine(model)
-    if engine is None:
-        engine = "sequential" if workers == 1 else parallel
-    if engine not in ("reference", "sequential", parallel):
-        raise InputError(
-            f"engine must be one of reference, sequential, {parallel}, not {engine!r}."
-        )
-    if engine != parallel and workers > 1:
-        raise InputError(f"The {engine} engine runs on one worker. For {workers}, use {parallel}.")
-    if placement is not None and isinstance(model, World):
-        raise InputError("A world takes no placement: its threads share all its agents.")
-    owners = None
-    if placement is not None and isinstance(model, Model):
-        owners = checked_placement(placement, len(model), workers)
-    return Options(
-        model,
-        float(until),
-        whole_number("seed", seed, 0),
-        workers,
-        engine,
-        owners,
-        compiled,
-        whole_number("max_depth", max_depth, 0, 2**31 - 2),
-    )
-
-
-def parallel_engine(model: Model | World) -> Engine:
-    return "threads" if isinstance(model, World) else "timewarp"
-
-
 def make_job(options: Options, sink: Sink, progress: Report, tracing: bool = False) -> Job:
-    model, program = options.model, None
-    if options.engine != "reference" and isinstance(model, World):
-        program = compile_world(model)
-    elif options.engine != "reference" and isinstance(model, Model) and options.compiled:
-        program = compile_model(model)
     return Job(
-        model=model,
+        model=options.model,
         until=options.until,
         seed=options.seed,
         max_depth=options.max_depth,
         sink=sink,
         progress=progress,
-        program=program,
+        program=with_program(options).program,
         tracing=tracing,
     )
 
@@ -201,20 +129,3 @@ def run_engine(job: Job, options: Options) -> Outcome:
     if options.engine == "timewarp":
         return run_timewarp(job, options.workers, options.owners)
     return run_reference(job) if options.engine == "reference" else run_sequential(job)
-
-
-def compile_model(model: Model) -> Any:
-    from pdes.jit.program import Program  # Numba is slow to import, and most runs do without
-
-    return Program(model)
-
-
-def make_folder(out: str | os.PathLike[str]) -> Path:
-    folder = Path(out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot use {folder} as the output folder: {error.strerror}.") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"Cannot use {folder} as the output folder: it is not writable.")
-    return folder

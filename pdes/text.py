@@ -1,4 +1,4 @@
-"""Text files as people save them."""
+"""Text as people save it, and as they read it."""
 
 import codecs
 import os
@@ -52,3 +52,11 @@ def encodings_of(data: bytes) -> list[str]:
 def with_decimal_point(text: str) -> str:
     """`0,25` as `0.25`. Any other text is left alone."""
     return text.replace(",", ".") if DECIMAL_COMMA.fullmatch(text.strip()) else text
+
+
+def aligned(rows: list[list[str]]) -> str:
+    """A table for a terminal, with its first column to the left and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows
+    )

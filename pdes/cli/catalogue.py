@@ -5,15 +5,38 @@ import inspect
 import sys
 import traceback
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 from pdes.errors import InputError, did_you_mean
+from pdes.model import Model
+from pdes.rounds.world import World
 
 Build = Callable[..., Any]
 
 GROUP = "pdes.models"
+
+
+@dataclass
+class Subject:
+    """The model that a command is about. It is built when it is first needed."""
+
+    name: str
+    build: Build
+    arguments: dict[str, Any]
+
+    @cached_property
+    def model(self) -> Model | World:
+        model = self.build(**self.arguments)
+        if not isinstance(model, Model | World):
+            raise InputError(
+                f"The build function of {self.name} returned {model!r}, not a pdes.Model or a "
+                "pdes.World."
+            )
+        return model
 
 
 def registered() -> list[str]:

@@ -1,44 +1,32 @@
 """What each command does. Its keyword parameters are its flags."""
 
-import contextlib
 import dataclasses
 import itertools
-import json as json_format
-import math
 import os
-import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated
 
-import numpy as np
 from cyclopts import Parameter
 
 import pdes
-from pdes.cli import catalogue
+from pdes.cli import catalogue, flags
+from pdes.cli.catalogue import Subject
+from pdes.cli.options import (
+    Compiled,
+    Config,
+    EngineFlag,
+    Json,
+    MaxDepth,
+    Out,
+    Record,
+    RecordPrefix,
+    Seed,
+    Until,
+)
+from pdes.cli.printing import announce, as_json, as_object, as_text, listing, prints_aside
 from pdes.errors import InputError
-from pdes.runner import MAX_DEPTH, Engine, make_folder
-
-Until = Annotated[float | None, Parameter(help="The horizon. By default the model's own.")]
-Seed = Annotated[int, Parameter(help="Fixes every random stream.")]
-EngineFlag = Annotated[
-    Engine | None,
-    Parameter(help="By default sequential for one worker, and timewarp or threads for more."),
-]
-Compiled = Annotated[bool, Parameter(help="Run the handlers as machine code.")]
-Out = Annotated[Path | None, Parameter(help="A folder for the tables and the model's picture.")]
-Config = Annotated[Path | None, Parameter(help="A TOML or INI file of flags. A flag beats it.")]
-MaxDepth = Annotated[int, Parameter(help="The longest chain of zero-delay events.")]
-Record = Annotated[bool, Parameter(help="Record a world's rounds as frames, for `pdes play`.")]
-RecordPrefix = Annotated[
-    str, Parameter(help="Without --out, what the recording's path starts with.")
-]
-Json = Annotated[bool, Parameter(help="Print one JSON object, and nothing else.")]
-
-
-class Subject(NamedTuple):
-    name: str
-    model: pdes.Model | pdes.World
+from pdes.options import MAX_DEPTH
+from pdes.output.files import make_folder
 
 
 def run(
@@ -135,8 +123,65 @@ def compare(
     return 0 if comparison.ok else 1
 
 
+def sweep(
+    subject: Subject,
+    *,
+    vary: Annotated[
+        list[str] | None,
+        Parameter(help="NAME=A,B,C: a flag's values. Repeat it for a grid.", negative=()),
+    ] = None,
+    replications: Annotated[int, Parameter(help="The number of runs at each point.")] = 1,
+    workers: Annotated[int, Parameter(help="The number of processes. Each run takes one.")] = 1,
+    until: Until = None,
+    seed: Seed = 0,
+    engine: EngineFlag = None,
+    compiled: Compiled = False,
+    out: Annotated[
+        Path | None, Parameter(help="A folder for runs.csv. The same command goes on from it.")
+    ] = None,
+    confidence: Annotated[float, Parameter(help="The level of the intervals.")] = 0.95,
+    config: Config = None,
+    max_depth: MaxDepth = MAX_DEPTH,
+    json: Json = False,
+) -> int:
+    """Run a model over a grid of its flags, many times at each point."""
+    grid = flags.grid_of(vary or [], subject.build)
+    fixed = {
+        x: value for x, value in subject.arguments.items() if x not in (*grid, "seed", "until")
+    }
+    with prints_aside(json):
+        runs = pdes.sweep(
+            subject.build,
+            grid,
+            replications,
+            parameters=fixed,
+            until=until,
+            seed=seed,
+            workers=workers,
+            engine=engine,
+            compiled=compiled,
+            out=out,
+            max_depth=max_depth,
+            confidence=confidence,
+        )
+    total, errors = len(runs.runs["seed"]), [[*row.values()][-1] for row in runs.failures]
+    if len(errors) == total and all(error.startswith("InputError: ") for error in errors):
+        raise InputError(errors[0].removeprefix("InputError: "))
+    if json:
+        points = [
+            dict(zip(runs.summary, row, strict=True))
+            for row in zip(*runs.summary.values(), strict=True)
+        ]
+        counts = {"runs": total, "failed": len(errors), "confidence": confidence}
+        print(as_json({"model": subject.name, "seed": seed, **counts, "summary": points}))
+    else:
+        print(runs)
+    announce(out and out / "runs.csv")
+    return 1 if errors else 0
+
+
 def play(
-    file: Path,
+    file: str,
     *,
     out: Annotated[
         Path | None, Parameter(help="The GIF. By default, beside the recording.")
@@ -146,8 +191,8 @@ def play(
     """Turn a recording into an animation."""
     from pdes.output import playback  # Pillow is slow to import
 
-    out = out or file.parent / f"{file.stem}.gif"
-    shown, recorded = playback.play(file, out, frames)
+    out = out or Path(file).parent / f"{Path(file).stem}.gif"
+    shown, recorded = playback.play(Path(file), out, frames)
     print(f"Wrote {out}, with {shown:,} of {recorded:,} frames")
     return 0
 
@@ -164,73 +209,6 @@ def models(json: bool) -> int:
     return 0
 
 
-@contextlib.contextmanager
-def prints_aside(json: bool) -> Iterator[None]:
-    """With --json, what a model prints goes to standard error."""
-    with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):
-        yield
-
-
-def as_object(name: str, result: pdes.Result) -> dict[str, Any]:
-    fields = "engine workers seed events time reason digest seconds"
-    return {
-        "model": name,
-        **{field: getattr(result, field) for field in fields.split()},
-        "stats": dataclasses.asdict(result.stats),
-        "summary": result.summary,
-    }
-
-
-def as_json(value: Any) -> str:
-    return json_format.dumps(jsonable(value))
-
-
-def jsonable(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
-
-
-def as_text(name: str, result: pdes.Result) -> str:
-    endings = {
-        "until": f"reached the horizon, {result.until:g}",
-        "exhausted": "no event was left",
-        "stopped": "a handler called stop",
-    }
-    facts: dict[str, Any] = {
-        "engine": result.engine + (f", {result.workers} workers" if result.workers > 1 else ""),
-        "events": f"{result.events:,} in {result.seconds:.3f} s",
-        "ended": f"at time {result.time:,.6g}: {endings[result.reason]}",
-        "digest": result.digest,
-    }
-    if result.observer is not None:
-        facts["events"] = f"{result.events:,} agent-steps in {result.seconds:.3f} s"
-        why = {"exhausted": "no agent was active", "stopped": "the model called stop"}
-        facts["ended"] = f"after {result.time:,.0f} rounds: {(endings | why)[result.reason]}"
-    if result.engine == "timewarp":
-        stats = result.stats
-        facts["efficiency"] = f"{stats.efficiency:.1%}, {stats.rolled_back:,} events rolled back"
-        facts["rendezvous"] = f"{stats.rendezvous:,} between workers"
-        facts["migrations"] = f"{stats.migrations:,}"
-    summary = ["summary", *listing(result.summary)] if result.summary else []
-    return "\n".join([f"{name}, seed {result.seed}", *listing(facts), *summary])
-
-
-def listing(facts: dict[str, Any]) -> list[str]:
-    width = max((len(str(name)) for name in facts), default=0)
-    return [
-        f"  {name!s:<{width}}  {format(value, '.6g') if isinstance(value, float) else value}"
-        for name, value in facts.items()
-    ]
-
-
 def write_picture(model: pdes.Model | pdes.World, result: pdes.Result, out: Path | None) -> None:
     if out is None or model.picture is None:
         return
@@ -241,11 +219,6 @@ def write_picture(model: pdes.Model | pdes.World, result: pdes.Result, out: Path
         raise pdes.ModelError(f"A model's picture must return a matplotlib figure, not {figure!r}.")
     figure.savefig(path)
     announce(path)
-
-
-def announce(path: Path | None) -> None:
-    if path is not None:
-        print(f"Wrote {path}", file=sys.stderr)
 
 
 def recording_path(subject: Subject, out: Path | None, prefix: str) -> Path:

@@ -38,8 +38,9 @@ def flag_type(parameter: inspect.Parameter) -> Any:
 
 
 def options_of(command: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """A command's first parameter is the model, and the rest are its options."""
-    return dict(list(parameters_of(command).items())[1:])
+    """A command's options are its keyword-only parameters."""
+    named = inspect.getfullargspec(command).kwonlyargs
+    return {name: each for name, each in parameters_of(command).items() if name in named}
 
 
 def split_model(command: Callable[..., Any], tokens: Sequence[str]) -> tuple[str | None, list[str]]:
@@ -67,6 +68,10 @@ def parse(
     A model parameter that is named like an option, such as `seed`, gets the option's value.
     """
     options, model = options_of(command), parameters_of(build) if build else {}
+    if "vary" in options:  # which may give a parameter that has no default
+        model = {
+            x: p.replace(default=None) if p.default is p.empty else p for x, p in model.items()
+        }
     grouped = {
         name: parameter.replace(
             annotation=Annotated[parameter.annotation, cyclopts.Parameter(group=title)]
@@ -106,6 +111,27 @@ def parse(
         if name == "seed":
             given[name] = chosen[name] = given[name] or 0
     return chosen, {name: value for name, value in given.items() if name in model}
+
+
+def grid_of(specs: list[str], build: Build) -> dict[str, list[Any]]:
+    """Each `NAME=A,B,C`, with the values converted as that flag's would be."""
+    hints = {
+        "until": float,
+        **{name: each.annotation for name, each in parameters_of(build).items()},
+    }
+    grid = {}
+    for spec in specs:
+        given, _, values = spec.partition("=")
+        name = given.strip().lstrip("-").replace("-", "_")
+        if not values or name in grid:
+            raise InputError(f"--vary takes NAME=A,B,C, once for each name, not {spec!r}.")
+        try:
+            words = [word.strip() for word in values.split(",")]
+            grid[name] = [cyclopts.convert(hints.get(name, str), [word]) for word in words]
+        except cyclopts.CycloptsError as error:
+            error.verbose = False
+            raise InputError(f"In --vary {spec}: {error}") from None
+    return grid
 
 
 def config_tokens(

@@ -1,21 +1,32 @@
 """Picks the command, and turns each kind of failure into a message and an exit code."""
 
+import inspect
 import os
 import sys
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
+from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Any
 
 import pdes
-from pdes.cli import catalogue, commands, flags
+from pdes.cli import catalogue, commands, flags, swarms
+from pdes.cli.printing import prints_aside
 from pdes.errors import InputError, did_you_mean
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-MODEL_COMMANDS: dict[str, Callable[..., int]] = {"run": commands.run, "compare": commands.compare}
+MODEL_COMMANDS: dict[str, Callable[..., int]] = {
+    "run": commands.run,
+    "compare": commands.compare,
+    "sweep": commands.sweep,
+}
+PLAIN_COMMANDS: dict[str, Callable[..., int]] = {
+    "play": commands.play,
+    "predict": swarms.predict,
+    "design": swarms.design,
+}
 HELP = """\
 Usage: pdes COMMAND ...
 
@@ -24,7 +35,12 @@ Parallel discrete-event simulation, with one result on any number of workers.
   pdes models [--json]            List the registered models.
   pdes run MODEL [OPTIONS]        Run a model.
   pdes compare MODEL [OPTIONS]    Run it on several engines, and check that they agree.
+  pdes sweep MODEL [OPTIONS]      Run it over a grid of its flags, many times at each point.
   pdes play FILE [OPTIONS]        Turn a recording into an animation.
+
+  pdes predict [OPTIONS]          What to expect of a birth-death swarm.
+  pdes design QUANTITY [OPTIONS]  The birth rate, or the number of robots, that meets a target.
+  pdes figures [OPTIONS]          Draw the birth-death formulas against simulation.
 
 MODEL is a registered name, or a file.py with a function build(...) that returns a pdes.Model
 or a pdes.World.
@@ -65,22 +81,28 @@ def dispatch(tokens: list[str]) -> int:
             return commands.models(json=len(tokens) > 1)
         case ["models", *rest]:
             raise InputError(f"`pdes models` takes only --json, not {' '.join(rest)}.")
-        case ["play", *rest]:
-            return play_command(rest)
         case [name, *rest] if name in MODEL_COMMANDS:
             return run_command(name, rest)
-    hint = did_you_mean(tokens[0], ["models", "play", *MODEL_COMMANDS])
+        case [name, *rest] if name in PLAIN_COMMANDS:
+            return plain_command(name, PLAIN_COMMANDS[name], rest)
+    added = entry_points(group="pdes.commands")  # a model's own, which the engine cannot import
+    if tokens[0] in added.names:
+        return plain_command(tokens[0], added[tokens[0]].load(), tokens[1:])
+    hint = did_you_mean(tokens[0], ["models", *MODEL_COMMANDS, *PLAIN_COMMANDS, *added.names])
     raise InputError(f"There is no command {tokens[0]!r}.{hint} See `pdes --help`.")
 
 
-def play_command(tokens: list[str]) -> int:
-    name, tokens = flags.split_model(commands.play, tokens)
-    parsed = flags.parse("pdes play FILE", commands.play, None, tokens)
+def plain_command(name: str, command: Callable[..., int], tokens: list[str]) -> int:
+    """One that takes no model, and at most one word that is not a flag."""
+    wanted = [word.upper() for word in inspect.getfullargspec(command).args]
+    word, tokens = flags.split_model(command, tokens) if wanted else (None, tokens)
+    usage = " ".join(["pdes", name, *wanted])
+    parsed = flags.parse(usage, command, None, tokens)
     if parsed is None:
         return 0
-    if name is None:
-        raise InputError("`pdes play` needs a recording, such as results/recording.tar.")
-    return commands.play(Path(name), **parsed[0])
+    if wanted and word is None:
+        raise InputError(f"`pdes {name}` needs a {wanted[0].lower()}. See `pdes {name} --help`.")
+    return command(*[word] * len(wanted), **parsed[0])
 
 
 def run_command(command_name: str, tokens: list[str]) -> int:
@@ -92,19 +114,13 @@ def run_command(command_name: str, tokens: list[str]) -> int:
             return 0
         known = ", ".join(catalogue.registered())
         raise InputError(f"`pdes {command_name}` needs a model: one of {known}, or a file.py.")
-    with commands.prints_aside("--json" in tokens):
+    with prints_aside("--json" in tokens):
         build = catalogue.find_build(name)
     parsed = flags.parse(f"pdes {command_name} {name}", command, build, tokens)
     if parsed is None:
         return 0
     options, arguments = parsed
-    with commands.prints_aside(options.get("json", False)):
-        model = build(**arguments)
-    if not isinstance(model, pdes.Model | pdes.World):
-        raise InputError(
-            f"The build function of {name} returned {model!r}, not a pdes.Model or a pdes.World."
-        )
-    return command(commands.Subject(name, model), **options)
+    return command(catalogue.Subject(name, build, arguments), **options)
 
 
 def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:

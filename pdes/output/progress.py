@@ -18,8 +18,8 @@ REFRESH = 0.1
 class Bar:
     """Drawn from the engine's own loop. A drawing thread would not be safe to fork."""
 
-    def __init__(self, label: str, until: float) -> None:
-        self.label, self.until = label, until
+    def __init__(self, label: str, until: float, status: str) -> None:
+        self.label, self.until, self.status = label, until, status
         self.due = time.monotonic() + FIRST_SHOWN
         self.display: Any = None
 
@@ -29,7 +29,7 @@ class Bar:
         self.due = time.monotonic() + REFRESH
         if self.display is None:
             self.open()
-        status = f"time {now:,.6g}, {events:,} events"
+        status = self.status.format(now, events)
         self.display.update(self.task, completed=now, status=status, refresh=True)
 
     def open(self) -> None:
@@ -56,13 +56,15 @@ class Bar:
 
 
 @contextmanager
-def reporting(progress: bool | Report | None, label: str, until: float) -> Iterator[Report]:
+def reporting(
+    progress: Any, label: str, until: float, status: str = "time {:,.6g}, {:,} events"
+) -> Iterator[Report]:
     if callable(progress):
         yield progress
     elif progress not in (None, True, False):
         raise InputError(f"progress must be True, False, None or a function, not {progress!r}.")
     elif progress or (progress is None and sys.stderr and sys.stderr.isatty()):
-        bar = Bar(label, until)
+        bar = Bar(label, until, status)
         try:
             yield bar.update
         finally:

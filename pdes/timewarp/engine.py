@@ -65,7 +65,7 @@ def run_timewarp(job: Job, workers: int, owners: NDArray[np.int32] | None) -> Ou
     with shared_memory(workers) as memory, launch(workers, partial(work, plan, memory)) as crew:
         if plan.directory is None:
             merge_censuses(plan, crew)
-        for rank, data in crew.receive(collector.running):
+        for rank, data in receive(crew, collector.running):
             collector.take(rank, data)
     return collector.outcome()
 
@@ -74,7 +74,7 @@ def merge_censuses(plan: Plan, crew: Crew) -> None:
     kinds: dict[Kind, int] = {}
     kind_of = np.zeros(len(plan.owners), np.int32)
     building = set(range(plan.workers))
-    for rank, data in crew.receive(building):
+    for rank, data in receive(crew, building):
         topic, census = plan.codec.loads(data)
         if topic == "failure":
             raise census
@@ -82,7 +82,16 @@ def merge_censuses(plan: Plan, crew: Crew) -> None:
         kind_of[plan.owners == rank] = numbers[census[1]]
         building.remove(rank)
     plan.job.sink.directory = Directory(list(kinds), kind_of)
-    crew.send(plan.codec.dumps((list(kinds), kind_of)))
+    for rank in range(plan.workers):
+        crew.send(rank, plan.codec.dumps((list(kinds), kind_of)))
+
+
+def receive(crew: Crew, ranks: set[int]) -> Any:
+    while ranks:
+        for rank, answer in crew.listen(ranks):
+            if isinstance(answer, Exception):
+                raise answer
+            yield rank, answer
 
 
 def work(plan: Plan, memory: mmap, rank: int, pipe: Any) -> None:

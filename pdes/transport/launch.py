@@ -4,12 +4,13 @@ Workers are forked, whatever the platform's default. So they inherit the model a
 its classes were defined, and a script needs no main guard.
 """
 
+import ctypes
 import gc
 import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -18,85 +19,97 @@ from multiprocess.connection import wait
 
 from pdes.errors import WorkerError
 
-LIVENESS_SECONDS = 0.5
+LIVENESS_SECONDS = 0.1
+PR_SET_PDEATHSIG = 1
+STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
 
 class Crew:
-    def __init__(self) -> None:
-        self.processes: list[Any] = []
-        self.pipes: list[Any] = []
+    def __init__(self, work: Callable[[int, Any], None]) -> None:
+        self.work = work
+        self.processes: dict[int, Any] = {}
+        self.pipes: dict[int, Any] = {}
 
-    def start(self, work: Callable[[int, Any], None]) -> None:
-        context = multiprocess.get_context("fork")
-        near, far = context.Pipe()
-        self.pipes.append(near)
-        process = context.Process(target=self.child, args=(work, len(self.processes), far))
-        with far, warnings.catch_warnings():
-            # The child takes none of the locks of other threads, such as a notebook's.
-            warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
-            process.start()
-        self.processes.append(process)
+    def start(self, rank: int) -> None:
+        """Start a worker, in place of any that had this rank."""
+        self.dismiss({rank} & self.pipes.keys())
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()  # or the child would hold a copy of what is buffered
+        # A Ctrl-C during the fork would be lost in the parent, and raised in the child.
+        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            context = multiprocess.get_context("fork")
+            self.pipes[rank], far = context.Pipe()
+            process = context.Process(target=self.child, args=(rank, far, os.getpid()))
+            with far, warnings.catch_warnings():
+                # The child takes none of the locks of other threads, such as a notebook's.
+                warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
+                process.start()
+            self.processes[rank] = process
+        except (OSError, ValueError, AssertionError) as error:
+            raise WorkerError(f"Worker {rank} could not start: {error}") from error
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
-    def child(self, work: Callable[[int, Any], None], rank: int, pipe: Any) -> None:
+    def child(self, rank: int, pipe: Any, parent: int) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-        for near in self.pipes:
+        if callable(signal.getsignal(signal.SIGTERM)):
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+        if sys.platform == "linux":  # elsewhere, a worker ends when it finds its pipe broken
+            ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+        for near in self.pipes.values():
             near.close()
         gc.freeze()  # a collection would otherwise copy every page of the parent's objects
         with suppress(BrokenPipeError, ConnectionResetError, EOFError):  # the parent is gone
-            work(rank, pipe)
+            if os.getppid() == parent:
+                self.work(rank, pipe)
         os._exit(0)
 
-    def send(self, data: bytes) -> None:
-        for pipe in self.pipes:
-            with suppress(BrokenPipeError):  # `receive` says why
-                pipe.send_bytes(data)
+    def send(self, rank: int, data: bytes) -> None:
+        with suppress(BrokenPipeError, ConnectionResetError):  # `listen` says why
+            self.pipes[rank].send_bytes(data)
 
-    def receive(self, ranks: set[int]) -> Iterator[tuple[int, bytes]]:
-        """Messages from the workers in `ranks`, until the caller has emptied that set."""
-        while ranks:
-            ready = wait([self.pipes[rank] for rank in ranks], LIVENESS_SECONDS)
-            for rank in sorted(ranks):
-                pipe = self.pipes[rank]
-                if pipe in ready:
-                    try:
-                        data = pipe.recv_bytes()
-                    except (EOFError, OSError):
-                        raise self.death(rank) from None
-                    yield rank, data
-                elif not self.processes[rank].is_alive() and not pipe.poll():
-                    raise self.death(rank)
+    def listen(self, ranks: Collection[int]) -> Iterator[tuple[int, bytes | WorkerError]]:
+        """Wait a moment, and give a message from each of `ranks` that has one, or its death."""
+        ready = wait([self.pipes[rank] for rank in ranks], LIVENESS_SECONDS)
+        for rank in sorted(ranks):
+            pipe = self.pipes[rank]
+            if pipe in ready:
+                try:
+                    answer = pipe.recv_bytes()
+                except (EOFError, OSError):
+                    answer = self.death(rank)
+                yield rank, answer
+            elif not self.processes[rank].is_alive() and not pipe.poll():
+                yield rank, self.death(rank)
 
     def death(self, rank: int) -> WorkerError:
         process = self.processes[rank]
-        process.join(LIVENESS_SECONDS)
+        process.join(1)
         code = process.exitcode or 0
         how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with {code}"
         hint = " It may have run out of memory." if code == -signal.SIGKILL else ""
         return WorkerError(f"Worker {rank} (process {process.pid}) {how} during the run.{hint}")
 
-    def dismiss(self) -> None:
-        for process in self.processes:
+    def dismiss(self, ranks: set[int]) -> None:
+        processes = [self.processes.pop(rank) for rank in ranks & self.processes.keys()]
+        for process in processes:
             process.kill()
-        for process in self.processes:
+        for process in processes:
             process.join()
             process.close()
-        for pipe in self.pipes:
-            pipe.close()
+        for rank in ranks:
+            self.pipes.pop(rank).close()
 
 
 @contextmanager
 def launch(workers: int, work: Callable[[int, Any], None]) -> Iterator[Crew]:
     """Run `work(rank, pipe)` in each of `workers` processes, none of which outlives the block."""
-    for stream in (sys.stdout, sys.stderr):
-        if stream is not None:
-            stream.flush()  # or each child would hold a copy of what is buffered
-    crew = Crew()
+    crew = Crew(work)
     try:
         for rank in range(workers):
-            try:
-                crew.start(work)
-            except (OSError, ValueError, AssertionError) as error:
-                raise WorkerError(f"Worker {rank} of {workers} could not start: {error}") from error
+            crew.start(rank)
         yield crew
     finally:
-        crew.dismiss()
+        crew.dismiss(set(crew.pipes))

@@ -1,0 +1,24 @@
+"""The flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from pdes.options import Engine
+
+Until = Annotated[float | None, Parameter(help="The horizon. By default the model's own.")]
+Seed = Annotated[int, Parameter(help="Fixes every random stream.")]
+EngineFlag = Annotated[
+    Engine | None,
+    Parameter(help="By default sequential for one worker, and timewarp or threads for more."),
+]
+Compiled = Annotated[bool, Parameter(help="Run the handlers as machine code.")]
+Out = Annotated[Path | None, Parameter(help="A folder for the tables and the model's picture.")]
+Config = Annotated[Path | None, Parameter(help="A TOML or INI file of flags. A flag beats it.")]
+MaxDepth = Annotated[int, Parameter(help="The longest chain of zero-delay events.")]
+Record = Annotated[bool, Parameter(help="Record a world's rounds as frames, for `pdes play`.")]
+RecordPrefix = Annotated[
+    str, Parameter(help="Without --out, what the recording's path starts with.")
+]
+Json = Annotated[bool, Parameter(help="Print one JSON object, and nothing else.")]

@@ -1,0 +1,76 @@
+"""Deals runs to workers in hands of about `HAND_SECONDS`, so that short runs share a message."""
+
+import pickle
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+from pdes.errors import WorkerError
+from pdes.sweeps.plan import Plan, Row
+from pdes.transport.launch import launch
+
+HAND_SECONDS = 0.05
+
+
+def play(plan: Plan, hand: list[int]) -> list[Row]:
+    """The rows of as many of these runs as there is time for."""
+    rows, deadline = [], time.monotonic() + HAND_SECONDS
+    for number in hand:
+        rows.append(plan.run(number))
+        if time.monotonic() > deadline:
+            break
+    sys.stdout.flush()
+    return rows
+
+
+class Dealer:
+    def __init__(
+        self, plan: Plan, numbers: Iterable[int], workers: int, record: Callable[[list[Row]], None]
+    ) -> None:
+        self.plan, self.workers, self.record = plan, workers, record
+        self.waiting = deque(numbers)
+        self.suspects: deque[int] = deque()  # from a hand whose worker died: each runs alone
+        self.size = 1
+
+    def deal(self) -> list[int]:
+        if self.suspects:
+            return [self.suspects.popleft()]
+        size = min(self.size, -(-len(self.waiting) // self.workers))
+        return [self.waiting.popleft() for _ in range(size)]
+
+    def settle(self, hand: list[int], rows: list[Row]) -> None:
+        self.waiting.extendleft(reversed(hand[len(rows) :]))
+        self.size = max(self.size, 2 * len(rows)) if len(rows) == len(hand) else len(rows)
+        self.record(rows)
+
+    def lose(self, hand: list[int], death: WorkerError) -> None:
+        if len(hand) > 1:
+            self.suspects.extend(hand)
+        else:
+            self.record([self.plan.failure(hand[0], f"WorkerError: {death}")])
+
+
+def serve(plan: Plan, rank: int, pipe: Any) -> None:
+    while True:
+        pipe.send(play(plan, pipe.recv()))
+
+
+def deal_to_processes(dealer: Dealer) -> None:
+    hands: dict[int, list[int]] = {}
+    with launch(min(dealer.workers, len(dealer.waiting)), partial(serve, dealer.plan)) as crew:
+        while True:
+            for rank in range(len(crew.pipes)):
+                if rank not in hands and (hand := dealer.deal()):
+                    hands[rank] = hand
+                    crew.send(rank, pickle.dumps(hand))
+            if not hands:
+                return
+            for rank, answer in crew.listen(hands):
+                if isinstance(answer, WorkerError):
+                    dealer.lose(hands.pop(rank), answer)
+                    crew.start(rank)
+                else:
+                    dealer.settle(hands.pop(rank), pickle.loads(answer))

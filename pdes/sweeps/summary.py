@@ -1,0 +1,97 @@
+"""What a sweep gives back: its runs, and their means with confidence intervals."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.output.tables import as_column
+from pdes.sweeps.plan import OUTCOME, Plan, Row
+from pdes.text import aligned
+
+Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Both tables map a column's name to an array, so `pandas.DataFrame` takes them."""
+
+    runs: Columns = field(repr=False)
+    """A row for each run: its parameters, `replication`, `seed`, its summary, and `error`."""
+    summary: Columns = field(repr=False)
+    """A row for each point: `runs`, `failed`, and the mean X, `X_low` and `X_high` of each X."""
+    varied: list[str]
+    measures: list[str]
+    """The numbers in the model's summary or, if it has none, `events` and `time`."""
+    failures: list[Row] = field(repr=False)
+    """The rows of the runs that failed."""
+    confidence: float
+
+    def __str__(self) -> str:
+        lines = [aligned(self._rows()), f"Means ± their {100 * self.confidence:g}% intervals."]
+        return "\n".join([*lines, *self._complaints()])
+
+    def _rows(self) -> list[list[str]]:
+        table, names = self.summary, [*self.varied, "runs", *["failed"] * bool(self.failures)]
+        rows = [[*names, *self.measures]]
+        for row in range(len(table["runs"])):
+            means = [with_margin(table[x][row], table[f"{x}_high"][row]) for x in self.measures]
+            rows.append([*(str(table[name][row]) for name in names), *means])
+        return rows
+
+    def _complaints(self) -> list[str]:
+        if not self.failures:
+            return []
+        first = self.failures[0]
+        which = ", ".join(f"{name} {first[name]}" for name in (*self.varied, "seed"))
+        count, error = (
+            f"{len(self.failures):,} of {len(self.runs['seed']):,}",
+            [*first.values()][-1],
+        )
+        return [f"{count} runs FAILED. The first, with {which}: {error}"]
+
+
+def with_margin(mean: float, high: float) -> str:
+    return f"{mean:.6g} ± {high - mean:.2g}" if high > mean else f"{mean:.6g}"
+
+
+def gather(plan: Plan, rows: list[Row], names: list[str], confidence: float) -> Sweep:
+    runs = {name: column_of([row.get(name) for row in rows]) for name in names}
+    error = plan.own("error")
+    failed = np.array([bool(row.get(error)) for row in rows]).reshape(-1, plan.replications)
+    summarised = names[len(plan.columns) : -len(OUTCOME)]
+    measures = [name for name in summarised if runs[name].dtype.kind in "bif"]
+    if not measures and not failed.all():
+        measures = [plan.own("events"), plan.own("time")]
+    table = {name: runs[name][:: plan.replications] for name in plan.axes}
+    table |= {"runs": (~failed).sum(axis=1), "failed": failed.sum(axis=1)}
+    for name in measures:
+        samples = runs[name].astype(float).reshape(-1, plan.replications)
+        means, margins = np.array([estimate(each, confidence) for each in samples]).T
+        table |= {name: means, f"{name}_low": means - margins, f"{name}_high": means + margins}
+    failures = [{name: row.get(name) for name in names} for row in rows if row.get(error)]
+    return Sweep(runs, table, list(plan.axes), measures, failures, confidence)
+
+
+def column_of(values: list[Any]) -> NDArray[Any]:
+    """Among numbers, one that is missing is NaN."""
+    given = [value for value in values if value is not None]
+    if 0 < len(given) < len(values) and all(isinstance(value, Real) for value in given):
+        return np.array(values, float)
+    return as_column(values)
+
+
+def estimate(samples: NDArray[Any], confidence: float) -> tuple[float, float]:
+    """The mean, and half of Student's interval round it."""
+    from scipy.special import stdtrit
+
+    samples = samples[~np.isnan(samples)]
+    if len(samples) < 2 or not np.isfinite(samples).all():
+        return (sum(samples.tolist()) if len(samples) else math.nan), math.nan
+    if samples.min() == samples.max():
+        return samples[0], 0.0
+    spread = samples.std(ddof=1) / math.sqrt(len(samples))
+    return samples.mean(), spread * stdtrit(len(samples) - 1, (1 + confidence) / 2)

@@ -1,0 +1,112 @@
+"""`sweep`: checks what is asked, and joins the plan, the ledger and the workers."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, get_args
+
+from pdes.errors import InputError, whole_number
+from pdes.model import Model
+from pdes.options import MAX_DEPTH, MOST_WORKERS, Engine, checked_until, settle
+from pdes.output.files import make_folder, replacing
+from pdes.output.progress import reporting
+from pdes.rounds.world import World
+from pdes.runner import execute
+from pdes.sweeps.dealer import Dealer, deal_to_processes
+from pdes.sweeps.ledger import as_csv, opened
+from pdes.sweeps.plan import Plan, Row, identity
+from pdes.sweeps.summary import Sweep, gather
+
+
+def sweep(
+    build: Callable[..., Model | World] | Model | World,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    replications: int = 1,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    until: float | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    engine: Engine | None = None,
+    compiled: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool | Callable[[int, int], None] | None = None,
+    max_depth: int = MAX_DEPTH,
+    confidence: float = 0.95,
+) -> Sweep:
+    """Run `build(**point)` for every point of a grid, `replications` times each.
+
+    Args:
+        build: Makes a model. If it takes `seed` or `until`, it gets the run's. Or a model itself.
+        vary: A list of values for each of some parameters, or for `until`.
+        replications: The number of runs at each point.
+        parameters: Arguments of `build` that are the same for every run.
+        seed: With a point's values and the replication, fixes that run's seed.
+        workers: The number of processes. Each run takes one. It changes no result.
+        out: A folder for `runs.csv` and `summary.csv`. Runs that it holds already are kept.
+        progress: Whether to draw a bar. Or a function of the runs done and the runs in all.
+        confidence: The level of the intervals.
+
+    The other options are those of `run`.
+    """
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence must be between 0 and 1, not {confidence}.")
+    if engine not in (None, *get_args(Engine)):
+        raise InputError(f"engine must be one of {', '.join(get_args(Engine))}, not {engine!r}.")
+    workers = whole_number("workers", workers, 1, MOST_WORKERS)
+    until = None if until is None else checked_until(until)
+    options = {"until": until, "engine": engine, "compiled": compiled, "max_depth": max_depth}
+    plan = Plan(as_build(build), vary or {}, replications, parameters or {}, seed, options)
+    folder = None if out is None else make_folder(out)
+    with opened(plan, folder, settings_of(build, plan) if folder else {}) as ledger:
+        numbers = [n for n in range(plan.count) if plan.seed_of(n) not in ledger.rows]
+        done = plan.count - len(numbers)
+        with reporting(progress, "sweep", plan.count, "{:,} of {:,} runs") as report:
+
+            def record(rows: list[Row]) -> None:
+                nonlocal done
+                ledger.add(rows)
+                report(done := done + len(rows), plan.count)
+
+            deal_to_processes(Dealer(plan, numbers, workers, record))
+        result = gather(plan, ledger.finish(), ledger.columns, confidence)
+        if folder:
+            write_summary(result, folder / "summary.csv")
+    return result
+
+
+def as_build(build: Any) -> Callable[..., Any]:
+    if isinstance(build, Model | World):
+        return lambda: build
+    if not callable(build):
+        raise InputError(f"A sweep needs a model, or a function that builds one, not {build!r}.")
+    return build
+
+
+def settings_of(build: Any, plan: Plan) -> dict[str, Any]:
+    """A model that comes ready built has no name, so it is known by its starting state."""
+    bound: dict[str, Any] = {}
+    if isinstance(build, partial):
+        build, bound = (
+            build.func,
+            {**{str(n): x for n, x in enumerate(build.args)}, **build.keywords},
+        )
+    if isinstance(build, Model | World):
+        name = execute(settle(build, 0, engine="reference")).digest
+    else:
+        name = f"{build.__module__}.{getattr(build, '__qualname__', type(build).__name__)}"
+    defaults = {
+        x: each.default for x, each in plan.declared.items() if each.default is not each.empty
+    }
+    fixed = defaults | bound | plan.parameters
+    fixed = {x: value for x, value in fixed.items() if x not in (*plan.axes, "seed", "until")}
+    until = plan.parameters.get("until", plan.options["until"])
+    settings = {"model": name, "seed": plan.seed, "grid": sorted(plan.axes), "horizon": repr(until)}
+    return settings | {f"parameter {x}": value for x, value in identity(fixed)}
+
+
+def write_summary(result: Sweep, path: Any) -> None:
+    columns = [column.tolist() for column in result.summary.values()]
+    rows = [dict(zip(result.summary, row, strict=True)) for row in zip(*columns, strict=True)]
+    with replacing(path) as file:
+        file.write(as_csv(list(result.summary), rows))
