@@ -4,7 +4,7 @@ BIN := .venv/bin
 DECLARED := $(wildcard pdes/*/*.pxd)
 COMPILED := $(DECLARED) $(wildcard $(DECLARED:.pxd=.py))
 
-.PHONY: setup demo test lint bench clean
+.PHONY: setup demo test soak lint bench clean
 
 setup: .venv/built
 
@@ -23,6 +23,9 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+soak: setup
+	$(BIN)/python -m tests.soak $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -69,6 +69,7 @@ def build(
             raise pdes.InputError(f"{name} must be 0 or more, not {amount}.")
     if lookahead + mean == 0:
         raise pdes.InputError("lookahead and mean are both 0, so time would never pass.")
+    pdes.require_memory(lps * (600 + 128 * population), f"{lps:,} LPs of {population:,} events")
     settings = lps, population, float(remote), float(lookahead), float(mean), work
     nodes = (Node(*settings) for _ in range(lps))
     return pdes.Model(nodes, until=50, summary=summary, picture=picture)

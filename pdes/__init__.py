@@ -1,8 +1,11 @@
 """Optimistic parallel discrete-event simulation, with one result on any number of workers."""
 
+from pdes.checker.checking import check
+from pdes.checkpoint.resuming import resume
 from pdes.comparison import compare
 from pdes.context import Context
 from pdes.errors import InputError, ModelError, WorkerError
+from pdes.memory import require_memory
 from pdes.model import Model
 from pdes.result import Result
 from pdes.rounds.context import RoundContext
@@ -34,10 +37,13 @@ __all__ = [
     "Trails",
     "WorkerError",
     "World",
+    "check",
     "compare",
     "constant",
     "read_map",
     "read_text",
+    "require_memory",
+    "resume",
     "run",
     "sweep",
 ]

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
+from pdes.checkpoint.keeper import EVERY
 from pdes.errors import InputError, whole_number
 from pdes.model import Model
 from pdes.options import MAX_DEPTH, MOST_WORKERS, Engine, Options, parallel_engine, settle
@@ -14,13 +15,13 @@ from pdes.output.sink import Sink
 from pdes.result import Result
 from pdes.rounds.divergence import find_parting
 from pdes.rounds.world import World
-from pdes.runner import execute, make_job, summarise
+from pdes.runner import Outputs, execute, make_job, summarise
 from pdes.text import aligned
 
 FIRST_WINDOW, LARGEST_WINDOW = 10_000, 1_000_000  # steps of a trace held at once
 ADVICE = (
-    "A handler must depend only on its LP, its arguments and ctx. Look for the random module, "
-    "the clock, global or class variables that change, and iteration over a set."
+    "A handler must depend only on its LP, its arguments and ctx. `pdes check` looks for the "
+    "random module, the clock, global or class variables that change, and iteration over a set."
 )
 
 
@@ -84,6 +85,8 @@ def compare(
     compiled: bool = False,
     out: str | os.PathLike[str] | None = None,
     record: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = EVERY,
     progress: bool | Report | None = None,
     max_depth: int = MAX_DEPTH,
     reference: bool = True,
@@ -103,9 +106,12 @@ def compare(
     plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
     runs = [variant(widest, *plan) for plan in dict.fromkeys(plans)]
 
-    results = [summarise(model, execute(runs[0], out, progress, record=record))]
+    outputs = Outputs(out, record, checkpoint, checkpoint_every, progress)
+    results = [summarise(model, execute(runs[0], outputs))]
     with silence():
-        results += [summarise(model, execute(options, None, progress)) for options in runs[1:]]
+        results += [
+            summarise(model, execute(options, Outputs(progress=progress))) for options in runs[1:]
+        ]
         for options, result in zip(runs, results, strict=True):
             if result.digest != results[0].digest:
                 return Comparison(results, find_divergence(runs[0], options))
@@ -140,7 +146,7 @@ def trace(options: Options, skip: int, count: int) -> list[Step]:
             raise Enough
 
     with contextlib.suppress(Enough):
-        execute(options, on_step=keep)
+        execute(options, Outputs(on_step=keep))
     return steps
 
 

@@ -1,6 +1,9 @@
 """The ways in which a run can fail."""
 
 import difflib
+import inspect
+import traceback
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -18,9 +21,24 @@ class WorkerError(RuntimeError):
     """A worker process could not start, or died."""
 
 
+class Terminated(SystemExit):
+    """SIGTERM, as an exception, so that what is open gets closed."""
+
+    def __init__(self, code: int = 143) -> None:
+        super().__init__(code)
+
+
 def locate(error: Any, lp: int, kind: str, time: float, handler: str) -> None:
     """Note on `error` which event raised it."""
     error.add_note(f"In LP {lp} ({kind}) at time {time!r}, handler {handler}")
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's line."""
+    frames = traceback.walk_stack(inspect.currentframe())
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in frames]
+    level = next((n for n, name in enumerate(modules, 1) if not name.startswith("pdes.")), 1)
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:

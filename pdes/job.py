@@ -9,7 +9,7 @@ from typing import Any
 from pdes.kernel.directory import Directory, take_census
 from pdes.model import build_lps
 from pdes.output.sink import Sink
-from pdes.result import Reason, Stats
+from pdes.result import Activity, Reason, Stats
 from pdes.state.ownership import check_ownership
 
 
@@ -27,11 +27,30 @@ class Job:
     tracing: bool = False
     """Whether each event also outputs a `Step`, for `compare`."""
     record: Path | None = None
+    earlier_recordings: Sequence[Path] = ()
+    keeper: Any = None
+    """A `pdes.checkpoint.keeper.Keeper`, if the run has checkpoints."""
+    start: Any = None
+    """The cut from which a resumed run goes on."""
     began: float = field(default_factory=time.perf_counter)
 
     def begin(self) -> None:
         """Start the clock again, for an engine that had first to build the model."""
         self.began = time.perf_counter()
+
+    @property
+    def has_stopped(self) -> bool:
+        """Whether it resumes a run that was ended by `stop`, which is final."""
+        return bool(self.start) and self.start["reason"] == "stopped"
+
+    def is_due(self, events: float) -> bool:
+        """Whether it is time for a checkpoint."""
+        return self.keeper is not None and self.keeper.is_due(events)
+
+    def save(self, cut: dict[str, Any]) -> None:
+        """A *cut* is all of a run's committed state. Its `reason` is "paused" before the end."""
+        if self.keeper:
+            self.keeper.save(self, cut)
 
     def prepare(self) -> tuple[list[Any], Directory]:
         """All the model's own LPs, which must not be changed, and their directory."""
@@ -57,3 +76,4 @@ class Outcome:
     columns: dict[type, dict[str, Any]] = field(default_factory=dict)
     observer: Any = None
     trails: Any = None
+    activity: Activity | None = None

@@ -29,6 +29,8 @@ class Options:
     compiled: bool
     max_depth: int
     program: Any = None
+    start: Any = None  # the cut of a checkpoint
+    shares: int = 1  # the machines among which its memory may be split
 
 
 def settle(
@@ -92,4 +94,4 @@ def with_program(options: Options) -> Options:
         return options
     from pdes.jit.program import Program  # Numba is slow to import, and most runs do without
 
-    return replace(options, program=Program(model))
+    return replace(options, program=Program(model, options.start["calls"] if options.start else ()))

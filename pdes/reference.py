@@ -9,11 +9,12 @@ from sortedcontainers import SortedDict
 from pdes.errors import locate
 from pdes.job import Job, Outcome
 from pdes.kernel import rules
+from pdes.kernel.cut import pack_streams, unpack_streams
 from pdes.kernel.digest import hash_call, hash_states
 from pdes.kernel.proxy import expire, make_proxy
 from pdes.kernel.rng import Rng
 from pdes.output.items import trace_step
-from pdes.result import Stats
+from pdes.result import Reason, Stats
 from pdes.state.copier import Copier
 from pdes.state.ownership import check_ownership
 
@@ -45,33 +46,72 @@ class Simulation:
         self.sends: Counter[int] = Counter()
         self.pending: SortedDict[Key, Event] = SortedDict()
         self.keys: dict[int | None, Key] = {}  # of the pending events, by ticket
-        self.stopped = False
-        for lp, state in enumerate(self.lps):
+        self.stopped = job.has_stopped
+        self.events, self.event_hash, self.time = 0, 0, 0.0
+        self.instant = (-1.0, 0)  # a time, and the length of the queue when a chain began at it
+        if job.start:
+            self.restore(job.start)
+        for lp, state in enumerate([] if job.start else self.lps):
             if callable(getattr(type(state), "start", None)):
                 self.pending[Key(0.0, 0, 0, lp, -1)] = Event(lp, "start")
 
     def run(self) -> Outcome:
-        events, event_hash, time = 0, 0, 0.0
         while self.pending and not self.stopped and self.pending.keys()[0].time < self.job.until:
             key, event = self.pending.popitem(0)
             self.keys.pop(event.ticket, None)
             self.execute(key, event)
-            events, time = events + 1, key.time
-            event_hash += hash_call(tuple(key), event.receiver, event.handler)
-            self.job.progress(time, events)
+            self.events, self.time = self.events + 1, key.time
+            self.event_hash += hash_call(tuple(key), event.receiver, event.handler)
+            self.job.progress(self.time, self.events)
+            if self.job.is_due(self.events) and not self.stopped:
+                self.job.save(self.cut("paused"))
+        reason: Reason = "stopped" if self.stopped else "until" if self.pending else "exhausted"
+        if self.job.keeper:
+            self.job.save(self.cut(reason))
         return Outcome(
             states=self.lps,
-            events=events,
-            time=time,
-            reason="stopped" if self.stopped else "until" if self.pending else "exhausted",
-            event_hash=event_hash,
+            events=self.events,
+            time=self.time,
+            reason=reason,
+            event_hash=self.event_hash,
             state_hash=hash_states(enumerate(self.lps)),
-            stats=Stats(processed=events),
+            stats=Stats(processed=self.events),
         )
 
+    def schedule(self, key: Key, to: int, handler: str, args: tuple[Any, ...]) -> int:
+        ticket: int = rules.make_ticket(key.n, key.sender, to == key.sender, len(self.lps))
+        self.pending[key], self.keys[ticket] = Event(to, handler, args, ticket), key
+        return ticket
+
+    def is_flooded(self, now: float) -> bool:
+        if now != self.instant[0]:
+            self.instant = now, len(self.pending)
+        return len(self.pending) - self.instant[1] > rules.most_growth(self.job.max_depth)
+
+    def cut(self, reason: str) -> dict[str, Any]:
+        pending = {} if reason == "stopped" else self.pending
+        return {
+            "reason": reason,
+            "events": self.events,
+            "time": self.time,
+            "event_hash": self.event_hash % 2**64,
+            "states": self.lps,
+            "streams": [pack_streams(rng, self.sends[lp]) for lp, rng in enumerate(self.streams)],
+            "calls": [(*key, *event[:3]) for key, event in pending.items()],
+        }
+
+    def restore(self, cut: dict[str, Any]) -> None:
+        self.events, self.event_hash, self.time = cut["events"], cut["event_hash"], cut["time"]
+        for lp, data in enumerate(cut["streams"]):
+            self.sends[lp] = unpack_streams(data, self.streams[lp])
+        for call in cut["calls"]:
+            self.schedule(Key(*call[:5]), *call[5:])
+
     def execute(self, key: Key, event: Event) -> None:
+        self.call(ReferenceContext(self, key, event.receiver), key, event)
+
+    def call(self, ctx: "ReferenceContext", key: Key, event: Event) -> None:
         lp, state = event.receiver, self.lps[event.receiver]
-        ctx = ReferenceContext(self, key, lp)
         try:
             returned = getattr(state, event.handler)(ctx, *event.args)
             if returned is not None:
@@ -87,8 +127,7 @@ class Simulation:
             locate(error, lp, type(state).__name__, key.time, event.handler)
             raise
         finally:
-            for proxy in ctx.states.proxies.values():
-                expire(proxy)
+            ctx.states.expire()
             if ctx.outputs:
                 self.job.sink.deliver(key.time, lp, self.directory.ids[event.handler], ctx.outputs)
 
@@ -103,6 +142,10 @@ class States:
         if lp == self.running:
             return self.lps[lp]
         return self.proxies.setdefault(lp, make_proxy(lp, self.lps[lp]))
+
+    def expire(self) -> None:
+        for proxy in self.proxies.values():
+            expire(proxy)
 
     def __len__(self) -> int:
         return len(self.lps)
@@ -132,12 +175,11 @@ class ReferenceContext:
         depth = 0 if time > self.now else self.depth + 1
         if depth > sim.job.max_depth:
             raise rules.depth_error(self.id, time, sim.job.max_depth)
+        if depth > rules.SHALLOW and sim.is_flooded(time):
+            raise rules.flood_error(self.id, time, sim.job.max_depth)
         key = Key(time, depth, priority, self.id, sim.sends[self.id])
-        ticket: int = rules.make_ticket(key.n, self.id, to == self.id, len(sim.lps))
         sim.sends[self.id] += 1
-        sim.pending[key] = Event(to, name, args, ticket)
-        sim.keys[ticket] = key
-        return ticket
+        return sim.schedule(key, to, name, args)
 
     def cancel(self, ticket: Any) -> None:
         sim = self.simulation

@@ -39,6 +39,17 @@ class Stats:
     """The share of the workers' time spent waiting for each other."""
 
 
+@dataclass(frozen=True)
+class Activity:
+    """What Time Warp did, for the report."""
+
+    timeline: list[tuple[float, float]]  # wall seconds, and GVT
+    workers: list[dict[str, Any]]
+    culprits: list[
+        tuple[int, str, int]
+    ]  # an LP, its class, and the events that its stragglers undid
+
+
 @dataclass(kw_only=True, eq=False)
 class Result:
     """The committed outcome of a run. `digest` is equal on every engine and worker count."""
@@ -71,3 +82,5 @@ class Result:
     seed: int
     seconds: float
     """The wall time of the run, without compilation or the summary."""
+    _activity: Activity | None = field(default=None, repr=False)
+    _model: Any = field(default=None, repr=False)

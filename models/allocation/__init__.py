@@ -105,6 +105,7 @@ def build(
         raise pdes.InputError(
             f"demand must be from {tasks:,}, one a task, to 2**31, not {demand:,}."
         )
+    pdes.require_memory(12 * space.size + 60 * agents, "So many cells and agents")
     demands = np.zeros(space.size, np.int32)
     shares = rng.multinomial(demand - tasks, np.full(tasks, 1 / tasks))
     demands[rng.choice(space.size, tasks, replace=False)] = 1 + shares

@@ -58,6 +58,7 @@ def build(
     check_ranges(locals())
     terrain = drawn_terrain(side) if map is None else read_terrain(map)
     (height, width), colonies = terrain.walls.shape, len(terrain.nests)
+    pdes.require_memory(100 * colonies * starting_ants, f"{colonies * starting_ants:,} ants")
     rules = Rules(
         hunger_drain,
         hunger_replenish,

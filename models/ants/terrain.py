@@ -1,5 +1,6 @@
 """Maps. Black is empty, pure green food, mid grey an obstacle, and each other colour a colony."""
 
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import pdes
 
 EMPTY, FOOD, WALL = 0x000000, 0x00FF00, 0x808080
 MOST_COLONIES = 10_000
+MOST_PIXELS = 1 << 26
 
 
 class Terrain(NamedTuple):
@@ -37,13 +39,15 @@ def read_terrain(path: Path | str) -> Terrain:
     from PIL import Image
 
     try:
-        with Image.open(path, formats=["PNG"]) as image:
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG"]) as image:
+            if image.width * image.height > MOST_PIXELS:
+                raise ValueError(f"it has more than {MOST_PIXELS:,} pixels, the limit")
             if image.mode.startswith("I"):  # 16-bit grey, which `convert` would clip
                 pixels = np.dstack([np.asarray(image) >> 8] * 3).astype(np.uint8)
             else:
                 pixels = np.asarray(image.convert("RGBA"))[:, :, :3]
     except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
-        reason = getattr(error, "strerror", None) or f"it is not a sound PNG image ({error})"
+        reason = getattr(error, "strerror", None) or f"it is not a usable PNG image ({error})"
         raise pdes.InputError(f"Cannot read the map {path}: {reason}.") from None
     return survey(pixels, str(path))
 

@@ -41,6 +41,7 @@ def build(
             raise pdes.InputError(f"{name} must be 1 or more, not {count}.")
     if not 0 <= accuracy <= 1:
         raise pdes.InputError(f"accuracy is a probability, from 0 to 1, not {accuracy}.")
+    pdes.require_memory(600 * (cells * (map is None) + robots), "So many cells and robots")
     rng = np.random.default_rng(seed)
     area = hexagonal_area(cells, rng) if map is None else mapped_area(map, cell_size)
     model = pdes.Model(

@@ -28,6 +28,7 @@ class Preferences(NamedTuple):
 def drawn_preferences(pairs: int, seed: int) -> Preferences:
     if not 1 <= pairs <= MOST_PAIRS:
         raise pdes.InputError(f"pairs must be from 1 to {MOST_PAIRS:,}, not {pairs:,}.")
+    pdes.require_memory(8 * pairs**2, f"The preferences of {pairs:,} pairs")
     rng, tables = np.random.default_rng(seed), np.empty((2, pairs, pairs), np.int16)
     for row in tables.reshape(-1, pairs):
         row[:] = rng.permutation(pairs)

@@ -90,6 +90,7 @@ def build(size: str = "1024x1024", seed: int = 0) -> pdes.World:
         seed: Draws the sugar, and each forager's wealth and metabolism.
     """
     space, rng = torus(size, diagonal=True), np.random.default_rng(seed)
+    pdes.require_memory(60 * space.size, f"A sugarscape of {space.size:,} cells")
     bidding = pdes.Repeat([Forager.bid, Forager.settle], until=Census.all_settled)
     world = pdes.World(
         space,

@@ -1,9 +1,6 @@
 """Finds a model's `build` function: by its registered name, or in a user's file."""
 
-import importlib.util
 import inspect
-import sys
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +11,7 @@ from typing import Any
 from pdes.errors import InputError, did_you_mean
 from pdes.model import Model
 from pdes.rounds.world import World
+from pdes.sources import load_module
 
 Build = Callable[..., Any]
 
@@ -63,22 +61,7 @@ def find_build(name: str) -> Build:
 
 
 def load_file(path: Path) -> Build:
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    # Under its own name, a file such as queue.py would replace the standard library's module.
-    spec = importlib.util.spec_from_loader(name := "pdes_user_model", None, origin=str(path))
-    assert spec is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    module.__file__ = str(path.resolve())
-    sys.path.append(str(path.resolve().parent))
-    try:
-        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == module.__file__]
-        where = f" at line {lines[-1]}" if lines else ""
-        raise InputError(f"Cannot load {path}{where}: {type(error).__name__}: {error}") from None
-    build = getattr(module, "build", None)
+    build = getattr(load_module(path), "build", None)
     if not callable(build):
         raise InputError(f"{path} has no function build(...) that returns a pdes.Model.")
     return build

@@ -9,9 +9,12 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import pdes
+from pdes.checkpoint.keeper import EVERY
 from pdes.cli import catalogue, flags
 from pdes.cli.catalogue import Subject
 from pdes.cli.options import (
+    Checkpoint,
+    CheckpointEvery,
     Compiled,
     Config,
     EngineFlag,
@@ -22,6 +25,7 @@ from pdes.cli.options import (
     RecordPrefix,
     Seed,
     Until,
+    Workers,
 )
 from pdes.cli.printing import announce, as_json, as_object, as_text, listing, prints_aside
 from pdes.errors import InputError
@@ -32,9 +36,7 @@ from pdes.output.files import make_folder
 def run(
     subject: Subject,
     *,
-    workers: Annotated[
-        int, Parameter(help="The number of processes, or of threads for a world.")
-    ] = 1,
+    workers: Workers = 1,
     until: Until = None,
     seed: Seed = 0,
     engine: EngineFlag = None,
@@ -42,6 +44,8 @@ def run(
     out: Out = None,
     record: Record = False,
     record_prefix: RecordPrefix = "",
+    checkpoint: Checkpoint = None,
+    checkpoint_every: CheckpointEvery = EVERY,
     config: Config = None,
     max_depth: MaxDepth = MAX_DEPTH,
     json: Json = False,
@@ -58,12 +62,67 @@ def run(
             compiled=compiled,
             out=out,
             record=recording,
+            checkpoint=checkpoint,
+            checkpoint_every=checkpoint_every,
             max_depth=max_depth,
         )
     print(as_json(as_object(subject.name, result)) if json else as_text(subject.name, result))
     write_picture(subject.model, result, out)
     announce(recording)
     return 0
+
+
+def resume(
+    path: str,
+    *,
+    workers: Workers = 1,
+    until: Annotated[float | None, Parameter(help="By default the saved run's horizon.")] = None,
+    engine: EngineFlag = None,
+    compiled: Annotated[bool | None, Parameter(help="By default as the saved run was.")] = None,
+    out: Annotated[Path | None, Parameter(help="By default the saved run's folder.")] = None,
+    checkpoint: Annotated[
+        Path | None, Parameter(help="By default PATH itself, if its run is unfinished.")
+    ] = None,
+    checkpoint_every: CheckpointEvery = EVERY,
+    max_depth: Annotated[int | None, Parameter(help="By default the saved run's.")] = None,
+    json: Json = False,
+) -> int:
+    """Go on from a checkpoint, on any number of workers. Load only one that you trust."""
+    with prints_aside(json):
+        result = pdes.resume(
+            path,
+            until,
+            workers=workers,
+            engine=engine,
+            compiled=compiled,
+            out=out,
+            checkpoint=checkpoint,
+            checkpoint_every=checkpoint_every,
+            max_depth=max_depth,
+        )
+    print(as_json(as_object(path, result)) if json else as_text(path, result))
+    write_picture(result._model, result, out)
+    return 0
+
+
+def check(
+    subject: Subject,
+    *,
+    until: Until = None,
+    seed: Seed = 0,
+    compiled: Annotated[bool, Parameter(help="Check that it compiles to the same result.")] = False,
+    config: Config = None,
+    max_depth: MaxDepth = MAX_DEPTH,
+    json: Json = False,
+) -> int:
+    """Do, undo and redo each event, and name whatever would make runs differ."""
+    with prints_aside(json):
+        verdict = pdes.check(
+            subject.model, until, seed=seed, compiled=compiled, max_depth=max_depth
+        )
+    found = {"model": subject.name, "ok": verdict.ok, **dataclasses.asdict(verdict)}
+    print(as_json(found) if json else verdict)
+    return 0 if verdict.ok else 1
 
 
 def compare(
@@ -78,6 +137,8 @@ def compare(
     out: Out = None,
     record: Record = False,
     record_prefix: RecordPrefix = "",
+    checkpoint: Checkpoint = None,
+    checkpoint_every: CheckpointEvery = EVERY,
     config: Config = None,
     max_depth: MaxDepth = MAX_DEPTH,
     json: Json = False,
@@ -99,6 +160,8 @@ def compare(
             reference=reference,
             out=out,
             record=recording,
+            checkpoint=checkpoint,
+            checkpoint_every=checkpoint_every,
             max_depth=max_depth,
         )
     first, divergence = comparison.results[0], comparison.divergence

@@ -2,10 +2,12 @@
 
 import inspect
 import os
+import signal
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Any
@@ -13,16 +15,18 @@ from typing import Any
 import pdes
 from pdes.cli import catalogue, commands, flags, swarms
 from pdes.cli.printing import prints_aside
-from pdes.errors import InputError, did_you_mean
+from pdes.errors import InputError, Terminated, did_you_mean
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
 MODEL_COMMANDS: dict[str, Callable[..., int]] = {
     "run": commands.run,
     "compare": commands.compare,
+    "check": commands.check,
     "sweep": commands.sweep,
 }
 PLAIN_COMMANDS: dict[str, Callable[..., int]] = {
+    "resume": commands.resume,
     "play": commands.play,
     "predict": swarms.predict,
     "design": swarms.design,
@@ -35,6 +39,8 @@ Parallel discrete-event simulation, with one result on any number of workers.
   pdes models [--json]            List the registered models.
   pdes run MODEL [OPTIONS]        Run a model.
   pdes compare MODEL [OPTIONS]    Run it on several engines, and check that they agree.
+  pdes check MODEL [OPTIONS]      Find what in it would make runs differ.
+  pdes resume PATH [OPTIONS]      Go on from a checkpoint.
   pdes sweep MODEL [OPTIONS]      Run it over a grid of its flags, many times at each point.
   pdes play FILE [OPTIONS]        Turn a recording into an animation.
 
@@ -49,7 +55,7 @@ Exit codes: 0 done, 1 the model failed or the runs differ, 2 bad input."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), terminating():
         warnings.showwarning = show_warning
         try:
             code = dispatch(list(sys.argv[1:] if argv is None else argv))
@@ -58,15 +64,30 @@ def main(argv: Sequence[str] | None = None) -> int:
         except InputError as error:
             print(f"pdes: {error}", file=sys.stderr)
             return BAD_INPUT
-        except KeyboardInterrupt:
-            print("pdes: interrupted", file=sys.stderr)
-            return INTERRUPTED
+        except (KeyboardInterrupt, Terminated) as stop:
+            saved = [note for note in getattr(stop, "__notes__", ()) if note.startswith("Saved")]
+            print(". ".join(["pdes: interrupted", *saved]), file=sys.stderr)
+            return INTERRUPTED if isinstance(stop, KeyboardInterrupt) else TERMINATED
         except BrokenPipeError:  # the reader of standard output, such as `head`, has had enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return FAILED
         except Exception as error:
             show_failure(error)
             return FAILED
+
+
+@contextmanager
+def terminating() -> Iterator[None]:
+    """SIGTERM keeps the committed output, as Ctrl-C does."""
+
+    def terminate(number: int, frame: Any) -> None:
+        raise Terminated
+
+    earlier = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def dispatch(tokens: list[str]) -> int:
@@ -137,6 +158,10 @@ def show_failure(error: Exception) -> None:
         if not frame.filename.startswith((package, "pdes/", "<stringsource>"))
     ]
     located = hasattr(error, "__notes__")
-    if own or located or isinstance(error, pdes.ModelError | pdes.WorkerError | OSError):
+    if (
+        own
+        or located
+        or isinstance(error, pdes.ModelError | pdes.WorkerError | OSError | MemoryError)
+    ):
         report.stack = traceback.StackSummary.from_list(own)
     print("".join(report.format()), end="", file=sys.stderr)

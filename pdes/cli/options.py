@@ -22,3 +22,9 @@ RecordPrefix = Annotated[
     str, Parameter(help="Without --out, what the recording's path starts with.")
 ]
 Json = Annotated[bool, Parameter(help="Print one JSON object, and nothing else.")]
+Workers = Annotated[int, Parameter(help="The number of processes, or of threads for a world.")]
+Checkpoint = Annotated[
+    Path | None,
+    Parameter(help="A file for `pdes resume`, written at intervals, on Ctrl-C and at the end."),
+]
+CheckpointEvery = Annotated[float, Parameter(help="That interval, in seconds.")]

@@ -29,6 +29,10 @@ ADVICE = "Compiled attributes are numbers, and tuples, lists or NumPy arrays of 
 FORMATS = {int: "q", float: "d", bool: "?7x"}
 
 
+def format_of(of: Type) -> struct.Struct:
+    return struct.Struct("=" + "".join(FORMATS[word] for word in words_of(of)))
+
+
 @dataclass
 class Field:
     """An array's words are its address and lengths. A writable one's items follow them instead."""
@@ -45,7 +49,7 @@ class Field:
 
     def retype(self, new: Type) -> None:
         self.type = new
-        self.format = struct.Struct("=" + "".join(FORMATS[word] for word in words_of(new)))
+        self.format = format_of(new)
         self.is_word = isinstance(new, Scalar) and new.kind != "number"
 
 
@@ -182,6 +186,14 @@ class Layout:
                 table = self.tables[id(value)]
                 parts.append(field.format.pack(table.ctypes.data, *table.shape))
         return b"".join(parts)
+
+    def rehome(self, original: Any, data: bytes) -> bytes:
+        patched = bytearray(data)
+        for field in self.fields.values():
+            if isinstance(field.type, Array) and not field.type.writable:
+                table = self.tables[id(self.value_of(field, original))]
+                field.format.pack_into(patched, field.offset, table.ctypes.data, *table.shape)
+        return bytes(patched)
 
     def decode(self, original: Any, data: bytes) -> Any:
         state = self.copier.copy(original)

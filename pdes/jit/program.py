@@ -1,6 +1,6 @@
 """A model's handlers as machine code, and its LPs as bytes: all that the kernel needs of them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from pdes.errors import ModelError
 from pdes.jit import cache
-from pdes.jit.layout import Layout
+from pdes.jit.frame import MOST_WORDS
+from pdes.jit.layout import Layout, format_of
 from pdes.jit.names import Widened
-from pdes.jit.types import Refusal, Type, words_of
+from pdes.jit.types import Group, Refusal, Static, Type, flatten, rebuild, type_of, words_of
 from pdes.jit.unit import Unit
 from pdes.kernel.directory import Directory, take_census
 from pdes.model import Model, build_lps
@@ -18,7 +19,9 @@ from pdes.state.ownership import check_ownership
 
 
 class Program:
-    def __init__(self, model: Model) -> None:
+    """`calls` are the pending events of a resumed run, which need entries as if they were sent."""
+
+    def __init__(self, model: Model, calls: Iterable[Any] = ()) -> None:
         self.originals = build_lps(model, range(len(model)))
         check_ownership(enumerate(self.originals))
         kinds, kind_of = take_census(self.originals)
@@ -26,14 +29,15 @@ class Program:
         for kind in range(len(kinds)):
             members = [self.originals[lp] for lp in np.flatnonzero(kind_of == kind).tolist()]
             self.layouts[type(members[0])] = Layout(members)
-        unit, source = translate(list(self.layouts.values()))
+        waiting = {variant_for(*call[6:]): None for call in calls if call[4] >= 0}
+        unit, source = translate(list(self.layouts.values()), list(waiting))
         module = cache.load(source)
 
         # The kernel counts variants back from the directory's end.
         self.directory = Directory(kinds, kind_of, [name for name, _ in reversed(unit.variants)])
         self.sizes = [layout.size for layout in self.layouts.values()]
         self.words = max((len(words_of(args)) for _, args in unit.variants), default=0)
-        self.sites = unit.sites
+        self.sites, self.variants = unit.sites, unit.variants
         self.addresses: NDArray[Any] = np.zeros((len(kinds), len(self.directory.names)), np.uintp)
         for (kind, variant), symbol in unit.entries.items():
             self.addresses[kind, -1 - variant] = getattr(module, symbol).address
@@ -46,12 +50,44 @@ class Program:
         original = self.originals[lp]
         return self.layouts[type(original)].decode(original, data)
 
+    def rehome(self, lp: int, data: bytes) -> bytes:
+        """A state from another process, whose tables may lie at other addresses."""
+        original = self.originals[lp]
+        return self.layouts[type(original)].rehome(original, data)
 
-def translate(layouts: list[Layout]) -> tuple[Unit, str]:
+    def encode_args(self, name: str, args: tuple[Any, ...]) -> tuple[int, bytes]:
+        """The handler's number, and its words."""
+        variant = variant_for(name, args)
+        number = len(self.directory.names) - 1 - self.variants.index(variant)
+        return number, format_of(variant[1]).pack(*flatten(variant[1], args))
+
+    def decode_args(self, handler: int, data: bytes) -> Any:
+        of = self.variants[len(self.directory.names) - 1 - handler][1] if handler else Group(())
+        return rebuild(of, iter(format_of(of).unpack_from(data)))
+
+
+def variant_for(name: str, args: tuple[Any, ...]) -> tuple[str, Type]:
+    def type_for(value: Any) -> Type:
+        if type(value) is tuple:
+            return Group(tuple(map(type_for, value)))
+        if found := Static(value) if isinstance(value, str | None) else type_of(value):
+            return found
+        raise Refusal(f"a {type(value).__name__} is not a number")
+
+    try:
+        if len(words_of(of := type_for(args))) > MOST_WORDS:
+            raise Refusal("there are too many")
+    except Refusal as refusal:
+        raise ModelError(f"Cannot compile the arguments of a pending {name}: {refusal}.") from None
+    return name, of
+
+
+def translate(layouts: list[Layout], waiting: list[tuple[str, Type]]) -> tuple[Unit, str]:
     """Types only widen, and can do so only a few times each, so this ends."""
     facts: dict[Hashable, dict[str, Type]] = {}
     while True:
         unit = Unit(layouts, facts)
+        unit.variants += waiting
         try:
             source = unit.translate()
         except Widened:

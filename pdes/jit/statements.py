@@ -17,6 +17,7 @@ from pdes.jit.types import INT, NONE, Array, Group, Refusal, Static, Value, desc
 from pdes.jit.writer import Loop
 
 WITH_VALUE, WITHOUT_VALUE = 0, 1
+TURNS_PER_BREATH = 1 << 17
 
 
 class Statements(Expressions):
@@ -25,6 +26,7 @@ class Statements(Expressions):
         # For each open loop, where `break` goes, and where `continue` does if not to its head.
         self.loops: list[tuple[Loop, Loop | None]] = []
         self.inlining: Inlining | None = None
+        self.turns = ""  # counts those of the open loops
 
     def statements(self, nodes: list[ast.stmt]) -> None:
         """A fault in the engine's own code is put down to the user's line that called it."""
@@ -77,7 +79,9 @@ class Statements(Expressions):
                 self.choose(self.test(test), yes, no)
             case ast.While(test, body, []):
                 before = set(self.assigned)
+                self.begin_turns()
                 with self.out.loop("while True:") as loop:
+                    self.count_turn()
                     self.out.line(f"if not {self.test(test)}: break")
                     self.loop_body(body, loop)
                 self.assigned = before
@@ -169,7 +173,10 @@ class Statements(Expressions):
                 return self.generator_loop(target, call, counted, body)
             items = self.out.held(items)
             bounds = arrays.length(items).code
+        self.begin_turns()
         with self.out.loop(f"for {counter.code} in range({bounds}):") as loop:
+            if self.unit.counts_for_loops:
+                self.count_turn()
             item = counter if items is None else arrays.get_item(self.out, items, counter)
             self.assign(target, group([counter, item]) if counted else item)
             self.loop_body(body, loop)
@@ -188,8 +195,20 @@ class Statements(Expressions):
                 self.loop_body(body, whole, turn)
             self.assigned = set(before)
 
+        self.begin_turns()
         with self.out.loop(None) as whole:
             self.unit.inline(self, call, consume)
+
+    def begin_turns(self) -> None:
+        if not self.loops:
+            self.turns = self.out.temp("0")
+
+    def count_turn(self) -> None:
+        """Python runs signal handlers only in its own code, so a long loop calls into it."""
+        if not self.trusted:
+            self.out.line(f"{self.turns} += 1")
+            with self.out.block(f"if not {self.turns} & {TURNS_PER_BREATH - 1}:"):
+                self.out.python(self.unit.breathe, [], NONE)
 
     def loop_body(self, body: list[ast.stmt], loop: Loop, turn: Loop | None = None) -> None:
         self.loops.append((loop, turn))

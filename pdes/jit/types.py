@@ -183,7 +183,8 @@ def flatten(of: Type, value: Any) -> list[Any]:
     """A Python value as words."""
     if isinstance(of, Group):
         return [word for pair in zip(of.items, value, strict=True) for word in flatten(*pair)]
-    assert isinstance(of, Scalar)
+    if not isinstance(of, Scalar):  # a constant, which takes none
+        return []
     if of.kind != "number":
         return [WORDS[of.kind][0](value)]
     if not isinstance(value, float) and abs(value) >= EXACT:

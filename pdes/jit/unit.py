@@ -41,6 +41,11 @@ class Unit:
     scope: type[Statements] = Statements
     decorator = "helper"
     fallback = "run without compiled=True"
+    counts_for_loops = True  # a speculative one may be all but endless
+
+    @staticmethod
+    def breathe(ctx: Any) -> None:
+        """Being called is enough."""
 
     def __init__(self, layouts: list[Layout], facts: dict[Hashable, dict[str, Type]]) -> None:
         self.layouts, self.facts = layouts, facts

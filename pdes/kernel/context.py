@@ -22,9 +22,10 @@ from cython.cimports.pdes.primitives.capi import PyObject_VectorcallMethod, Ref,
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.state.shapes import holds_only_scalars
 
-from pdes.kernel.rules import CONTEXT_IS_NO_STATE, depth_error
+from pdes.kernel.rules import CONTEXT_IS_NO_STATE, SHALLOW, depth_error, flood_error
 from pdes.output.items import trace_step
 
+SHALLOW_DEPTH = cython.declare(int32_t, SHALLOW)
 # Up to this many proxies are found by a scan, which beats a dictionary.
 FEW_PROXIES = cython.declare(cython.Py_ssize_t, 8)
 
@@ -131,6 +132,8 @@ class Context:
         depth = 0 if time > self.frame.now else self.depth + 1
         if depth > self.kernel.max_depth:
             raise depth_error(self.frame.id, time, self.kernel.max_depth)
+        if depth > SHALLOW_DEPTH and self.kernel.is_flooded(time):
+            raise flood_error(self.frame.id, time, self.kernel.max_depth)
         event = self.kernel.pool.take()
         event.key = Key(time, self.streams.sends, depth, priority, self.frame.id)
         event.receiver, event.handler = receiver, handler

@@ -22,6 +22,9 @@ cdef class Kernel:
     cdef size_t* state_sizes
     cdef uint64_t seed
     cdef int32_t max_depth
+    cdef int64_t most_growth
+    cdef double instant
+    cdef int64_t queued_before
     cdef bint tracing
     cdef readonly int64_t events
     cdef readonly uint64_t event_hash
@@ -34,4 +37,5 @@ cdef class Kernel:
     cdef object copy_of(self, int32_t lp, object state)
     cdef object readable_state(self, int32_t lp)
     cdef void count_event(self, Event event) noexcept
+    cdef bint is_flooded(self, double now) noexcept
     cdef int locate(self, object error, Event event) except -1

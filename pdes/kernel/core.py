@@ -19,6 +19,7 @@ from cython.cimports.pdes.state.hashing import hash_value
 
 from pdes.errors import locate
 from pdes.job import Job
+from pdes.kernel.rules import most_growth
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
 
@@ -40,6 +41,8 @@ class Kernel:
         self.processes = cython.cast(Process, aligned(self.block))
         self.seed = hash_value(job.seed)
         self.max_depth = job.max_depth
+        self.most_growth = most_growth(job.max_depth)
+        self.instant, self.queued_before = -1.0, 0
         self.tracing = job.tracing
         self.events = self.event_hash = 0
         self.time = 0.0
@@ -110,6 +113,12 @@ class Kernel:
         self.event_hash += hash_event(cython.address(event.key), event.receiver, name_hash)
         self.events += 1
         self.time = max(self.time, event.key.time)
+
+    def is_flooded(self, now: float) -> bool:
+        """A chain that branches fills the memory long before it is deep."""
+        if now != self.instant:
+            self.instant, self.queued_before = now, self.pending.size
+        return self.pending.size - self.queued_before > self.most_growth
 
     def locate(self, error: object, event: Event) -> int:
         kind = self.directory.kind_name(event.receiver)

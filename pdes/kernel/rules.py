@@ -16,6 +16,7 @@ from pdes.errors import ModelError
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
 
+SHALLOW = 2  # a broadcast and its answers, however wide, are no chain
 CONTEXT_IS_NO_STATE = "a context belongs to one event, so pass it to the methods that need it"
 
 
@@ -62,6 +63,18 @@ def depth_error(lp: int, time: float, max_depth: int) -> ModelError:
     return ModelError(
         f"LP {lp} extends a chain of zero-delay events beyond {max_depth:,} at time {time!r}. "
         "A delay too small to move the clock counts as zero. If the chain ends, raise max_depth."
+    )
+
+
+def most_growth(max_depth: int) -> int:
+    """How far zero-delay events past `SHALLOW` may lengthen a queue while the clock stands."""
+    return max(1_000_000, 10 * max_depth)
+
+
+def flood_error(lp: int, time: float, max_depth: int) -> ModelError:
+    return ModelError(
+        f"LP {lp} extends a branching chain of zero-delay events, which has grown by over "
+        f"{most_growth(max_depth):,} at time {time!r}. If the chain ends, raise max_depth."
     )
 
 

@@ -12,6 +12,7 @@ from cython.cimports.pdes.kernel.native import attach
 from cython.cimports.pdes.kernel.records import Event, Status
 
 from pdes.job import Job, Outcome
+from pdes.kernel.cut import begin, calls_of, streams_of
 from pdes.kernel.digest import hash_states
 from pdes.result import Stats
 
@@ -88,24 +89,45 @@ def run_sequential(job: Job) -> Outcome:
         state = job.program.encode(lp) if kernel.compiled else kernel.copy_of(lp, originals[lp])
         originals[lp] = None
         kernel.set_state(lp, state)
-        kernel.begin(lp)
+    begin(kernel, range(kernel.count), job.start)
 
     context: SequentialContext = SequentialContext(kernel, job.sink)
+    context.stopped = job.has_stopped
     budget: int64_t = 1
     began = time.perf_counter()
     while context.advance(job.until, budget):
         PyErr_CheckSignals()
         job.progress(kernel.time, kernel.events)
+        if job.is_due(kernel.events):
+            job.save(cut_of(kernel, "paused"))
         began, seconds = time.perf_counter(), time.perf_counter() - began
         budget = 2 * budget if seconds < SLICE_SECONDS else budget // 2 + 1
 
+    reason: Any = (
+        "stopped" if context.stopped else "until" if kernel.pending.first() else "exhausted"
+    )
+    if job.keeper:
+        job.save(cut_of(kernel, reason))
     states = [kernel.readable_state(lp) for lp in range(kernel.count)]
     return Outcome(
         states=states,
         events=kernel.events,
         time=kernel.time,
-        reason="stopped" if context.stopped else "until" if kernel.pending.first() else "exhausted",
+        reason=reason,
         event_hash=kernel.event_hash,
         state_hash=hash_states(enumerate(states)),
         stats=Stats(processed=kernel.events),
     )
+
+
+@cython.cfunc
+def cut_of(kernel: Kernel, reason: str) -> dict[str, Any]:
+    return {
+        "reason": reason,
+        "events": kernel.events,
+        "time": kernel.time,
+        "event_hash": kernel.event_hash,
+        "states": [kernel.readable_state(lp) for lp in range(kernel.count)],
+        "streams": [streams_of(kernel, lp) for lp in range(kernel.count)],
+        "calls": [] if reason == "stopped" else calls_of(kernel),
+    }

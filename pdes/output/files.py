@@ -1,6 +1,7 @@
-"""Writing a file so that a reader finds the old one or the new one, never a part."""
+"""Output files and folders."""
 
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ from pdes.errors import InputError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """The draft has a fixed name, so that one left by a killed run is reused."""
+    """A reader finds the old file or the new one. A draft left by a killed run is reused."""
     draft = path.with_name(f".{path.name}.part")
     try:
         with draft.open("w+b") as file:
@@ -21,6 +22,18 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def checksum_of(path: Path, size: int) -> int | None:
+    """The CRC of a file's first `size` bytes, or None if it does not have them."""
+    checksum = 0
+    try:
+        with path.open("rb") as file:
+            while size and (data := file.read(min(size, 1 << 20))):
+                checksum, size = zlib.crc32(data, checksum), size - len(data)
+    except OSError:
+        return None
+    return None if size else checksum
 
 
 def make_folder(out: str | os.PathLike[str]) -> Path:

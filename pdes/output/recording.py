@@ -5,30 +5,61 @@ recording that is cut short is whole up to there.
 """
 
 import io
+import itertools
+import os
 import shutil
 import tarfile
 import tempfile
 import time
+import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
 from pdes.errors import InputError
+from pdes.output.files import checksum_of
 
 VERSION = 1
 VERSION_KEY = "pdes recording"
 
 
 class Recorder:
-    def __init__(self, path: Path) -> None:
+    """With what `save` gave, it goes on from that, in the first of `earlier` that still has it."""
+
+    def __init__(self, path: Path, saved: Any = None, earlier: Sequence[Path] = ()) -> None:
+        self.path = path
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self.file = path.open("wb")
+            if saved:
+                self.restore(saved, [path, *earlier])
+            self.file = path.open("ab" if saved else "wb")
         except OSError as error:
             raise InputError(f"Cannot record to {path}: {error.strerror}.") from None
         self.times = tempfile.TemporaryFile()  # noqa: SIM115
-        self.times.write(b"NumAnts,TimeMs\n")
-        self.frames, self.seconds = 0, 0.0
+        self.times.write(saved["times"] if saved else b"NumAnts,TimeMs\n")
+        self.frames = saved["frames"] if saved else 0
+        self.seconds = saved["seconds"] if saved else 0.0
+        self.checksum = saved["crc"] if saved else 0
         self.began = time.perf_counter()
+
+    def save(self) -> dict[str, Any]:
+        os.fsync(self.file.fileno())
+        self.times.seek(0)
+        written = {"size": self.file.tell(), "crc": self.checksum}
+        return {
+            **written,
+            "frames": self.frames,
+            "seconds": self.seconds,
+            "times": self.times.read(),
+        }
+
+    def restore(self, saved: dict[str, Any], files: list[Path]) -> None:
+        source = next((x for x in files if checksum_of(x, saved["size"]) == saved["crc"]), None)
+        if source is None:
+            raise InputError(f"The checkpoint's recording, {files[-1]}, was changed or removed.")
+        if source != self.path:
+            shutil.copyfile(source, self.path)
+        os.truncate(self.path, saved["size"])
 
     def add_frame(self, image: Any, agents: int, seconds: float) -> None:
         """`seconds` is what the round took, without drawing it."""
@@ -47,9 +78,11 @@ class Recorder:
         member = tarfile.TarInfo(name)
         member.size = data.tell()
         data.seek(0)
-        self.file.write(member.tobuf(tarfile.USTAR_FORMAT))
-        shutil.copyfileobj(data, self.file)
-        self.file.write(bytes(-member.size % tarfile.BLOCKSIZE))
+        pieces = iter(lambda: data.read(1 << 20), b"")
+        padding = bytes(-member.size % tarfile.BLOCKSIZE)
+        for piece in itertools.chain([member.tobuf(tarfile.USTAR_FORMAT)], pieces, [padding]):
+            self.file.write(piece)
+            self.checksum = zlib.crc32(piece, self.checksum)
         self.file.flush()
 
     def close(self) -> None:

@@ -15,6 +15,6 @@ cdef class Sink:
     cdef public object directory
     cdef readonly uint64_t row_hash
     cdef dict tables
-    cdef object folder
+    cdef readonly object folder
     cdef object on_step
     cdef Table table_for(self, object name, dict row)

@@ -12,7 +12,7 @@ from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
 from pdes.errors import ModelError, locate
 from pdes.output.items import Step, Text
-from pdes.output.tables import CsvStore, MemoryStore, Tables
+from pdes.output.tables import Tables, new_store, restored_store
 
 CHUNK_CELLS = cython.declare(cython.Py_ssize_t, 1 << 15)
 # A table's name must make a file name on any system, whether or not this run writes one.
@@ -81,10 +81,7 @@ class Sink:
         if table is None:
             if not TABLE_NAME.fullmatch(name):
                 raise ModelError(f"{name!r} cannot name a table, because it cannot name a file.")
-            columns = ["time", "lp", *row]
-            store: Any = MemoryStore(columns)
-            if self.folder is not None:
-                store = CsvStore(columns, self.folder / f"{name}.csv")
+            store = new_store(["time", "lp", *row], self.folder, name)
             table = self.tables[name] = Table(str(name), tuple(row), store)
         matches: bool = len(row) == len(table.fields)
         for field in table.fields:
@@ -95,6 +92,22 @@ class Sink:
                 f"fixed them, but this row has ({', '.join(row)})."
             )
         return table
+
+    def save(self) -> dict[str, Any]:
+        """What a checkpoint needs to go on from here. The rows so far are on disk by then."""
+        table: Table
+        saved = {}
+        for name, table in self.tables.items():
+            table.flush()
+            saved[str(name)] = table.store.save()
+        return {"row_hash": self.row_hash, "tables": saved}
+
+    def restore(self, saved: dict[str, Any], homes: list[Path]) -> None:
+        """`homes` are the folders in which the saved run's files may be."""
+        self.row_hash = saved["row_hash"]
+        for name, table in saved["tables"].items():
+            store = restored_store(table, homes, self.folder, name)
+            self.tables[name] = Table(name, tuple(table["columns"][2:]), store)
 
     def close(self) -> Tables:
         """Store the last rows. Call it after a failed run too, to keep what was committed."""

@@ -90,14 +90,17 @@ class BlockStore:
                         self.deposit(record, round)
                         record += 2
 
-    def deposit(self, record: Words, round: float) -> None:
-        home, index = record[0] >> BLOCK_BITS, record[0] & BLOCK - 1
+    def find(self, place: int64_t) -> cython.p_double:
+        home = place >> BLOCK_BITS
         block: int64_t = self.table[home]
         if not block:
             block = self.table[home] = add_atomic(cython.address(self.used), 1, RELAXED)
             self.homes.start[block] = home
             memset(self.stored + BLOCK * block, 0, 8 * BLOCK)
-        faded, stored = self.faded(record[0], round), self.stored + BLOCK * block + index
+        return self.stored + BLOCK * block + (place & BLOCK - 1)
+
+    def deposit(self, record: Words, round: float) -> None:
+        faded, stored = self.faded(record[0], round), self.find(record[0])
         strength = max(0.0, min(self.most, stored[0] - faded))
         strength = min(self.most, strength + cython.cast(cython.p_double, record)[1])
         stored[0] = strength + faded if strength > 0 else 0.0
@@ -128,19 +131,26 @@ class BlockStore:
                 homes[block] = homes[last]
                 memmove(self.stored + BLOCK * block, self.stored + BLOCK * last, 8 * BLOCK)
 
-    def chunks(self, round: float) -> Iterator[tuple[Any, Any]]:
-        return map(self.chunk, range(1, self.used, CHUNK), itertools.repeat(round))
+    def chunks(self, round: float, as_stored: bool = False) -> Iterator[tuple[Any, Any]]:
+        firsts = range(1, self.used, CHUNK)
+        return map(self.chunk, firsts, itertools.repeat(round), itertools.repeat(as_stored))
 
-    def chunk(self, first: int64_t, round: float) -> tuple[Any, Any]:
+    def chunk(self, first: int64_t, round: float, as_stored: cython.bint) -> tuple[Any, Any]:
         last: int64_t = min(first + CHUNK, self.used)
         arrays = np.empty(BLOCK * (last - first), np.int64), np.empty(BLOCK * (last - first))
         places = cython.cast(Words, cnp.PyArray_DATA(arrays[0]))
-        strengths = cython.cast(cython.p_double, cnp.PyArray_DATA(arrays[1]))
+        values = cython.cast(cython.p_double, cnp.PyArray_DATA(arrays[1]))
         count: int64_t = 0
         index: int64_t
         for block in range(first, last):
             for index in range(BLOCK):
+                strength = self.strength(block, index, round)
                 places[count] = BLOCK * self.homes.start[block] + index
-                strengths[count] = self.strength(block, index, round)
-                count += strengths[count] > 0
+                values[count] = self.stored[BLOCK * block + index] if as_stored else strength
+                count += strength > 0
         return arrays[0][:count], arrays[1][:count]
+
+    def restore(self, places: int64_t[::1], values: cython.double[::1]) -> None:
+        """There must be room."""
+        for index in range(places.shape[0]):
+            self.find(places[index])[0] = values[index]

@@ -14,6 +14,7 @@ class Crew:
         self.helpers = workers - 1
         self.tasks = 1 if workers == 1 else min(4 * workers, max(64, workers))
         self.pool = ThreadPoolExecutor(max(1, self.helpers), "pdes")
+        self.is_cancelled = False
 
     def share(self, work: Callable[[T], object], items: Iterable[T]) -> None:
         """Call `work` on each item, in no order. It should release the GIL."""
@@ -29,8 +30,11 @@ class Crew:
         futures = [self.pool.submit(drain) for _ in range(min(self.helpers, len(listed) - 1))]
         try:
             drain()
-        finally:
             wait([future for future in futures if not future.cancel()])
+        except BaseException:
+            self.is_cancelled = True
+            wait([future for future in futures if not future.cancel()])
+            raise
         for future in futures:
             if not future.cancelled():
                 future.result()

@@ -29,6 +29,7 @@ class Population:
                 "<status>": np.zeros(self.count, np.uint8),
                 "<accepted>": np.zeros(self.count, np.bool_),
             }
+        self.lasting = list(self.columns)  # an engine adds others, which it can make again
 
     def append(self, cells: Column, fields: Mapping[str, Any]) -> slice:
         """Add newborns, and return their slots."""
@@ -68,11 +69,38 @@ class Population:
         slots = np.flatnonzero(status != DEAD)
         return {name: column[slots] for name, column in found.items()}
 
+    def saved(self) -> dict[str, Any]:
+        """The living, with what the engine must remember of each."""
+        kept = {name: self.columns[name][: self.count] for name in self.lasting}
+        if self.kind.role == "agent":
+            living = kept["<status>"] != DEAD
+            kept = {name: column[living] for name, column in kept.items()}
+        return {"born": self.born, "columns": kept}
 
-def populate(world: World, seed: int) -> list[Population]:
-    """The cells, the observer, and then each class of agents."""
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.born = saved["born"]
+        self.columns = {name: np.array(saved["columns"][name]) for name in self.lasting}
+        if self.kind.role == "agent":
+            self.count = len(self.columns["<id>"])
+
+    def spread(self) -> None:
+        """Give the dead their slots back, so that a slot is an id."""
+        if self.count < self.born:
+            ids = self.columns["<id>"]
+            for name, column in self.columns.items():
+                self.columns[name] = np.zeros((self.born, *column.shape[1:]), column.dtype)
+                self.columns[name][:] = DEAD if name == "<status>" else 0
+                self.columns[name][ids] = column
+            self.count = self.born
+
+
+def populate(world: World, seed: int, start: Any = None) -> list[Population]:
+    """The cells, the observer, and then each class of agents: at first, or as a cut has them."""
     size = world.space.size
-    return [Population(kind, batches, size, seed) for kind, batches in world._batches.items()]
+    found = [Population(kind, batches, size, seed) for kind, batches in world._batches.items()]
+    for population, saved in zip(found, start["populations"] if start else (), strict=False):
+        population.restore(saved)
+    return found
 
 
 def joined(batches: list[Batch], name: str) -> Column:

@@ -42,6 +42,8 @@ class Reference:
     ) -> None:
         self.trails: Any = world.trails and PlainStore(world.trails, seed)
         self.world, self.directory, self.populations = world, directory, populations
+        for population in populations:
+            population.spread()
         self.of = {population.kind: population for population in populations}
         self.waiting: dict[Step, list[Call]] = defaultdict(list)
         self.bidders = populations[0]  # those who made the waiting claims and proposals
@@ -60,6 +62,9 @@ class Reference:
 
     def end_round(self) -> None:
         pass
+
+    def restore_trails(self, places: Any, values: Any) -> None:
+        self.trails.stored.update(zip(places.tolist(), values.tolist(), strict=True))
 
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
         kind = self.directory.kinds[step.kind]

@@ -35,6 +35,8 @@ class Engine(Protocol):
 
     def end_round(self) -> None: ...
 
+    def restore_trails(self, places: Any, values: Any) -> None: ...
+
     @property
     def stopped(self) -> bool: ...
 
@@ -85,7 +87,10 @@ class Schedule:
         self.watch = Watch(job.model, directory, engine)
         self.name_hashes = [hash_value(kind.name) for kind in directory.kinds]
         self.rounds = self.agent_steps = 0
-        self.reason: Reason = "until"
+        self.reason: Reason = "stopped" if job.has_stopped else "until"
+        if job.start:
+            self.rounds, self.agent_steps = int(job.start["time"]), job.start["events"]
+            self.watch.round = max(0, self.rounds - 1)
 
     def advance(self) -> Iterator[Step | None]:
         """Run to the end, pausing after each step, and with None after each round."""
@@ -93,7 +98,7 @@ class Schedule:
         # An agent that only answers messages takes no steps of its own.
         kinds = {directory.kinds[step.kind] for step in flattened(self.steps)}
         agents, needs_agents = kinds.intersection(directory.agents), directory.cells not in kinds
-        while self.rounds < self.job.until:
+        while self.rounds < self.job.until and self.reason != "stopped":
             active = sum(map(engine.count_active, agents))
             if needs_agents and not active:
                 self.reason = "exhausted"
@@ -104,10 +109,9 @@ class Schedule:
             self.rounds += 1
             self.agent_steps += active
             self.job.progress(self.rounds, self.agent_steps)
-            yield None
             if engine.stopped or self.watch.stopped:
                 self.reason = "stopped"
-                return
+            yield None
 
     def run_all(self, steps: list[Step | Loop], outer: Moment) -> Iterator[Step]:
         for index, step in enumerate(steps):

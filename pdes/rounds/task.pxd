@@ -19,6 +19,7 @@ ctypedef int64_t (*Entry)(TaskRef frame, size_t slots, size_t records) noexcept 
 cdef class Task:
     cdef TaskRef frame
     cdef object memory
+    cdef object crew
     cdef object sites
     cdef object copier
     cdef readonly Rng rng

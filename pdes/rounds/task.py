@@ -28,7 +28,8 @@ GROWTH = cython.declare(int64_t, 512)  # words: more than any record
 class Task:
     """It is also the `ctx` of the calls back into Python. The frame's `id` is the running slot."""
 
-    def __init__(self, memory: Any, sites: list[Any]) -> None:
+    def __init__(self, memory: Any, sites: list[Any], crew: Any) -> None:
+        self.crew = crew
         self.memory, self.sites, self.copier = memory, sites, Copier()
         self.frame = frame = cython.cast(TaskRef, cnp.PyArray_DATA(memory))
         self.outputs: list[Any] = []  # pairs of a slot and an item
@@ -65,6 +66,11 @@ class Task:
     def print(self, *values: Any, **options: Any) -> None:
         print(*values, **options, file=(text := io.StringIO()))
         self.outputs.append((self.slot, Text("stdout", text.getvalue())))
+
+    def breathe(self) -> None:
+        """A long loop calls this now and then. Only the main thread hears Ctrl-C by itself."""
+        if self.crew.is_cancelled:
+            raise KeyboardInterrupt
 
     def stop(self) -> None:
         self.stopped = True

@@ -42,7 +42,7 @@ class Threads:
         self.populations = populations
         self.storage = storage = Storage(program, populations, crew.tasks, seed)
         self.rosters, self.journals, self.trails = storage.rosters, storage.journals, storage.trails
-        self.tasks = [Task(memory, program.sites) for memory in storage.frames]
+        self.tasks = [Task(memory, program.sites, crew) for memory in storage.frames]
         self.inboxes = [Inbox() for _ in self.tasks]
         self.seconds_each = dict.fromkeys(program.steps, 50e-9)
         self.waiting: set[Step] = set()
@@ -65,6 +65,10 @@ class Threads:
                 roster.start_over()
                 self.storage.bind()
 
+    def restore_trails(self, places: Any, values: Any) -> None:
+        self.storage.make_room_for_trails(len(places), 0)
+        self.trails.restore(places, values)
+
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
         population = self.populations[step.kind]
         shares = self.split(step, population) if step.stage == PHASE else self.sort(step)
@@ -86,6 +90,8 @@ class Threads:
                 draft = columns[frame.draft_of(name)]
                 copy_rows(draft, columns[name], share.slots, share.first, share.size)
             share.task.run(needs.entry, share.slots or share.first, share.records, share.size)
+            if not isinstance(share.task.error, Exception | None):  # such as Ctrl-C
+                raise share.task.error
 
         self.crew.share(work, shares)
         outputs = self.collect(step, moment, shares)

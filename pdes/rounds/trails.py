@@ -49,7 +49,7 @@ def required(trails: Trails | None) -> Trails:
 class Store(Protocol):
     """A *place* is layer x cells + cell."""
 
-    def chunks(self, round: int) -> Iterator[tuple[Column, Column]]:
+    def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
         """The places whose strength is above 0, and those strengths, in no order."""
 
 
@@ -72,10 +72,11 @@ class PlainStore:
         strength = min(self.trails.most, self.strength(place, round) + amount)
         self.stored[place] = strength + self.faded(place, round) if strength > 0 else 0.0
 
-    def chunks(self, round: int) -> Iterator[tuple[Column, Column]]:
+    def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
         places = np.array(list(self.stored), np.int64)
         strengths = np.array([self.strength(place, round) for place in self.stored])
-        yield places[strengths > 0], strengths[strengths > 0]
+        values = np.array(list(self.stored.values())) if as_stored else strengths
+        yield places[strengths > 0], values[strengths > 0]
 
 
 class TrailMap:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError, ModelError, whole_number
+from pdes.memory import require_memory
 from pdes.space.base import Space
 
 MOST_PAIRS = 200_000_000  # of a cell and one within its radius
@@ -22,6 +23,7 @@ class Graph(Space):
 
     def __init__(self, size: int, edges: Iterable[Iterable[int]]) -> None:
         super().__init__(whole_number("size", size, 1))
+        require_memory(80 * self.size, f"A graph of {self.size:,} cells")
         pairs = checked_edges(edges, self.size)
         pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
         self._first_edge = np.searchsorted(pairs[:, 0], np.arange(self.size + 1))

@@ -3,7 +3,9 @@ cimport cython
 @cython.final
 cdef class Codec:
     cdef bint met_set
-    cdef dict inherited
+    cdef object known
+    cdef object name_of
+    cdef dict tokens
     cdef dict constants
     cdef dict recipes
     cdef list arrays

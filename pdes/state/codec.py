@@ -1,7 +1,7 @@
-"""Values as bytes, between processes forked from one parent: pickle, with its gaps filled.
+"""Values as bytes: pickle, with its gaps filled.
 
-Whatever existed before the fork and cannot change travels as its address. So a class from a
-notebook or from inside a function is the same class on arrival, and constants are never copied.
+What both ends already have, and cannot change, travels as a token. So a class from a notebook or
+from inside a function is the same class on arrival, and constants are never copied.
 """
 
 import io
@@ -14,7 +14,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.pdes.primitives.capi import Ref
+from cython.cimports.pdes.primitives.capi import Ref, Type
 from cython.cimports.pdes.state.shapes import is_scalar
 from tblib import pickling_support
 
@@ -28,7 +28,7 @@ class Pickler(pickle.Pickler):
     """Unlike its base, takes its hooks from the instance."""
 
     def __init__(self, file: io.BytesIO, codec: Any) -> None:
-        self.persistent_id = codec.address_of  # type: ignore[method-assign]
+        self.persistent_id = codec.token_of  # type: ignore[method-assign]
         self.reducer_override = codec.recipe_for  # type: ignore[method-assign]
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
 
@@ -38,13 +38,12 @@ class Unpickler(pickle.Unpickler):
 
 
 class Codec:
-    """Make it before forking."""
+    """`known` maps tokens to values. `name_of` may give a token for a value that has none."""
 
-    def __init__(self) -> None:
-        classes = all_classes()
-        values = [*classes, *shared_values(), *sentinels(classes)]
-        self.inherited: dict[int, Any] = {id(value): value for value in values}
-        self.constants: dict[int, Any] = {}  # met in this value, and declared after the fork
+    def __init__(self, known: Any, name_of: Any = None) -> None:
+        self.known, self.name_of = known, name_of
+        self.tokens: dict[int, Any] = {id(value): token for token, value in known.items()}
+        self.constants: dict[int, Any] = {}  # met in this value, and not known
         self.recipes: dict[int, Any] = {}
         self.arrays: list[Any] = []
         self.file = io.BytesIO()
@@ -83,7 +82,7 @@ class Codec:
 
     def loads(self, data: bytes) -> Any:
         unpickler = Unpickler(io.BytesIO(data))
-        unpickler.persistent_load = self.inherited.__getitem__  # type: ignore[method-assign]
+        unpickler.persistent_load = self.known.__getitem__  # type: ignore[method-assign]
         value, cuts, constants = unpickler.load()
         if cuts:
             graft(cuts)
@@ -91,12 +90,15 @@ class Codec:
             constant(late_constant)
         return value
 
-    def address_of(self, value: object) -> int | None:
+    def token_of(self, value: object) -> Any:
         if is_scalar(cython.cast(Ref, value)):
             return None
         address = id(value)
-        if address in self.inherited:
-            return address
+        token = self.tokens.get(address)
+        if token is None and self.name_of is not None:
+            token = self.name_of(value)
+        if token is not None:
+            return token
         self.met_set |= type(value) is frozenset  # it is built anew on arrival, in another order
         if is_declared(value):
             self.constants[address] = value
@@ -125,6 +127,13 @@ class Codec:
         return NotImplemented
 
 
+def inherited() -> dict[Any, Any]:
+    """What a forked process will have, by address."""
+    classes = all_classes()
+    values = [*classes, *shared_values(), *(each[-1] for each in sentinels(classes))]
+    return {id(value): value for value in values}
+
+
 def all_classes() -> list[Any]:
     found: dict[int, Any] = {}
     unvisited: list[Any] = [object]
@@ -137,9 +146,23 @@ def all_classes() -> list[Any]:
 
 
 def sentinels(classes: Iterable[Any]) -> list[Any]:
-    """The bare objects that modules and classes name. Only identity tells them apart."""
-    homes = [*classes, *(home for home in sys.modules.values() if type(home) is types.ModuleType)]
-    return [member for home in homes for member in vars(home).values() if type(member) is object]
+    """Each bare object that a module or class names, with that home and name.
+
+    Only identity tells them apart.
+    """
+    found = []
+    members: dict[Any, Any]
+    for home in [*classes, *sys.modules.values()]:
+        if type(home) is types.ModuleType:
+            members = vars(home)
+        elif isinstance(home, type) and cython.cast(Type, home).tp_dict:
+            members = cython.cast(dict, cython.cast(Type, home).tp_dict)  # `vars` is a slow proxy
+        else:
+            continue
+        for name, member in members.items():
+            if type(member) is object:
+                found.append((home, name, member))
+    return found
 
 
 def find_module(name: str) -> types.ModuleType:

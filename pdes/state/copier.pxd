@@ -8,9 +8,10 @@ from pdes.state.shapes cimport Layout
 @cython.final
 cdef class Copier:
     cdef int64_t cost
-    cdef bint met_set
+    cdef readonly bint met_set
     cdef bint met_opaque
     cdef bint met_view
+    cdef bint busy
     cdef WordMap twins
     cdef list held
     cdef list arrays

@@ -64,6 +64,7 @@ class Copier:
 
     def copy(self, value: object) -> Any:
         """A copy of `value`, or `value` itself if it is immutable all the way down."""
+        self.busy = True
         try:
             twin = self.copy_once(value)
             if self.met_view and len(self.arrays) > 1:
@@ -72,7 +73,7 @@ class Copier:
                     twin = self.copy_once(value)
             return twin
         finally:
-            self.recipes = None
+            self.busy, self.recipes = False, None
             if self.held:
                 self.held.clear()
                 self.arrays.clear()

@@ -70,6 +70,29 @@ def find_set(state: object, name: str, kind: type) -> str | None:
     )
 
 
+def first_difference(ours: Any, theirs: Any, path: str, hash_of: Callable[[Any], int]) -> str:
+    """The path to a part in which two unequal values differ."""
+    entered = {id(ours)}
+    while len(path) < LONGEST_PATH and not isinstance(ours, set | frozenset | np.ndarray):
+        own, other = dict(labelled_parts(ours)), dict(labelled_parts(theirs))
+        if own.keys() != other.keys():
+            return path + (min(own.keys() ^ other.keys()) if is_plain_object(ours) else "")
+        fresh = (label for label, part in own.items() if id(part) not in entered)
+        label = next((x for x in fresh if hash_of(own[x]) != hash_of(other[x])), None)
+        if label is None:
+            break
+        ours, theirs, path = own[label], other[label], path + label
+        entered.add(id(ours))
+    return path
+
+
+def fault(cause: str, path: str, message: str) -> ModelError:
+    """An error that also tells `check` what it is about."""
+    error = ModelError(message)
+    vars(error).update(_cause=cause, _path=path)
+    return error
+
+
 def sharing_error(
     states: Mapping[int, Any], lp: int, value: object, other: int, other_value: object
 ) -> ModelError:
@@ -79,16 +102,21 @@ def sharing_error(
     advice = "Copy it, or wrap it in pdes.constant() if it never changes."
     if value is state or value is other_state:
         advice = "Give each LP an object of its own, and refer to another LP by its id."
-    return ModelError(
+    return fault(
+        "shared",
+        path_to(state, value),
         f"LP {lp} ({type(state).__name__}) and LP {other} ({type(other_state).__name__}) share "
-        f"one {what}: {path_to(state, value)} {verb} {path_to(other_state, other_value)}.\n{advice}"
+        f"one {what}: {path_to(state, value)} {verb} {path_to(other_state, other_value)}.\n"
+        + advice,
     )
 
 
 def unsavable_error(error: Unsavable, root: object, owner: str, name: str = "") -> ModelError:
     value, reason = error.args
-    return ModelError(
+    return fault(
+        "unsavable",
+        path_to(root, value, name),
         f"{owner} holds a {type(value).__name__} that cannot be copied, "
         f"{path_to(root, value, name)}: {reason}.\n"
-        "Keep plain data there, or wrap it in pdes.constant() if it never changes."
+        "Keep plain data there, or wrap it in pdes.constant() if it never changes.",
     )

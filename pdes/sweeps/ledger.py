@@ -12,7 +12,7 @@ from typing import Any
 
 from pdes.errors import InputError
 from pdes.output.files import replacing
-from pdes.output.tables import escape, unescape
+from pdes.output.sheets import escape, unescape
 from pdes.sweeps.plan import OUTCOME, Plan, Row
 from pdes.text import read_text
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pdes.output.tables import as_column
+from pdes.output.columns import as_column
 from pdes.sweeps.plan import OUTCOME, Plan, Row
 from pdes.text import aligned
 

@@ -10,6 +10,7 @@ cdef struct Report:
     Key halt        # the earliest event that raised or stopped
     double idle     # the share of its recent time that the worker spent waiting
     bint quiet      # it sent nothing during the round
+    bint pause      # it wants a checkpoint
 
 ctypedef Report* ReportRef
 
@@ -30,6 +31,6 @@ cdef class Gvt:
     cdef bint is_called(self) noexcept
     cdef int mark(self) except -1
     cdef bint must_report(self) noexcept
-    cdef int report(self, KeyRef floor, bint quiet, double idle) except -1
+    cdef int report(self, KeyRef floor, bint quiet, bint pause, double idle) except -1
     cdef int gather(self, ReportRef report, int worker) except -1
     cdef bint finish_round(self) noexcept

@@ -16,7 +16,7 @@ class Gvt:
     def __init__(self, site: Site, mail: Mail) -> None:
         self.site, self.mail = site, mail
         self.value = dawn()
-        self.agreed = self.gathered = Report(never(), never(), 0.0, True)
+        self.agreed = self.gathered = Report(never(), never(), 0.0, True, False)
         self.idle_shares = [0.0] * site.workers
         self.rounds = self.reports = 0
         self.markers = [0, 0]  # by parity: a fast peer may start the next round before this ends
@@ -42,10 +42,10 @@ class Gvt:
         peers = self.site.workers - 1
         return self.marked and not self.reported and self.markers[self.rounds % 2] == peers
 
-    def report(self, floor: KeyRef, quiet: bool, idle: float) -> int:
+    def report(self, floor: KeyRef, quiet: bool, pause: bool, idle: float) -> int:
         halt, no_key, sent = self.site.first_halt(), never(), cython.address(self.mail.first_sent)
         quiet = quiet and not precedes(sent, cython.address(no_key))
-        report = Report(floor[0], halt.key if halt else no_key, idle, quiet)
+        report = Report(floor[0], halt.key if halt else no_key, idle, quiet, pause)
         lower(cython.address(report.floor), sent)
         self.reported = True
         self.mail.broadcast(Topic.REPORT, cython.address(report), cython.sizeof(Report))
@@ -55,6 +55,7 @@ class Gvt:
         lower(cython.address(self.gathered.floor), cython.address(report.floor))
         lower(cython.address(self.gathered.halt), cython.address(report.halt))
         self.gathered.quiet &= report.quiet
+        self.gathered.pause |= report.pause
         self.idle_shares[worker] = report.idle
         self.reports += 1
         return 0
@@ -63,7 +64,7 @@ class Gvt:
         """Whether there is a new value."""
         if self.reports < self.site.workers:
             return False
-        self.agreed, self.gathered = self.gathered, Report(never(), never(), 0.0, True)
+        self.agreed, self.gathered = self.gathered, Report(never(), never(), 0.0, True, False)
         self.value = self.agreed.floor
         lower(cython.address(self.value), cython.address(self.agreed.halt))
         self.markers[self.rounds % 2] = self.reports = 0

@@ -30,7 +30,8 @@ cdef class Host:
     cdef object request(self, Event stub)
     cdef int admit(self, Event visit, Process guest) except -1
     cdef inline Process process_of(self, Event entry) noexcept
-    cdef int park(self) except -1
+    cdef int doze(self, Event event) except -1
+    cdef int park(self, Event event) except -1
     cdef int close(self) except -1
     cdef int check_ownership(self) except -1
     cdef int release_remote_guests(self) except -1

@@ -73,7 +73,7 @@ class Host:
             if not guest.blocked:
                 break
             self.site.wait(guest, visit)  # for an earlier rendezvous to end
-            self.park()
+            self.park(self.event)
         try:
             self.admit(visit, guest)
         except Exception as error:
@@ -96,7 +96,7 @@ class Host:
         self.event.has_receipts = True
         self.site.requests.put(stub.id, stub)
         self.mail.send(stub.peer, Topic.ASK, stub, cython.NULL, 0)
-        self.park()
+        self.park(self.event)
         parcel, self.seat.parcel = self.seat.parcel, None
         state = self.site.codec.loads(parcel)
         self.stubs.push(stub)
@@ -104,10 +104,21 @@ class Host:
         self.parcels.append(parcel)
         return state
 
-    def park(self) -> int:
-        seat, capture, lp = self.seat, self.site.capture, self.event.receiver
-        self.process_of(self.event).blocked = True
-        seat.event, seat.awake = self.event, False
+    def doze(self, event: Event) -> int:
+        """Park a handler that waits for nobody, until the worker has nothing earlier to do."""
+        self.seat.dozing = True
+        self.site.dozers += 1
+        try:
+            self.park(event)
+        finally:
+            self.seat.dozing = False
+            self.site.dozers -= 1
+        return 0 if self.is_open else self.site.unblock(self.process_of(event))
+
+    def park(self, event: Event) -> int:
+        seat, capture, lp = self.seat, self.site.capture, event.receiver
+        self.process_of(event).blocked = True
+        seat.event, seat.awake = event, False
         self.site.parked[lp] = seat
         listener = capture.listener
         seat.greenlet.parent.switch()

@@ -132,7 +132,10 @@ class Migration:
         process: Process = self.kernel.processes + lp
         memcpy(process, message + 1, cython.sizeof(ProcessRecord))
         data = payload_of(message)[cython.sizeof(ProcessRecord) :]
-        self.kernel.set_state(lp, data if self.kernel.compiled else self.site.codec.loads(data))
+        program = self.kernel.program
+        self.kernel.set_state(
+            lp, program.rehome(lp, data) if program else self.site.codec.loads(data)
+        )
         self.site.owners[lp] = self.site.rank
         notice = Notice(lp, process.version)
         return self.mail.broadcast(Topic.MOVED, cython.address(notice), cython.sizeof(Notice))

@@ -46,9 +46,11 @@ class Rollback:
         """Undo what an LP did after `key`, the key of a straggler."""
         if process.last and precedes(key, cython.address(process.last.key)):
             self.count(process)
+            before, sender = self.site.counters.rolled_back, key.sender
             while process.last and precedes(key, cython.address(process.last.key)):
                 self.undo(process)
             self.cascade()
+            self.site.blame[sender] += self.site.counters.rolled_back - before
         return 0
 
     def undo_uncommitted(self, process: Process) -> int:

@@ -35,13 +35,15 @@ cdef class Seat:
     cdef bytes parcel
     cdef bint awake
     cdef bint abandoned
+    cdef bint dozing
+    cdef int warnings
 
 @cython.final
 cdef class Site:
     cdef Kernel kernel
     cdef Codec codec
     cdef object capture
-    cdef int rank
+    cdef readonly int rank
     cdef int workers
     cdef readonly object owner_array
     cdef int32_t* owners
@@ -50,6 +52,10 @@ cdef class Site:
     cdef WordMap requests
     cdef dict parked
     cdef list ready
+    cdef int dozers
+    cdef void* running
+    cdef readonly object blame_array
+    cdef int64_t* blame
     cdef Stack halts
     cdef int64_t budget
     cdef double event_cost
@@ -63,8 +69,10 @@ cdef class Site:
     cdef int unblock(self, Process process) except -1
     cdef int wake(self, int32_t host) except -1
     cdef Key first_parked(self) except *
+    cdef Seat first_dozer(self)
     cdef Event first_halt(self) noexcept
     cdef void drop_halt(self, Event event) noexcept
 
 cdef Effects effects_of(Event event)
+cdef double bulk_of(object values) except -1
 cdef void adopt(Event parent, Event child) noexcept

@@ -5,7 +5,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports import numpy as cnp
-from cython.cimports.libc.stdint import int32_t
+from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import Event, Key, Process, Streams, lower, never, precedes
 from cython.cimports.pdes.primitives.capi import Ref, retain
@@ -39,6 +39,8 @@ class Seat:
     parcel: Any  # the state that a guest has granted
     awake: bool
     abandoned: bool
+    dozing: bool  # its handler was interrupted for taking long
+    warnings: int  # the ticks for which its handler has outlived its event
 
 
 class Site:
@@ -58,6 +60,10 @@ class Site:
         self.requests = WordMap()  # stubs of this worker's uncommitted requests, by id
         self.parked: dict[Any, Any] = {}  # seats, by host
         self.ready: list[Any] = []  # parked seats that can go on
+        self.dozers = 0
+        self.running = cython.NULL  # the context whose handler may be interrupted now
+        self.blame_array = np.zeros(kernel.count, np.int64)  # events undone by each LP's stragglers
+        self.blame = cython.cast(cython.pointer[int64_t], cnp.PyArray_DATA(self.blame_array))
         self.halts = Stack()  # uncommitted events that end the run if they commit
         self.budget = 0  # events left in this batch
         # Costs are in nanoseconds: of one event, of all restores, and of the uncommitted copies.
@@ -100,6 +106,17 @@ class Site:
             lower(cython.address(first), cython.address(seat.event.key))
         return first
 
+    def first_dozer(self) -> Seat:
+        first: Seat = None  # type: ignore[assignment]
+        seat: Seat
+        for seat in self.parked.values():
+            if seat.dozing and (
+                first is None
+                or precedes(cython.address(seat.event.key), cython.address(first.event.key))
+            ):
+                first = seat
+        return first
+
     def first_halt(self) -> Event:
         first = cython.cast(Event, cython.NULL)
         for index in range(self.halts.size):
@@ -121,6 +138,17 @@ def effects_of(event: Event) -> Effects:
         event.effects = cython.cast(Ref, effects)
         retain(event.effects)
     return cython.cast(Effects, event.effects)
+
+
+def bulk_of(values: Any) -> float:
+    """The weight of the text and bytes among some values. Nothing copies them, but they stay."""
+    bulk: float = 0.0
+    for value in values:
+        if type(value) is str or type(value) is bytes:
+            bulk += len(value) / 8.0
+        elif type(value) is np.ndarray:
+            bulk += value.nbytes / 8.0
+    return bulk
 
 
 def adopt(parent: Event, child: Event) -> None:

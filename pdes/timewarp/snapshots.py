@@ -56,7 +56,6 @@ class Saver:
 
     def install(self, lp: int32_t, original: object) -> int:
         """The model's own object is never changed, so it serves as the first snapshot."""
-        self.kernel.begin(lp)
         if self.kernel.compiled:
             self.kernel.set_state(lp, self.kernel.program.encode(lp))
             self.kernel.processes[lp].save_cost = 20 + self.kernel.size_of(lp) / 16.0

@@ -17,6 +17,8 @@ cdef class Speculation(Context):
     cdef Streams lost_streams
     cdef int execute(self, Event event, Process process) except -1
     cdef int conclude(self, object error) except -1
+    cdef int interrupt(self) except -1
+    cdef void let_go(self) noexcept
     cdef int post(self, Event event) except -1
     cdef int post_remote(self, Event event) except -1
     cdef int withdraw(self, int64_t ticket) except -1

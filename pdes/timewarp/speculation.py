@@ -7,10 +7,13 @@ from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.pdes.kernel.context import Context, StreamsRef
 from cython.cimports.pdes.kernel.native import attach
 from cython.cimports.pdes.kernel.records import Event, Process, Role, Status, Streams
+from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.timewarp.host import Host
-from cython.cimports.pdes.timewarp.site import adopt, effects_of
+from cython.cimports.pdes.timewarp.site import adopt, bulk_of, effects_of
 
 from pdes.timewarp.host import Abandoned
+
+LAST_WARNING = cython.declare(cython.int, 2)
 
 
 class Speculation(Context):
@@ -34,7 +37,9 @@ class Speculation(Context):
         self.site.counters.processed += 1
         self.event = event
         try:
+            self.site.running = cython.cast(Address, self)
             self.call(event, event.receiver, process.state, cython.address(process.streams), True)
+            self.site.running = cython.NULL
             if self.seat.abandoned:
                 raise Abandoned
             if self.kernel.tracing:
@@ -43,6 +48,7 @@ class Speculation(Context):
                 self.expire_proxies()
                 self.host.close()
         except BaseException as error:
+            self.site.running = cython.NULL
             return self.conclude(error)
         event.status = Status.PROCESSED
         if self.outputs is not None or self.stopped:
@@ -56,10 +62,12 @@ class Speculation(Context):
         self.stopped = False
         self.expire_proxies()
         if self.seat.abandoned:
-            self.seat.abandoned = False
+            self.seat.abandoned, self.seat.warnings = False, 0
             return self.host.clear()
         effects = effects_of(event)
         effects.outputs, effects.error, effects.halts = outputs, error, halts
+        for item in outputs or ():
+            self.site.weight += bulk_of(item[1].values() if type(item) is tuple else item[1:2])
         if error is not None:
             event.status = Status.PROCESSED
             self.kernel.processes[event.receiver].countdown = 0
@@ -74,6 +82,8 @@ class Speculation(Context):
         if self.seat.abandoned:
             kernel.pool.give(event)
             raise Abandoned
+        if event.args:
+            self.site.weight += bulk_of(cython.cast(object, event.args))
         if event.mutable_args:
             self.site.weight += kernel.copier.cost
             if kernel.copier.met_set:
@@ -90,7 +100,9 @@ class Speculation(Context):
         args: Any = None
         if event.args:
             try:
+                self.site.running = cython.NULL
                 args = self.mail.pack_args(event)
+                self.site.running = cython.cast(Address, self)
             except Exception as error:
                 self.kernel.locate(error, self.event)
                 self.seat.greenlet.parent.throw(error)  # on one worker, this send would not fail
@@ -116,10 +128,34 @@ class Speculation(Context):
     def touch(self, lp: int32_t) -> Any:
         if self.seat.abandoned:
             raise Abandoned
+        self.site.running = cython.NULL
         try:
             return self.host.touch(self.event, lp)
         except Abandoned:
-            self.lost_streams = self.streams[0]
-            self.streams = cython.address(self.lost_streams)
-            self.rng.state = cython.address(self.lost_streams.rng)
+            self.let_go()
             raise
+        finally:
+            self.site.running = cython.cast(Address, self)
+
+    def interrupt(self) -> int:
+        """Called from within a handler that has run for long."""
+        self.site.running = cython.NULL
+        if self.seat.warnings >= LAST_WARNING:
+            # It swallows `Abandoned`, so it is never resumed. Its own stack keeps it alive.
+            self.seat.greenlet.parent.switch()
+        try:
+            if self.seat.abandoned:
+                self.seat.warnings += 1
+                raise Abandoned
+            return self.host.doze(self.event)
+        except Abandoned:
+            self.let_go()
+            raise
+        finally:
+            self.site.running = cython.cast(Address, self)
+
+    def let_go(self) -> None:
+        """An abandoned handler must not draw from its LP's stream."""
+        self.lost_streams = self.streams[0]
+        self.streams = cython.address(self.lost_streams)
+        self.rng.state = cython.address(self.lost_streams.rng)

@@ -14,6 +14,8 @@ cdef class Throttle:
     cdef double last_active
     cdef double turn_began
     cdef bint is_idle
+    cdef bint has_resumed
+    cdef double batch_seconds
     cdef double idle_share
     cdef readonly double idle_seconds
     cdef readonly double busy_seconds

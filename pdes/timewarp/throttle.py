@@ -8,7 +8,6 @@ from cython.cimports.libc.math import INFINITY, isfinite
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.pdes.timewarp.site import Site
 
-BATCH_SECONDS = cython.declare(float, 20e-6)  # between looks at the mail
 EPOCH_SECONDS = cython.declare(float, 2e-3)  # of work, between changes to the window
 IDLE_MEMORY = cython.declare(float, 0.05)  # seconds over which the idle share is averaged
 # Where workers share cores, one that is ahead gives way after this long. The system's own turns are
@@ -30,13 +29,14 @@ IDLE_ROUND_SECONDS = cython.declare(float, 2e-4)
 
 
 class Throttle:
-    def __init__(self, site: Site, now: float) -> None:
+    def __init__(self, site: Site, now: float, batch_seconds: float) -> None:
         self.site = site
         self.window = INFINITY  # in virtual time, past the slowest worker
         self.lead = 0.0  # the furthest that this worker got ahead in this epoch
         self.batch = 1
         self.processed = self.processed_at_round = 0
-        self.is_idle = False
+        self.is_idle = self.has_resumed = False
+        self.batch_seconds = batch_seconds  # between looks at the mail
         self.now = self.last_active = self.round_ended = now
         self.idle_share = self.idle_seconds = self.busy_seconds = self.turn_began = 0.0
         self.epoch = site.counters
@@ -48,19 +48,19 @@ class Throttle:
         seconds, self.now = now - self.now, now
         events = self.site.counters.processed - self.processed
         self.processed += events
-        self.idle_share += ((events == 0) - self.idle_share) * min(1.0, seconds / IDLE_MEMORY)
-        self.is_idle = not events
+        self.is_idle, self.has_resumed = not (events or self.has_resumed), False
+        self.idle_share += (self.is_idle - self.idle_share) * min(1.0, seconds / IDLE_MEMORY)
         if self.is_idle:
             self.idle_seconds += seconds
             self.turn_began = self.busy_seconds
             return False
         self.busy_seconds += seconds
         self.last_active = now
-        if seconds > BATCH_SECONDS:
+        if seconds > self.batch_seconds:
             self.batch -= self.batch // 8 + (self.batch > 1)
         elif events >= self.batch:
             self.batch = min(self.batch + self.batch // 8 + 1, SHORTEST_PERIOD)
-        if self.busy_seconds - self.epoch_busy >= EPOCH_SECONDS:
+        if events and self.busy_seconds - self.epoch_busy >= EPOCH_SECONDS:
             self.end_epoch(clock)
         return True
 

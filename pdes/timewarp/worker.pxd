@@ -19,7 +19,7 @@ from pdes.transport.channels cimport Transport
 @cython.final
 cdef class Worker:
     cdef readonly Site site
-    cdef Kernel kernel
+    cdef readonly Kernel kernel
     cdef Transport transport
     cdef Mail mail
     cdef Saver saver
@@ -38,6 +38,11 @@ cdef class Worker:
     cdef double next_migration
     cdef Key first_early_anti
     cdef readonly object reason
+    cdef public bint wants_pause
+    cdef bint is_pausing
+    cdef int64_t processed_at_tick
+    cdef int rouse(self, Speculation context, double horizon) except -1
+    cdef int undo_uncommitted(self) except -1
     cdef int step(self, Speculation context) except -1
     cdef bint is_on_duty(self) except -1
     cdef double wall_time(self) noexcept
@@ -45,7 +50,7 @@ cdef class Worker:
     cdef int receive(self) except -1
     cdef int dispatch(self, Message message, int peer) except -1
     cdef int receive_event(self, Message message) except -1
-    cdef int run_batch(self, Speculation context, double horizon) except -1
+    cdef int run_batch(self, Speculation context, double horizon, int64_t budget) except -1
     cdef bint may_run(self, Event event, double horizon) noexcept
     cdef int advance_gvt(self) except -1
     cdef int report(self) except -1

@@ -4,11 +4,14 @@ The loop runs in a greenlet, so a handler costs no switch unless it parks. Then 
 greenlet, and another takes over the loop.
 """
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import INFINITY
+from cython.cimports.libc.stdint import int64_t
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import Event, Role, as_tuple, lower, never, precedes
 from cython.cimports.pdes.timewarp.balance import Balancer
@@ -30,6 +33,7 @@ from greenlet import getcurrent, greenlet
 # A migration scans the queue and the log. Waiting this long for each entry keeps that cheap.
 SECONDS_PER_SCANNED_ENTRY = cython.declare(float, 2e-7)
 MOST_HELD_OUTPUTS = cython.declare(cython.Py_ssize_t, 4096)
+MOST_BLAMED = 100
 
 
 class Worker:
@@ -46,12 +50,14 @@ class Worker:
         self.gvt = Gvt(site, self.mail)
         self.migration = Migration(site, self.mail, self.saver, self.rollback)
         self.deadline = self.next_migration = 0.0 if tick else self.wall_time()
-        self.throttle = Throttle(site, self.deadline)
+        self.throttle = Throttle(site, self.deadline, transport.batch_seconds)
         self.balancer = Balancer(site, self.deadline)
         self.spare_seats: list[Any] = []
         self.wishes: dict[Any, Any] = {}  # destinations, by LP
         self.first_early_anti = never()
-        self.reason: str | None = None  # why the run has ended
+        self.reason: str | None = None  # why the run has ended, or "paused"
+        self.wants_pause = self.is_pausing = False
+        self.processed_at_tick = -1
 
     def install(self, originals: Iterable[tuple[int, Any]]) -> None:
         for lp, original in originals:
@@ -103,7 +109,7 @@ class Worker:
         transport.exchange()
         self.receive()
         self.advance_gvt()
-        if self.reason is not None:
+        if self.reason is not None or self.is_pausing:
             return 0
 
         held: float = self.mail.in_flight
@@ -116,7 +122,27 @@ class Worker:
         slowest = max(min(slowest, held), self.gvt.value.time)
         if transport.crowded and clock > slowest and throttle.turn_is_over():
             return 0
-        return self.run_batch(context, throttle.horizon(clock, slowest))
+        if self.site.dozers:
+            return self.rouse(context, throttle.horizon(clock, slowest))
+        return self.run_batch(context, throttle.horizon(clock, slowest), throttle.batch)
+
+    def on_tick(self) -> None:
+        """Interrupt a handler that was already running at the last tick."""
+        before, self.processed_at_tick = self.processed_at_tick, self.site.counters.processed
+        if self.site.running and before == self.processed_at_tick and not self.kernel.copier.busy:
+            cython.cast(Speculation, self.site.running).interrupt()
+
+    def rouse(self, context: Speculation, horizon: float) -> int:
+        """Run what comes before the first interrupted handler, or else let that go on."""
+        seat, event = self.site.first_dozer(), self.kernel.pending.first()
+        if seat is None:
+            return 0
+        if event and precedes(cython.address(event.key), cython.address(seat.event.key)):
+            return self.run_batch(context, horizon, 1)
+        if self.may_run(seat.event, INFINITY):
+            self.throttle.has_resumed = True
+            self.site.wake(seat.event.receiver)
+        return 0
 
     def wall_time(self) -> float:
         if self.tick:
@@ -167,10 +193,10 @@ class Worker:
         self.kernel.pool.index(event)
         return self.kernel.pending.push(event)
 
-    def run_batch(self, context: Speculation, horizon: float) -> int:
+    def run_batch(self, context: Speculation, horizon: float, budget: int64_t) -> int:
         site, pending = self.site, self.kernel.pending
         surely: float = -1.0 if site.halts.size else min(horizon, self.until)
-        site.budget = 0 if site.ready else self.throttle.batch
+        site.budget = 0 if site.ready else budget
         while site.budget > 0:
             event = pending.first()
             if not event or not (event.key.time < surely or self.may_run(event, horizon)):
@@ -214,6 +240,12 @@ class Worker:
             # Only when no anti-message is in flight is it known whether any event is left.
             left = precedes(cython.address(gvt.value), cython.address(no_key))
             self.reason = "until" if left else "exhausted"
+        elif self.is_pausing:
+            self.reason = "paused" if gvt.agreed.quiet else None
+        elif gvt.agreed.pause:
+            # All workers undo what lies past GVT, and wait until the anti-messages have landed.
+            self.is_pausing = True
+            self.undo_uncommitted()
         elif gvt.value.time < self.until:
             self.migrate()
         return 0
@@ -225,7 +257,9 @@ class Worker:
         if self.rollback.early_antis:
             lower(cython.address(floor), cython.address(self.first_early_anti))
         quiet = not self.rollback.early_antis
-        return self.gvt.report(cython.address(floor), quiet, self.throttle.idle_share)
+        return self.gvt.report(
+            cython.address(floor), quiet, self.wants_pause, self.throttle.idle_share
+        )
 
     def migrate(self) -> int:
         site, now = self.site, self.throttle.now
@@ -258,12 +292,21 @@ class Worker:
         self.kernel.locate(error, halt)
         return error
 
-    def wind_up(self) -> None:
-        """Undo what lies beyond the end, and let every greenlet finish."""
+    def undo_uncommitted(self) -> int:
         for index in range(self.site.log.size):
             entry = cython.cast(Event, self.site.log.items[index])
             if entry:
                 self.rollback.undo_uncommitted(self.kernel.processes + entry.receiver)
+        return 0
+
+    def go_on(self) -> None:
+        """After a pause, whose time is booked to nobody."""
+        self.reason, self.wants_pause, self.is_pausing = None, False, False
+        self.throttle.now = self.throttle.last_active = self.wall_time()
+
+    def wind_up(self) -> None:
+        """Undo what lies beyond the end, and let every greenlet finish."""
+        self.undo_uncommitted()
         self.run(0)
         while self.spare_seats:
             cython.cast(Seat, self.spare_seats.pop()).greenlet.switch()
@@ -278,7 +321,13 @@ class Worker:
         return kernel.readable_state(lp)
 
     def totals(self) -> dict[str, Any]:
+        blame = self.site.blame_array
+        worst = np.flatnonzero(blame)
+        worst = worst[np.argsort(-blame[worst])[:MOST_BLAMED]]
         return {
+            "blame": Counter(dict(zip(worst.tolist(), blame[worst].tolist(), strict=True))),
+            "lps": int((self.site.owner_array == self.site.rank).sum()),
+            "crowded": self.transport.crowded,
             "reason": self.reason,
             "events": self.kernel.events,
             "event_hash": self.kernel.event_hash,

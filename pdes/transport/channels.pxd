@@ -10,7 +10,8 @@ cdef class Buffer:
 
 cdef class Transport:
     cdef readonly int rank
-    cdef bint crowded
+    cdef public bint crowded
+    cdef public double batch_seconds
     cdef readonly list outboxes
     cdef readonly list inboxes
     cpdef exchange(self)

@@ -45,11 +45,16 @@ class Transport:
     def __init__(self, rank: int, workers: int) -> None:
         self.rank = rank
         self.crowded = False  # whether there are more workers than cores
+        self.batch_seconds = 20e-6  # the work that is worth one exchange
         self.outboxes = [Buffer() for _ in range(workers)]
         self.inboxes = [Buffer() for _ in range(workers)]
 
     def exchange(self) -> None:
         """Move what can be moved at once, out of the outboxes and into the inboxes."""
+        raise NotImplementedError
+
+    def flush(self) -> None:
+        """Once the run is over, see that the peers get what they still need to find that out."""
         raise NotImplementedError
 
     # The rest only steers optimism. A late or wrong answer costs time, never correctness.

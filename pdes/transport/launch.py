@@ -25,8 +25,8 @@ STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
 
 class Crew:
-    def __init__(self, work: Callable[[int, Any], None]) -> None:
-        self.work = work
+    def __init__(self, work: Callable[[int, Any], None], defers_to_parent: bool) -> None:
+        self.work, self.defers_to_parent = work, defers_to_parent
         self.processes: dict[int, Any] = {}
         self.pipes: dict[int, Any] = {}
 
@@ -53,8 +53,9 @@ class Crew:
 
     def child(self, rank: int, pipe: Any, parent: int) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-        if callable(signal.getsignal(signal.SIGTERM)):
-            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if self.defers_to_parent:
+            signal.signal(signal.SIGTERM, lambda *_: os.kill(parent, signal.SIGTERM))
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         if sys.platform == "linux":  # elsewhere, a worker ends when it finds its pipe broken
             ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
@@ -104,9 +105,14 @@ class Crew:
 
 
 @contextmanager
-def launch(workers: int, work: Callable[[int, Any], None]) -> Iterator[Crew]:
-    """Run `work(rank, pipe)` in each of `workers` processes, none of which outlives the block."""
-    crew = Crew(work)
+def launch(
+    workers: int, work: Callable[[int, Any], None], defers_to_parent: bool = False
+) -> Iterator[Crew]:
+    """Run `work(rank, pipe)` in each of `workers` processes, none of which outlives the block.
+
+    A worker that `defers_to_parent` passes SIGTERM on, and lives until the parent has saved.
+    """
+    crew = Crew(work, defers_to_parent)
     try:
         for rank in range(workers):
             crew.start(rank)

@@ -110,7 +110,7 @@ class RingTransport(Transport):
         else:
             time.sleep(min(seconds_idle / 16, LONGEST_SLEEP))
 
-    def close(self) -> None:
+    def flush(self) -> None:
         """Stop reading, and write out all that a peer still wants."""
         for peer in range(self.workers):
             store_atomic(cython.address(self.ring(peer, self.rank).closed), 1, RELEASE)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from sortedcontainers import SortedDict, SortedSet
 
 import pdes
-from pdes.state.codec import Codec
+from pdes.state.codec import Codec, inherited
 from pdes.state.copier import Copier
 from pdes.state.hashing import hash_value
 from pdes.state.ownership import check_ownership
@@ -42,7 +42,7 @@ class Frozen:
 
 
 def by_codec(value):
-    codec = Codec()
+    codec = Codec(inherited())
     return codec.loads(codec.dumps(value))
 
 

@@ -3,11 +3,16 @@
 import contextlib
 import io
 import random
+from collections import deque
+from functools import partial
 
 from pdes import runner
-from pdes.timewarp import bulletins
+from pdes.options import settle
+from pdes.state.codec import Codec, inherited
 from pdes.timewarp.capture import Capture
-from pdes.timewarp.engine import make_plan
+from pdes.timewarp.collector import Collector
+from pdes.timewarp.plan import make_plan
+from pdes.timewarp.service import work
 from pdes.transport.channels import Transport
 
 MOST_TURNS = 300_000
@@ -32,6 +37,9 @@ class DelayedTransport(Transport):
                 self.inboxes[peer].put(bytes(wire[:count]))
                 del wire[:count]
 
+    def flush(self):
+        pass
+
     def drained(self):
         return not any(self.wires[self.rank])
 
@@ -51,29 +59,34 @@ def shuffled_engine(seed, moves, tick):
     def engine(job, options):
         rng, count = random.Random(seed), options.workers
         plan, capture = make_plan(job, count, options.owners), Capture()
-        collector = bulletins.Collector(job, plan.codec, count)
+        plan.codec, orders = Codec(inherited()), [deque() for _ in range(count)]
+        collector = Collector(plan, lambda rank, order: orders[rank].append(order))
         wires = [[bytearray() for _ in range(count)] for _ in range(count)]
         clocks = [0.0] * count
         transports = [DelayedTransport(rank, wires, clocks, rng) for rank in range(count)]
         workers = [plan.make_worker(transport, capture, tick) for transport in transports]
         speeds = [rng.choice([1, 1, 4]) for _ in workers]
+
+        def turn(rank):
+            return tick * rng.randint(1, 4) * speeds[rank]
+
+        lives = [
+            work(plan, workers[rank], transports[rank], orders[rank], partial(turn, rank))
+            for rank in range(count)
+        ]
+        told = [[] for _ in workers]
         for _ in range(MOST_TURNS):
             if not collector.running:
                 return collector.outcome()
             rank = rng.choice(sorted(collector.running))
-            worker = workers[rank]
             if rng.random() < moves:
-                worker.wishes[rng.randrange(len(job.model))] = rng.randrange(count)
+                workers[rank].wishes[rng.randrange(len(job.model))] = rng.randrange(count)
             with capture.installed():
-                worker.run(tick * rng.randint(1, 4) * speeds[rank])
-                transports[rank].exchange()
-                told = []
-                if worker.reason or rng.random() < 0.1:
-                    told.append(bulletins.news(worker, plan.codec))
-                if worker.reason:
-                    told += bulletins.last_bulletins(worker, plan.codec, rank)
-            for data in told:
-                collector.take(rank, data)
+                told[rank].append(next(lives[rank], None))
+            if rng.random() < 0.1:
+                for bulletin in filter(None, told[rank]):
+                    collector.take(rank, bulletin)
+                told[rank].clear()
         raise AssertionError("the run does not end")
 
     return engine
@@ -81,8 +94,12 @@ def shuffled_engine(seed, moves, tick):
 
 def run_shuffled(model, until=None, *, workers=2, seed=0, shuffle=0, moves=0.0, **more):
     placement, compiled = more.get("placement"), more.get("compiled", False)
-    options = runner.settle(model, until, seed, workers, "timewarp", placement, compiled, 1000)
-    return runner.execute(options, engine=shuffled_engine(shuffle, moves, more.get("tick", 1e-5)))
+    options = settle(model, until, seed, workers, "timewarp", placement, compiled, 1000)
+    return runner.execute(
+        options,
+        more.get("outputs", runner.SILENT),
+        engine=shuffled_engine(shuffle, moves, more.get("tick", 1e-5)),
+    )
 
 
 def observe(run, *args, **options):

@@ -1,24 +1,128 @@
+import gc
 import os
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import multiprocess
-import numpy as np
+import psutil
 import pytest
+from jupyter_client.manager import start_new_kernel
 
 import pdes
+from pdes_models import phold
 
+PROGRAM = """
+import multiprocess, multiprocessing, pdes
+for library in multiprocess, multiprocessing:
+    library.set_start_method("spawn", force=True)
 
-class Exchanger:
+class Node:
     def start(self, ctx):
-        ctx.send(1 - ctx.id, 1, Exchanger.receive, np.arange(400_000) + ctx.id)
+        self.last = Note(ctx.states[1 - ctx.id].__class__ is Node)
+        ctx.send(1 - ctx.id, ctx.rng.random(), "hear", Note(ctx.now))
 
-    def receive(self, ctx, parcel):
-        self.total = int(parcel.sum())
+    def hear(self, ctx, note):
+        self.start(ctx) if isinstance(note, Note) else ctx.stop()
+
+class Note:
+    def __init__(self, text):
+        self.text = text
+
+model = pdes.Model([Node(), Node()], until=20)
+result = pdes.run(model, workers=2)
+print(result.digest == pdes.run(model).digest, result.reason, type(result.states[0]) is Node)
+"""
+ENDLESS = """
+import os, sys, time, pdes
+
+class Ticker:
+    def start(self, ctx):
+        ctx.emit("ticks", pid=os.getpid())
+        print("tick", flush=True)
+        while ctx.now > 50:
+            time.sleep(0.01)
+        ctx.send(ctx.id, 1, "start")
+
+def build():
+    return pdes.Model([Ticker(), Ticker()])
+"""
 
 
-def test_payloads_larger_than_a_ring_cross_both_ways_at_once():
-    states = pdes.run(pdes.Model([Exchanger(), Exchanger()]), workers=2).states
-    assert [state.total for state in states] == [400_000 * 400_001 // 2, 400_000 * 399_999 // 2]
+def leftovers():
+    gc.collect()
+    shared = [line for line in Path("/proc/self/maps").read_text().splitlines() if " rw-s " in line]
+    return len(os.listdir("/dev/fd")), len(shared), multiprocess.active_children()
+
+
+@pytest.mark.parametrize("home", ["script", "python -c", "function"])
+def test_model_runs_in_parallel_wherever_it_is_defined(home, tmp_path):
+    inner = "def main():" + PROGRAM.replace("\n", "\n    ") + "\nmain()"
+    (script := tmp_path / "script.py").write_text(inner if home == "function" else PROGRAM)
+    words = ["-c", PROGRAM] if home == "python -c" else [script]
+    assert subprocess.check_output([sys.executable, *words], text=True) == "True until True\n"
+
+
+def test_model_from_a_notebook_runs_in_parallel(tmp_path, monkeypatch):
+    for name in "IPYTHONDIR", "JUPYTER_RUNTIME_DIR":
+        monkeypatch.setenv(name, str(tmp_path))
+    manager, client = start_new_kernel(startup_timeout=60)
+    messages = []
+    try:
+        client.execute_interactive(PROGRAM, output_hook=messages.append, timeout=60)
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+    assert "".join(each["content"].get("text", "") for each in messages) == "True until True\n"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_stopped_parent_leaves_no_worker_and_keeps_committed_rows(number, workers, tmp_path):
+    (tmp_path / "endless.py").write_text(ENDLESS)
+    words = f"-m pdes run endless.py --workers {workers} --out out".split()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
+    with subprocess.Popen([sys.executable, "-u", *words], cwd=tmp_path, **pipes) as parent:
+        for _ in range(102):
+            parent.stdout.readline()
+        children = psutil.Process(parent.pid).children()
+        (os.killpg if number == signal.SIGINT else os.kill)(parent.pid, number)
+        errors = parent.communicate(timeout=10)[1]  # the workers hold these pipes too
+    assert len(children) == (workers if workers > 1 else 0)
+    if number != signal.SIGKILL:
+        assert (parent.returncode, errors) == (128 + number, b"pdes: interrupted\n")
+        assert (tmp_path / "out" / "ticks.csv").read_text().count("\n") >= 103
+
+
+def test_hundred_runs_and_failures_leave_nothing_behind():
+    class Failing:
+        def start(self, ctx):
+            raise KeyError
+
+    pdes.run(phold.build(4), 1, workers=2)
+    before = leftovers()
+    for _ in range(50):
+        pdes.run(phold.build(4), 1, workers=2)
+        with pytest.raises(KeyError):
+            pdes.run(pdes.Model([Failing(), Failing()]), workers=2)
+    assert leftovers() == before
+
+
+def test_channels_have_no_name_that_another_user_could_open():
+    class Inspector:
+        def start(self, ctx):
+            self.maps = [
+                x for x in Path("/proc/self/maps").read_text().splitlines() if " rw-s " in x
+            ]
+            self.names = [x.laddr for x in psutil.Process().net_connections("all") if x.laddr]
+
+    inherited = Inspector()
+    inherited.start(None)
+    seen = pdes.run(pdes.Model([Inspector(), Inspector()]), workers=2).states[0]
+    [rings] = set(seen.maps) - set(inherited.maps)
+    assert rings.endswith("/dev/zero (deleted)")  # so /dev/shm, and its size, play no part
+    assert seen.names == inherited.names
 
 
 def test_lazy_lps_are_built_in_the_processes_that_own_them():
@@ -40,8 +144,7 @@ def test_killed_worker_ends_the_run_and_leaves_nothing_behind():
                 os.kill(os.getpid(), signal.SIGKILL)
             ctx.send(0, 1, "start")
 
-    descriptors = len(os.listdir("/dev/fd"))
+    before = leftovers()
     with pytest.raises(pdes.WorkerError, match=r"Worker 1 .* SIGKILL"):
         pdes.run(pdes.Model([Fatal(), Fatal()]), workers=2)
-    assert multiprocess.active_children() == []
-    assert len(os.listdir("/dev/fd")) <= descriptors
+    assert leftovers() == before

@@ -30,6 +30,11 @@ class RoundUnit(Unit):
     scope = Actions
     decorator = "inlined"
     fallback = 'run with engine="reference"'
+    counts_for_loops = False
+
+    @staticmethod
+    def breathe(ctx: Any) -> None:
+        ctx.breathe()
 
     def __init__(
         self,

@@ -1,0 +1,1 @@
+"""Finds what in a model would make two runs differ."""

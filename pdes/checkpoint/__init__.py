@@ -1,0 +1,1 @@
+"""Saving a run's committed state, and going on from it. docs/checkpoints.md has the format."""

@@ -1,0 +1,97 @@
+"""A kernel's committed moment as plain values, for a checkpoint, and back again.
+
+A *call* is a pending event: its key's five parts, its receiver, its handler's name and its
+arguments. An LP's *streams* are the bytes of its random stream and of its count of sends.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.kernel.core import Kernel
+from cython.cimports.pdes.kernel.records import (
+    Event,
+    Key,
+    RngState,
+    Status,
+    Streams,
+    as_tuple,
+    words_of,
+)
+from cython.cimports.pdes.kernel.rng import Rng
+from cython.cimports.pdes.primitives.capi import Ref, retain
+from cython.cimports.pdes.state.shapes import holds_only_scalars
+
+
+def streams_of(kernel: Kernel, lp: int32_t) -> bytes:
+    streams = cython.address(kernel.processes[lp].streams)
+    return cython.cast(cython.p_char, streams)[: cython.sizeof(Streams)]
+
+
+def calls_of(kernel: Kernel) -> list[Any]:
+    """Nothing may be uncommitted."""
+    queued, calls = kernel.pending.events(), []
+    for index in range(queued.size):
+        event = cython.cast(Event, queued.items[index])
+        if event.status == Status.PENDING:
+            args: Any = cython.cast(object, event.args) if event.args else ()
+            if kernel.compiled:
+                words = cython.cast(cython.p_char, words_of(event))[: 8 * kernel.pool.words]
+                args = kernel.program.decode_args(event.handler, words)
+            name = kernel.directory.names[event.handler]
+            calls.append((*as_tuple(cython.address(event.key)), event.receiver, name, args))
+    return calls
+
+
+def begin(kernel: Kernel, lps: Iterable[int], start: Any) -> None:
+    """Set some LPs going: from time 0, or from the moment that `start` holds."""
+    lp: int32_t
+    if start is None:
+        for lp in lps:
+            kernel.begin(lp)
+        return
+    own = set(lps)
+    for lp in own:
+        data: bytes = start["streams"][lp]
+        streams = cython.address(kernel.processes[lp].streams)
+        memcpy(streams, cython.cast(cython.p_char, data), cython.sizeof(Streams))
+    if 0 in own:  # the totals so far count once
+        kernel.events, kernel.event_hash = start["events"], start["event_hash"]
+        kernel.time = start["time"]
+    for call in start["calls"]:
+        if call[5] in own:
+            schedule(kernel, call)
+
+
+@cython.cfunc
+def schedule(kernel: Kernel, call: Any) -> cython.void:
+    time, depth, priority, sender, n, receiver, name, args = call
+    event = kernel.pool.take()
+    event.key = Key(time=time, n=n, depth=depth, priority=priority, sender=sender)
+    event.receiver = receiver
+    if kernel.compiled and n >= 0:
+        words: bytes
+        event.handler, words = kernel.program.encode_args(name, args)
+        memcpy(words_of(event), cython.cast(cython.p_char, words), len(words))
+    else:
+        event.handler = kernel.directory.ids[name]
+        if args:
+            event.args, event.mutable_args = cython.cast(Ref, args), not holds_only_scalars(args)
+            retain(event.args)
+    kernel.pending.push(event)
+
+
+def pack_streams(rng: Rng, sends: int64_t) -> bytes:
+    """For an engine that keeps an `Rng` for each LP."""
+    streams = Streams(rng.state[0], sends)
+    return cython.cast(cython.p_char, cython.address(streams))[: cython.sizeof(Streams)]
+
+
+def unpack_streams(data: bytes, rng: Rng) -> int:
+    """Sets `rng`, and returns the count of sends."""
+    streams = cython.declare(Streams)
+    memcpy(cython.address(streams), cython.cast(cython.p_char, data), cython.sizeof(Streams))
+    memcpy(rng.state, cython.address(streams.rng), cython.sizeof(RngState))
+    return streams.sends

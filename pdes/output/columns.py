@@ -1,0 +1,60 @@
+"""Values as NumPy columns, and a table that is kept in memory."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Column = NDArray[Any]
+
+LONGEST_FIXED_TEXT = 256
+EXACT_IN_A_FLOAT = 2**53
+
+
+def plain(values: list[Any]) -> tuple[list[Any], set[type]]:
+    """The values with NumPy scalars as Python's, and their types."""
+    types = set(map(type, values))
+    if any(issubclass(cls, np.generic) for cls in types):
+        values = [value.item() if isinstance(value, np.generic) else value for value in values]
+        types = set(map(type, values))
+    return values, types
+
+
+def as_column(values: list[Any]) -> Column:
+    """The narrowest of bool, int64, float64, text and object that loses nothing."""
+    values, types = plain(values)
+    if types in ({bool}, {float}):
+        return np.array(values)
+    if types == {int} and min(values) >= -(2**63) and max(values) < 2**63:
+        return np.array(values, np.int64)
+    if types == {int, float} and all(
+        abs(value) <= EXACT_IN_A_FLOAT for value in values if type(value) is int
+    ):
+        return np.array(values, np.float64)
+    if types == {str} and all(
+        len(text) <= LONGEST_FIXED_TEXT and not text.endswith("\0") for text in values
+    ):
+        return np.array(values)
+    return np.fromiter(values, object, len(values))
+
+
+def join(chunks: list[Column]) -> Column:
+    if len({chunk.dtype.kind for chunk in chunks}) == 1:
+        return np.concatenate(chunks)
+    return as_column([value for chunk in chunks for value in chunk.tolist()])
+
+
+class MemoryStore:
+    def __init__(self, columns: list[str]) -> None:
+        self.chunks: dict[str, list[Column]] = {name: [] for name in columns}
+
+    def append(self, columns: list[list[Any]]) -> None:
+        for chunks, values in zip(self.chunks.values(), columns, strict=True):
+            chunks.append(as_column(values))
+
+    def load(self) -> dict[str, Column]:
+        self.chunks = {name: [join(chunks)] for name, chunks in self.chunks.items() if chunks}
+        return {name: chunks[0] for name, chunks in self.chunks.items()}
+
+    def save(self) -> dict[str, Any]:
+        return {"columns": list(self.chunks), "chunks": list(self.chunks.values())}

@@ -1,0 +1,133 @@
+"""A table that streams to a CSV file. It is safe in a spreadsheet, and loads back unchanged."""
+
+import ast
+import csv
+import io
+import itertools
+import os
+import shutil
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdes.errors import InputError
+from pdes.output.columns import Column, MemoryStore, plain
+from pdes.output.files import checksum_of
+
+# A spreadsheet runs text that starts with one of these. The apostrophe is the escape itself.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def escape(text: str) -> str:
+    return "'" + text if text.startswith(FORMULA_STARTS) else text
+
+
+def unescape(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+def parse_other(cell: str) -> Any:
+    """A literal such as a tuple comes back as itself, and any other object as its text."""
+    try:
+        return ast.literal_eval(unescape(cell)) if cell else None
+    except (ValueError, SyntaxError):
+        return unescape(cell)
+
+
+def write_cell(value: Any) -> Any:
+    if value is None or type(value) in (bool, int, float):
+        return value
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return escape(value if type(value) is str else repr(value))
+
+
+TYPE_CODES: dict[type, int] = {bool: 1, int: 2, float: 3, str: 4}
+PARSERS: list[Callable[[str], Any]] = [parse_other, "True".__eq__, int, float, unescape]
+
+
+class CsvStore:
+    """A cell's text does not tell its type, so the types stay here: mostly one byte a chunk."""
+
+    def __init__(self, columns: list[str], path: Path) -> None:
+        self.columns, self.path = columns, path.absolute()
+        self.chunks: list[tuple[int, list[bytes]]] = []
+        self.size = self.checksum = 0
+
+    def begin(self) -> None:
+        self.write("wb", [list(map(escape, self.columns))])
+
+    def write(self, mode: str, rows: Any) -> None:
+        csv.writer(text := io.StringIO()).writerows(rows)
+        data = text.getvalue().encode("utf-8", "surrogatepass")
+        try:
+            with self.path.open(mode) as file:
+                file.write(data)
+        except OSError as error:
+            if self.path.exists():
+                os.truncate(self.path, self.size)  # so that the file ends with a whole row
+            raise OSError(error.errno, f"Cannot write to {self.path}: {error.strerror}.") from None
+        self.size, self.checksum = self.size + len(data), zlib.crc32(data, self.checksum)
+        self.written = self.fingerprint()
+
+    def save(self) -> dict[str, Any]:
+        with self.path.open("ab") as file:
+            os.fsync(file.fileno())
+        return {
+            "columns": self.columns,
+            "types": self.chunks,
+            "size": self.size,
+            "crc": self.checksum,
+        }
+
+    def restore(self, saved: dict[str, Any], homes: list[Path]) -> None:
+        """Go on from the rows that were saved, wherever they are found whole."""
+        self.chunks, self.size, self.checksum = saved["types"], saved["size"], saved["crc"]
+        files = [self.path, *(home / self.path.name for home in homes)]
+        source = next((x for x in files if checksum_of(x, self.size) == self.checksum), None)
+        if source is None:
+            raise InputError(
+                f"The checkpoint's rows were in {files[-1]}, which has been changed or removed. "
+                "If that folder was moved, give it as the output folder."
+            )
+        if source != self.path:
+            shutil.copyfile(source, self.path)
+        os.truncate(self.path, self.size)
+        self.written = self.fingerprint()
+
+    def fingerprint(self) -> tuple[int, int]:
+        status = self.path.stat()
+        return status.st_size, status.st_mtime_ns
+
+    def append(self, columns: list[list[Any]]) -> None:
+        cells, codes = [], []
+        for values, types in map(plain, columns):
+            cells.append(values if types <= {bool, int, float} else list(map(write_cell, values)))
+            typed = values[:1] if len(types) == 1 else values
+            codes.append(bytes(TYPE_CODES.get(type(value), 0) for value in typed))
+        self.write("ab", zip(*cells, strict=True))
+        self.chunks.append((len(cells[0]), codes))
+
+    def load(self) -> dict[str, Column]:
+        if not self.path.exists() or self.fingerprint() != self.written:
+            raise InputError(f"{self.path} was changed or removed after the run that wrote it.")
+        loaded = MemoryStore(self.columns)
+        limit = csv.field_size_limit(sys.maxsize)
+        try:
+            with self.path.open(newline="", encoding="utf-8", errors="surrogatepass") as file:
+                rows = csv.reader(file)
+                next(rows)
+                for count, codes in self.chunks:
+                    columns = zip(*itertools.islice(rows, count), strict=True)
+                    loaded.append(list(map(parse_column, columns, codes)))
+        finally:
+            csv.field_size_limit(limit)
+        return loaded.load()
+
+
+def parse_column(cells: tuple[str, ...], codes: bytes) -> list[Any]:
+    return [PARSERS[code](cell) for cell, code in zip(cells, itertools.cycle(codes))]

@@ -1,0 +1,99 @@
+"""Drawn models against the reference, for far longer than the tests can: `make soak`.
+
+Model number n is drawn from n alone, so `--first n --models 1` repeats a failure.
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import io
+import multiprocessing
+import random
+import sys
+import tempfile
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import pdes
+from pdes.runner import Outputs
+from tests.support.breaks import broken_off
+from tests.support.drawn import ACTIONS, DELAYS, Recipe, Trouble
+from tests.support.shuffled import observe, run_shuffled
+
+
+def draw(rng):
+    lps = rng.randint(1, 12)
+    return Recipe(
+        lps=lps,
+        delays=rng.choice(sorted(DELAYS)),
+        actions=tuple(rng.choices(ACTIONS, k=rng.randint(1, 8))),
+        sends=rng.choice([10, 40, 40, 100]),
+        heavy=tuple(rng.choices(range(lps), k=rng.randint(0, 3))),
+        ending=rng.choice(["none", "none", "stop", "raise"]),
+        until=rng.choice([float("inf"), 2.0, 9.0]),
+    )
+
+
+def resumed(model, number, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "saved")
+
+        def run():
+            with contextlib.suppress(Trouble):
+                run_shuffled(model, outputs=Outputs(checkpoint=path), **options)
+
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            is_broken = broken_off(run, number, 0.3)
+        if not is_broken:
+            return run_shuffled(model, **options)
+        print(printed.getvalue(), end="")
+        return pdes.resume(path)
+
+
+def trial(number):
+    """The way in which it ran, whether it equalled the reference, and its stats."""
+    rng = random.Random(number)
+    model, workers = draw(rng).model(), rng.randint(1, 4)
+    placement = rng.choice([None, [rng.randrange(workers) for _ in range(len(model))]])
+    options = {"seed": number, "workers": workers, "placement": placement}
+    shuffle = {"shuffle": number, "moves": rng.choice([0, 0.05, 0.3])}
+    ways = {
+        "real processes": partial(pdes.run, model, engine="timewarp", **options),
+        "delayed deliveries": partial(run_shuffled, model, **options, **shuffle),
+        "resumed": partial(resumed, model, number, **options, **shuffle),
+        "sequential": partial(pdes.run, model, seed=number),
+    }
+    [way] = rng.choices(list(ways), [2, 6, 1, 1])
+    seen, stats = observe(ways[way])
+    return way, seen == observe(pdes.run, model, seed=number, engine="reference")[0], stats
+
+
+def burn():
+    while True:
+        pass
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", type=int, default=10_000)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--burners", type=int, default=1, help="processes that only take CPU")
+    options, counts, failed = parser.parse_args(), Counter(), []
+    for _ in range(options.burners):
+        multiprocessing.Process(target=burn, daemon=True).start()
+    for number in range(options.first, options.first + options.models):
+        way, agreed, stats = trial(number)
+        counts.update({way: 1, **(dataclasses.asdict(stats) if stats else {})})
+        if not agreed:
+            failed.append(number)
+            print(f"Model {number} DIFFERS ({way})", flush=True)
+    for name, count in counts.items():
+        if isinstance(count, int):
+            print(f"{name:>20} {count:>12,}")
+    print(f"{len(failed)} of {options.models:,} differ from the reference.")
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,176 @@
+"""Handlers that would never end, and workers that would outrun their memory."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import pdes
+
+
+class Laggard:
+    """Takes so long over its first event that the other LP runs on without its message."""
+
+    def start(self, ctx):
+        time.sleep(0.15)
+        ctx.send(1, 1, "calm")
+
+
+class Runaway:
+    def __init__(self, how):
+        self.how, self.is_calm, self.turns = how, False, 0
+
+    def start(self, ctx):
+        ctx.send(ctx.id, 2, self.how)
+
+    def calm(self, ctx):
+        self.is_calm = True
+
+    def spin(self, ctx):
+        while not self.is_calm:
+            self.turns += 1
+
+    def swallow(self, ctx):
+        while not self.is_calm:
+            try:  # noqa: SIM105
+                time.sleep(0.001)
+            except:  # noqa: E722
+                pass
+
+    def flood(self, ctx):
+        while not self.is_calm:
+            ctx.send(0, 1, "start", [ctx.rng.random()])
+
+    def hold_a_guest(self, ctx):
+        guest = ctx.states[2]
+        while not self.is_calm:
+            guest.turns += 1
+
+
+@pytest.mark.parametrize("how", ["spin", "swallow", "flood", "hold_a_guest"])
+def test_endless_loop_in_a_rolled_back_future_does_no_harm(how):
+    model = pdes.Model([Laggard(), Runaway(how), Runaway("calm")], until=2.5)
+    result = pdes.run(model, workers=2, placement=[0, 1, 1])
+    assert result.digest == pdes.run(model).digest
+    assert result.stats.rolled_back > 0
+
+
+def test_compiled_endless_loop_in_a_rolled_back_future_does_no_harm():
+    class Slow:
+        def __init__(self):
+            self.x = 1
+
+        def start(self, ctx):
+            for turn in range(30_000_000):
+                self.x = (31 * self.x + turn) % 65521
+            ctx.send(1, 1, Spinner.calm)
+
+    class Spinner:
+        def __init__(self):
+            self.is_calm = False
+
+        def start(self, ctx):
+            ctx.send(ctx.id, 2, Spinner.spin)
+
+        def calm(self, ctx):
+            self.is_calm = True
+
+        def spin(self, ctx):
+            while not self.is_calm:
+                pass
+
+    model = pdes.Model([Slow(), Spinner()])
+    result = pdes.run(model, workers=2, placement=[0, 1], compiled=True)
+    assert result.digest == pdes.run(model, compiled=True).digest
+    assert result.stats.rolled_back > 0
+
+
+def test_stop_ends_a_run_whose_other_worker_is_in_an_endless_loop():
+    class Stopper:
+        def start(self, ctx):
+            time.sleep(0.1)
+            ctx.send(0, 1, "halt")
+
+        def halt(self, ctx):
+            ctx.stop()
+
+    result = pdes.run(pdes.Model([Stopper(), Runaway("swallow")]), workers=2, placement=[0, 1])
+    assert (result.reason, result.time) == ("stopped", 1)
+
+
+def test_start_that_takes_seconds_does_not_fool_gvt(capsys):
+    class Sleeper:
+        def start(self, ctx):
+            time.sleep(1.2 * (ctx.id == 0))
+            ctx.send(1, 1 + ctx.id, "say")
+
+        def say(self, ctx):
+            print(ctx.now)
+
+    assert pdes.run(pdes.Model([Sleeper(), Sleeper()]), workers=2).events == 4
+    assert capsys.readouterr().out == "1.0\n2.0\n"
+
+
+class Chain:
+    def __init__(self, delay, branches):
+        self.delay, self.branches = delay, branches
+
+    def start(self, ctx):
+        ctx.send(0, 1, "link")
+
+    def link(self, ctx):
+        for _ in range(self.branches):
+            ctx.send(1 - ctx.id, self.delay, "link")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("delay", "branches"), [(0, 1), (1e-300, 1), (0, 3)])
+def test_endless_zero_delay_chain_ends_and_names_an_lp(workers, delay, branches):
+    model = pdes.Model([Chain(delay, branches), Chain(delay, branches)])
+    with pytest.raises(pdes.ModelError, match=r"LP [01] extends .* at time 1\.0.* max_depth"):
+        pdes.run(model, workers=workers)
+
+
+def test_payloads_of_20_mb_cross_both_ways_at_once():
+    class Exchanger:
+        def start(self, ctx):
+            ctx.send(1 - ctx.id, 1, "receive", np.arange(2_500_000) + ctx.id)
+
+        def receive(self, ctx, parcel):
+            self.total = int(parcel.sum())
+
+    states = pdes.run(pdes.Model([Exchanger(), Exchanger()]), workers=2).states
+    assert [x.total for x in states] == [1_250_000 * 2_500_001, 1_250_000 * 2_499_999]
+
+
+RACE = """
+import resource, sys, time, pdes
+
+class Tortoise:
+    def start(self, ctx):
+        time.sleep(0.5)
+
+class Hare:
+    def start(self, ctx):
+        if sys.argv[1] == "rows":
+            for n in range(100):
+                ctx.emit("log", n=n)
+        ctx.send(ctx.id, 1, "carry", bytes([1]) * (200_000 if sys.argv[1] == "loads" else 1))
+
+    def carry(self, ctx, load):
+        self.start(ctx)
+
+model = pdes.Model([Tortoise(), Hare()])
+pdes.run(model, 10_000, workers=2, placement=[0, 1], out=sys.argv[2])
+peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(max(peak(), resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) // 1024)
+"""
+
+
+@pytest.mark.parametrize("burden", ["loads", "rows"])
+def test_worker_that_races_ahead_leaves_memory_bounded(burden, tmp_path):
+    """Kept, the loads would take 2 GB, and the million rows 400 MB."""
+    megabytes = subprocess.check_output([sys.executable, "-c", RACE, burden, tmp_path])
+    assert int(megabytes) < 300
