@@ -4,8 +4,10 @@ import contextlib
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pdes.checkpoint.keeper import EVERY
+from pdes.cluster import shared_result
 from pdes.errors import InputError, whole_number
 from pdes.model import Model
 from pdes.options import MAX_DEPTH, MOST_WORKERS, Engine, Options, parallel_engine, settle
@@ -15,8 +17,9 @@ from pdes.output.sink import Sink
 from pdes.result import Result
 from pdes.rounds.divergence import find_parting
 from pdes.rounds.world import World
-from pdes.runner import Outputs, execute, make_job, summarise
+from pdes.runner import Outputs, complete, execute, make_job
 from pdes.text import aligned
+from pdes.transport.team import joined
 
 FIRST_WINDOW, LARGEST_WINDOW = 10_000, 1_000_000  # steps of a trace held at once
 ADVICE = (
@@ -43,7 +46,7 @@ class Comparison:
     results: list[Result]
     """One for each run, with its `engine`, `workers`, `seconds`, `digest` and `stats`."""
     divergence: Divergence | None
-    """None if the runs agree, or if they differed once and agreed when they were traced."""
+    """None if the runs agree, if they agreed when they were traced, or on MPI."""
 
     @property
     def ok(self) -> bool:
@@ -70,7 +73,7 @@ class Comparison:
     def _verdict(self) -> list[str]:
         if self.ok:
             return [f"All runs agree: digest {self.results[0].digest}"]
-        found = self.divergence or "When they were run again with a trace, no event differed."
+        found = self.divergence or "No first differing event was found."
         return [f"The runs DIFFER. {found}", ADVICE]
 
 
@@ -83,6 +86,7 @@ def compare(
     engine: Engine | None = None,
     placement: Iterable[int] | None = None,
     compiled: bool = False,
+    comm: Any = None,
     out: str | os.PathLike[str] | None = None,
     record: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -95,32 +99,47 @@ def compare(
 
     The options are those of `run`. `placement` is for the most workers, and wraps round for fewer.
     Only the first run prints, records and writes. `reference=False` leaves out the slowest run.
+    With `comm`, its ranks take the place of `workers`.
     """
     given = workers if isinstance(workers, Iterable) else [workers]
     counts = [whole_number("workers", count, 1, MOST_WORKERS) for count in given]
     if not counts:
         raise InputError("workers must list at least one number of workers.")
-    widest = settle(model, until, seed, max(counts), engine, placement, compiled, max_depth)
+    outputs = Outputs(out, record, checkpoint, checkpoint_every, progress)
     plans: list[tuple[Engine, int]] = [("reference", 1)] if reference else []
     plans.append(("sequential", 1))
+    with joined(comm) as team:
+        most = 1 if team else max(counts)
+        widest = settle(model, until, seed, most, engine, placement, compiled, max_depth, team)
+        if team:
+            return compare_on_ranks([variant(widest, *plan) for plan in plans], widest, outputs)
     plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
     runs = [variant(widest, *plan) for plan in dict.fromkeys(plans)]
-
-    outputs = Outputs(out, record, checkpoint, checkpoint_every, progress)
-    results = [summarise(model, execute(runs[0], outputs))]
+    results = run_all(runs, outputs)
     with silence():
-        results += [
-            summarise(model, execute(options, Outputs(progress=progress))) for options in runs[1:]
-        ]
         for options, result in zip(runs, results, strict=True):
             if result.digest != results[0].digest:
                 return Comparison(results, find_divergence(runs[0], options))
     return Comparison(results, None)
 
 
+def run_all(runs: list[Options], outputs: Outputs) -> list[Result]:
+    first = complete(runs[0], outputs)
+    with silence():
+        return [first, *(complete(each, Outputs(progress=outputs.progress)) for each in runs[1:])]
+
+
+def compare_on_ranks(baselines: list[Options], spread: Options, outputs: Outputs) -> Comparison:
+    """Rank 0 runs the baselines while the others wait."""
+    own = run_all(baselines, outputs) if spread.is_root else [None] * len(baselines)
+    results = [shared_result(spread.team, result) for result in own]
+    with silence():
+        return Comparison([*results, complete(spread, Outputs(progress=outputs.progress))], None)
+
+
 def variant(options: Options, engine: Engine, workers: int) -> Options:
     owners = None if options.owners is None else options.owners % workers
-    return replace(options, engine=engine, workers=workers, owners=owners)
+    return replace(options, engine=engine, workers=workers, owners=owners, team=None)
 
 
 @contextlib.contextmanager

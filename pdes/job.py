@@ -26,7 +26,8 @@ class Job:
     """The compiled handlers, a `pdes.jit.program.Program`, in a compiled run."""
     tracing: bool = False
     """Whether each event also outputs a `Step`, for `compare`."""
-    record: Path | None = None
+    record: Any = None
+    """The path of a recording."""
     earlier_recordings: Sequence[Path] = ()
     keeper: Any = None
     """A `pdes.checkpoint.keeper.Keeper`, if the run has checkpoints."""

@@ -30,7 +30,12 @@ class Options:
     max_depth: int
     program: Any = None
     start: Any = None  # the cut of a checkpoint
-    shares: int = 1  # the machines among which its memory may be split
+    team: Any = None  # of MPI ranks
+
+    @property
+    def is_root(self) -> bool:
+        """Whether this process writes the output."""
+        return self.team is None or self.team.is_root
 
 
 def settle(
@@ -42,12 +47,19 @@ def settle(
     placement: Iterable[int] | None = None,
     compiled: bool = False,
     max_depth: int = MAX_DEPTH,
+    team: Any = None,
 ) -> Options:
     if not isinstance(model, Model | World):
         raise InputError(f"Expected a pdes.Model or a pdes.World, not a {type(model).__name__}.")
     until = next(horizon for horizon in (until, model.until, math.inf) if horizon is not None)
     workers = whole_number("workers", workers, 1, MOST_WORKERS)
     parallel = parallel_engine(model)
+    if team:
+        if workers not in (1, team.size) or engine not in (None, parallel):
+            raise InputError(
+                "With MPI the ranks are the workers, so give neither workers nor engine."
+            )
+        workers, engine = team.size, parallel
     if engine is None:
         engine = "sequential" if workers == 1 else parallel
     if engine not in ("reference", "sequential", parallel):
@@ -70,6 +82,7 @@ def settle(
         owners,
         compiled,
         whole_number("max_depth", max_depth, 0, 2**31 - 2),
+        team=team,
     )
 
 
@@ -89,7 +102,7 @@ def with_program(options: Options) -> Options:
     if options.program or options.engine == "reference":
         return options
     if isinstance(model, World):
-        return replace(options, program=compile_world(model))
+        return replace(options, program=compile_world(model, bool(options.team)))
     if not options.compiled:
         return options
     from pdes.jit.program import Program  # Numba is slow to import, and most runs do without

@@ -35,6 +35,8 @@ class Stats:
     """Times that an LP moved to another worker."""
     gvt_rounds: int = 0
     """Times that the workers agreed on global virtual time."""
+    bytes_sent: int = 0
+    """The traffic between MPI ranks. For a world, without gathering the result."""
     idle: float = 0.0
     """The share of the workers' time spent waiting for each other."""
 

@@ -4,11 +4,12 @@ import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pdes.checkpoint.keeper import EVERY, Keeper
+from pdes.cluster import check_agreement, shared_result
 from pdes.errors import ModelError
 from pdes.job import Job, Outcome
 from pdes.kernel.digest import combine
@@ -27,7 +28,9 @@ from pdes.rounds.world import World
 from pdes.sizing import check_size
 from pdes.state.constants import forget_proofs
 from pdes.state.shapes import forget_layouts
+from pdes.timewarp.cluster import run_on_ranks
 from pdes.timewarp.engine import run_timewarp
+from pdes.transport.team import joined
 
 Location = str | os.PathLike[str] | None
 
@@ -41,6 +44,7 @@ def run(
     engine: Engine | None = None,
     placement: Iterable[int] | None = None,
     compiled: bool = False,
+    comm: Any = None,
     out: Location = None,
     record: Location = None,
     checkpoint: Location = None,
@@ -58,6 +62,7 @@ def run(
         engine: By default `"sequential"` for one worker, else `"timewarp"` or `"threads"`.
         placement: A starting worker for each LP. By default each class is split into blocks.
         compiled: Run the handlers as machine code, with the same result. A world always is.
+        comm: An mpi4py communicator, whose ranks all make this call and are the workers.
         out: A folder. Tables stream to `NAME.csv` in it, and load on demand.
         record: A file, to which a frame of each round of a world streams, as PNG TAR.
         checkpoint: A file for `resume`, written at intervals, on Ctrl-C or SIGTERM, and at the end.
@@ -67,9 +72,9 @@ def run(
         max_depth: The longest chain of zero-delay events, of repeats or of waves of messages, that
             is not taken for an endless one.
     """
-    options = settle(model, until, seed, workers, engine, placement, compiled, max_depth)
-    outputs = Outputs(out, record, checkpoint, checkpoint_every, progress)
-    return summarise(model, execute(options, outputs))
+    with joined(comm) as team:
+        options = settle(model, until, seed, workers, engine, placement, compiled, max_depth, team)
+        return complete(options, Outputs(out, record, checkpoint, checkpoint_every, progress))
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,20 @@ class Outputs:
 
 
 SILENT = Outputs()
+
+
+def complete(options: Options, outputs: Outputs = SILENT) -> Result:
+    """A run with its summary, on every rank if there are ranks."""
+    if options.team is None:
+        return summarise(options.model, execute(options, outputs))
+    check_agreement(options)
+    if options.is_root:  # first, so that ranks which share its cache need not compile
+        options = with_program(options)
+    options.team.share(None)
+    result = execute(
+        options, outputs if options.is_root else replace(outputs, out=None, progress=False)
+    )
+    return shared_result(options.team, result and summarise(options.model, result))
 
 
 def summarise(model: Model | World, result: Result) -> Result:
@@ -118,9 +137,9 @@ def make_job(options: Options, sink: Sink, progress: Report, tracing: bool = Fal
 def execute(
     options: Options,
     outputs: Outputs = SILENT,
-    engine: Callable[[Job, Options], Outcome] | None = None,
-) -> Result:
-    """A run without its summary. `engine` overrides the one that the options name."""
+    engine: Callable[[Job, Options], Outcome | None] | None = None,
+) -> Any:
+    """A `Result` with no summary, or None on a rank but 0. `engine` overrides the one named."""
     check_size(options)
     sink = Sink(None if outputs.out is None else make_folder(outputs.out), outputs.on_step)
     try:
@@ -133,7 +152,7 @@ def execute(
         forget_proofs()
         forget_layouts()
         tables = sink.close()
-    return Result(
+    return outcome and Result(
         states=outcome.states,
         columns=outcome.columns,
         observer=outcome.observer,
@@ -162,15 +181,20 @@ def connect(job: Job, options: Options, outputs: Outputs, stack: ExitStack) -> N
         job.record, job.earlier_recordings = Path(outputs.record), outputs.recordings
     if outputs.checkpoint is not None:
         job.keeper = Keeper(outputs.checkpoint, outputs.checkpoint_every, options.compiled)
-        job.keeper.claim(outputs.resumed)
-        stack.enter_context(job.keeper.listening())
-    if outputs.saved:
+        if options.is_root:
+            job.keeper.claim(outputs.resumed)
+        stack.enter_context(job.keeper.signals.held())
+    if outputs.saved and options.is_root:
         job.sink.restore(outputs.saved, list(outputs.homes))
 
 
-def run_engine(job: Job, options: Options) -> Outcome:
+def run_engine(job: Job, options: Options) -> Outcome | None:
     if isinstance(options.model, World):
-        return run_rounds(job, options.workers)
-    if options.engine == "timewarp" and not job.has_stopped:
-        return run_timewarp(job, options.workers, options.owners)
-    return run_reference(job) if options.engine == "reference" else run_sequential(job)
+        return run_rounds(job, options.workers, options.team)
+    if options.engine == "reference":
+        return run_reference(job)
+    if options.engine == "sequential" or job.has_stopped:
+        return run_sequential(job) if options.is_root else None
+    if options.team:
+        return run_on_ranks(job, options.team, options.owners)
+    return run_timewarp(job, options.workers, options.owners)

@@ -19,16 +19,14 @@ FEW_LPS = 1000  # if these were built, they can be copied, and `make` is spared 
 
 
 def check_size(options: Options) -> None:
-    model = options.model
+    model, shares = options.model, options.workers if options.team else 1
     if isinstance(model, World):
-        require_memory(world_bytes(model) / options.shares, "This world")
+        require_memory(world_bytes(model) / shares, "This world")
     elif len(model) > FEW_LPS:
-        local = options.workers / options.shares
+        local = options.workers / shares
         require_memory(len(model) * LP_BYTES * local, f"{len(model):,} LPs")
         copies = 1 + is_lazy(model)
-        require_memory(
-            len(model) * copies * typical_bytes(model) / options.shares, f"{len(model):,} LPs"
-        )
+        require_memory(len(model) * copies * typical_bytes(model) / shares, f"{len(model):,} LPs")
 
 
 def world_bytes(world: World) -> float:

@@ -24,8 +24,8 @@ class Survey:
         self.expected = detect * (agents - 1) / cells
 
     def sample(self, ctx: pdes.RoundContext) -> None:
-        met = ctx.columns(self.walkers)["met"]
-        estimates = met[:: 1 + len(met) // SAMPLE] / (ctx.round + 1)
+        met = ctx.columns(self.walkers, every=1 + ctx.count(self.walkers) // SAMPLE)["met"]
+        estimates = met / (ctx.round + 1)
         error = np.sort(np.abs(estimates - self.expected))[int((1 - RISK) * len(estimates))]
         ctx.emit("spread", deviation=float(estimates.std()), error=float(error))
 

@@ -13,28 +13,12 @@ from typing import Any
 
 from pdes.errors import InputError, ModelError
 from pdes.sources import file_of
+from pdes.state.names import look_up, name_of
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 alive: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
 serials: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
-
-
-def look_up(module: str, path: str) -> Any:
-    __import__(module)
-    found: Any = sys.modules[module]
-    for name in path.split("."):
-        found = getattr(found, name)
-    return found
-
-
-def name_of(value: Any) -> tuple[str, str] | None:
-    """A class's or function's module and path, if they lead back to it."""
-    try:
-        name = value.__module__, value.__qualname__
-        return name if name[0] in sys.modules and look_up(*name) is value else None
-    except AttributeError:
-        return None
 
 
 def serial_of(value: Any) -> str | None:

@@ -2,19 +2,16 @@
 
 import math
 import os
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from pdes.checkpoint import archive
-from pdes.errors import InputError, ModelError, Terminated, warn
+from pdes.errors import InputError, ModelError, warn
 from pdes.job import Job
 from pdes.rounds.saving import describe
 from pdes.rounds.world import World
+from pdes.signals import Signals
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
 
@@ -29,7 +26,7 @@ class Keeper:
             raise InputError(f"checkpoint must be a file's path, not {path!r}.")
         self.path, self.every, self.compiled = Path(path).absolute(), every, compiled
         self.due, self.events = -math.inf, -1  # as of the last checkpoint
-        self.signal = 0
+        self.signals = Signals()  # each only asks for a checkpoint
         self.extras: dict[str, Any] | None = None
 
     def claim(self, resumed: Path | None) -> None:
@@ -50,7 +47,7 @@ class Keeper:
 
     def is_due(self, events: float) -> bool:
         """A pause undoes the running events. So one is due only after some have committed."""
-        return bool(self.signal) or (events > self.events and time.monotonic() >= self.due)
+        return bool(self.signals.heard) or (events > self.events and time.monotonic() >= self.due)
 
     def save(self, job: Job, cut: dict[str, Any]) -> None:
         model, folder = job.model, job.sink.folder
@@ -75,8 +72,8 @@ class Keeper:
             message = f"Cannot write the checkpoint {self.path}: {error.strerror}.{kept}"
             raise OSError(error.errno, message) from None
         self.due, self.events = time.monotonic() + self.every, cut["events"]
-        if self.signal:
-            stop = KeyboardInterrupt() if self.signal == signal.SIGINT else Terminated()
+        if self.signals.heard:
+            stop = self.signals.as_exception()
             stop.add_note(f"Saved at time {cut['time']:,.6g}. To go on: pdes resume {self.path}")
             raise stop
 
@@ -95,21 +92,3 @@ class Keeper:
                 except (Unsavable, ModelError):
                     warn(f"The model's {name} cannot be saved, so a resumed run will have none.")
         return self.extras
-
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        """A signal only asks for a checkpoint. A second Ctrl-C does not wait for it."""
-
-        def hear(number: int, frame: Any) -> None:
-            if self.signal and number == signal.SIGINT:
-                raise KeyboardInterrupt
-            self.signal = self.signal or number
-
-        is_main = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-        earlier = {number: signal.signal(number, hear) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)

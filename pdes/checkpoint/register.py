@@ -18,8 +18,9 @@ from pdes.sources import USER_MODULE, file_of
 from pdes.space.graphs import Graph
 from pdes.space.hexagons import Hexagons
 from pdes.space.lattices import Grid, Torus
-from pdes.state.codec import all_classes, find_module, make_read_only, sentinels
+from pdes.state.codec import find_module, make_read_only
 from pdes.state.constants import constant, is_declared
+from pdes.state.names import look_up, name_of, sentinel_names
 from pdes.state.shapes import is_plain
 from pdes.state.views import make_view
 
@@ -44,12 +45,7 @@ class Register:
         self.uses_model_file = False
         self.homeless: list[Any] = []
         self.tokens: dict[int, tuple[int | None, Any]] = {}
-        self.sentinels: dict[int, tuple[str, str]] = {}
-        for home, name, value in sentinels(all_classes()):
-            place = (home.__name__,) if inspect.ismodule(home) else homeless.name_of(home)
-            # Of two names, the library's is the one that another program has too.
-            if place and self.sentinels.get(id(value), ("__main__",))[0] == "__main__":
-                self.sentinels[id(value)] = place[0], ".".join([*place[1:], name])
+        self.sentinels = sentinel_names()
 
     def token_of(self, value: Any) -> int | None:
         is_code = isinstance(value, type | types.FunctionType) or id(value) in ENGINE_NAMES
@@ -67,7 +63,7 @@ class Register:
             return "engine", ENGINE_NAMES[id(value)]
         if BUILT.get(type(value).__name__) is type(value):
             return "built", type(value).__name__, arguments_of(value), is_declared(value)
-        name = self.sentinels.get(id(value)) or homeless.name_of(value)
+        name = self.sentinels.get(id(value)) or name_of(value)
         if name and name[0] != "__main__":
             is_library = not (id(value) in self.sentinels or shape_of(value))
             return None if is_library else ("named", name, shape_of(value))
@@ -101,7 +97,7 @@ def recover(saved: dict[str, Any], script: str | None) -> dict[int, Any]:
                 built = built._reaching(arguments["radius"]) if "radius" in arguments else built
                 values.append(constant(built) if is_constant else built)
             case "named", name, shape:
-                values.append(fitting(homeless.look_up(*name), shape))
+                values.append(fitting(look_up(*name), shape))
             case "homeless", index, shape:
                 values.append(fitting(kept[index], shape))
     return dict(enumerate(values))

@@ -15,7 +15,8 @@ from pdes.options import Engine, Options, settle
 from pdes.output.progress import Report
 from pdes.result import Result
 from pdes.rounds.saving import rebuild
-from pdes.runner import Outputs, execute, summarise
+from pdes.runner import Outputs, complete
+from pdes.transport.team import joined
 
 
 def resume(
@@ -26,6 +27,7 @@ def resume(
     engine: Engine | None = None,
     placement: Iterable[int] | None = None,
     compiled: bool | None = None,
+    comm: Any = None,
     out: str | os.PathLike[str] | None = None,
     record: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | Literal[False] | None = None,
@@ -38,35 +40,41 @@ def resume(
     The options are those of `run`. `until`, `compiled`, `out`, `record` and `max_depth` default to
     the saved run's. An unfinished run goes on saving to `path`, unless `checkpoint` is False.
     """
-    path = Path(path)
-    saved = load(path, archive.read(path))
-    cut, model = saved["cut"], model_of(saved)
-    options = settle(
-        model,
-        until,
-        saved["seed"],
-        workers,
-        engine,
-        placement,
-        saved["compiled"] if compiled is None else compiled,
-        saved["max_depth"] if max_depth is None else max_depth,
-    )
-    check_horizon(options, saved)
-    if checkpoint is None and cut["reason"] == "paused":
-        checkpoint = path
-    homes, recordings = ([path.parent / x for x in saved[key] or ()] for key in ("out", "record"))
-    outputs = Outputs(
-        out or first_found(homes),
-        record or first_found(recordings),
-        checkpoint or None,
-        checkpoint_every,
-        progress,
-        resumed=path,
-        saved=saved["output"],
-        homes=homes,
-        recordings=recordings,
-    )
-    return summarise(model, execute(replace(options, start=cut), outputs))
+    with joined(comm) as team:
+        path = Path(path)
+        pickles = archive.read(path) if team is None or team.is_root else (b"", b"")
+        saved = load(path, team.from_root(pickles) if team else pickles)
+        del pickles
+        options = settle(
+            model_of(saved),
+            until,
+            saved["seed"],
+            workers,
+            engine,
+            placement,
+            saved["compiled"] if compiled is None else compiled,
+            saved["max_depth"] if max_depth is None else max_depth,
+            team,
+        )
+        check_horizon(options, saved)
+        if checkpoint is None and saved["cut"]["reason"] == "paused":
+            checkpoint = path
+        homes, recordings = (
+            [path.parent / x for x in saved[key] or ()] for key in ("out", "record")
+        )
+        record = record or first_found(recordings)
+        outputs = Outputs(
+            out or first_found(homes),
+            team.from_root(record) if team else record,
+            checkpoint or None,
+            checkpoint_every,
+            progress,
+            resumed=path,
+            saved=saved["output"],
+            homes=homes,
+            recordings=recordings,
+        )
+        return complete(replace(options, start=saved["cut"]), outputs)
 
 
 def first_found(paths: list[Path]) -> Path | None:

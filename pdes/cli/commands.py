@@ -20,6 +20,7 @@ from pdes.cli.options import (
     EngineFlag,
     Json,
     MaxDepth,
+    Mpi,
     Out,
     Record,
     RecordPrefix,
@@ -41,6 +42,7 @@ def run(
     seed: Seed = 0,
     engine: EngineFlag = None,
     compiled: Compiled = False,
+    mpi: Mpi = False,
     out: Out = None,
     record: Record = False,
     record_prefix: RecordPrefix = "",
@@ -60,6 +62,7 @@ def run(
             workers=workers,
             engine=engine,
             compiled=compiled,
+            comm=mpi or None,
             out=out,
             record=recording,
             checkpoint=checkpoint,
@@ -67,7 +70,7 @@ def run(
             max_depth=max_depth,
         )
     print(as_json(as_object(subject.name, result)) if json else as_text(subject.name, result))
-    write_picture(subject.model, result, out)
+    write_picture(result, out)
     announce(recording)
     return 0
 
@@ -79,6 +82,7 @@ def resume(
     until: Annotated[float | None, Parameter(help="By default the saved run's horizon.")] = None,
     engine: EngineFlag = None,
     compiled: Annotated[bool | None, Parameter(help="By default as the saved run was.")] = None,
+    mpi: Mpi = False,
     out: Annotated[Path | None, Parameter(help="By default the saved run's folder.")] = None,
     checkpoint: Annotated[
         Path | None, Parameter(help="By default PATH itself, if its run is unfinished.")
@@ -95,13 +99,14 @@ def resume(
             workers=workers,
             engine=engine,
             compiled=compiled,
+            comm=mpi or None,
             out=out,
             checkpoint=checkpoint,
             checkpoint_every=checkpoint_every,
             max_depth=max_depth,
         )
     print(as_json(as_object(path, result)) if json else as_text(path, result))
-    write_picture(result._model, result, out)
+    write_picture(result, out)
     return 0
 
 
@@ -134,6 +139,7 @@ def compare(
     engine: EngineFlag = None,
     compiled: Compiled = False,
     reference: Annotated[bool, Parameter(help="Run the slow reference engine too.")] = True,
+    mpi: Mpi = False,
     out: Out = None,
     record: Record = False,
     record_prefix: RecordPrefix = "",
@@ -158,6 +164,7 @@ def compare(
             engine=engine,
             compiled=compiled,
             reference=reference,
+            comm=mpi or None,
             out=out,
             record=recording,
             checkpoint=checkpoint,
@@ -181,7 +188,7 @@ def compare(
         print(as_json(verdict))
     else:
         print("\n".join([str(comparison), *listing(first.summary)]))
-    write_picture(subject.model, first, out)
+    write_picture(first, out)
     announce(recording)
     return 0 if comparison.ok else 1
 
@@ -199,6 +206,7 @@ def sweep(
     seed: Seed = 0,
     engine: EngineFlag = None,
     compiled: Compiled = False,
+    mpi: Mpi = False,
     out: Annotated[
         Path | None, Parameter(help="A folder for runs.csv. The same command goes on from it.")
     ] = None,
@@ -223,6 +231,7 @@ def sweep(
             workers=workers,
             engine=engine,
             compiled=compiled,
+            comm=mpi or None,
             out=out,
             max_depth=max_depth,
             confidence=confidence,
@@ -272,8 +281,9 @@ def models(json: bool) -> int:
     return 0
 
 
-def write_picture(model: pdes.Model | pdes.World, result: pdes.Result, out: Path | None) -> None:
-    if out is None or model.picture is None:
+def write_picture(result: pdes.Result, out: Path | None) -> None:
+    model = result._model  # which only rank 0 has
+    if out is None or model is None or model.picture is None:
         return
     path = make_folder(out) / "picture.png"
     with prints_aside(True):

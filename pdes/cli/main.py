@@ -7,7 +7,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import pdes
 from pdes.cli import catalogue, commands, flags, swarms
 from pdes.cli.printing import prints_aside
 from pdes.errors import InputError, Terminated, did_you_mean
+from pdes.transport.team import joined, launched_rank, load_mpi
 
 FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
@@ -55,10 +56,12 @@ Exit codes: 0 done, 1 the model failed or the runs differ, 2 bad input."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with warnings.catch_warnings(), terminating():
+    tokens = list(sys.argv[1:] if argv is None else argv)
+    with warnings.catch_warnings(), terminating(), ExitStack() as stack:
         warnings.showwarning = show_warning
         try:
-            code = dispatch(list(sys.argv[1:] if argv is None else argv))
+            with joined(join_world(stack) if "--mpi" in tokens else None) as team:
+                code = dispatch(tokens, team)
             sys.stdout.flush()
             return code
         except InputError as error:
@@ -90,7 +93,27 @@ def terminating() -> Iterator[None]:
         signal.signal(signal.SIGTERM, earlier)
 
 
-def dispatch(tokens: list[str]) -> int:
+def join_world(stack: ExitStack) -> Any:
+    """Only rank 0 speaks, even if MPI turns out not to work."""
+    if launched_rank():
+        nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
+        stack.enter_context(redirect_stdout(nowhere))
+        stack.enter_context(redirect_stderr(nowhere))
+    return load_mpi().COMM_WORLD
+
+
+def parse(usage: str, command: Any, build: Any, tokens: list[str], team: Any) -> Any:
+    """Rank 0 parses for all, since only it need have the config file. `mpi` becomes the team."""
+    parsed = flags.parse(usage, command, build, tokens) if team is None or team.is_root else None
+    parsed = team.from_root(parsed) if team else parsed
+    if parsed and parsed[0].get("mpi"):
+        if team is None:
+            raise InputError("Give --mpi on the command line, and not in a config file.")
+        parsed[0]["mpi"] = team
+    return parsed
+
+
+def dispatch(tokens: list[str], team: Any) -> int:
     match tokens:
         case [] | ["--help" | "-h"] | ["models", "--help" | "-h"]:
             print(HELP)
@@ -103,22 +126,22 @@ def dispatch(tokens: list[str]) -> int:
         case ["models", *rest]:
             raise InputError(f"`pdes models` takes only --json, not {' '.join(rest)}.")
         case [name, *rest] if name in MODEL_COMMANDS:
-            return run_command(name, rest)
+            return run_command(name, rest, team)
         case [name, *rest] if name in PLAIN_COMMANDS:
-            return plain_command(name, PLAIN_COMMANDS[name], rest)
+            return plain_command(name, PLAIN_COMMANDS[name], rest, team)
     added = entry_points(group="pdes.commands")  # a model's own, which the engine cannot import
     if tokens[0] in added.names:
-        return plain_command(tokens[0], added[tokens[0]].load(), tokens[1:])
+        return plain_command(tokens[0], added[tokens[0]].load(), tokens[1:], team)
     hint = did_you_mean(tokens[0], ["models", *MODEL_COMMANDS, *PLAIN_COMMANDS, *added.names])
     raise InputError(f"There is no command {tokens[0]!r}.{hint} See `pdes --help`.")
 
 
-def plain_command(name: str, command: Callable[..., int], tokens: list[str]) -> int:
+def plain_command(name: str, command: Callable[..., int], tokens: list[str], team: Any) -> int:
     """One that takes no model, and at most one word that is not a flag."""
     wanted = [word.upper() for word in inspect.getfullargspec(command).args]
     word, tokens = flags.split_model(command, tokens) if wanted else (None, tokens)
     usage = " ".join(["pdes", name, *wanted])
-    parsed = flags.parse(usage, command, None, tokens)
+    parsed = parse(usage, command, None, tokens, team)
     if parsed is None:
         return 0
     if wanted and word is None:
@@ -126,7 +149,7 @@ def plain_command(name: str, command: Callable[..., int], tokens: list[str]) -> 
     return command(*[word] * len(wanted), **parsed[0])
 
 
-def run_command(command_name: str, tokens: list[str]) -> int:
+def run_command(command_name: str, tokens: list[str], team: Any) -> int:
     command = MODEL_COMMANDS[command_name]
     name, tokens = flags.split_model(command, tokens)
     if name is None:
@@ -137,7 +160,7 @@ def run_command(command_name: str, tokens: list[str]) -> int:
         raise InputError(f"`pdes {command_name}` needs a model: one of {known}, or a file.py.")
     with prints_aside("--json" in tokens):
         build = catalogue.find_build(name)
-    parsed = flags.parse(f"pdes {command_name} {name}", command, build, tokens)
+    parsed = parse(f"pdes {command_name} {name}", command, build, tokens, team)
     if parsed is None:
         return 0
     options, arguments = parsed

@@ -28,3 +28,4 @@ Checkpoint = Annotated[
     Parameter(help="A file for `pdes resume`, written at intervals, on Ctrl-C and at the end."),
 ]
 CheckpointEvery = Annotated[float, Parameter(help="That interval, in seconds.")]
+Mpi = Annotated[bool, Parameter(help="Under mpiexec: make its ranks the workers.", negative=())]

@@ -60,7 +60,7 @@ def as_text(name: str, result: pdes.Result) -> str:
         "ended": f"at time {result.time:,.6g}: {endings[result.reason]}",
         "digest": result.digest,
     }
-    if result.observer is not None:
+    if isinstance(result._model, pdes.World):
         facts["events"] = f"{result.events:,} agent-steps in {result.seconds:.3f} s"
         why = {"exhausted": "no agent was active", "stopped": "the model called stop"}
         facts["ended"] = f"after {result.time:,.0f} rounds: {(endings | why)[result.reason]}"

@@ -1,6 +1,6 @@
 """A model's handlers as machine code, and its LPs as bytes: all that the kernel needs of them."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,8 @@ from pdes.errors import ModelError
 from pdes.jit import cache
 from pdes.jit.frame import MOST_WORDS
 from pdes.jit.layout import Layout, format_of
-from pdes.jit.names import Widened
 from pdes.jit.types import Group, Refusal, Static, Type, flatten, rebuild, type_of, words_of
-from pdes.jit.unit import Unit
+from pdes.jit.unit import Unit, widest
 from pdes.kernel.directory import Directory, take_census
 from pdes.model import Model, build_lps
 from pdes.state.ownership import check_ownership
@@ -30,7 +29,12 @@ class Program:
             members = [self.originals[lp] for lp in np.flatnonzero(kind_of == kind).tolist()]
             self.layouts[type(members[0])] = Layout(members)
         waiting = {variant_for(*call[6:]): None for call in calls if call[4] >= 0}
-        unit, source = translate(list(self.layouts.values()), list(waiting))
+        unit, source = widest(lambda facts: Unit(list(self.layouts.values()), facts, waiting))
+        for layout in unit.layouts:
+            try:
+                layout.prepare()
+            except Refusal as refusal:
+                raise ModelError(f"Cannot compile {layout.cls.__name__}: {refusal}.") from None
         module = cache.load(source)
 
         # The kernel counts variants back from the directory's end.
@@ -80,23 +84,3 @@ def variant_for(name: str, args: tuple[Any, ...]) -> tuple[str, Type]:
     except Refusal as refusal:
         raise ModelError(f"Cannot compile the arguments of a pending {name}: {refusal}.") from None
     return name, of
-
-
-def translate(layouts: list[Layout], waiting: list[tuple[str, Type]]) -> tuple[Unit, str]:
-    """Types only widen, and can do so only a few times each, so this ends."""
-    facts: dict[Hashable, dict[str, Type]] = {}
-    while True:
-        unit = Unit(layouts, facts)
-        unit.variants += waiting
-        try:
-            source = unit.translate()
-        except Widened:
-            for layout in layouts:
-                layout.arrange()
-            continue
-        for layout in layouts:
-            try:
-                layout.prepare()
-            except Refusal as refusal:
-                raise ModelError(f"Cannot compile {layout.cls.__name__}: {refusal}.") from None
-        return unit, source

@@ -5,15 +5,15 @@ A function is translated once for each class of LP and each combination of argum
 
 import ast
 import inspect
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable
 from types import FunctionType
-from typing import Any
+from typing import Any, TypeVar
 
 from pdes.errors import ModelError
 from pdes.jit.frame import WORDS
 from pdes.jit.inlining import RESULT, Call, Consume, Inlining
 from pdes.jit.layout import Layout
-from pdes.jit.names import Names, is_engine
+from pdes.jit.names import Names, Widened, is_engine
 from pdes.jit.source import definition_of
 from pdes.jit.statements import WITHOUT_VALUE, Statements
 from pdes.jit.types import (
@@ -31,6 +31,8 @@ from pdes.jit.types import (
 )
 from pdes.jit.writer import Site, render
 
+U = TypeVar("U", bound="Unit")
+
 KNOWN = (("True",), ("False",))
 START = ("start", Group(()))
 
@@ -47,10 +49,15 @@ class Unit:
     def breathe(ctx: Any) -> None:
         """Being called is enough."""
 
-    def __init__(self, layouts: list[Layout], facts: dict[Hashable, dict[str, Type]]) -> None:
+    def __init__(
+        self,
+        layouts: list[Layout],
+        facts: dict[Hashable, dict[str, Type]],
+        variants: Iterable[tuple[str, Type]] = (),
+    ) -> None:
         self.layouts, self.facts = layouts, facts
         self.sites: list[Site] = []
-        self.variants: list[tuple[str, Type]] = []
+        self.variants = list(variants)
         self.functions: dict[Hashable, str] = {}
         self.unfinished: list[FunctionType] = []
         self.entries: dict[tuple[int, int], str] = {}  # by kind and variant; `start` is -1
@@ -201,3 +208,15 @@ class Unit:
 def keep(caller: Names, value: Value) -> Value:
     """The body of a loop may change the variables that its generator was given."""
     return value if value.constant is not None or value.words in KNOWN else caller.out.held(value)
+
+
+def widest(make: Callable[[dict[Hashable, Any]], U]) -> tuple[U, str]:
+    """A unit and its source. Types only widen, and only a few times each, so this ends."""
+    facts: dict[Hashable, Any] = {}
+    while True:
+        unit = make(facts)
+        try:
+            return unit, unit.translate()
+        except Widened:
+            for layout in unit.layouts:
+                layout.arrange()

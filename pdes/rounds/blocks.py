@@ -26,7 +26,7 @@ from pdes.rounds.trails import Trails, trail_key
 cnp.import_array()
 
 CHUNK = cython.declare(int64_t, 1 << 14)  # blocks
-AHEAD = cython.declare(int64_t, 16)  # words of a journal, for each stage of prefetching
+AHEAD = cython.declare(int64_t, 8)  # records, for each stage of prefetching
 
 
 class BlockStore:
@@ -75,6 +75,7 @@ class BlockStore:
 
     def land(self, journal: Journal, first: int64_t, last: int64_t, round: float) -> None:
         """Parts are cut between blocks, so threads share nothing but the count of those used."""
+        ahead = AHEAD * journal.width
         with cython.nogil:
             for part in range(first, last):
                 for task in range(journal.tasks):
@@ -83,12 +84,12 @@ class BlockStore:
                         journal.buffer(task, part).cursor,
                     )
                     while record < end:
-                        if record + 2 * AHEAD < end:
-                            prefetch(self.table + (record[2 * AHEAD] >> BLOCK_BITS))
-                            block: int64_t = self.table[record[AHEAD] >> BLOCK_BITS]
+                        if record + 2 * ahead < end:
+                            prefetch(self.table + (record[2 * ahead] >> BLOCK_BITS))
+                            block: int64_t = self.table[record[ahead] >> BLOCK_BITS]
                             prefetch(self.stored + BLOCK * block)
                         self.deposit(record, round)
-                        record += 2
+                        record += journal.width
 
     def find(self, place: int64_t) -> cython.p_double:
         home = place >> BLOCK_BITS

@@ -165,8 +165,8 @@ class RoundContext:
         """For the observer: the number of active agents of a class."""
         raise ModelError("Only the observer can call ctx.count. Let it keep the number in a field.")
 
-    def columns(self, kind: type) -> Mapping[str, NDArray[Any]]:
-        """For the observer: every field of a class of agents or of the cells, to read."""
+    def columns(self, kind: type, every: int = 1) -> Mapping[str, NDArray[Any]]:
+        """For the observer: the fields of some agents or of the cells, for ids `every` apart."""
         raise ModelError("Only the observer can call ctx.columns: an agent sees only what is near.")
 
     def _near(self, cell: Any) -> int:

@@ -22,40 +22,45 @@ from pdes.rounds.views import plain_object
 from pdes.rounds.world import World
 
 
-def compile_world(world: World) -> Any:
+def compile_world(world: World, is_spread: bool) -> Any:
     from pdes.rounds.compiler.program import Program  # Numba is slow to import
 
-    return Program(world, Directory(world._batches))
+    return Program(world, Directory(world._batches), is_spread)
 
 
 @contextmanager
-def scheduled(job: Job, workers: int) -> Iterator[tuple[Schedule, Crew]]:
+def scheduled(job: Job, workers: int, team: Any = None) -> Iterator[tuple[Schedule, Crew]]:
     """A job with no program runs on the reference engine."""
     world: Any = job.model
-    populations = populate(world, job.seed, job.start)
-    with closing(Crew(workers)) as crew:
-        if job.program:
+    directory = job.program.directory if job.program else Directory(world._batches)
+    with closing(Crew(1 if team else workers)) as crew:
+        if team:
+            from pdes.rounds.cluster.engine import Ranks
+
+            engine: Engine = Ranks(job, crew, team)
+        elif job.program:
             from pdes.rounds.threads import Threads
 
-            directory = job.program.directory
-            engine: Engine = Threads(job.program, populations, crew, job.seed)
+            engine = Threads(job.program, populate(world, job.seed, job.start), crew, job.seed)
         else:
-            directory = Directory(world._batches)
-            engine = Reference(world, directory, populations, job.seed)
+            engine = Reference(world, directory, populate(world, job.seed, job.start), job.seed)
         for places, values in job.start["trails"] if job.start else ():
             engine.restore_trails(places, values)
         yield Schedule(job, directory, engine), crew
 
 
-def run_rounds(job: Job, workers: int) -> Outcome:
-    with scheduled(job, workers) as (schedule, crew):
+def run_rounds(job: Job, workers: int, team: Any = None) -> Outcome | None:
+    """Of a team, only rank 0 gets the outcome."""
+    with scheduled(job, workers, team) as (schedule, crew):
         job.begin()
+        before = team.bytes_sent if team else 0
         follow(schedule)
-        return outcome_of(schedule, crew)
+        sent = sum(team.share(team.bytes_sent - before)) if team else 0
+        return schedule.engine.alone(lambda: outcome_of(schedule, crew, sent))
 
 
-def outcome_of(schedule: Schedule, crew: Crew) -> Outcome:
-    final = {each.kind: each.living() for each in schedule.engine.populations}
+def outcome_of(schedule: Schedule, crew: Crew, bytes_sent: int = 0) -> Outcome:
+    final = {each.kind: dict(each.living()) for each in schedule.engine.whole.populations}
     hashes = [hash_trails(schedule)]
 
     def add_hash(field: tuple[Kind, str]) -> None:
@@ -75,38 +80,44 @@ def outcome_of(schedule: Schedule, crew: Crew) -> Outcome:
         reason=schedule.reason,
         event_hash=schedule.rounds,
         state_hash=sum(hashes),
-        stats=Stats(processed=schedule.agent_steps),
+        stats=Stats(processed=schedule.agent_steps, bytes_sent=bytes_sent),
     )
 
 
 def follow(schedule: Schedule) -> None:
     """Run to the end, with the frames and the checkpoints that are due between rounds."""
-    job, directory = schedule.job, schedule.directory
+    job, engine, directory = schedule.job, schedule.engine, schedule.directory
     saved = job.start and job.start["recording"]
-    recorder = job.record and Recorder(job.record, saved, job.earlier_recordings)
+    recorder: Any = job.record and engine.alone(
+        lambda: Recorder(job.record, saved, job.earlier_recordings)
+    )
+
+    def save(reason: str) -> None:
+        job.save(cut_of(schedule, reason, recorder and recorder.save()))
+
+    def between_rounds() -> None:
+        if recorder:
+            seconds = time.perf_counter() - began
+            agents = sum(map(engine.count_active, directory.agents[:1]))
+            recorder.add_frame(draw_frame(job.model, directory, schedule.watch), agents, seconds)
+        if schedule.reason != "stopped" and job.is_due(math.inf):
+            save("paused")
+
     try:
         began = time.perf_counter()
         for step in schedule.advance():
-            if step is not None:
-                continue
-            if recorder:
-                seconds = time.perf_counter() - began
-                agents = sum(map(schedule.engine.count_active, directory.agents[:1]))
-                recorder.add_frame(
-                    draw_frame(job.model, directory, schedule.watch), agents, seconds
-                )
-            if schedule.reason != "stopped" and job.is_due(math.inf):
-                job.save(cut_of(schedule, "paused", recorder and recorder.save()))
-            began = time.perf_counter()
+            if step is None and (job.record or job.keeper):
+                engine.alone(between_rounds)
+                began = time.perf_counter()
         if job.keeper:
-            job.save(cut_of(schedule, schedule.reason, recorder and recorder.save()))
+            engine.alone(lambda: save(schedule.reason))
     finally:
         if recorder:
             recorder.close()
 
 
 def hash_trails(schedule: Schedule) -> int:
-    store = schedule.engine.trails
+    store = schedule.engine.whole.trails
     chunks = store.chunks(schedule.watch.round) if store else ()
     return (
         sum(hash_column(("", "trails"), strengths, places) for places, strengths in chunks) % 2**64

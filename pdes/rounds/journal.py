@@ -8,12 +8,15 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.primitives.capi import MADV_HUGEPAGE, madvise
 from cython.cimports.pdes.primitives.memory import aligned, allocate
 from cython.cimports.pdes.rounds.journal import Buffer, BufferRecord, Words
+
+cnp.import_array()
 
 PAGE = cython.declare(cython.size_t, 1 << 12)
 HUGE_PAGE = cython.declare(int64_t, 1 << 21)
@@ -68,6 +71,20 @@ class Journal:
     def clear(self) -> None:
         for index in range(self.tasks * self.stride):
             self.buffers[index].cursor = self.buffers[index].start
+
+    def view(self) -> Any:
+        """The records of a journal of one task and one part, in place, until it next grows."""
+        count: int64_t = len(self)
+        if not count:
+            return np.empty((0, self.width), np.int64)
+        shape = cython.declare(cnp.npy_intp[2], [count, self.width])
+        return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_INT64, self.buffers.start)
+
+    def resize(self, count: int64_t) -> None:
+        """Of such a journal."""
+        if reserve(self.buffers, (count - len(self)) * self.width):
+            raise MemoryError
+        self.buffers.cursor = self.buffers.start + count * self.width
 
     def take(self) -> Any:
         """Empty a journal of one part into an array, with a row for each record."""

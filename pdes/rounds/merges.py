@@ -30,30 +30,42 @@ def land(journal: Journal, first: int64_t, last: int64_t, column: Any) -> int | 
             for task in range(journal.tasks):
                 buffer = journal.buffer(task, part)
                 if is_float:
-                    land_floats(buffer.start, buffer.cursor, cython.cast(cython.p_double, data))
+                    land_floats(
+                        buffer.start,
+                        buffer.cursor,
+                        journal.width,
+                        cython.cast(cython.p_double, data),
+                    )
                 elif not misfit:
-                    misfit = land_integers(buffer.start, buffer.cursor, data, size, bias)
+                    misfit = land_integers(
+                        buffer.start, buffer.cursor, journal.width, data, size, bias
+                    )
     return int(column[misfit[0]]) + misfit[2] if misfit else None
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def land_floats(record: Words, end: Words, column: cython.p_double) -> cython.void:
+def land_floats(record: Words, end: Words, width: int64_t, column: cython.p_double) -> cython.void:
     while record < end:
         old, value = column[record[0]], cython.cast(cython.p_double, record)[2]
         if record[1] == ADD:
             column[record[0]] = old + value
         elif record[1] == WRITE or (value > old if record[1] == MAXIMISE else value < old):
             column[record[0]] = value
-        record += 3
+        record += width
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def land_integers(
-    record: Words, end: Words, column: cython.p_char, size: cython.int, bias: uint64_t
+    record: Words,
+    end: Words,
+    width: int64_t,
+    column: cython.p_char,
+    size: cython.int,
+    bias: uint64_t,
 ) -> Words:
     mask: uint64_t = ~cython.cast(uint64_t, 0) >> 64 - 8 * size
     while record < end:
@@ -66,7 +78,7 @@ def land_integers(
         elif record[1] != WRITE:
             value = max(old, value) if record[1] == MAXIMISE else min(old, value)
         store(place, size, value)
-        record += 3
+        record += width
     return cython.NULL
 
 

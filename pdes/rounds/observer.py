@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pdes.errors import ModelError
+from pdes.errors import ModelError, whole_number
 from pdes.kernel.rng import Rng, reseed
 from pdes.kernel.rules import as_row
 from pdes.rounds.directory import Directory, Step
@@ -14,7 +14,7 @@ from pdes.rounds.world import World
 from pdes.state.copier import Copier
 
 if TYPE_CHECKING:
-    from pdes.rounds.schedule import Engine, Moment
+    from pdes.rounds.schedule import Moment
 
 
 class Watch:
@@ -22,7 +22,7 @@ class Watch:
 
     id = 0
 
-    def __init__(self, world: World, directory: Directory, engine: "Engine") -> None:
+    def __init__(self, world: World, directory: Directory, engine: Any) -> None:
         self.space, self._trails = world.space, world.trails
         self.rng = Rng(0, 0)
         self.round = self.repetition = 0
@@ -55,9 +55,10 @@ class Watch:
     def count(self, kind: type) -> int:
         return self._engine.count_active(self._directory.agent_kind(kind))
 
-    def columns(self, kind: type) -> Mapping[str, Column]:
+    def columns(self, kind: type, every: int = 1) -> Mapping[str, Column]:
         index = self._directory.kinds.index(self._directory.kind_of(kind))
-        return read_only(self._engine.populations[index].living())
+        columns = self._engine.populations[index].living(whole_number("every", every, 1))
+        return read_only(columns) if isinstance(columns, dict) else columns  # or gathered on demand
 
     def __getattr__(self, name: str) -> Any:
         raise ModelError(

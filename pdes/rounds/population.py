@@ -10,26 +10,25 @@ from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.world import MOST_AGENTS, Batch, World
 from pdes.state.hashing import hash_value
 
-ACTIVE, ASLEEP, DEAD = 0, 1, 2
+ACTIVE, ASLEEP, DEAD, GHOST = range(4)
 
 
 class Population:
     """`columns` may be longer than `count`. An agent has some of the engine's beside its fields."""
 
-    def __init__(self, kind: Kind, batches: list[Batch], size: int, seed: int) -> None:
-        self.kind = kind
-        self.count = self.born = sum(batch.count for batch in batches)
-        self.columns = {name: joined(batches, name) for name in kind.defaults}
-        if kind.role == "agent":
-            rng = np.random.default_rng([seed, hash_value(kind.name)])
-            cells = [starting_cells(batch, size, rng) for batch in batches]
-            self.columns |= {
-                "<id>": np.arange(self.count),
-                "<cell>": np.concatenate(cells, dtype=np.int32, casting="unsafe"),
-                "<status>": np.zeros(self.count, np.uint8),
-                "<accepted>": np.zeros(self.count, np.bool_),
-            }
-        self.lasting = list(self.columns)  # an engine adds others, which it can make again
+    def __init__(self, kind: Kind, born: int, columns: dict[str, Column]) -> None:
+        self.kind, self.born, self.columns = kind, born, columns
+        self.count = len(columns["<id>"]) if kind.role == "agent" else born
+        self.lasting = list(columns)  # an engine adds others, which it can make again
+
+    def make_room(self, count: int) -> bool:
+        """Returns whether the columns had to move."""
+        if count <= len(self.columns["<id>"]):
+            return False
+        for name, column in self.columns.items():
+            self.columns[name] = np.zeros((count * 3 // 2, *column.shape[1:]), column.dtype)
+            self.columns[name][: self.count] = column[: self.count]
+        return True
 
     def append(self, cells: Column, fields: Mapping[str, Any]) -> slice:
         """Add newborns, and return their slots."""
@@ -38,13 +37,9 @@ class Population:
             raise ModelError(f"There can be at most {MOST_AGENTS:,} {self.kind.name}s at once.")
         ids = np.arange(self.born, self.born + len(cells))
         values = {**self.kind.defaults, **fields, "<id>": ids, "<cell>": cells}
+        self.make_room(slots.stop)
         for name, column in self.columns.items():
-            if slots.stop > len(column):
-                self.columns[name] = np.zeros(
-                    (slots.stop * 3 // 2, *column.shape[1:]), column.dtype
-                )
-                self.columns[name][: self.count] = column[: self.count]
-            self.columns[name][slots] = values.get(name, 0)
+            column[slots] = values.get(name, 0)
         self.count, self.born = slots.stop, self.born + len(cells)
         return slots
 
@@ -55,19 +50,21 @@ class Population:
             self.columns[name] = column[living]
         self.count = len(living)
 
-    def living(self) -> dict[str, Column]:
-        """The public columns, which may be views of the run's own."""
+    def living(self, every: int = 1) -> dict[str, Column]:
+        """The public columns, which may be views of the run's own. Only for ids `every` apart."""
         found = {name: self.columns[name][: self.count] for name in self.kind.defaults}
         if self.kind.role != "agent":
-            return found
+            return {name: column[::every] for name, column in found.items()}
         ids, cells, status = (
             self.columns[f"<{x}>"][: self.count] for x in ("id", "cell", "status")
         )
-        found = {"id": ids, "cell": cells, "active": status == ACTIVE, **found}
-        if status.max(initial=ACTIVE) != DEAD:
-            return found
-        slots = np.flatnonzero(status != DEAD)
-        return {name: column[slots] for name, column in found.items()}
+        found = {"id": ids, "cell": cells, "active": status, **found}
+        rows: Any = slice(None, None, every)
+        if status.max(initial=ACTIVE) == DEAD or (every > 1 and self.count < self.born):
+            rows = np.flatnonzero((status != DEAD) & (ids % every == 0 if every > 1 else True))
+        return {name: column[rows] for name, column in found.items()} | {
+            "active": status[rows] == ACTIVE
+        }
 
     def saved(self) -> dict[str, Any]:
         """The living, with what the engine must remember of each."""
@@ -76,12 +73,6 @@ class Population:
             living = kept["<status>"] != DEAD
             kept = {name: column[living] for name, column in kept.items()}
         return {"born": self.born, "columns": kept}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        self.born = saved["born"]
-        self.columns = {name: np.array(saved["columns"][name]) for name in self.lasting}
-        if self.kind.role == "agent":
-            self.count = len(self.columns["<id>"])
 
     def spread(self) -> None:
         """Give the dead their slots back, so that a slot is an id."""
@@ -96,16 +87,36 @@ class Population:
 
 def populate(world: World, seed: int, start: Any = None) -> list[Population]:
     """The cells, the observer, and then each class of agents: at first, or as a cut has them."""
-    size = world.space.size
-    found = [Population(kind, batches, size, seed) for kind, batches in world._batches.items()]
-    for population, saved in zip(found, start["populations"] if start else (), strict=False):
-        population.restore(saved)
-    return found
+    populations = []
+    for index, (kind, batches) in enumerate(world._batches.items()):
+        state = (
+            start["populations"][index]
+            if start
+            else first_state(kind, batches, world.space.size, seed)
+        )
+        columns = {name: np.array(column, order="C") for name, column in state["columns"].items()}
+        populations.append(Population(kind, state["born"], columns))
+    return populations
 
 
-def joined(batches: list[Batch], name: str) -> Column:
-    parts = [batch.columns[name] for batch in batches]
-    return np.array(parts[0], order="C") if len(parts) == 1 else np.concatenate(parts)
+def first_state(kind: Kind, batches: list[Batch], size: int, seed: int) -> dict[str, Any]:
+    """As `Population.saved` would give it before the first round, but the columns may be views."""
+    count = sum(batch.count for batch in batches)
+    columns = {name: joined([batch.columns[name] for batch in batches]) for name in kind.defaults}
+    if kind.role == "agent":
+        rng = np.random.default_rng([seed, hash_value(kind.name)])
+        cells = [starting_cells(batch, size, rng) for batch in batches]
+        columns |= {
+            "<id>": np.arange(count),
+            "<cell>": np.concatenate(cells, dtype=np.int32, casting="unsafe"),
+            "<status>": np.broadcast_to(np.uint8(ACTIVE), count),
+            "<accepted>": np.broadcast_to(False, count),
+        }
+    return {"born": count, "columns": columns}
+
+
+def joined(parts: list[Column]) -> Column:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def starting_cells(batch: Batch, size: int, rng: np.random.Generator) -> Column:

@@ -19,7 +19,7 @@ from pdes.rounds.directory import CLAIMS, HANDLER, PHASE, RULE, Directory, Step
 from pdes.rounds.kinds import Kind
 from pdes.rounds.observer import read_only
 from pdes.rounds.population import ACTIVE, ASLEEP, DEAD, Population
-from pdes.rounds.schedule import Moment
+from pdes.rounds.schedule import Engine, Moment
 from pdes.rounds.trails import PlainStore, required
 from pdes.rounds.views import view
 from pdes.rounds.world import World
@@ -34,7 +34,7 @@ class Call(NamedTuple):
     args: tuple[Any, ...] = ()
 
 
-class Reference:
+class Reference(Engine):
     """The dead keep their slots here, so a slot is an id."""
 
     def __init__(
@@ -47,7 +47,11 @@ class Reference:
         self.of = {population.kind: population for population in populations}
         self.waiting: dict[Step, list[Call]] = defaultdict(list)
         self.bidders = populations[0]  # those who made the waiting claims and proposals
-        self.stopped = False
+        self.has_stopped = False
+
+    @property
+    def stopped(self) -> bool:
+        return self.has_stopped
 
     def members(self, kind: Kind, *statuses: int) -> list[int]:
         population = self.of[kind]
@@ -277,7 +281,7 @@ class Turn(RoundContext):
         self._outputs.append((table, as_row(Copier(), table, fields)))
 
     def stop(self) -> None:
-        self._engine.stopped = True
+        self._engine.has_stopped = True
 
 
 def is_sendable(value: Any) -> bool:

@@ -131,6 +131,9 @@ class Roster:
                 active[kept + index + 1] = active[kept]
             active[kept + index] = woken[index]
 
+    def unlist(self) -> None:
+        self.is_listed = False
+
     def expect_moves(self, movers: int64_t) -> None:
         """Many moves cost more to follow than the lists cost to make again."""
         self.is_listed &= 8 * movers < self.count

@@ -46,7 +46,7 @@ def rebuild(described: dict[str, Any], **options: Any) -> World:
 
 
 def cut_of(schedule: Schedule, reason: str, recording: Any) -> dict[str, Any]:
-    engine = schedule.engine
+    engine = schedule.engine.whole
     chunks = list(engine.trails.chunks(schedule.watch.round, True)) if engine.trails else []
     return {
         "reason": reason,

@@ -1,8 +1,9 @@
 """The order of a run, which every engine shares: rounds, phases, repeats, and waves of messages."""
 
 import inspect
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 from pdes.errors import ModelError
 from pdes.job import Job
@@ -14,6 +15,8 @@ from pdes.rounds.population import Population
 from pdes.rounds.world import Repeat
 from pdes.state.hashing import hash_value, mix
 
+T = TypeVar("T")
+
 
 class Moment(NamedTuple):
     round: int
@@ -21,24 +24,44 @@ class Moment(NamedTuple):
     key: int  # with an id, it seeds a member's draws
 
 
-class Engine(Protocol):
+class Engine(ABC):
     populations: list[Population]
     trails: Any
 
+    @abstractmethod
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
         """Run a step and land its writes. Returns each member's output, in the order of ids."""
 
+    @abstractmethod
     def due(self) -> Step | None:
         """The least of the steps that have claims, proposals or messages waiting."""
 
+    @abstractmethod
     def count_active(self, kind: Kind) -> int: ...
 
+    @abstractmethod
     def end_round(self) -> None: ...
 
+    @abstractmethod
     def restore_trails(self, places: Any, values: Any) -> None: ...
 
     @property
+    @abstractmethod
     def stopped(self) -> bool: ...
+
+    # An engine that holds only a part of the world overrides the rest.
+
+    @property
+    def whole(self) -> Any:
+        """The whole world's `populations`, `trails` and `count_active`, for use within `alone`."""
+        return self
+
+    def alone(self, action: Callable[[], T]) -> T | None:
+        """Call `action` in one process."""
+        return action()
+
+    def observe(self, watch: Watch, step: Step, moment: Moment) -> tuple[Any, list[Any]]:
+        return watch.run(step, moment)
 
 
 class Loop(NamedTuple):
@@ -84,7 +107,7 @@ class Schedule:
     def __init__(self, job: Job, directory: Directory, engine: Engine) -> None:
         self.job, self.directory, self.engine = job, directory, engine
         self.steps = plan(job.model.phases, directory)
-        self.watch = Watch(job.model, directory, engine)
+        self.watch = Watch(job.model, directory, engine.whole)
         self.name_hashes = [hash_value(kind.name) for kind in directory.kinds]
         self.rounds = self.agent_steps = 0
         self.reason: Reason = "stopped" if job.has_stopped else "until"
@@ -146,7 +169,7 @@ class Schedule:
         )
         answer = None
         if self.directory.kinds[step.kind] is self.directory.observer:
-            answer, outputs = self.watch.run(step, moment)
+            answer, outputs = self.engine.observe(self.watch, step, moment)
         else:
             outputs = self.engine.run(step, moment)
         for member, items in outputs:

@@ -15,7 +15,7 @@ from pdes.rounds.inbox import Inbox
 from pdes.rounds.kinds import Kind, out_of_range
 from pdes.rounds.population import Population
 from pdes.rounds.roster import copy_rows
-from pdes.rounds.schedule import Moment
+from pdes.rounds.schedule import Engine, Moment
 from pdes.rounds.storage import Storage
 from pdes.rounds.task import Task
 
@@ -34,7 +34,7 @@ class Share(NamedTuple):
     first: int = 0
 
 
-class Threads:
+class Threads(Engine):
     def __init__(
         self, program: Program, populations: list[Population], crew: Crew, seed: int
     ) -> None:
@@ -95,7 +95,7 @@ class Threads:
 
         self.crew.share(work, shares)
         outputs = self.collect(step, moment, shares)
-        self.land(needs, population, shares, moment.round)
+        self.land(needs, population, shares, moment.round, outputs)
         return outputs
 
     def cuts(self, seconds: float, total: int) -> list[tuple[int, int]]:
@@ -135,6 +135,7 @@ class Threads:
             if task.error is not None:
                 member = task.slot if ids is None else ids.item(task.slot)
                 self.directory.locate(task.error, step, member, moment.round)
+                vars(task.error)["_order"] = member  # of several ranks' errors, the least is raised
                 raise task.error
             if task.outputs:
                 outputs += [
@@ -146,7 +147,14 @@ class Threads:
             self.seconds_each[step] = seconds / count
         return outputs
 
-    def land(self, needs: Needs, population: Population, shares: list[Share], round: int) -> None:
+    def land(
+        self,
+        needs: Needs,
+        population: Population,
+        shares: list[Share],
+        round: int,
+        outputs: list[Any],
+    ) -> None:
         written = [key for key in needs.journals if self.journals[key]]
         self.land_own(needs, population, shares, Fates(population.kind) in written)
         for key in written:
@@ -221,7 +229,7 @@ class Threads:
         cells, *words = self.journals[Births(kind)].take().T
         fields = {
             name: column.view(np.float64) if kind.defaults[name].dtype.kind == "f" else column
-            for name, column in zip(kind.numbers, words, strict=True)
+            for name, column in zip(kind.numbers, words, strict=False)
         }
         population = self.storage.of[kind]
         room = len(population.columns["<id>"])

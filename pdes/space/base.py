@@ -7,6 +7,9 @@ the compiled engines share one geometry. A space's attributes are constants to t
 from collections.abc import Iterator
 from typing import Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pdes.errors import InputError, ModelError
 
 OUTSIDE = -1
@@ -45,6 +48,10 @@ class Space:
         """This space, ready for neighbourhoods of up to `radius`."""
         return self
 
+    def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
+        """Cells that include all those outside a range, and within `radius` of it."""
+        raise NotImplementedError
+
     def _is_within(self, cell: int, goal: int, radius: int) -> bool:
         return self.distance(cell, goal) <= radius
 
@@ -56,3 +63,13 @@ class Space:
         degree = self.degree(cell)
         if (direction < 0) | (direction >= degree):
             raise ModelError(f"Cell {cell} has {degree} directions from 0, so not {direction}.")
+
+
+def near_slices(
+    size: int, stride: int, wraps: bool, low: int, high: int, radius: int
+) -> NDArray[np.int64]:
+    """`_near_range` for slices of `stride` cells, of which a step crosses at most one."""
+    reach = min(radius * stride, size)
+    before = np.arange(low - low % stride - reach, low)
+    cells = np.concatenate([before, np.arange(high, high + -high % stride + reach)])
+    return cells % size if wraps else cells[(cells >= 0) & (cells < size)]

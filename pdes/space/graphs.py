@@ -52,6 +52,9 @@ class Graph(Space):
             if self._distances[pair] <= radius:
                 yield int(self._goals[pair])
 
+    def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
+        return self._goals[self._first_pair[low] : self._first_pair[high]]
+
     def _is_within(self, cell: int, goal: int, radius: int) -> bool:
         pair = self._find(cell, goal)
         return pair >= 0 and bool(self._distances[pair] <= radius)

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pdes.errors import whole_number
-from pdes.space.base import OUTSIDE, Space
+from pdes.space.base import OUTSIDE, Space, near_slices
 
 DQ, DY = (1, 0, -1, -1, 0, 1), (0, 1, 1, 0, -1, -1)
 
@@ -26,6 +29,9 @@ class Hexagons(Space):
     def cell_at(self, x: int, y: int) -> int:
         """Beyond the edge, the cell is -1."""
         return x + self.width * y if 0 <= x < self.width and 0 <= y < self.height else OUTSIDE
+
+    def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
+        return near_slices(self.size, self.width, False, low, high, radius)
 
     def degree(self, cell: int) -> int:
         return 6

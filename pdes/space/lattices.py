@@ -5,9 +5,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdes.errors import whole_number
-from pdes.space.base import OUTSIDE, Space
+from pdes.space.base import OUTSIDE, Space, near_slices
 
 HALF_CIRCLE = ((1, 0, 0), (1, 1, 0), (0, 1, 0), (-1, 1, 0))
 
@@ -86,6 +87,10 @@ class Grid(Space):
                 for _ in range(last - first):
                     yield row + column
                     column = (column + 1) * (column + 1 < self.width)
+
+    def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
+        stride = self.width * (self.height if self.depth > 1 else 1)
+        return near_slices(self.size, stride, self._wraps, low, high, radius)
 
     def _coordinates(self, cell: int) -> tuple[int, int, int]:
         self._check(cell)

@@ -1,5 +1,6 @@
 """Deals runs to workers in hands of about `HAND_SECONDS`, so that short runs share a message."""
 
+import itertools
 import pickle
 import sys
 import time
@@ -11,6 +12,7 @@ from typing import Any
 from pdes.errors import WorkerError
 from pdes.sweeps.plan import Plan, Row
 from pdes.transport.launch import launch
+from pdes.transport.team import Team
 
 HAND_SECONDS = 0.05
 
@@ -74,3 +76,28 @@ def deal_to_processes(dealer: Dealer) -> None:
                     crew.start(rank)
                 else:
                     dealer.settle(hands.pop(rank), pickle.loads(answer))
+
+
+def deal_to_ranks(dealer: Dealer, team: Team) -> None:
+    """Rank 0 plays too. So each peer holds a second hand, to play while it waits for an answer."""
+    hands: dict[int, deque[list[int]]] = {peer: deque() for peer in team.peers}
+
+    def answer_peers() -> bool:
+        for peer, held in hands.items():
+            while held and (answers := team.letters(peer)):
+                dealer.settle(held.popleft(), answers[0])
+        for depth, (peer, held) in itertools.product((1, 2), hands.items()):
+            if len(held) < depth <= len(dealer.waiting) / team.size + 1 and (hand := dealer.deal()):
+                held.append(hand)
+                team.send(peer, hand)
+        return bool(dealer.waiting) or not any(hands.values())
+
+    while team.wait(answer_peers) and (hand := dealer.deal()):
+        dealer.settle(hand, play(dealer.plan, hand))
+    for peer in team.peers:
+        team.send(peer, None)
+
+
+def serve_root(plan: Plan, team: Team) -> None:
+    while hand := team.wait(lambda: team.letters(0))[0]:
+        team.send(0, play(plan, hand))

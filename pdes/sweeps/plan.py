@@ -12,7 +12,7 @@ import numpy as np
 
 from pdes.errors import InputError, did_you_mean, whole_number
 from pdes.options import Options, settle, with_program
-from pdes.runner import execute, summarise
+from pdes.runner import complete
 from pdes.state.hashing import hash_value
 
 Row = dict[str, Any]
@@ -78,7 +78,7 @@ class Plan:
     def run(self, number: int) -> Row:
         try:
             options = self.options_for(number)
-            result = summarise(options.model, execute(options))
+            result = complete(options)
         except (Exception, SystemExit) as error:
             notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
             return self.failure(number, f"{type(error).__name__}: {error}{notes}")

@@ -12,10 +12,11 @@ from pdes.output.files import make_folder, replacing
 from pdes.output.progress import reporting
 from pdes.rounds.world import World
 from pdes.runner import execute
-from pdes.sweeps.dealer import Dealer, deal_to_processes
-from pdes.sweeps.ledger import as_csv, opened
+from pdes.sweeps.dealer import Dealer, deal_to_processes, deal_to_ranks, serve_root
+from pdes.sweeps.ledger import Ledger, as_csv, opened
 from pdes.sweeps.plan import Plan, Row, identity
 from pdes.sweeps.summary import Sweep, gather
+from pdes.transport.team import joined
 
 
 def sweep(
@@ -29,6 +30,7 @@ def sweep(
     workers: int = 1,
     engine: Engine | None = None,
     compiled: bool = False,
+    comm: Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool | Callable[[int, int], None] | None = None,
     max_depth: int = MAX_DEPTH,
@@ -43,36 +45,54 @@ def sweep(
         parameters: Arguments of `build` that are the same for every run.
         seed: With a point's values and the replication, fixes that run's seed.
         workers: The number of processes. Each run takes one. It changes no result.
+        comm: An mpi4py communicator, whose ranks all make this call and are the workers.
         out: A folder for `runs.csv` and `summary.csv`. Runs that it holds already are kept.
         progress: Whether to draw a bar. Or a function of the runs done and the runs in all.
         confidence: The level of the intervals.
 
     The other options are those of `run`.
     """
-    if not 0 < confidence < 1:
-        raise InputError(f"confidence must be between 0 and 1, not {confidence}.")
-    if engine not in (None, *get_args(Engine)):
-        raise InputError(f"engine must be one of {', '.join(get_args(Engine))}, not {engine!r}.")
-    workers = whole_number("workers", workers, 1, MOST_WORKERS)
-    until = None if until is None else checked_until(until)
-    options = {"until": until, "engine": engine, "compiled": compiled, "max_depth": max_depth}
-    plan = Plan(as_build(build), vary or {}, replications, parameters or {}, seed, options)
-    folder = None if out is None else make_folder(out)
-    with opened(plan, folder, settings_of(build, plan) if folder else {}) as ledger:
-        numbers = [n for n in range(plan.count) if plan.seed_of(n) not in ledger.rows]
-        done = plan.count - len(numbers)
-        with reporting(progress, "sweep", plan.count, "{:,} of {:,} runs") as report:
+    with joined(comm) as team:
+        if not 0 < confidence < 1:
+            raise InputError(f"confidence must be between 0 and 1, not {confidence}.")
+        if engine not in (None, *get_args(Engine)):
+            raise InputError(
+                f"engine must be one of {', '.join(get_args(Engine))}, not {engine!r}."
+            )
+        workers = whole_number("workers", workers, 1, MOST_WORKERS)
+        until = None if until is None else checked_until(until)
+        options = {"until": until, "engine": engine, "compiled": compiled, "max_depth": max_depth}
+        plan = Plan(as_build(build), vary or {}, replications, parameters or {}, seed, options)
+        if team and workers not in (1, team.size):
+            raise InputError("With MPI the ranks are the workers, so do not give workers.")
+        if team and not team.is_root:
+            serve_root(plan, team)
+            return team.from_root(None)
+        folder = None if out is None else make_folder(out)
+        with opened(plan, folder, settings_of(build, plan) if folder else {}) as ledger:
+            fill(ledger, workers, team, progress)
+            result = gather(plan, ledger.finish(), ledger.columns, confidence)
+            if folder:
+                write_summary(result, folder / "summary.csv")
+        return team.from_root(result) if team else result
 
-            def record(rows: list[Row]) -> None:
-                nonlocal done
-                ledger.add(rows)
-                report(done := done + len(rows), plan.count)
 
+def fill(ledger: Ledger, workers: int, team: Any, progress: Any) -> None:
+    """Make the runs that the ledger lacks."""
+    plan = ledger.plan
+    numbers = [number for number in range(plan.count) if plan.seed_of(number) not in ledger.rows]
+    done = plan.count - len(numbers)
+    with reporting(progress, "sweep", plan.count, "{:,} of {:,} runs") as report:
+
+        def record(rows: list[Row]) -> None:
+            nonlocal done
+            ledger.add(rows)
+            report(done := done + len(rows), plan.count)
+
+        if team:
+            deal_to_ranks(Dealer(plan, numbers, team.size, record), team)
+        else:
             deal_to_processes(Dealer(plan, numbers, workers, record))
-        result = gather(plan, ledger.finish(), ledger.columns, confidence)
-        if folder:
-            write_summary(result, folder / "summary.csv")
-    return result
 
 
 def as_build(build: Any) -> Callable[..., Any]:

@@ -1,7 +1,7 @@
 """A worker's whole life, on any transport: bulletins to the collector, and orders from it."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from pdes.timewarp.worker import Worker
 NEWS_SECONDS = 0.05
 STATES_PER_BULLETIN = 2048
 
-Bulletins = Iterator[bytes | None]
+Bulletins = Generator[bytes | None, None, None]
 
 
 def serve(

@@ -26,8 +26,7 @@ from cython.cimports.pdes.timewarp.site import Effects, Seat, Site
 from cython.cimports.pdes.timewarp.snapshots import Saver
 from cython.cimports.pdes.timewarp.speculation import Speculation
 from cython.cimports.pdes.timewarp.throttle import Throttle
-from cython.cimports.pdes.transport.channels import Transport
-from cython.cimports.posix.time import CLOCK_MONOTONIC, clock_gettime, timespec
+from cython.cimports.pdes.transport.channels import Transport, wall_time
 from greenlet import getcurrent, greenlet
 
 # A migration scans the queue and the log. Waiting this long for each entry keeps that cheap.
@@ -145,11 +144,7 @@ class Worker:
         return 0
 
     def wall_time(self) -> float:
-        if self.tick:
-            return self.throttle.now + self.tick
-        now = cython.declare(timespec)
-        clock_gettime(CLOCK_MONOTONIC, cython.address(now))
-        return now.tv_sec + 1e-9 * now.tv_nsec
+        return self.throttle.now + self.tick if self.tick else wall_time()
 
     def next_time(self) -> float:
         event = self.kernel.pending.first()

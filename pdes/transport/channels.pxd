@@ -1,5 +1,11 @@
 cimport cython
 
+cdef extern from "sched.h":
+    int sched_yield()
+
+cdef double wall_time() noexcept
+cpdef back_off(double seconds_idle)
+
 @cython.final
 cdef class Buffer:
     cdef char* data

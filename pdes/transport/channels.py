@@ -3,10 +3,39 @@
 Sending never blocks. Bytes wait in an outbox, of any size, until the transport can move them.
 """
 
+import os
+import time
+
 import cython
 from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy, memmove
 from cython.cimports.pdes.primitives.memory import resize
+from cython.cimports.pdes.transport.channels import sched_yield
+from cython.cimports.posix.time import CLOCK_MONOTONIC, clock_gettime, timespec
+
+SLEEP_AFTER = cython.declare(float, 0.002)  # seconds idle; until then the core is only offered
+LONGEST_SLEEP = cython.declare(float, 0.002)
+
+
+def wall_time() -> float:
+    now = cython.declare(timespec)
+    clock_gettime(CLOCK_MONOTONIC, cython.address(now))
+    return now.tv_sec + 1e-9 * now.tv_nsec
+
+
+def back_off(seconds_idle: float) -> None:
+    if seconds_idle < SLEEP_AFTER:
+        sched_yield()
+    else:
+        time.sleep(min(seconds_idle / 16, LONGEST_SLEEP))
+
+
+def usable_cores() -> set[int]:
+    return (
+        os.sched_getaffinity(0)
+        if hasattr(os, "sched_getaffinity")
+        else set(range(os.cpu_count() or 1))
+    )
 
 
 class Buffer:
@@ -72,4 +101,4 @@ class Transport:
 
     def rest(self, seconds_idle: float) -> None:
         """Called while the worker has nothing to do."""
-        raise NotImplementedError
+        back_off(seconds_idle)

@@ -12,9 +12,6 @@ cdef struct RingHeader:
 
 ctypedef RingHeader* Ring
 
-cdef extern from "sched.h":
-    int sched_yield()
-
 cdef class RingTransport(Transport):
     cdef unsigned char[::1] memory
     cdef int workers
@@ -27,4 +24,3 @@ cdef class RingTransport(Transport):
     cpdef bint drained(self) except -1
     cpdef publish(self, double clock)
     cpdef double slowest_peer(self) except -1
-    cpdef rest(self, double seconds_idle)

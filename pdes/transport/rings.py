@@ -5,29 +5,23 @@ and it goes away with the last process that holds it.
 """
 
 import mmap
-import os
-import time
 
 import cython
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.stdint import uint64_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.primitives.capi import ACQUIRE, RELEASE, load_atomic, store_atomic
-from cython.cimports.pdes.transport.channels import Buffer, Transport
-from cython.cimports.pdes.transport.rings import Ring, RingHeader, sched_yield
+from cython.cimports.pdes.transport.channels import Buffer, Transport, sched_yield
+from cython.cimports.pdes.transport.rings import Ring, RingHeader
+
+from pdes.transport.channels import usable_cores
 
 CLOCK_BYTES = cython.declare(cython.size_t, 128)
-SLEEP_AFTER = cython.declare(float, 0.002)  # seconds idle; until then the core is only offered
-LONGEST_SLEEP = cython.declare(float, 0.002)
 
 
 def ring_capacity(workers: int) -> int:
     """A power of two: 256 KiB, or less where all rings together would pass 32 MiB."""
     return 1 << min(18, max(10, (2**25 // workers**2).bit_length() - 1))
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def shared_memory(workers: int) -> mmap.mmap:
@@ -40,7 +34,7 @@ class RingTransport(Transport):
         Transport.__init__(self, rank, workers)
         self.memory = memory
         self.workers = workers
-        self.crowded = workers > usable_cores()
+        self.crowded = workers > len(usable_cores())
         self.capacity = ring_capacity(workers)
 
     def clock(self, worker: cython.int) -> cython.pointer[uint64_t]:
@@ -103,12 +97,6 @@ class RingTransport(Transport):
                 memcpy(cython.address(clock), cython.address(bits), 8)
                 slowest = min(slowest, clock)
         return slowest
-
-    def rest(self, seconds_idle: float) -> None:
-        if seconds_idle < SLEEP_AFTER:
-            sched_yield()
-        else:
-            time.sleep(min(seconds_idle / 16, LONGEST_SLEEP))
 
     def flush(self) -> None:
         """Stop reading, and write out all that a peer still wants."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from pdes.jit import library
 from pdes.jit.frame import SENDER
-from pdes.jit.names import check_sendable, generator_in
+from pdes.jit.names import Widened, check_sendable, generator_in
 from pdes.jit.types import (
     BOOL,
     CTX,
@@ -200,17 +200,37 @@ class Actions(Fields):
             with refusing():
                 kind.operand(name, False, how == Merge.ADD)
             word = self.word(kind, name, value, bounded=how != Merge.ADD)
-            buffer = self.buffer_for(Merges(kind, name), 3, slot if kind.role == "cell" else None)
-            joins = how == Merge.ADD and kind.defaults[name].dtype.name == "int64"
+            record: list[str | Value] = [slot, str(int(how)), word, *self.signature()]
+            key, size = Merges(kind, name), 8 * len(record)
+            buffer = self.buffer_for(key, len(record), slot if kind.role == "cell" else None)
+            joins = self.only_adds(key, how) and kind.defaults[name].dtype.name == "int64"
             with self.out.block(
-                f"if not add_to_last({buffer}, {slot}, {word.code}):" if joins else "if True:"
+                f"if not add_to_last({buffer}, {size}, {slot}, {word.code}):"
+                if joins
+                else "if True:"
             ):
-                self.append(buffer, [slot, str(int(how)), word])
+                self.append(buffer, record)
         return NOTHING
+
+    def signature(self) -> list[Value]:
+        """Among ranks, a record ends with its writer's id, which orders it among the others'."""
+        return [self.context_attribute("id")] if self.unit.is_spread else []
+
+    def only_adds(self, key: Merges, how: Merge) -> bool:
+        """Whether no other kind of write can come between two of this task's sums."""
+        if not self.unit.is_spread:
+            return how == Merge.ADD
+        rules: Any = self.unit.facts.setdefault((self.layout.step, key), {})
+        if how not in rules:
+            rules[how] = None
+            if len(rules) > 1:
+                raise Widened
+        return list(rules) == [Merge.ADD]
 
     def on__deposit(self, place: Value, amount: Value) -> None:
         block = f"{place.code} >> {frame.BLOCK_BITS}"
-        self.append(self.buffer_for(Deposits(), 2, block), [place, amount])
+        record: list[str | Value] = [place, amount, *self.signature()]
+        self.append(self.buffer_for(Deposits(), len(record), block), record)
 
     def on_spawn(self, cls: Value, cell: Value = NOTHING, /, **fields: Value) -> None:
         kind = self.kind_named(cls)
@@ -220,14 +240,16 @@ class Actions(Fields):
             given.get(name) or self.constant(kind.defaults[name].item(), name)
             for name in kind.numbers
         ]
-        self.append(self.buffer_for(Births(kind), 1 + len(words)), [place, *words])
+        record: list[str | Value] = [place, *words, *self.signature()]
+        self.append(self.buffer_for(Births(kind), len(record)), record)
 
     # Messages and conflicts
 
     def on_send(self, to: Value, handler: Value, *args: Value) -> None:
         serial = Value(FLOAT, (f"float(load_int64(f + {frame.SERIAL}))",))
         sender = self.context_attribute("id")
-        self.deliver(self.step_named(HANDLER, handler), to, [serial, "0", sender], args)
+        lot = sender if self.unit.is_spread else "0"  # on one machine, they are in order already
+        self.deliver(self.step_named(HANDLER, handler), to, [serial, lot, sender], args)
 
     def on_post(self, handler: Value, *args: Value, radius: Value | None = None) -> None:
         cls = self.unit.directory.kinds[self.step_named(HANDLER, handler).kind].cls

@@ -116,6 +116,8 @@ class Fields(Statements):
             return self.constant(getattr(kind.cls, name), f"{kind.name}.{name}")
         with refusing():
             default = kind.field(name)
+        if kind.role == "cell":
+            self.layout.cell_fields.add(name)
         if kind is self.layout.kind:
             self.layout.seen.add(name)
         return self.item(self.bound("column", kind, name), row.code, default, writable=False)

@@ -54,6 +54,7 @@ class Needs:
     written: set[str] = field(default_factory=set)  # fields of its own kind
     seen: set[str] = field(default_factory=set)  # those of them that it reads on other members
     drafted: list[str] = field(default_factory=list)  # those that are both
+    cell_fields: set[str] = field(default_factory=set)  # those that it reads through `ctx`
     counted: set[Kind] = field(default_factory=set)
     listed: set[Kind] = field(default_factory=set)
     journals: dict[JournalKey, None] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from pdes.jit import cache
 from pdes.jit.frame import ID, SENDER, WORDS
 from pdes.jit.names import Widened
 from pdes.jit.types import CTX, SELF, Group, Refusal, Scalar, Type, Value, join, words_of
-from pdes.jit.unit import Unit
+from pdes.jit.unit import Unit, widest
 from pdes.jit.writer import render
 from pdes.rounds.compiler import frame, runtime
 from pdes.rounds.compiler.actions import Actions
@@ -42,8 +42,10 @@ class RoundUnit(Unit):
         directory: Directory,
         steps: dict[Step, Needs],
         facts: dict[Hashable, Any],
+        is_spread: bool,
     ) -> None:
         super().__init__([], facts)
+        self.is_spread = is_spread  # over MPI ranks
         self.world, self.directory, self.steps = world, directory, steps
         self.bindings: dict[Binding, int] = {}
         self.widths: dict[JournalKey, int] = {}
@@ -122,17 +124,13 @@ class RoundUnit(Unit):
 
 
 class Program:
-    def __init__(self, world: World, directory: Directory) -> None:
+    def __init__(self, world: World, directory: Directory, is_spread: bool) -> None:
         self.world, self.directory = world, directory
         self.steps: dict[Step, Needs] = {}
-        facts: dict[Hashable, Any] = {}
-        while True:  # types only widen, and can do so only a few times each
-            unit = RoundUnit(world, directory, self.steps, facts)
-            try:
-                module = cache.load(unit.translate(), runtime, frame)
-                break
-            except Widened:
-                continue
+        unit, source = widest(
+            lambda facts: RoundUnit(world, directory, self.steps, facts, is_spread)
+        )
+        module = cache.load(source, runtime, frame)
         self.sites, self.bindings = unit.sites, list(unit.bindings)
         self.widths, self.tables = unit.widths, unit.tables
         for step, needs in self.steps.items():

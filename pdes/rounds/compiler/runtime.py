@@ -99,9 +99,9 @@ def append(f: int, buffer: int, size: int) -> int:
 
 
 @inlined
-def add_to_last(buffer: int, slot: int, amount: int) -> bool:
+def add_to_last(buffer: int, size: int, slot: int, amount: int) -> bool:
     """Integer sums can be taken in any order, so a run of them to one place needs one record."""
-    last = load(buffer + CURSOR) - 24
+    last = load(buffer + CURSOR) - size
     if last < load(buffer + START) or load(last) != slot or load(last + 8) != ADD:
         return False
     total = load(last + 16)

@@ -1,0 +1,76 @@
+"""Which rank owns each cell and each agent, and which cells of its neighbours a rank can read."""
+
+from typing import Any
+
+import numpy as np
+
+from pdes.rounds.kinds import Column
+from pdes.rounds.population import Population, first_state
+from pdes.rounds.world import World
+
+
+class Territory:
+    """A rank's *halo* is the cells of others that lie within the world's radius of its own.
+
+    With `by_id`, agents are dealt out by id. That is for a single cell in which nobody looks round.
+    """
+
+    def __init__(self, world: World, rank: int, ranks: int, by_id: bool) -> None:
+        self.world, self.rank, self.ranks, self.by_id = world, rank, ranks, by_id
+        self.size = world.space.size
+        self.bounds = np.array([-(-self.size * each // ranks) for each in range(ranks + 1)])
+        self.low, self.high = self.bounds[rank : rank + 2].tolist()
+        self.halos = [self.halo_of(each) for each in range(ranks)]
+        halo = self.halos[rank]
+        self.shown = [cells[self.owns(cells)] for cells in self.halos]  # to each rank
+        self.seen = np.split(halo, np.searchsorted(halo, self.bounds[1:-1]))  # of each rank
+        self.is_watched = np.zeros(self.size, np.bool_)  # untouched pages take no memory
+        self.is_watched[np.concatenate(self.halos)] = True
+
+    def halo_of(self, rank: int) -> Column:
+        low, high = self.bounds[rank : rank + 2].tolist()
+        if low == high:
+            return np.arange(int(self.by_id))
+        near = self.world.space._near_range(low, high, self.world.radius)
+        return np.unique(near[(near < low) | (near >= high)]).astype(np.int64)
+
+    def owns(self, cells: Column) -> Column:
+        return (cells >= self.low) & (cells < self.high)
+
+    def owners(self, cells: Column) -> Column:
+        return np.searchsorted(self.bounds, cells, "right") - 1
+
+    def homes(self, cells: Column, ids: Column) -> Column:
+        return ids % self.ranks if self.by_id else self.owners(cells)
+
+    def houses(self, cells: Column, ids: Column) -> Column:
+        return (ids % self.ranks == self.rank) & (cells >= 0) if self.by_id else self.owns(cells)
+
+    def can_read(self, rank: int, cells: Column) -> Column:
+        return (self.owners(cells) == rank) | np.isin(cells, self.halos[rank])
+
+    def populate(self, seed: int, start: Any) -> list[Population]:
+        """A cell keeps its number as its slot, in columns whose other pages are never touched."""
+        populations = []
+        for index, (kind, batches) in enumerate(self.world._batches.items()):
+            state = (
+                start["populations"][index]
+                if start
+                else first_state(kind, batches, self.size, seed)
+            )
+            columns = {}
+            if kind.role == "agent":
+                own = np.flatnonzero(
+                    self.houses(state["columns"]["<cell>"], state["columns"]["<id>"])
+                )
+            for name, column in state["columns"].items():
+                if kind.role == "cell":
+                    columns[name] = np.zeros(column.shape, column.dtype)
+                    for cells in slice(self.low, self.high), self.halos[self.rank]:
+                        columns[name][cells] = column[cells]
+                else:
+                    columns[name] = np.array(
+                        column[own] if kind.role == "agent" else column, order="C"
+                    )
+            populations.append(Population(kind, state["born"], columns))
+        return populations

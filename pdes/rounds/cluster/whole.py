@@ -1,0 +1,112 @@
+"""The whole world as rank 0 sees it, for the observer, a frame, a checkpoint or the result.
+
+Meanwhile the other ranks answer its requests. Nothing is gathered until it is asked for.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from pdes.rounds.cluster.territory import Territory
+from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.population import ACTIVE, DEAD, Population
+from pdes.transport.team import Team
+
+PUBLIC = {"id": "<id>", "cell": "<cell>", "active": "<status>"}
+
+
+class Whole:
+    def __init__(self, team: Team, territory: Territory, engine: Any) -> None:
+        self.team, self.territory, self.engine = team, territory, engine
+        self.populations: list[Any] = [
+            each if each.kind.role == "observer" else Spread(self, index, each)
+            for index, each in enumerate(engine.populations)
+        ]
+        self.trails = engine.trails and self
+        self.gathered: dict[Any, Any] = {}
+
+    def count_active(self, kind: Kind) -> int:
+        return int(self.engine.count_active(kind))
+
+    def host(self, action: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
+        """Rank 0 calls `action`, and keeps the first of its two results. All get the second."""
+        self.gathered.clear()
+        if self.team.is_root:
+            own, common = action()
+            self.team.from_root((None, common))
+            return own, common
+        while (request := self.team.share(None)[0])[0]:
+            self.team.to_root(getattr(self, request[0])(*request[1]))
+        return None, request[1]
+
+    def ask(self, method: str, *args: Any) -> list[Any]:
+        if (method, args) not in self.gathered:
+            self.team.from_root((method, args))
+            self.gathered[method, args] = self.team.to_root(getattr(self, method)(*args))
+        return self.gathered[method, args]
+
+    def own_rows(self, index: int, name: str, every: int) -> Column:
+        population, territory = self.engine.populations[index], self.territory
+        if population.kind.role == "cell":
+            return population.columns[name][
+                territory.low + -territory.low % every : territory.high : every
+            ]
+        ids, status = (population.columns[x][: population.count] for x in ("<id>", "<status>"))
+        wanted = (status < DEAD) & (ids % every == 0) if every > 1 else status < DEAD
+        return population.columns[name][: population.count][wanted]
+
+    def own_trails(self, round: int, as_stored: bool) -> list[tuple[Column, Column]]:
+        chunks = self.engine.trails.chunks(round, as_stored)
+        return [
+            (x[own], y[own])
+            for x, y in chunks
+            for own in [self.territory.owns(x % self.territory.size)]
+        ]
+
+    def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
+        return (chunk for own in self.ask("own_trails", round, as_stored) for chunk in own)
+
+
+class Spread:
+    """Stands for a population that is spread over the ranks."""
+
+    def __init__(self, whole: Whole, index: int, part: Population) -> None:
+        self.whole, self.index, self.part, self.kind = whole, index, part, part.kind
+
+    def column(self, name: str, every: int = 1) -> Column:
+        parts = self.whole.ask("own_rows", self.index, name, every)
+        if name != "<id>":
+            self.whole.gathered.pop(("own_rows", (self.index, name, every)))
+        if self.kind.role == "cell":
+            return np.concatenate(parts)
+        if (key := (self.index, every)) not in self.whole.gathered:
+            ids = np.concatenate(self.whole.ask("own_rows", self.index, "<id>", every))
+            self.whole.gathered[key] = np.argsort(ids, kind="stable")
+        return np.concatenate(parts)[self.whole.gathered[key]]
+
+    def living(self, every: int = 1) -> Mapping[str, Column]:
+        return Columns(self, every)
+
+    def saved(self) -> dict[str, Any]:
+        return {"born": self.part.born, "columns": {x: self.column(x) for x in self.part.lasting}}
+
+
+class Columns(Mapping[str, Column]):
+    def __init__(self, spread: Spread, every: int) -> None:
+        self.spread, self.every = spread, every
+        self.names = PUBLIC.copy() if spread.kind.role == "agent" else {}
+        self.names |= {name: name for name in spread.kind.defaults}
+        self.known: dict[str, Column] = {}
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self.known:
+            column = self.spread.column(self.names[name], self.every)
+            self.known[name] = column == ACTIVE if self.names[name] == "<status>" else column
+        return self.known[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)

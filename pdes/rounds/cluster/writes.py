@@ -1,0 +1,51 @@
+"""Merged writes, deposits and births across ranks.
+
+The last word of each record is the id of the member that wrote it. A rank weaves what it gets among
+its own by that, so that all lands in the order of ids, as on one machine.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pdes.rounds.cluster.territory import Territory
+from pdes.rounds.compiler.needs import Births, Deposits, JournalKey, Merges
+from pdes.rounds.kinds import Column
+from pdes.rounds.splicing import Splice, aimed_outside
+
+NO_ROWS = np.zeros(0, np.int64)
+
+
+def address(key: JournalKey, journal: Any, territory: Territory) -> tuple[Column, list[Column]]:
+    """The records that this rank does not land, and what goes to each rank."""
+    records, ranks = journal.view(), range(territory.ranks)
+    match key:
+        case Births():  # every rank needs every parent, to number its own newborns
+            return NO_ROWS, [records[:, -1].copy()] * territory.ranks
+        case Merges(kind) if kind.role == "cell":
+            away = aimed_outside(records, territory.low, territory.high)
+            owners = territory.owners(records[away, 0])
+            return away, [records[away[owners == rank]] for rank in ranks]
+        case Deposits():  # each rank that can read a trail keeps its own copy up
+            cells = records[:, 0] % territory.size
+            rows = np.flatnonzero(territory.is_watched[cells] | ~territory.owns(cells))
+            readers = [territory.can_read(rank, cells[rows]) for rank in ranks]
+            return rows[~readers[territory.rank]], [records[rows[each]] for each in readers]
+    return NO_ROWS, [records.copy()] * territory.ranks  # every rank has the observer
+
+
+def weave(journal: Any, drops: Column, arrivals: list[Column]) -> None:
+    rows = np.concatenate([journal.view()[:0], *arrivals])
+    if len(rows) or len(drops):
+        rows, count = rows[np.argsort(rows[:, -1], kind="stable")], len(journal)
+        places = np.searchsorted(journal.view()[:, -1], rows[:, -1]) if len(rows) else NO_ROWS
+        splice = Splice(count, drops, places)
+        journal.resize(max(count, splice.count))
+        splice.apply(journal.view(), rows)
+        journal.resize(splice.count)
+
+
+def birth_order(parents: list[Column], rank: int) -> Column:
+    """Where each of this rank's births comes among all."""
+    others = np.sort(np.concatenate([NO_ROWS, *parents[:rank], *parents[rank + 1 :]]))
+    return np.searchsorted(others, parents[rank]) + np.arange(len(parents[rank]))

@@ -1,0 +1,54 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from pdes.transport.channels cimport Buffer, Transport
+
+cdef enum Content:
+    MAIL        # bytes of the workers' stream, or none
+    POST        # bytes of the stream of bulletins and orders
+    GOODBYE
+    ABORT
+
+# `size` bytes follow.
+cdef struct Packet:
+    double clock
+    int64_t taken       # the packets of mail that the sender has had from the receiver
+    int32_t sender
+    int32_t content
+    int64_t size
+
+@cython.final
+cdef class Link:
+    cdef int peer
+    cdef Buffer outbox
+    cdef Buffer inbox
+    cdef Buffer post_out
+    cdef Buffer post_in
+    cdef object requests
+    cdef double clock
+    cdef double told_clock
+    cdef double told_at
+    cdef int64_t sent
+    cdef int64_t taken
+    cdef int64_t told_taken
+    cdef int64_t acknowledged
+    cdef int64_t awaited
+    cdef bint has_left
+    cdef bint has_room(self) except -1
+
+cdef class MpiTransport(Transport):
+    cdef list links
+    cdef dict by_peer
+    cdef object isend
+    cdef object receiving
+    cdef bytearray room
+    cdef double clock
+    cdef double quiet_seconds
+    cdef bint is_closing
+    cdef readonly int64_t bytes_sent
+    cdef int send(self, Link link, int content, Buffer source, double now) except -1
+    cdef int receive(self) except -1
+    cpdef exchange(self)
+    cpdef bint drained(self) except -1
+    cpdef publish(self, double clock)
+    cpdef double slowest_peer(self) except -1

@@ -1,0 +1,166 @@
+"""Byte streams over MPI: whatever waits for a peer goes as one non-blocking message.
+
+Each packet also carries the sender's clock and an acknowledgement, which steer the throttle. A
+second stream, the post, takes bulletins to rank 0 and orders from it.
+"""
+
+from collections import deque
+from typing import Any
+
+import cython
+from cython.cimports.cpython.bytes import PyBytes_FromStringAndSize
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.libc.stdint import int64_t
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.transport.channels import Buffer, Transport, wall_time
+from cython.cimports.pdes.transport.mpi import Content, Packet
+
+from pdes.transport.team import STREAM
+
+PACKET_BYTES = cython.declare(cython.size_t, 1 << 18)
+MOST_IN_FLIGHT = cython.declare(cython.Py_ssize_t, 8)  # beyond it, bytes wait and batch up
+NOTHING = cython.declare(Buffer, Buffer())
+BATCH_SECONDS = 100e-6  # a message costs some microseconds, at each end
+
+
+class Aborted(Exception):
+    """Another rank has failed."""
+
+
+class Link:
+    def __init__(self, peer: int, outbox: Buffer, inbox: Buffer) -> None:
+        self.peer, self.outbox, self.inbox = peer, outbox, inbox
+        self.post_out, self.post_in = Buffer(), Buffer()
+        self.requests: Any = deque()
+        self.clock = self.told_clock = self.told_at = 0.0
+        self.sent = self.taken = self.told_taken = self.acknowledged = self.awaited = 0
+        self.has_left = False
+
+    def has_room(self) -> bool:
+        if len(self.requests) >= MOST_IN_FLIGHT and self.requests[0].Test():
+            self.requests.popleft()
+        return len(self.requests) < MOST_IN_FLIGHT
+
+
+class MpiTransport(Transport):
+    def __init__(self, team: Any) -> None:
+        Transport.__init__(self, team.rank, team.size)
+        self.crowded, self.batch_seconds = team.is_crowded(), BATCH_SECONDS
+        self.links = [Link(peer, self.outboxes[peer], self.inboxes[peer]) for peer in team.peers]
+        self.by_peer = dict(zip(team.peers, self.links, strict=True))
+        self.isend = team.comm.Isend
+        self.room = bytearray(cython.sizeof(Packet) + PACKET_BYTES)
+        self.receiving = team.comm.Recv_init(self.room, team.mpi.ANY_SOURCE, STREAM)
+        self.receiving.Start()
+        self.clock, self.is_closing, self.bytes_sent = 0.0, False, 0
+        self.quiet_seconds = BATCH_SECONDS * team.size  # before a packet with no bytes is worth it
+
+    def exchange(self) -> None:
+        while self.receiving.Test():
+            self.receive()
+        now = wall_time()
+        link: Link
+        for link in self.links:
+            while link.outbox.start != link.outbox.end and link.has_room():
+                link.sent += 1
+                self.send(link, Content.MAIL, link.outbox, now)
+            while link.post_out.start != link.post_out.end and link.has_room():
+                self.send(link, Content.POST, link.post_out, now)
+            has_news = link.told_clock != self.clock or link.told_taken != link.taken
+            if has_news and now - link.told_at > self.quiet_seconds and link.has_room():
+                self.send(link, Content.MAIL, NOTHING, now)
+
+    def send(self, link: Link, content: cython.int, source: Buffer, now: float) -> int:
+        size: int64_t = min(source.end - source.start, PACKET_BYTES)
+        data: bytes = PyBytes_FromStringAndSize(cython.NULL, cython.sizeof(Packet) + size)
+        packet = cython.cast(cython.pointer[Packet], cython.cast(cython.p_char, data))
+        packet[0] = Packet(self.clock, link.taken, self.rank, content, size)
+        if size:
+            memcpy(packet + 1, source.data + source.start, size)
+        source.start += size
+        link.told_clock, link.told_taken, link.told_at = self.clock, link.taken, now
+        self.bytes_sent += len(data)
+        link.requests.append(self.isend(data, link.peer, STREAM))
+        return 0
+
+    def receive(self) -> int:
+        packet = cython.cast(cython.pointer[Packet], cython.cast(cython.p_char, self.room))
+        link: Link = self.by_peer[packet.sender]
+        content = packet.content
+        link.clock, link.acknowledged = packet.clock, packet.taken
+        link.has_left |= content in (Content.GOODBYE, Content.ABORT)
+        if packet.size and not self.is_closing:
+            target = link.inbox if content == Content.MAIL else link.post_in
+            memcpy(target.extend(packet.size), packet + 1, packet.size)
+            link.taken += content == Content.MAIL
+        self.receiving.Start()
+        if content == Content.ABORT and not self.is_closing:
+            raise Aborted
+        return 0
+
+    def drained(self) -> bool:
+        """Under steady traffic nothing is ever drained, so this asks about the last time it was."""
+        link: Link
+        for link in self.links:
+            if link.acknowledged < link.awaited:
+                return False
+        for link in self.links:
+            link.awaited = link.sent + (link.outbox.start != link.outbox.end)
+        return True
+
+    def publish(self, clock: float) -> None:
+        self.clock = clock
+
+    def slowest_peer(self) -> float:
+        slowest: float = INFINITY
+        link: Link
+        for link in self.links:
+            slowest = min(slowest, link.clock)
+        return slowest
+
+    def flush(self) -> None:
+        """Until MPI has been handed every byte."""
+        began = wall_time()
+        link: Link
+        self.exchange()
+        for link in self.links:
+            while link.outbox.start != link.outbox.end or link.post_out.start != link.post_out.end:
+                self.rest(wall_time() - began)
+                self.exchange()
+
+    def post(self, peer: int, data: bytes) -> None:
+        link: Link = self.by_peer[peer]
+        link.post_out.put(len(data).to_bytes(8, "little"))
+        link.post_out.put(data)
+
+    def take_post(self) -> list[tuple[int, bytes]]:
+        found = []
+        size: cython.size_t = 0
+        link: Link
+        for link in self.links:
+            box = link.post_in
+            while box.end - box.start >= 8:
+                memcpy(cython.address(size), box.data + box.start, 8)
+                if box.end - box.start < 8 + size:
+                    break
+                box.start += 8 + size
+                found.append((link.peer, box.data[box.start - size : box.start]))
+        return found
+
+    def close(self, has_failed: bool) -> None:
+        """Say goodbye, and take all that the peers sent before theirs, so that no send is left."""
+        self.is_closing, began = True, wall_time()
+        link: Link
+        for link in self.links:
+            self.send(link, Content.ABORT if has_failed else Content.GOODBYE, NOTHING, began)
+        for link in self.links:
+            while link.requests or not link.has_left:
+                if self.receiving.Test():
+                    self.receive()
+                elif link.requests and link.requests[0].Test():
+                    link.requests.popleft()
+                else:
+                    self.rest(wall_time() - began)
+        self.receiving.Cancel()
+        self.receiving.Wait()
+        self.receiving.Free()

@@ -1,0 +1,229 @@
+"""What the cluster tests run under mpiexec: `python -m tests.cluster.on_ranks NAME`."""
+
+import os
+import random
+import sys
+import time
+from collections import Counter
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import pdes
+from pdes_models import allocation, ants, birth_death, density, marriage, phold, sugarscape
+from tests.soak import draw
+from tests.support.breaks import broken_off
+from tests.support.menagerie import menagerie
+from tests.support.shuffled import observe
+
+WORLD = MPI.COMM_WORLD
+IS_ROOT = WORLD.rank == 0
+
+
+def communicators(*sizes):
+    """Of the first so many ranks. The others rest."""
+    for size in sizes:
+        comm = WORLD.Split(0 if WORLD.rank < size else MPI.UNDEFINED)
+        if comm != MPI.COMM_NULL:
+            yield comm
+            comm.Free()
+        request = WORLD.Ibarrier()
+        while not request.Test():
+            time.sleep(0.005)
+
+
+def agree(comm, model, *args, **options):
+    """Run it on the ranks. Rank 0 must see all that the reference shows. Returns the stats."""
+    if comm.rank:
+        try:
+            return pdes.run(model, *args, comm=comm, **options).stats
+        except Exception:
+            return None
+    seen, stats = observe(pdes.run, model, *args, comm=comm, **options)
+    options.pop("placement", None)
+    assert seen == observe(pdes.run, model, *args, engine="reference", **options)[0]
+    return stats
+
+
+def drawn_models():
+    totals = Counter()
+    for comm in communicators(1, 2, 3, 4):
+        for number in range(100 * comm.size, 100 * comm.size + 8):
+            stats = agree(comm, draw(random.Random(number)).model(), seed=number)
+            totals.update(asdict(stats) if stats else {})
+    names = "rolled_back", "anti_messages", "rendezvous", "migrations", "bytes_sent"
+    assert all(totals[name] > 0 for name in names) or not IS_ROOT, totals
+
+
+def local_classes_constants_and_lazy_lps():
+    nobody, table, built = NOBODY, pdes.constant({1: [2]}), []
+
+    class Note:
+        pass
+
+    class Node:
+        def __init__(self, lp):
+            built.append(lp)
+            self.total = 0
+
+        def start(self, ctx):
+            ctx.send(
+                (ctx.id + 3) % 8,
+                1,
+                "hear",
+                Note(),
+                nobody,
+                table,
+                np.arange(2_500_000 * (ctx.id % 4 == 1)),
+            )
+
+        def hear(self, ctx, note, who, roads, parcel):
+            assert (type(note), who is nobody, roads is table) == (Note, True, True)
+            self.total += int(parcel.sum())
+
+    result = pdes.run(pdes.Model.lazy(8, Node), comm=WORLD)
+    assert built == [4 * WORLD.rank + n for n in range(4)]
+    assert result.digest == pdes.run(pdes.Model.lazy(8, Node)).digest
+    if not IS_ROOT:
+        with pytest.raises(pdes.InputError, match="Only rank 0"):
+            result.states[0]
+
+
+NOBODY = object()
+WEIGHTS = pdes.constant(np.arange(1.0, 9.0))
+
+
+class Weigher:
+    def __init__(self):
+        self.total = 0.0
+
+    def start(self, ctx):
+        for turn in range(200):
+            self.total += WEIGHTS[turn % 8]
+        ctx.send(ctx.id, 1, Weigher.start)
+
+
+def compiled_lps_migrate_with_their_tables():
+    model = pdes.Model(Weigher() for _ in range(64))
+    result = pdes.run(model, 15_000, comm=WORLD, compiled=True, placement=[0] * 64)
+    assert result.stats.migrations > 0
+    assert result.digest == pdes.run(model, 15_000, compiled=True).digest
+
+
+def drawn_worlds():
+    for comm in communicators(1, 2, 3, 4):
+        for number in range(10 * comm.size, 10 * comm.size + 3):
+            rng = random.Random(number)
+            odds = rng.choices([0, 0.03, 0.3, 0.3, 1], k=10) if number % 10 else [0.3] * 10
+            world = menagerie(pdes.Torus(3, 16), rng.randint(5, 60), rng.randint(0, 9), odds)
+            agree(comm, world, 4, seed=number)
+
+
+def round_models():
+    worlds = [
+        density.build("6x5x7", 300),
+        allocation.build("16x16", 60, 8, 40),
+        sugarscape.build("12x12"),
+        marriage.build(20),
+        ants.build(side=24, starting_ants=10, kill_not_useful=5),
+    ]
+    for comm in communicators(2, 3):
+        for world in worlds:
+            agree(comm, world, 30 if world.trails else 12)
+
+
+@dataclass
+class Gossip:
+    heard: int = 0
+
+    def listen(self, ctx):
+        for cell in ctx.neighbours(2):
+            for other in ctx.agents(Gossip, cell):
+                self.heard = (3 * self.heard + other.heard + other.id) % 1009
+        ctx.step(ctx.rng.integers(ctx.space.degree(ctx.here)))
+
+
+def other_spaces_and_traffic():
+    def world_on(space, agents):
+        world = pdes.World(space, [Gossip.listen], radius=2)
+        world.scatter(Gossip(), agents)
+        return world
+
+    ring = [(n, (n + step) % 30) for n in range(30) for step in (1, 11)]
+    for space in pdes.Graph(30, ring), pdes.Hexagons(4, 13):
+        agree(WORLD, world_on(space, 40), 5)
+    # 16 times the area, with the same two borders
+    spaces = pdes.Torus(64, 32), pdes.Torus(64, 512)
+    short, long = (pdes.run(world_on(x, x.size), 5, comm=WORLD).stats.bytes_sent for x in spaces)
+    assert 0.7 < long / short < 1.4
+
+
+def checkpoints():
+    folder = Path("out") if IS_ROOT else None
+    for model in (
+        birth_death.build(3000, 0.9),
+        ants.build(side=24, starting_ants=10, kill_not_useful=5),
+    ):
+        whole = (
+            observe(
+                pdes.run, model, 20, engine="reference" if isinstance(model, pdes.World) else None
+            )[0]
+            if IS_ROOT
+            else None
+        )
+        run = partial(pdes.run, model, 20, comm=WORLD, checkpoint="a", out=folder)
+        assert broken_off(run, 3, 0.5)
+        if IS_ROOT:
+            assert observe(pdes.resume, "a", engine="reference")[0] == whole
+            pdes.run(model, 7, engine="reference", checkpoint="b")
+        result = pdes.resume("b", 20, comm=WORLD)
+        assert observe(lambda: result)[0] == whole if IS_ROOT else os.listdir() == []  # noqa: B023
+
+
+def failures():
+    class Faulty:
+        def start(self, ctx):
+            ctx.send(ctx.id, 1, "start")
+            if ctx.id == 1 and ctx.now == 5:
+                raise KeyError("held")
+
+    def summary(result):
+        raise OverflowError
+
+    for error, model, options in [
+        (KeyError, pdes.Model([Faulty(), Faulty()]), {}),
+        (ZeroDivisionError, pdes.Model.lazy(2, lambda lp: [1 / (lp - 1)]), {}),
+        (OverflowError, pdes.Model([Faulty()], until=2, summary=summary), {}),
+        (pdes.InputError, phold.build(4 + WORLD.rank), {}),
+        (pdes.InputError, phold.build(4), {"seed": WORLD.rank}),
+        (pdes.InputError, phold.build(4), {"out": os.devnull}),
+        (OSError, phold.build(4), {"until": 1e9, "progress": lambda *_: os.close(-1)}),
+    ]:
+        with pytest.raises(error):
+            pdes.run(model, comm=WORLD, **options)
+    assert pdes.compare(phold.build(8), 5, comm=WORLD).ok
+
+
+def sweeps():
+    def build(birth):
+        model = birth_death.build(5, birth)
+        model.summary = lambda result: {"rank": WORLD.rank}
+        return model
+
+    spread = pdes.sweep(build, {"birth": [0.5, 2]}, 300, comm=WORLD, out="out")
+    assert set(spread.runs["rank"][:300]) == set(range(WORLD.size))
+    assert len(spread.failures) == 300
+    assert os.listdir() == ["out"] * IS_ROOT
+    alone = pdes.run(build(0.5), seed=int(spread.runs["seed"][299]))
+    assert alone.digest == spread.runs["digest"][299]
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        globals()[name]()
+    if IS_ROOT:
+        print("passed")
