@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The kernel's modules: each .pxd, and the .py beside it. Other files need no build.
-DECLARED := $(wildcard pdes/*/*.pxd)
+DECLARED := $(wildcard pdes/*.pxd pdes/*/*.pxd)
 COMPILED := $(DECLARED) $(wildcard $(DECLARED:.pxd=.py))
 
 .PHONY: setup demo test soak lint bench clean
@@ -31,9 +31,10 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf .venv build dist out *.egg-info pdes/*/*.so
+	rm -rf .venv build dist out *.egg-info pdes/*.so pdes/*/*.so

@@ -1,13 +1,15 @@
 """Optimistic parallel discrete-event simulation, with one result on any number of workers."""
 
 from pdes.checker.checking import check
-from pdes.checkpoint.resuming import resume
-from pdes.comparison import compare
+from pdes.checker.findings import Check
+from pdes.comparison.comparing import compare
+from pdes.comparison.verdict import Comparison
 from pdes.context import Context
 from pdes.errors import InputError, ModelError, WorkerError
 from pdes.memory import require_memory
 from pdes.model import Model
 from pdes.result import Result
+from pdes.resuming import resume
 from pdes.rounds.context import RoundContext
 from pdes.rounds.trails import Trails
 from pdes.rounds.world import Repeat, World
@@ -22,6 +24,8 @@ from pdes.sweeps.sweeping import sweep
 from pdes.text import read_text
 
 __all__ = [
+    "Check",
+    "Comparison",
     "Context",
     "Graph",
     "Grid",
@@ -47,3 +51,8 @@ __all__ = [
     "run",
     "sweep",
 ]
+
+
+def __dir__() -> list[str]:
+    """The submodules are private, but for `pdes.analysis`. So completion does not offer them."""
+    return __all__

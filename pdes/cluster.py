@@ -64,8 +64,6 @@ class Elsewhere:
 
 def shared_result(team: Any, result: Result | None) -> Result:
     """Rank 0's own, and on the others all but its bulk."""
-    names = [
-        field.name for field in fields(Result) if field.name not in BULKY and field.name[0] != "_"
-    ]
+    names = [field.name for field in fields(Result) if field.name not in (*BULKY, "_picture")]
     data = team.from_root(result and team.codec.dumps({x: getattr(result, x) for x in names}))
     return result or Result(**team.codec.loads(data) | dict.fromkeys(BULKY, Elsewhere()))

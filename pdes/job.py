@@ -77,4 +77,4 @@ class Outcome:
     columns: dict[type, dict[str, Any]] = field(default_factory=dict)
     observer: Any = None
     trails: Any = None
-    activity: Activity | None = None
+    activity: Activity = field(default_factory=Activity)

@@ -11,9 +11,9 @@ from pdes.job import Job, Outcome
 from pdes.kernel import rules
 from pdes.kernel.cut import pack_streams, unpack_streams
 from pdes.kernel.digest import hash_call, hash_states
+from pdes.kernel.items import trace_step
 from pdes.kernel.proxy import expire, make_proxy
 from pdes.kernel.rng import Rng
-from pdes.output.items import trace_step
 from pdes.result import Reason, Stats
 from pdes.state.copier import Copier
 from pdes.state.ownership import check_ownership

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
+
+from pdes.text import as_html, shown
 
 Reason = Literal["until", "exhausted", "stopped"]
 
@@ -41,15 +43,34 @@ class Stats:
     """The share of the workers' time spent waiting for each other."""
 
 
+class Culprit(NamedTuple):
+    lp: int
+    kind: str
+    undone: int  # the events that were rolled back for its stragglers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Load:
+    """One worker's part in a run."""
+
+    busy: float  # seconds
+    idle: float
+    is_crowded: bool  # whether its machine has more workers than cores
+    lps: int = 0
+    counters: Mapping[str, int] = field(default_factory=dict)  # named as in `Stats`
+
+
 @dataclass(frozen=True)
 class Activity:
-    """What Time Warp did, for the report."""
+    """What the workers did, for the report and its advice."""
 
-    timeline: list[tuple[float, float]]  # wall seconds, and GVT
-    workers: list[dict[str, Any]]
-    culprits: list[
-        tuple[int, str, int]
-    ]  # an LP, its class, and the events that its stragglers undid
+    loads: Sequence[Load] = ()
+    culprits: Sequence[Culprit] = ()
+
+    @property
+    def idle(self) -> float:
+        idle = sum(load.idle for load in self.loads)
+        return idle and idle / (idle + sum(load.busy for load in self.loads))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -84,5 +105,37 @@ class Result:
     seed: int
     seconds: float
     """The wall time of the run, without compilation or the summary."""
-    _activity: Activity | None = field(default=None, repr=False)
-    _model: Any = field(default=None, repr=False)
+    _activity: Activity = field(default=Activity(), repr=False)
+    _timeline: Sequence[tuple[float, float]] = field(default=(), repr=False)
+    _is_world: bool = field(default=False, repr=False)
+    _picture: Any = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        named = [*facts_of(self).items(), ("seed", self.seed), *self.summary.items()]
+        return as_html([["result", ""], *([str(name), shown(value)] for name, value in named)])
+
+
+def label_of(engine: str, workers: int) -> str:
+    return engine + (f" on {workers} workers" if workers > 1 else "")
+
+
+def facts_of(result: Result) -> dict[str, str]:
+    """How a run went, in words."""
+    horizon, stats = f"reached the horizon, {result.until:g}", result.stats
+    if result._is_world:
+        why = {"exhausted": "no agent was active", "stopped": "the model called stop"}
+        count, end = f"{result.events:,} agent-steps", f"after {result.time:,.0f} rounds"
+    else:
+        why = {"exhausted": "no event was left", "stopped": "a handler called stop"}
+        count, end = f"{result.events:,}", f"at time {result.time:,.6g}"
+    facts = {
+        "engine": label_of(result.engine, result.workers),
+        "events": f"{count} in {result.seconds:.3f} s",
+        "ended": f"{end}: {why.get(result.reason, horizon)}",
+        "digest": result.digest,
+    }
+    if result.engine == "timewarp":
+        facts["efficiency"] = f"{stats.efficiency:.1%}, {stats.rolled_back:,} events rolled back"
+        facts["rendezvous"] = f"{stats.rendezvous:,} between workers"
+        facts["migrations"] = f"{stats.migrations:,}"
+    return facts

@@ -13,18 +13,20 @@ from pdes.cluster import check_agreement, shared_result
 from pdes.errors import ModelError
 from pdes.job import Job, Outcome
 from pdes.kernel.digest import combine
-from pdes.kernel.sequential import run_sequential
+from pdes.kernel.items import Step
 from pdes.model import Model
 from pdes.options import MAX_DEPTH, Engine, Options, settle, with_program
 from pdes.output.files import make_folder
-from pdes.output.items import Step
 from pdes.output.progress import Report, reporting
 from pdes.output.sink import Sink
+from pdes.output.timeline import Timeline
 from pdes.reference import run_reference
+from pdes.report.sections import write_report
 from pdes.result import Result
 from pdes.rounds.engine import run_rounds
 from pdes.rounds.frames import check_recordable
 from pdes.rounds.world import World
+from pdes.sequential import run_sequential
 from pdes.sizing import check_size
 from pdes.state.constants import forget_proofs
 from pdes.state.shapes import forget_layouts
@@ -63,7 +65,7 @@ def run(
         placement: A starting worker for each LP. By default each class is split into blocks.
         compiled: Run the handlers as machine code, with the same result. A world always is.
         comm: An mpi4py communicator, whose ranks all make this call and are the workers.
-        out: A folder. Tables stream to `NAME.csv` in it, and load on demand.
+        out: A folder for `report.html`. Tables stream to `NAME.csv` in it, and load on demand.
         record: A file, to which a frame of each round of a world streams, as PNG TAR.
         checkpoint: A file for `resume`, written at intervals, on Ctrl-C or SIGTERM, and at the end.
         checkpoint_every: That interval, in seconds of wall time.
@@ -74,7 +76,7 @@ def run(
     """
     with joined(comm) as team:
         options = settle(model, until, seed, workers, engine, placement, compiled, max_depth, team)
-        return complete(options, Outputs(out, record, checkpoint, checkpoint_every, progress))
+        return reported(options, Outputs(out, record, checkpoint, checkpoint_every, progress))
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,13 @@ class Outputs:
 
 
 SILENT = Outputs()
+
+
+def reported(options: Options, outputs: Outputs) -> Result:
+    result = complete(options, outputs)
+    if outputs.out is not None and options.is_root:
+        write_report(result, Path(outputs.out), outputs.record, options.compiled)
+    return result
 
 
 def complete(options: Options, outputs: Outputs = SILENT) -> Result:
@@ -145,7 +154,8 @@ def execute(
     try:
         with ExitStack() as stack:
             report = stack.enter_context(reporting(outputs.progress, options.engine, options.until))
-            job = make_job(options, sink, report, tracing=outputs.on_step is not None)
+            timeline = Timeline(report, options.start["time"] if options.start else 0.0)
+            job = make_job(options, sink, timeline, tracing=outputs.on_step is not None)
             connect(job, options, outputs, stack)
             outcome = (engine or run_engine)(job, options)
     finally:
@@ -170,7 +180,9 @@ def execute(
         seed=options.seed,
         seconds=time.perf_counter() - job.began,
         _activity=outcome.activity,
-        _model=options.model,
+        _timeline=timeline.since(job.began, outcome.time),
+        _is_world=isinstance(options.model, World),
+        _picture=options.model.picture,
     )
 
 

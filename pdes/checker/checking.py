@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from pdes.checker.findings import Cause, Check, Finding
-from pdes.comparison import find_divergence, silence
+from pdes.comparison.tracing import find_divergence, silence
 from pdes.errors import InputError, ModelError, warn
 from pdes.job import Job, Outcome
 from pdes.model import Model
 from pdes.options import MAX_DEPTH, Engine, Options, settle
 from pdes.output.progress import Report
+from pdes.result import Activity
 from pdes.rounds.engine import outcome_of, scheduled
 from pdes.rounds.world import World
 from pdes.runner import Outputs, execute
@@ -100,7 +101,7 @@ class Search:
                     finding = Finding(cause, label, attribute, None, schedule.watch.round, message)
                     self.findings.setdefault((label, message), finding)
                 self.events = schedule.agent_steps
-            return outcome_of(schedule, crew)
+            return outcome_of(schedule, crew, Activity())
 
     def fail(self, error: Exception) -> None:
         handler, lp, time = self.rehearsal.where if self.rehearsal else ("", None, 0.0)

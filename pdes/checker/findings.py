@@ -26,6 +26,8 @@ class Finding:
 
 @dataclass(frozen=True)
 class Check:
+    """The faults found in a model. `str()` explains them."""
+
     findings: list[Finding]
     """Each fault once, at its first event."""
     events: int

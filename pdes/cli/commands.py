@@ -31,7 +31,6 @@ from pdes.cli.options import (
 from pdes.cli.printing import announce, as_json, as_object, as_text, listing, prints_aside
 from pdes.errors import InputError
 from pdes.options import MAX_DEPTH
-from pdes.output.files import make_folder
 
 
 def run(
@@ -70,8 +69,7 @@ def run(
             max_depth=max_depth,
         )
     print(as_json(as_object(subject.name, result)) if json else as_text(subject.name, result))
-    write_picture(result, out)
-    announce(recording)
+    announce(out, recording)
     return 0
 
 
@@ -106,7 +104,7 @@ def resume(
             max_depth=max_depth,
         )
     print(as_json(as_object(path, result)) if json else as_text(path, result))
-    write_picture(result, out)
+    announce(out)
     return 0
 
 
@@ -188,8 +186,7 @@ def compare(
         print(as_json(verdict))
     else:
         print("\n".join([str(comparison), *listing(first.summary)]))
-    write_picture(first, out)
-    announce(recording)
+    announce(out, recording)
     return 0 if comparison.ok else 1
 
 
@@ -248,7 +245,7 @@ def sweep(
         print(as_json({"model": subject.name, "seed": seed, **counts, "summary": points}))
     else:
         print(runs)
-    announce(out and out / "runs.csv")
+    announce(out, out and out / "runs.csv")
     return 1 if errors else 0
 
 
@@ -279,19 +276,6 @@ def models(json: bool) -> int:
             found[name] = str(error)
     print(as_json(found) if json else "\n".join(line[2:] for line in listing(found)))
     return 0
-
-
-def write_picture(result: pdes.Result, out: Path | None) -> None:
-    model = result._model  # which only rank 0 has
-    if out is None or model is None or model.picture is None:
-        return
-    path = make_folder(out) / "picture.png"
-    with prints_aside(True):
-        figure = model.picture(result)
-    if not hasattr(figure, "savefig"):
-        raise pdes.ModelError(f"A model's picture must return a matplotlib figure, not {figure!r}.")
-    figure.savefig(path)
-    announce(path)
 
 
 def recording_path(subject: Subject, out: Path | None, prefix: str) -> Path:

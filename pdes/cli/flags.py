@@ -4,7 +4,7 @@ import inspect
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import cyclopts
 
@@ -60,10 +60,16 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+class Parsed(NamedTuple):
+    options: dict[str, Any]  # the command's
+    arguments: dict[str, Any]  # the model's
+    words: list[str]  # flags that give the same, with no config file
+
+
 def parse(
     usage: str, command: Callable[..., Any], build: Build | None, tokens: list[str]
-) -> tuple[dict[str, Any], dict[str, Any]] | None:
-    """The command's options and the model's arguments, or None if help was asked for and shown.
+) -> Parsed | None:
+    """Returns None if help was asked for and shown.
 
     A model parameter that is named like an option, such as `seed`, gets the option's value.
     """
@@ -110,7 +116,13 @@ def parse(
         given[name] = options[name].default if default is inspect.Parameter.empty else default
         if name == "seed":
             given[name] = chosen[name] = given[name] or 0
-    return chosen, {name: value for name, value in given.items() if name in model}
+    arguments = {name: value for name, value in given.items() if name in model}
+    return Parsed(chosen, arguments, without_config(tokens))
+
+
+def without_config(tokens: list[str]) -> list[str]:
+    pairs = zip(["", *tokens], tokens, strict=False)
+    return [word for before, word in pairs if "--config" not in (before, word.split("=")[0])]
 
 
 def grid_of(specs: list[str], build: Build) -> dict[str, list[Any]]:

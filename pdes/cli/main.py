@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import shlex
 import signal
 import sys
 import traceback
@@ -16,6 +17,7 @@ import pdes
 from pdes.cli import catalogue, commands, flags, swarms
 from pdes.cli.printing import prints_aside
 from pdes.errors import InputError, Terminated, did_you_mean
+from pdes.report.origin import Origin, typed
 from pdes.transport.team import joined, launched_rank, load_mpi
 
 FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
@@ -106,10 +108,10 @@ def parse(usage: str, command: Any, build: Any, tokens: list[str], team: Any) ->
     """Rank 0 parses for all, since only it need have the config file. `mpi` becomes the team."""
     parsed = flags.parse(usage, command, build, tokens) if team is None or team.is_root else None
     parsed = team.from_root(parsed) if team else parsed
-    if parsed and parsed[0].get("mpi"):
+    if parsed and parsed.options.get("mpi"):
         if team is None:
             raise InputError("Give --mpi on the command line, and not in a config file.")
-        parsed[0]["mpi"] = team
+        parsed.options["mpi"] = team
     return parsed
 
 
@@ -146,7 +148,9 @@ def plain_command(name: str, command: Callable[..., int], tokens: list[str], tea
         return 0
     if wanted and word is None:
         raise InputError(f"`pdes {name}` needs a {wanted[0].lower()}. See `pdes {name} --help`.")
-    return command(*[word] * len(wanted), **parsed[0])
+    words = [word] if word else []
+    with typed(Origin(word or name, command_line([name, *words, *parsed.words], team))):
+        return command(*words, **parsed.options)
 
 
 def run_command(command_name: str, tokens: list[str], team: Any) -> int:
@@ -163,8 +167,16 @@ def run_command(command_name: str, tokens: list[str], team: Any) -> int:
     parsed = parse(f"pdes {command_name} {name}", command, build, tokens, team)
     if parsed is None:
         return 0
-    options, arguments = parsed
-    return command(catalogue.Subject(name, build, arguments), **options)
+    declared = flags.parameters_of(build).items()
+    defaults = {x: each.default for x, each in declared if each.default is not each.empty}
+    varied = flags.grid_of(parsed.options.get("vary") or [], build)
+    line = command_line([command_name, name, *parsed.words], team)
+    with typed(Origin(name, line, defaults | parsed.arguments | varied)):
+        return command(catalogue.Subject(name, build, parsed.arguments), **parsed.options)
+
+
+def command_line(words: list[str], team: Any) -> str:
+    return shlex.join([*(["mpiexec", "-n", str(team.size)] if team else []), "pdes", *words])
 
 
 def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:

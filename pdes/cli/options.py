@@ -14,7 +14,9 @@ EngineFlag = Annotated[
     Parameter(help="By default sequential for one worker, and timewarp or threads for more."),
 ]
 Compiled = Annotated[bool, Parameter(help="Run the handlers as machine code.")]
-Out = Annotated[Path | None, Parameter(help="A folder for the tables and the model's picture.")]
+Out = Annotated[
+    Path | None, Parameter(help="A folder for the tables and report.html. By default none.")
+]
 Config = Annotated[Path | None, Parameter(help="A TOML or INI file of flags. A flag beats it.")]
 MaxDepth = Annotated[int, Parameter(help="The longest chain of zero-delay events.")]
 Record = Annotated[bool, Parameter(help="Record a world's rounds as frames, for `pdes play`.")]

@@ -11,7 +11,10 @@ from typing import Any
 
 import numpy as np
 
-import pdes
+from pdes.report.advice import why_slower
+from pdes.report.page import NAME
+from pdes.result import Result, facts_of
+from pdes.text import shown
 
 
 @contextlib.contextmanager
@@ -21,7 +24,7 @@ def prints_aside(aside: bool) -> Iterator[None]:
         yield
 
 
-def as_object(name: str, result: pdes.Result) -> dict[str, Any]:
+def as_object(name: str, result: Result) -> dict[str, Any]:
     fields = "engine workers seed events time reason digest seconds"
     return {
         "model": name,
@@ -48,39 +51,18 @@ def jsonable(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def as_text(name: str, result: pdes.Result) -> str:
-    endings = {
-        "until": f"reached the horizon, {result.until:g}",
-        "exhausted": "no event was left",
-        "stopped": "a handler called stop",
-    }
-    facts: dict[str, Any] = {
-        "engine": result.engine + (f", {result.workers} workers" if result.workers > 1 else ""),
-        "events": f"{result.events:,} in {result.seconds:.3f} s",
-        "ended": f"at time {result.time:,.6g}: {endings[result.reason]}",
-        "digest": result.digest,
-    }
-    if isinstance(result._model, pdes.World):
-        facts["events"] = f"{result.events:,} agent-steps in {result.seconds:.3f} s"
-        why = {"exhausted": "no agent was active", "stopped": "the model called stop"}
-        facts["ended"] = f"after {result.time:,.0f} rounds: {(endings | why)[result.reason]}"
-    if result.engine == "timewarp":
-        stats = result.stats
-        facts["efficiency"] = f"{stats.efficiency:.1%}, {stats.rolled_back:,} events rolled back"
-        facts["rendezvous"] = f"{stats.rendezvous:,} between workers"
-        facts["migrations"] = f"{stats.migrations:,}"
+def as_text(name: str, result: Result) -> str:
     summary = ["summary", *listing(result.summary)] if result.summary else []
-    return "\n".join([f"{name}, seed {result.seed}", *listing(facts), *summary])
+    lines = [f"{name}, seed {result.seed}", *listing(facts_of(result)), *summary]
+    return "\n".join([*lines, *why_slower(result)])
 
 
 def listing(facts: dict[str, Any]) -> list[str]:
     width = max((len(str(name)) for name in facts), default=0)
-    return [
-        f"  {name!s:<{width}}  {format(value, '.6g') if isinstance(value, float) else value}"
-        for name, value in facts.items()
-    ]
+    return [f"  {name!s:<{width}}  {shown(value)}" for name, value in facts.items()]
 
 
-def announce(path: Path | None) -> None:
-    if path is not None:
+def announce(out: Path | None, *others: Path | None) -> None:
+    """Name the report in a folder, and any other files."""
+    for path in filter(None, (*others, out and out / NAME)):
         print(f"Wrote {path}", file=sys.stderr)

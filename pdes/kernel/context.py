@@ -22,8 +22,8 @@ from cython.cimports.pdes.primitives.capi import PyObject_VectorcallMethod, Ref,
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.state.shapes import holds_only_scalars
 
+from pdes.kernel.items import trace_step
 from pdes.kernel.rules import CONTEXT_IS_NO_STATE, SHALLOW, depth_error, flood_error
-from pdes.output.items import trace_step
 
 SHALLOW_DEPTH = cython.declare(int32_t, SHALLOW)
 # Up to this many proxies are found by a scan, which beats a dictionary.

@@ -18,7 +18,6 @@ from cython.cimports.pdes.state.copier import Copier
 from cython.cimports.pdes.state.hashing import hash_value
 
 from pdes.errors import locate
-from pdes.job import Job
 from pdes.kernel.rules import most_growth
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
@@ -29,7 +28,7 @@ from pdes.state.shapes import Unsavable
 class Kernel:
     """A state is the user's object or, in a compiled run, the bytes that `program` makes of it."""
 
-    def __init__(self, job: Job, directory: Directory) -> None:
+    def __init__(self, job: Any, directory: Directory) -> None:
         self.directory = directory
         self.count = directory.count
         self.program: Any = job.program

@@ -3,7 +3,6 @@
 import io
 import re
 import tarfile
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,23 +22,44 @@ def play(path: Path, out: Path, most_frames: int) -> tuple[int, int]:
     whole_number("frames", most_frames, 1)
     if out.suffix.lower() != ".gif":
         raise InputError(f"The animation is a GIF, so its name must end in .gif, unlike {out}.")
+    frames, recorded = read_frames(path, most_frames)
+    try:
+        out.write_bytes(as_gif(frames))
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}.") from None
+    return len(frames), recorded
+
+
+def as_gif(frames: list[Image.Image], milliseconds: int = FRAME_MILLISECONDS) -> bytes:
+    first, *rest = frames
+    first.save(
+        file := io.BytesIO(),
+        "GIF",
+        save_all=True,
+        append_images=rest,
+        duration=milliseconds,
+        loop=0,
+    )
+    return file.getvalue()
+
+
+def read_frames(
+    path: Path, most: int, longest_side: int | None = None
+) -> tuple[list[Image.Image], int]:
+    """Evenly spaced frames, and the number of all."""
     try:
         with tarfile.open(path, "r:") as archive:
             members = list_frames(archive, path.stat().st_size)
             if not members:
                 raise InputError(f"{path} holds no whole frame such as 0.png.")
-            count = min(most_frames, len(members))
+            count = min(most, len(members))
             chosen = [members[(len(members) - 1) * i // max(1, count - 1)] for i in range(count)]
-            first, *rest = pictures(archive, chosen, path)
+            frames = [fitted(picture(archive, each, path), longest_side) for each in chosen]
     except tarfile.TarError:
         raise InputError(f"{path} is not a recording: it is no uncompressed tar.") from None
     except OSError as error:
         raise InputError(f"Cannot read the recording {path}: {error.strerror}.") from None
-    try:
-        first.save(out, save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)
-    except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror}.") from None
-    return count, len(members)
+    return frames, len(members)
 
 
 def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
@@ -52,20 +72,24 @@ def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
     return [frames[number] for number in sorted(frames)]
 
 
-def pictures(
-    archive: tarfile.TarFile, members: list[tarfile.TarInfo], path: Path
-) -> Iterator[Image.Image]:
-    for member in members:
-        file = archive.extractfile(member)
-        try:
-            image = Image.open(
-                io.BytesIO(file.read(MOST_FRAME_BYTES) if file else b""), formats=["PNG"]
-            )
-            picture = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
-        except (OSError, SyntaxError, ValueError, Image.DecompressionBombError):
-            raise InputError(f"The frame {member.name} of {path} is damaged.") from None
-        version = image.info.get(VERSION_KEY, "1")
-        if version not in map(str, range(1, VERSION + 1)):
-            raise InputError(f"{path} has the format {version}, from a newer pdes: upgrade.")
-        zoom = max(1, LEAST_SIDE // max(image.size))
-        yield picture.resize((zoom * image.width, zoom * image.height), Image.Resampling.NEAREST)
+def picture(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) -> Image.Image:
+    file = archive.extractfile(member)
+    try:
+        image = Image.open(
+            io.BytesIO(file.read(MOST_FRAME_BYTES) if file else b""), formats=["PNG"]
+        )
+        colours = image.convert("RGB")
+    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError):
+        raise InputError(f"The frame {member.name} of {path} is damaged.") from None
+    version = image.info.get(VERSION_KEY, "1")
+    if version not in map(str, range(1, VERSION + 1)):
+        raise InputError(f"{path} has the format {version}, from a newer pdes: upgrade.")
+    return colours
+
+
+def fitted(image: Image.Image, longest_side: int | None) -> Image.Image:
+    if longest_side:
+        image.thumbnail((longest_side, longest_side), Image.Resampling.BOX)
+    image = image.quantize(method=Image.Quantize.FASTOCTREE)
+    zoom = max(1, LEAST_SIDE // max(image.size))
+    return image.resize((zoom * image.width, zoom * image.height), Image.Resampling.NEAREST)

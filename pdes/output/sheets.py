@@ -112,7 +112,10 @@ class CsvStore:
         self.write("ab", zip(*cells, strict=True))
         self.chunks.append((len(cells[0]), codes))
 
-    def load(self) -> dict[str, Column]:
+    def __len__(self) -> int:
+        return sum(count for count, _ in self.chunks)
+
+    def load(self, most_chunks: int | None = None) -> dict[str, Column]:
         if not self.path.exists() or self.fingerprint() != self.written:
             raise InputError(f"{self.path} was changed or removed after the run that wrote it.")
         loaded = MemoryStore(self.columns)
@@ -121,7 +124,7 @@ class CsvStore:
             with self.path.open(newline="", encoding="utf-8", errors="surrogatepass") as file:
                 rows = csv.reader(file)
                 next(rows)
-                for count, codes in self.chunks:
+                for count, codes in self.chunks[:most_chunks]:
                     columns = zip(*itertools.islice(rows, count), strict=True)
                     loaded.append(list(map(parse_column, columns, codes)))
         finally:

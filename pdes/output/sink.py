@@ -11,7 +11,7 @@ from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
 from pdes.errors import ModelError, locate
-from pdes.output.items import Step, Text
+from pdes.kernel.items import Step, Text
 from pdes.output.tables import Tables, new_store, restored_store
 
 CHUNK_CELLS = cython.declare(cython.Py_ssize_t, 1 << 15)

@@ -60,3 +60,9 @@ class Tables(Mapping[str, dict[str, Column]]):
 
     def __repr__(self) -> str:
         return f"<tables {', '.join(self)}>"
+
+
+def beginnings(tables: Any) -> Iterator[tuple[str, int, dict[str, Column]]]:
+    """Of each table in a file: its name, its number of rows, and its first chunk of them."""
+    for name, store in tables._stores.items():
+        yield name, len(store), store.load(1)

@@ -1,8 +1,12 @@
 """The threads of a run. They end with it, so that the process is safe to fork afterwards."""
 
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
+
+from pdes.result import Load
+from pdes.transport.channels import usable_cores
 
 T = TypeVar("T")
 
@@ -15,6 +19,8 @@ class Crew:
         self.tasks = 1 if workers == 1 else min(4 * workers, max(64, workers))
         self.pool = ThreadPoolExecutor(max(1, self.helpers), "pdes")
         self.is_cancelled = False
+        self.helped = [0.0] * self.helpers  # seconds
+        self.waited = 0.0  # by the first thread, for the helpers
 
     def share(self, work: Callable[[T], object], items: Iterable[T]) -> None:
         """Call `work` on each item, in no order. It should release the GIL."""
@@ -25,12 +31,19 @@ class Crew:
             for item in left:
                 work(item)
 
-        if len(listed) < 2:
+        def assist(helper: int) -> None:
+            began = time.perf_counter()
+            drain()
+            self.helped[helper] += time.perf_counter() - began
+
+        if len(listed) < 2 or not self.helpers:
             return drain()
-        futures = [self.pool.submit(drain) for _ in range(min(self.helpers, len(listed) - 1))]
+        futures = [self.pool.submit(assist, n) for n in range(min(self.helpers, len(listed) - 1))]
         try:
             drain()
+            began = time.perf_counter()
             wait([future for future in futures if not future.cancel()])
+            self.waited += time.perf_counter() - began
         except BaseException:
             self.is_cancelled = True
             wait([future for future in futures if not future.cancel()])
@@ -38,6 +51,14 @@ class Crew:
         for future in futures:
             if not future.cancelled():
                 future.result()
+
+    def loads(self, seconds: float) -> list[Load]:
+        """Of a run that took so long."""
+        is_crowded = self.helpers >= len(usable_cores())
+        return [
+            Load(busy=busy, idle=max(0.0, seconds - busy), is_crowded=is_crowded)
+            for busy in (seconds - self.waited, *self.helped)
+        ]
 
     def close(self) -> None:
         self.pool.shutdown()

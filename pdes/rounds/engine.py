@@ -8,7 +8,7 @@ from typing import Any
 
 from pdes.job import Job, Outcome
 from pdes.output.recording import Recorder
-from pdes.result import Stats
+from pdes.result import Activity, Load, Stats
 from pdes.rounds.crew import Crew
 from pdes.rounds.digest import hash_column
 from pdes.rounds.directory import Directory
@@ -53,13 +53,18 @@ def run_rounds(job: Job, workers: int, team: Any = None) -> Outcome | None:
     """Of a team, only rank 0 gets the outcome."""
     with scheduled(job, workers, team) as (schedule, crew):
         job.begin()
-        before = team.bytes_sent if team else 0
+        sent, waited = (team.bytes_sent, team.waited) if team else (0, 0.0)
         follow(schedule)
-        sent = sum(team.share(team.bytes_sent - before)) if team else 0
-        return schedule.engine.alone(lambda: outcome_of(schedule, crew, sent))
+        seconds = time.perf_counter() - job.began
+        loads = crew.loads(seconds)
+        if team:
+            sent, idle = team.bytes_sent - sent, team.waited - waited
+            loads = team.share(Load(busy=seconds - idle, idle=idle, is_crowded=team.is_crowded()))
+            sent = sum(team.share(sent))
+        return schedule.engine.alone(lambda: outcome_of(schedule, crew, Activity(loads), sent))
 
 
-def outcome_of(schedule: Schedule, crew: Crew, bytes_sent: int = 0) -> Outcome:
+def outcome_of(schedule: Schedule, crew: Crew, activity: Activity, bytes_sent: int = 0) -> Outcome:
     final = {each.kind: dict(each.living()) for each in schedule.engine.whole.populations}
     hashes = [hash_trails(schedule)]
 
@@ -80,7 +85,8 @@ def outcome_of(schedule: Schedule, crew: Crew, bytes_sent: int = 0) -> Outcome:
         reason=schedule.reason,
         event_hash=schedule.rounds,
         state_hash=sum(hashes),
-        stats=Stats(processed=schedule.agent_steps, bytes_sent=bytes_sent),
+        stats=Stats(processed=schedule.agent_steps, bytes_sent=bytes_sent, idle=activity.idle),
+        activity=activity,
     )
 
 

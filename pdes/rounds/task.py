@@ -16,8 +16,8 @@ from cython.cimports.pdes.rounds.journal import Buffer, reserve
 from cython.cimports.pdes.rounds.task import Entry, TaskRef
 from cython.cimports.posix.time import CLOCK_MONOTONIC, clock_gettime, timespec
 
+from pdes.kernel.items import Text
 from pdes.kernel.rules import as_row
-from pdes.output.items import Text
 from pdes.state.copier import Copier
 
 cnp.import_array()

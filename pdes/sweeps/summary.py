@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pdes.output.columns import as_column
 from pdes.sweeps.plan import OUTCOME, Plan, Row
-from pdes.text import aligned
+from pdes.text import aligned, as_html
 
 Columns = dict[str, NDArray[Any]]
 
@@ -31,27 +31,28 @@ class Sweep:
     confidence: float
 
     def __str__(self) -> str:
-        lines = [aligned(self._rows()), f"Means ± their {100 * self.confidence:g}% intervals."]
-        return "\n".join([*lines, *self._complaints()])
+        return "\n".join([aligned(rows_of(self)), *notes_on(self)])
 
-    def _rows(self) -> list[list[str]]:
-        table, names = self.summary, [*self.varied, "runs", *["failed"] * bool(self.failures)]
-        rows = [[*names, *self.measures]]
-        for row in range(len(table["runs"])):
-            means = [with_margin(table[x][row], table[f"{x}_high"][row]) for x in self.measures]
-            rows.append([*(str(table[name][row]) for name in names), *means])
-        return rows
+    def _repr_html_(self) -> str:
+        return as_html(rows_of(self), notes_on(self))
 
-    def _complaints(self) -> list[str]:
-        if not self.failures:
-            return []
-        first = self.failures[0]
-        which = ", ".join(f"{name} {first[name]}" for name in (*self.varied, "seed"))
-        count, error = (
-            f"{len(self.failures):,} of {len(self.runs['seed']):,}",
-            [*first.values()][-1],
-        )
-        return [f"{count} runs FAILED. The first, with {which}: {error}"]
+
+def rows_of(sweep: Sweep) -> list[list[str]]:
+    table, names = sweep.summary, [*sweep.varied, "runs", *["failed"] * bool(sweep.failures)]
+    rows = [[*names, *sweep.measures]]
+    for row in range(len(table["runs"])):
+        means = [with_margin(table[x][row], table[f"{x}_high"][row]) for x in sweep.measures]
+        rows.append([*(str(table[name][row]) for name in names), *means])
+    return rows
+
+
+def notes_on(sweep: Sweep) -> list[str]:
+    notes = [f"Means ± their {100 * sweep.confidence:g}% intervals."]
+    for first in sweep.failures[:1]:
+        which = ", ".join(f"{name} {first[name]}" for name in (*sweep.varied, "seed"))
+        count = f"{len(sweep.failures):,} of {len(sweep.runs['seed']):,}"
+        notes.append(f"{count} runs FAILED. The first, with {which}: {[*first.values()][-1]}")
+    return notes
 
 
 def with_margin(mean: float, high: float) -> str:

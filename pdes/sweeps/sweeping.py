@@ -10,8 +10,10 @@ from pdes.model import Model
 from pdes.options import MAX_DEPTH, MOST_WORKERS, Engine, checked_until, settle
 from pdes.output.files import make_folder, replacing
 from pdes.output.progress import reporting
+from pdes.report.origin import python_call
 from pdes.rounds.world import World
 from pdes.runner import execute
+from pdes.sweeps.curves import write_report
 from pdes.sweeps.dealer import Dealer, deal_to_processes, deal_to_ranks, serve_root
 from pdes.sweeps.ledger import Ledger, as_csv, opened
 from pdes.sweeps.plan import Plan, Row, identity
@@ -46,7 +48,7 @@ def sweep(
         seed: With a point's values and the replication, fixes that run's seed.
         workers: The number of processes. Each run takes one. It changes no result.
         comm: An mpi4py communicator, whose ranks all make this call and are the workers.
-        out: A folder for `runs.csv` and `summary.csv`. Runs that it holds already are kept.
+        out: A folder for `runs.csv`, `summary.csv` and `report.html`. Its runs are not repeated.
         progress: Whether to draw a bar. Or a function of the runs done and the runs in all.
         confidence: The level of the intervals.
 
@@ -74,6 +76,8 @@ def sweep(
             result = gather(plan, ledger.finish(), ledger.columns, confidence)
             if folder:
                 write_summary(result, folder / "summary.csv")
+                asked = {"vary": plan.axes, "replications": replications, "parameters": plan.shown}
+                write_report(result, folder, python_call("sweep", until, seed, **asked))
         return team.from_root(result) if team else result
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
-from pdes.output.items import Text
+from pdes.kernel.items import Text
 
 
 class Capture:

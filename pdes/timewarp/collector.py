@@ -1,7 +1,6 @@
 """Puts the workers' bulletins together: into output in key order, checkpoints, and the outcome."""
 
 import bisect
-import time
 from collections import Counter
 from collections.abc import Callable
 from operator import itemgetter
@@ -12,10 +11,10 @@ import numpy as np
 from pdes.errors import warn
 from pdes.job import Outcome
 from pdes.kernel.directory import Directory, Kind
-from pdes.result import Activity, Stats
+from pdes.result import Activity, Culprit, Stats
 from pdes.timewarp.plan import Plan
 
-MOST_SAMPLES = 512
+MOST_CULPRITS = 10
 
 
 class Collector:
@@ -29,7 +28,6 @@ class Collector:
         self.counts = [0] * plan.workers
         self.held: list[Any] = []
         self.error: BaseException | None = None
-        self.timeline = [(0.0, self.job.start["time"] if self.job.start else 0.0)]
         self.is_pausing = False
         self.clear()
 
@@ -89,13 +87,6 @@ class Collector:
     def advance(self, gvt: float) -> None:
         if gvt < self.job.until:
             self.job.progress(gvt, sum(self.counts))
-            self.timeline.append(
-                (time.perf_counter() - self.job.began, max(gvt, self.timeline[-1][1]))
-            )
-            if len(self.timeline) > MOST_SAMPLES:  # evenly in wall time, however long the run
-                seconds = [sample[0] for sample in self.timeline]
-                picks = np.searchsorted(seconds, np.linspace(0, seconds[-1], MOST_SAMPLES // 2))
-                self.timeline = [self.timeline[pick] for pick in np.unique(picks)]
         keeper = self.job.keeper
         if keeper and not self.is_pausing and keeper.is_due(sum(self.counts)):
             self.is_pausing = True
@@ -130,29 +121,25 @@ class Collector:
         self.job.save(cut := self.cut())
         self.warn_of_sets()
         counters: Counter[str] = Counter()
-        for own in self.each("counters"):
-            counters.update(own)
-        idle, busy = sum(self.each("idle_seconds")), sum(self.each("busy_seconds"))
+        for load in self.each("load"):
+            counters.update(load.counters)
+        activity = self.activity()
         return Outcome(
             **{name: cut[name] for name in ("states", "events", "time", "reason", "event_hash")},
             state_hash=self.state_hash,
             stats=Stats(
                 efficiency=1 - counters["rolled_back"] / max(1, counters["processed"]),
                 gvt_rounds=self.totals[0]["gvt_rounds"],
-                idle=idle / (idle + busy),
+                idle=activity.idle,
                 **counters,
             ),
-            activity=self.activity(cut["time"]),
+            activity=activity,
         )
 
-    def activity(self, end: float) -> Activity:
-        names = "busy_seconds", "idle_seconds", "lps", "crowded"
-        totals = [self.totals[rank] for rank in range(self.plan.workers)]
-        workers = [{**own["counters"], **{name: own[name] for name in names}} for own in totals]
-        blame = sum(self.each("blame"), Counter[int]()).most_common(10)
-        culprits = [(lp, type(self.states[lp]).__name__, undone) for lp, undone in blame]
-        last = time.perf_counter() - self.job.began, max(end, self.timeline[-1][1])
-        return Activity([*self.timeline, last], workers, culprits)
+    def activity(self) -> Activity:
+        blame = sum(self.each("blame"), Counter[int]()).most_common(MOST_CULPRITS)
+        culprits = [Culprit(lp, type(self.states[lp]).__name__, undone) for lp, undone in blame]
+        return Activity(self.each("load"), culprits)
 
     def warn_of_sets(self) -> None:
         for path in sorted(filter(None, self.each("set_path")))[:1]:

@@ -29,6 +29,8 @@ from cython.cimports.pdes.timewarp.throttle import Throttle
 from cython.cimports.pdes.transport.channels import Transport, wall_time
 from greenlet import getcurrent, greenlet
 
+from pdes.result import Load
+
 # A migration scans the queue and the log. Waiting this long for each entry keeps that cheap.
 SECONDS_PER_SCANNED_ENTRY = cython.declare(float, 2e-7)
 MOST_HELD_OUTPUTS = cython.declare(cython.Py_ssize_t, 4096)
@@ -321,15 +323,17 @@ class Worker:
         worst = worst[np.argsort(-blame[worst])[:MOST_BLAMED]]
         return {
             "blame": Counter(dict(zip(worst.tolist(), blame[worst].tolist(), strict=True))),
-            "lps": int((self.site.owner_array == self.site.rank).sum()),
-            "crowded": self.transport.crowded,
+            "load": Load(
+                busy=self.throttle.busy_seconds,
+                idle=self.throttle.idle_seconds,
+                is_crowded=self.transport.crowded,
+                lps=int((self.site.owner_array == self.site.rank).sum()),
+                counters=self.site.counters,
+            ),
             "reason": self.reason,
             "events": self.kernel.events,
             "event_hash": self.kernel.event_hash,
             "time": self.kernel.time,
-            "counters": self.site.counters,
             "gvt_rounds": self.gvt.rounds,
-            "idle_seconds": self.throttle.idle_seconds,
-            "busy_seconds": self.throttle.busy_seconds,
             "set_path": self.site.set_path,
         }

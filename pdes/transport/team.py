@@ -60,7 +60,7 @@ class Team:
         self.peers = [rank for rank in range(self.size) if rank != self.rank]
         self.codec = Codec({})
         self.sending: list[Any] = []
-        self.bytes_sent = 0
+        self.bytes_sent, self.waited = 0, 0.0
         self.has_failed = False
 
     def send(self, peer: int, value: Any, tag: int = LETTER) -> None:
@@ -79,6 +79,7 @@ class Team:
         began = time.monotonic()
         while not (found := ready()):
             back_off(time.monotonic() - began)
+        self.waited += time.monotonic() - began
         return found
 
     def letters(self, peer: int) -> list[Any]:

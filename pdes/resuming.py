@@ -15,7 +15,7 @@ from pdes.options import Engine, Options, settle
 from pdes.output.progress import Report
 from pdes.result import Result
 from pdes.rounds.saving import rebuild
-from pdes.runner import Outputs, complete
+from pdes.runner import Outputs, reported
 from pdes.transport.team import joined
 
 
@@ -74,7 +74,7 @@ def resume(
             homes=homes,
             recordings=recordings,
         )
-        return complete(replace(options, start=saved["cut"]), outputs)
+        return reported(replace(options, start=saved["cut"]), outputs)
 
 
 def first_found(paths: list[Path]) -> Path | None:

@@ -1,0 +1,97 @@
+"""What `compare` gives back, and its report."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pdes.report import charts, sections
+from pdes.report.advice import why_slower
+from pdes.report.origin import python_call
+from pdes.result import Result, label_of
+from pdes.text import aligned, as_html
+
+RULE = (
+    "A handler must depend only on its LP, its arguments and ctx. `pdes check` looks for the "
+    "random module, the clock, global or class variables that change, and iteration over a set."
+)
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """The first event at which two runs differ."""
+
+    time: float
+    lp: int
+    handler: str
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One model's runs on several engines. `str()` gives their table, and the verdict."""
+
+    results: list[Result]
+    """One for each run, with its `engine`, `workers`, `seconds`, `digest` and `stats`."""
+    divergence: Divergence | None
+    """None if the runs agree, if they agreed when they were traced, or on MPI."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether all runs have one digest."""
+        return len({result.digest for result in self.results}) == 1
+
+    @property
+    def speedups(self) -> list[float]:
+        """For each run, the sequential engine's time over its own."""
+        return [baseline(self).seconds / result.seconds for result in self.results]
+
+    def __str__(self) -> str:
+        return "\n".join([aligned(rows(self)), "", *verdict(self), *advice(self)])
+
+    def _repr_html_(self) -> str:
+        return as_html(rows(self), [*verdict(self), *advice(self)])
+
+
+def baseline(comparison: Comparison) -> Result:
+    return next(result for result in comparison.results if result.engine == "sequential")
+
+
+def rows(comparison: Comparison) -> list[list[str]]:
+    table = ["engine workers events seconds speed-up efficiency rendezvous digest".split()]
+    for run, speedup in zip(comparison.results, comparison.speedups, strict=True):
+        counts = run.engine, str(run.workers), f"{run.events:,}"
+        speed = f"{run.seconds:.3f}", f"{speedup:.2f}x", f"{run.stats.efficiency:.1%}"
+        table.append([*counts, *speed, f"{run.stats.rendezvous:,}", run.digest[:6]])
+    return table
+
+
+def verdict(comparison: Comparison) -> list[str]:
+    if comparison.ok:
+        return [f"All runs agree: digest {comparison.results[0].digest}"]
+    found = comparison.divergence or "No first differing event was found."
+    return [f"The runs DIFFER. {found}", RULE]
+
+
+def advice(comparison: Comparison) -> list[str]:
+    seconds = baseline(comparison).seconds
+    lines = (line for result in comparison.results for line in why_slower(result, seconds))
+    return list(dict.fromkeys(lines))
+
+
+def write_report(comparison: Comparison, folder: Path, recording: Any) -> None:
+    first, last = comparison.results[0], max(comparison.results, key=lambda run: run.workers)
+    counts = sorted({result.workers for result in comparison.results})
+    page = sections.opening(python_call("compare", first.until, first.seed, workers=counts))
+    page.heading("Runs")
+    page.table(rows(comparison))
+    page.paragraphs(verdict(comparison))
+    page.advice(advice(comparison))
+    labels = [label_of(result.engine, result.workers) for result in comparison.results]
+    page.chart(charts.speedups(labels, comparison.speedups), "The speed-up of each run")
+    sections.add_outcome(page, first, folder, recording)
+    sections.add_activity(page, last)
+    sections.add_tables(page, first)
+    page.write(folder)

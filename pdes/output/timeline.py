@@ -1,0 +1,29 @@
+"""Committed time against wall time, in bounded memory."""
+
+import time
+
+from pdes.output.progress import Report
+
+MOST_SAMPLES = 512
+
+
+class Timeline:
+    """Listens in on a run's progress. The samples stay evenly spaced, however long it is."""
+
+    def __init__(self, report: Report, first: float) -> None:
+        self.report, self.first = report, first
+        self.samples: list[tuple[float, float]] = []
+        self.due = self.gap = 0.0
+
+    def __call__(self, now: float, events: int) -> None:
+        self.report(now, events)
+        if (clock := time.perf_counter()) >= self.due:
+            self.samples.append((clock, max(now, self.first)))
+            if len(self.samples) > MOST_SAMPLES:
+                self.samples = self.samples[::2]
+                self.gap = (clock - self.samples[0][0]) / len(self.samples)
+            self.due = clock + self.gap
+
+    def since(self, began: float, last: float) -> list[tuple[float, float]]:
+        samples = [(began, self.first), *self.samples, (time.perf_counter(), last)]
+        return [(clock - began, min(now, last)) for clock, now in samples]

@@ -1,0 +1,67 @@
+"""The report's own charts, as matplotlib figures."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pdes.result import Result
+
+BLUE, ORANGE, GREY = "#2b6cb0", "#e07b20", "#c5cbd3"
+
+
+def panels(count: int, most_across: int = 3, width: float = 3.4, height: float = 2.8) -> Any:
+    """A figure, and a list of its axes."""
+    from matplotlib.figure import Figure  # which is slow to import
+
+    across = min(count, most_across)
+    down = math.ceil(count / across)
+    figure = Figure(figsize=(width * across, height * down), layout="constrained")
+    axes = [figure.add_subplot(down, across, number + 1) for number in range(count)]
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def literal(text: str) -> str:
+    """A user's words, which matplotlib must not take for a formula."""
+    return text.encode(errors="replace").decode().replace("$", r"\$")[:60]
+
+
+def activity(result: Result) -> Any:
+    loads, is_optimistic = result._activity.loads, result.engine == "timewarp"
+    figure, (progress, seconds, *events) = panels(2 + is_optimistic)
+    progress.plot(*zip(*result._timeline, strict=True), color=BLUE)
+    progress.set(title="Progress", xlabel="wall seconds")
+    progress.set_ylabel("global virtual time" if is_optimistic else "rounds")
+    busy, idle = [load.busy for load in loads], [load.idle for load in loads]
+    stack(seconds, "Load", "seconds", {"busy": (busy, BLUE), "waiting": (idle, GREY)})
+    for axes in events:
+        run, undone = (
+            np.array([x.counters[n] for x in loads]) for n in ("processed", "rolled_back")
+        )
+        parts = {"committed": (run - undone, BLUE), "rolled back": (undone, ORANGE)}
+        stack(axes, "Events", "events", parts)
+    return figure
+
+
+def stack(axes: Any, title: str, unit: str, parts: dict[str, tuple[Any, str]]) -> None:
+    """A bar for each worker."""
+    top: Any = 0
+    for label, (values, colour) in parts.items():
+        axes.bar(range(len(values)), values, bottom=top, color=colour, label=label)
+        top = top + np.array(values)
+    axes.set(title=title, xlabel="worker", ylabel=unit, ylim=(0, 1.25 * max(top) or 1))
+    axes.locator_params("x", integer=True, min_n_ticks=1)
+    axes.legend(ncols=2, frameon=False, fontsize="small", loc="upper center")
+
+
+def speedups(labels: Sequence[str], ratios: Sequence[float]) -> Any:
+    figure, [axes] = panels(1, width=7, height=1 + 0.4 * len(labels))
+    bars = axes.barh(labels, ratios, color=[ORANGE if ratio < 1 else BLUE for ratio in ratios])
+    axes.bar_label(bars, fmt="%.2fx", padding=3)
+    axes.axvline(1, color="black", linestyle=":", linewidth=1)
+    axes.set(xlabel="speed-up over the sequential engine", xlim=(0, 1.15 * max(ratios)))
+    axes.invert_yaxis()
+    return figure
