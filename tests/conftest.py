@@ -1,4 +1,5 @@
 import functools
+import gc
 import runpy
 import textwrap
 
@@ -22,6 +23,10 @@ ENGINES = {
     "timewarp-1": {"engine": "timewarp"},
     "timewarp-2": {"workers": 2},
 }
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk all the libraries that the tests import
 
 
 @pytest.fixture(params=ENGINES)

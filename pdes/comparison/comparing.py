@@ -12,7 +12,15 @@ from pdes.comparison.tracing import find_divergence, silence
 from pdes.comparison.verdict import Comparison, write_report
 from pdes.errors import InputError, whole_number
 from pdes.model import Model
-from pdes.options import MAX_DEPTH, MOST_WORKERS, Engine, Options, parallel_engine, settle
+from pdes.options import (
+    MAX_DEPTH,
+    MOST_WORKERS,
+    Engine,
+    Options,
+    parallel_engine,
+    settle,
+    with_program,
+)
 from pdes.output.progress import Report
 from pdes.result import Result
 from pdes.rounds.world import World
@@ -60,6 +68,7 @@ def compare(
                 write_report(comparison, Path(out), record)
             return comparison
     plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
+    widest = with_program(replace(widest, engine="sequential"))  # once for all the runs
     runs = [variant(widest, *plan) for plan in dict.fromkeys(plans)]
     results = run_all(runs, outputs)
     odd = [run for run, x in zip(runs, results, strict=True) if x.digest != results[0].digest]
@@ -86,4 +95,7 @@ def compare_on_ranks(baselines: list[Options], spread: Options, outputs: Outputs
 
 def variant(options: Options, engine: Engine, workers: int) -> Options:
     owners = None if options.owners is None else options.owners % workers
-    return replace(options, engine=engine, workers=workers, owners=owners, team=None)
+    program = None if engine == "reference" else options.program
+    return replace(
+        options, engine=engine, workers=workers, owners=owners, team=None, program=program
+    )

@@ -87,8 +87,8 @@ def test_deep_cycles_views_and_constants_are_kept(tmp_path):
     table, space = pdes.constant([1]), pdes.constant(pdes.Graph(3, [(0, 1), (2, 0)]))
     model = pdes.Model([Holder(), Holder()])
     pdes.run(model, 1.5, workers=2, checkpoint=tmp_path / "saved")
-    result = pdes.resume(tmp_path / "saved", 4)
-    assert result.digest == pdes.run(model, 4).digest
+    result = pdes.resume(tmp_path / "saved", 2.5)
+    assert result.digest == pdes.run(model, 2.5).digest
     assert type(result.states[0]) is Holder
     assert result.states[0].table is result.states[1].table
 

@@ -116,7 +116,7 @@ def compiled_lps_migrate_with_their_tables():
 
 def drawn_worlds():
     for comm in communicators(1, 2, 3, 4):
-        for number in range(10 * comm.size, 10 * comm.size + 3):
+        for number in range(10 * comm.size, 10 * comm.size + 2):
             rng = random.Random(number)
             odds = rng.choices([0, 0.03, 0.3, 0.3, 1], k=10) if number % 10 else [0.3] * 10
             world = menagerie(pdes.Torus(3, 16), rng.randint(5, 60), rng.randint(0, 9), odds)

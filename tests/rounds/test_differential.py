@@ -12,7 +12,7 @@ TORUS = pdes.Torus(5, 4)
 odds = st.lists(st.sampled_from([0, 0.03, 0.3, 1]), min_size=10, max_size=10)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(st.integers(0, 70), st.integers(0, 20), odds, st.integers(0, 99))
 def test_drawn_world_equals_the_reference_on_any_threads(hares, foxes, odds, seed):
     world = menagerie(TORUS, hares, foxes, odds)

@@ -78,7 +78,8 @@ def test_wider_sweep_runs_only_what_is_new_and_text_loads_back(tmp_path):
         assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
 
 
-def test_file_cut_at_any_byte_goes_on_to_the_same_end(tmp_path):
+def test_file_cut_at_any_byte_goes_on_to_the_same_end(tmp_path, monkeypatch):
+    monkeypatch.setattr("pdes.sweeps.sweeping.write_report", lambda *_: None)  # which is slow
     pdes.sweep(build, {"text": TEXTS[-2:]}, 2, out=tmp_path)
     whole = (tmp_path / "runs.csv").read_bytes()
     for size in range(0, len(whole), 9):
@@ -88,16 +89,7 @@ def test_file_cut_at_any_byte_goes_on_to_the_same_end(tmp_path):
 
 
 def test_killed_sweep_goes_on_where_it_stopped(tmp_path, capsys):
-    words = [
-        "sweep",
-        "birth-death",
-        "--robots",
-        "5",
-        "--replications",
-        "1500",
-        "--out",
-        str(tmp_path),
-    ]
+    words = [*"sweep birth-death --robots 5 --replications 1500 --out".split(), str(tmp_path)]
     path = tmp_path / "runs.csv"
     with subprocess.Popen([sys.executable, "-m", "pdes", *words]) as process:
         while not path.exists() or path.stat().st_size < 2000:

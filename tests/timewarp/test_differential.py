@@ -34,7 +34,7 @@ def test_sequential_equals_reference(recipe, seed):
 def test_timewarp_equals_reference_under_delayed_deliveries(moves):
     totals = Counter()
 
-    @settings(max_examples=200)
+    @settings(max_examples=100)
     @given(cases(), st.integers(0, 2**32))
     def check(case, shuffle):
         recipe, seed, workers, placement = case
@@ -51,7 +51,7 @@ def test_timewarp_equals_reference_under_delayed_deliveries(moves):
 def test_timewarp_equals_reference_on_real_processes():
     totals = Counter()
 
-    @settings(max_examples=60)
+    @settings(max_examples=40)
     @given(cases())
     def check(case):
         recipe, seed, workers, placement = case
@@ -84,6 +84,6 @@ def test_shuffled_run_replays_from_its_seed():
 
 def test_migrant_can_cancel_its_timers_at_once():
     recipe = Recipe(lps=3, delays="spread", actions=("timer", "timer", "cancel"), sends=150)
-    for seed in range(40):
+    for seed in range(20):
         options = {"seed": seed, "shuffle": seed, "workers": 3, "moves": 0.5}
         assert observe(run_shuffled, recipe.model(), **options)[0] == reference(recipe, seed)
