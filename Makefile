@@ -4,7 +4,7 @@ BIN := .venv/bin
 DECLARED := $(wildcard pdes/*.pxd pdes/*/*.pxd)
 COMPILED := $(DECLARED) $(wildcard $(DECLARED:.pxd=.py))
 
-.PHONY: setup demo test soak lint bench clean
+.PHONY: setup demo test soak lint wheel bench clean
 
 setup: .venv/built
 
@@ -32,6 +32,15 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Built from the source archive, and tried in an environment that has nothing else.
+wheel: setup
+	rm -rf dist build/clean
+	$(BIN)/python -m build --quiet
+	$(PYTHON) -m venv build/clean
+	build/clean/bin/pip install --quiet dist/*.whl
+	PATH="$(CURDIR)/build/clean/bin:$$PATH" sh .ci/try-installed
+	cd examples && ../$(BIN)/mypy --config-file= --strict --python-executable ../build/clean/bin/python .
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ARGS)

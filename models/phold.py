@@ -7,6 +7,8 @@ import pdes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+__all__ = ["build"]
+
 
 class Node:
     def __init__(

@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import os
 import re
 import subprocess
 import sys
@@ -8,22 +9,38 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def examples(page):
-    return "\n\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+def blocks(page, language):
+    return "\n\n".join(re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_of_a_page_run_as_one_program(page, tmp_path):
-    program = tmp_path / "example.py"
-    program.write_text(examples(page))
-    done = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+def commands(page):
+    """Python's blocks make one program, which a command may name as its model."""
+    lines = re.findall(r"^(?:pdes|mpiexec) .*", blocks(page, "sh"), re.MULTILINE)
+    return ["python example.py"] * bool(blocks(page, "python")) + lines
 
 
-def test_links_lead_to_files():
-    links = [(page, to) for page in PAGES for to in re.findall(r"]\(([\w./]+)", page.read_text())]
-    assert links
-    assert [to for page, to in links if not (page.parent / to).exists()] == []
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
+def test_examples_of_a_page_run(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path}, "text": True}
+    for command in commands(page):
+        for name in re.findall(r"\w+\.py", command):
+            (tmp_path / name).write_text(blocks(page, "python"))
+        done = subprocess.run(command, shell=True, capture_output=True, **options)
+        assert (done.returncode, re.sub("Wrote .*\n", "", done.stderr)) == (0, ""), command
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for file, anchor in re.findall(r"]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), (file, anchor)

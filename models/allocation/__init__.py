@@ -10,6 +10,8 @@ import pdes
 from ..sizes import torus
 from .report import picture, summary
 
+__all__ = ["build"]
+
 NOWHERE = -1
 LONGEST_LEG = 20
 

@@ -7,6 +7,8 @@ import pdes
 from ..sizes import torus
 from .report import Survey, picture, summary
 
+__all__ = ["build"]
+
 
 @dataclass
 class Walker:

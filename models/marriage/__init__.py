@@ -12,6 +12,8 @@ import pdes
 from .preferences import drawn_preferences, read_preferences
 from .report import picture, summary
 
+__all__ = ["build"]
+
 NOBODY = -1
 
 

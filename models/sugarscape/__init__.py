@@ -10,6 +10,8 @@ import pdes
 from ..sizes import torus
 from .report import picture, summary
 
+__all__ = ["build"]
+
 MOST_SUGAR = 6
 SETTLED, UNDECIDED = -1, -2
 

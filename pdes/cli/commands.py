@@ -77,16 +77,24 @@ def resume(
     path: str,
     *,
     workers: Workers = 1,
-    until: Annotated[float | None, Parameter(help="By default the saved run's horizon.")] = None,
+    until: Annotated[
+        float | None, Parameter(help="The horizon. By default the saved run's.")
+    ] = None,
     engine: EngineFlag = None,
-    compiled: Annotated[bool | None, Parameter(help="By default as the saved run was.")] = None,
+    compiled: Annotated[
+        bool | None, Parameter(help="Run machine code. By default as the saved run did.")
+    ] = None,
     mpi: Mpi = False,
-    out: Annotated[Path | None, Parameter(help="By default the saved run's folder.")] = None,
+    out: Annotated[
+        Path | None, Parameter(help="The output folder. By default the saved run's.")
+    ] = None,
     checkpoint: Annotated[
-        Path | None, Parameter(help="By default PATH itself, if its run is unfinished.")
+        Path | None, Parameter(help="Where to save. By default PATH, if its run is unfinished.")
     ] = None,
     checkpoint_every: CheckpointEvery = EVERY,
-    max_depth: Annotated[int | None, Parameter(help="By default the saved run's.")] = None,
+    max_depth: Annotated[
+        int | None, Parameter(help="The longest zero-delay chain. By default the saved run's.")
+    ] = None,
     json: Json = False,
 ) -> int:
     """Go on from a checkpoint, on any number of workers. Load only one that you trust."""
@@ -205,7 +213,8 @@ def sweep(
     compiled: Compiled = False,
     mpi: Mpi = False,
     out: Annotated[
-        Path | None, Parameter(help="A folder for runs.csv. The same command goes on from it.")
+        Path | None,
+        Parameter(help="A folder for runs.csv and report.html. The same command goes on from it."),
     ] = None,
     confidence: Annotated[float, Parameter(help="The level of the intervals.")] = 0.95,
     config: Config = None,

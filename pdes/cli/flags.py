@@ -80,7 +80,7 @@ def parse(
         }
     grouped = {
         name: parameter.replace(
-            annotation=Annotated[parameter.annotation, cyclopts.Parameter(group=title)]
+            annotation=Annotated[parameter.annotation, described(title, parameter)]
         )
         for title, own in (("Model", model), ("Options", options))
         for name, parameter in own.items()
@@ -100,6 +100,7 @@ def parse(
         help_format="plaintext",
     )
     if {"--help", "-h"} & set(tokens):
+        app["--help"].show = False
         app.help_print([])
         return None
 
@@ -118,6 +119,14 @@ def parse(
             given[name] = chosen[name] = given[name] or 0
     arguments = {name: value for name, value in given.items() if name in model}
     return Parsed(chosen, arguments, without_config(tokens))
+
+
+def described(group: str, parameter: inspect.Parameter) -> cyclopts.Parameter:
+    """Help leaves out a default of None, unless it is told to show something."""
+    texts = [getattr(part, "help", None) or "" for part in typing.get_args(parameter.annotation)]
+    if parameter.default is None and not any("By default" in text for text in texts):
+        return cyclopts.Parameter(group=group, show_default=lambda default: "none")
+    return cyclopts.Parameter(group=group)
 
 
 def without_config(tokens: list[str]) -> list[str]:

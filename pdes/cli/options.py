@@ -7,16 +7,17 @@ from cyclopts import Parameter
 
 from pdes.options import Engine
 
-Until = Annotated[float | None, Parameter(help="The horizon. By default the model's own.")]
+Until = Annotated[
+    float | None,
+    Parameter(help="The horizon: a time, or a number of rounds. By default the model's own."),
+]
 Seed = Annotated[int, Parameter(help="Fixes every random stream.")]
 EngineFlag = Annotated[
     Engine | None,
-    Parameter(help="By default sequential for one worker, and timewarp or threads for more."),
+    Parameter(help="What runs it. By default sequential for one worker, else timewarp or threads."),
 ]
 Compiled = Annotated[bool, Parameter(help="Run the handlers as machine code.")]
-Out = Annotated[
-    Path | None, Parameter(help="A folder for the tables and report.html. By default none.")
-]
+Out = Annotated[Path | None, Parameter(help="A folder for the tables and report.html.")]
 Config = Annotated[Path | None, Parameter(help="A TOML or INI file of flags. A flag beats it.")]
 MaxDepth = Annotated[int, Parameter(help="The longest chain of zero-delay events.")]
 Record = Annotated[bool, Parameter(help="Record a world's rounds as frames, for `pdes play`.")]
@@ -29,5 +30,5 @@ Checkpoint = Annotated[
     Path | None,
     Parameter(help="A file for `pdes resume`, written at intervals, on Ctrl-C and at the end."),
 ]
-CheckpointEvery = Annotated[float, Parameter(help="That interval, in seconds.")]
+CheckpointEvery = Annotated[float, Parameter(help="The seconds between checkpoints.")]
 Mpi = Annotated[bool, Parameter(help="Under mpiexec: make its ranks the workers.", negative=())]

@@ -76,9 +76,9 @@ def verdict(comparison: Comparison) -> list[str]:
 
 
 def advice(comparison: Comparison) -> list[str]:
+    """On the first run that more workers made slower."""
     seconds = baseline(comparison).seconds
-    lines = (line for result in comparison.results for line in why_slower(result, seconds))
-    return list(dict.fromkeys(lines))
+    return next(filter(None, (why_slower(run, seconds) for run in comparison.results)), [])
 
 
 def write_report(comparison: Comparison, folder: Path, recording: Any) -> None:

@@ -11,14 +11,15 @@ class Timeline:
     """Listens in on a run's progress. The samples stay evenly spaced, however long it is."""
 
     def __init__(self, report: Report, first: float) -> None:
-        self.report, self.first = report, first
+        self.report, self.first, self.latest = report, first, first
         self.samples: list[tuple[float, float]] = []
         self.due = self.gap = 0.0
 
     def __call__(self, now: float, events: int) -> None:
         self.report(now, events)
-        if (clock := time.perf_counter()) >= self.due:
-            self.samples.append((clock, max(now, self.first)))
+        if now > self.latest and (clock := time.perf_counter()) >= self.due:
+            self.samples.append((clock, now))
+            self.latest = now
             if len(self.samples) > MOST_SAMPLES:
                 self.samples = self.samples[::2]
                 self.gap = (clock - self.samples[0][0]) / len(self.samples)

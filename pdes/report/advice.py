@@ -14,7 +14,7 @@ def why_slower(result: Result, sequential: float | None = None) -> list[str]:
         return []
     causes = list(find_causes(result))
     if sequential is None:
-        opening = "More workers may not pay here. `pdes compare` measures that."
+        opening = "More workers may not pay here. To measure that, use pdes compare."
         causes = causes if result.seconds > 2 * SHORT else []
     elif sequential >= result.seconds:
         return []

@@ -34,6 +34,7 @@ def activity(result: Result) -> Any:
     figure, (progress, seconds, *events) = panels(2 + is_optimistic)
     progress.plot(*zip(*result._timeline, strict=True), color=BLUE)
     progress.set(title="Progress", xlabel="wall seconds")
+    progress.locator_params("x", nbins=4)
     progress.set_ylabel("global virtual time" if is_optimistic else "rounds")
     busy, idle = [load.busy for load in loads], [load.idle for load in loads]
     stack(seconds, "Load", "seconds", {"busy": (busy, BLUE), "waiting": (idle, GREY)})

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
@@ -23,7 +24,7 @@ pre { background: #f2f4f7; padding: .6rem .8rem; white-space: pre-wrap; user-sel
 img { display: block; max-width: 100%; margin: .8rem 0 }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
-th, td { padding: .15rem .7rem; text-align: right }
+th, td { padding: .15rem .55rem; font-size: .9rem; text-align: right }
 th:first-child, td:first-child { text-align: left }
 tbody tr:nth-child(odd) { background: #f6f7f9 }
 dl { display: grid; grid-template-columns: fit-content(40%) 1fr; gap: .1rem 1.5rem; margin: 0 }
@@ -47,8 +48,11 @@ class Page:
         self.parts.append(element("pre", text))
 
     def advice(self, lines: list[str]) -> None:
-        if lines:
-            self.parts += ["<aside>", *(element("p", line) for line in lines), "</aside>"]
+        """An opening, and then our own list in Markdown, as the terminal shows it."""
+        for opening in lines[:1]:
+            items = "".join(element("li", line.removeprefix("- ")) for line in lines[1:])
+            items = re.sub("`(.*?)`", r"<code>\1</code>", items)
+            self.parts.append(f"<aside>{element('p', opening)}<ul>{items}</ul></aside>")
 
     def facts(self, heading: str, facts: Mapping[Any, Any]) -> None:
         if facts:

@@ -74,7 +74,7 @@ def add_animation(page: Page, recording: Path) -> None:
         frames, recorded = read_frames(recording, MOST_FRAMES, FRAME_SIDE)
         page.heading("Animation")
         page.image(as_gif(frames, FRAME_MILLISECONDS), "gif", "The recording")
-        page.paragraphs([f"{len(frames):,} of {recorded:,} rounds. `pdes play` shows more."])
+        page.paragraphs([f"{len(frames):,} of {recorded:,} rounds, from {recording.name}."])
 
 
 def add_activity(page: Page, result: Result) -> None:

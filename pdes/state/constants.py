@@ -57,6 +57,7 @@ declared = Registry()  # by the user, with `constant`
 proven = Registry()  # by a walk during this run, which need not be made again
 
 
+@cython.binding(True)  # so that `help` shows its signature
 def constant(value: T) -> T:
     """Promise that `value`, and all that it holds, never changes. Returns `value` itself.
 

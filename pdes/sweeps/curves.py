@@ -14,16 +14,27 @@ MOST_PANELS, MOST_CURVES, MOST_ROWS = 12, 10, 200
 
 
 def write_report(sweep: Sweep, folder: Path, origin: Origin) -> None:
-    page, rows, measures = opening(origin), rows_of(sweep), sweep.measures[:MOST_PANELS]
+    page, rows = opening(origin), rows_of(sweep)
+    measures = [name for name in sweep.measures if varies(samples_of(sweep, name))][:MOST_PANELS]
     if measures:
         page.heading("Curves" if sweep.varied else "Distributions")
         draw = curves if sweep.varied else histograms
         page.chart(draw(sweep, measures), "Each measure, with its confidence interval")
     page.heading("Summary")
     page.table(rows[: MOST_ROWS + 1])
-    is_cut = len(rows) > MOST_ROWS + 1 or len(sweep.measures) > MOST_PANELS
+    is_cut = len(rows) > MOST_ROWS + 1
     page.paragraphs([*notes_on(sweep), *["summary.csv has the rest."] * is_cut])
     page.write(folder)
+
+
+def samples_of(sweep: Sweep, name: str) -> Any:
+    samples = sweep.runs[name].astype(float)
+    return samples[np.isfinite(samples)]
+
+
+def varies(samples: Any) -> bool:
+    """By more than rounding."""
+    return len(samples) > 1 and np.ptp(samples) > 1e-9 * np.abs(samples).max()
 
 
 def curves(sweep: Sweep, measures: list[str]) -> Any:
@@ -60,14 +71,10 @@ def curves(sweep: Sweep, measures: list[str]) -> Any:
 def histograms(sweep: Sweep, measures: list[str]) -> Any:
     figure, all_axes = panels(len(measures))
     for axes, name in zip(all_axes, measures, strict=True):
-        samples = sweep.runs[name].astype(float)
-        samples = samples[np.isfinite(samples)]
-        if len(samples) and np.ptp(samples) > 1e-9 * np.abs(samples).max():
-            axes.hist(samples, bins=30, color=BLUE, alpha=0.5)
+        axes.hist(samples_of(sweep, name), bins=30, color=BLUE, alpha=0.5)
         mean, low, high = (sweep.summary[name + end][0] for end in ("", "_low", "_high"))
-        if np.isfinite(mean):
-            axes.axvline(mean, color="black", linewidth=1)
         if np.isfinite(low):
+            axes.axvline(mean, color="black", linewidth=1)
             axes.axvspan(low, high, color="black", alpha=0.2)
         axes.set(title=literal(name), ylabel="runs")
     return figure

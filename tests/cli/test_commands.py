@@ -1,12 +1,14 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 
 import pytest
 from PIL import Image
 
+from pdes.cli.catalogue import registered
 from pdes.cli.main import main
 
 USER_MODEL = '''
@@ -126,6 +128,31 @@ def test_progress_bar_is_drawn_on_a_terminal_only(tmp_path):
     assert json.loads(out)["events"] == 4
 
 
-def test_import_loads_nothing_heavy():
-    script = "import sys, pdes.cli.main; print({'numba', 'matplotlib', 'PIL'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+def test_import_and_help_load_nothing_heavy():
+    words = [sys.executable, "-X", "importtime", "-m", "pdes", "--help"]
+    lines = subprocess.run(words, capture_output=True, text=True).stderr.splitlines()
+    loaded = {line.split()[-1].partition(".")[0] for line in lines}
+    assert "numpy" in loaded
+    assert not loaded & {"numba", "scipy", "matplotlib", "PIL", "mpi4py"}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [f"run {name}" for name in registered()]
+    + "compare check sweep resume play predict design figures".split(),
+)
+def test_help_explains_each_flag_with_its_default(pdes, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "400")
+    rows = [line for line in pdes(f"{command} --help")[1].splitlines() if line.startswith("│ --")]
+    assert rows
+    assert [
+        row for row in rows if not re.search(r"  [A-Z].*\. .*\[default: |By default", row)
+    ] == []
+
+
+@pytest.mark.parametrize(
+    ("line", "meant"),
+    [("rnu", "run"), ("run explor", "explore"), ("run phold --lookahed 1", "--lookahead")],
+)
+def test_misspelling_gets_a_suggestion(pdes, line, meant):
+    assert f"Did you mean {meant}?" in pdes(line)[2].replace("'", "")
