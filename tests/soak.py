@@ -88,6 +88,8 @@ def main():
         if not agreed:
             failed.append(number)
             print(f"Model {number} DIFFERS ({way})", flush=True)
+        if (number + 1) % 500 == 0:
+            print(f"Up to model {number:,}", flush=True)
     for name, count in counts.items():
         if isinstance(count, int):
             print(f"{name:>20} {count:>12,}")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pdes.errors import InputError
+from pdes.errors import InputError, warn
 from pdes.text import read_limited
 
 MOST_BYTES = 1 << 20
@@ -17,8 +17,12 @@ def read_config(path: Path) -> dict[str, Any]:
     text = read_limited(path, "config file", MOST_BYTES).replace("\xa0", " ")
     try:
         pairs = list(toml_pairs(text) if path.suffix.lower() == ".toml" else ini_pairs(text))
-    except (ValueError, RecursionError, configparser.Error) as error:
+    except RecursionError:
+        raise InputError(f"The config file {path} is nested too deeply.") from None
+    except (ValueError, configparser.Error) as error:
         raise InputError(f"Cannot read the config file {path}: {error}") from None
+    if not pairs:
+        warn(f"The config file {path} has no settings.")
     settings: dict[str, Any] = {}
     for key, value in pairs:
         name = key.strip().lower().replace("-", "_")

@@ -1,6 +1,7 @@
 """Picks the command, and turns each kind of failure into a message and an exit code."""
 
 import inspect
+import io
 import os
 import shlex
 import signal
@@ -59,6 +60,8 @@ Exit codes: 0 done, 1 the model failed or the runs differ, 2 bad input."""
 
 def main(argv: Sequence[str] | None = None) -> int:
     tokens = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a result must not be lost to the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), terminating(), ExitStack() as stack:
         warnings.showwarning = show_warning
         try:

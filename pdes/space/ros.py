@@ -44,7 +44,9 @@ def read_settings(path: Path) -> dict[str, str]:
     text = read_limited(path, "map", MOST_BYTES).replace("\t", " ").replace("\xa0", " ")
     try:
         document: Any = yaml.load(text, yaml.BaseLoader)  # builds only strings, lists and dicts
-    except (yaml.YAMLError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"The map {path} is nested too deeply.") from None
+    except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or type(error).__name__

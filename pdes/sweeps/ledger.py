@@ -64,7 +64,8 @@ class Ledger:
 
     def finish(self) -> list[Row]:
         """The plan's rows in its order. The file keeps those of an earlier grid after them."""
-        planned = {seed: self.rows[seed] for seed in map(self.plan.seed_of, range(self.plan.count))}
+        labels = map(self.plan.label, range(self.plan.count))  # a spreadsheet may have changed them
+        planned = {label["seed"]: self.rows[label["seed"]] | label for label in labels}
         self.rows = planned | self.rows
         self.rewrite()
         return list(planned.values())
@@ -94,6 +95,11 @@ def read_rows(path: Path) -> list[Row]:
     if lines and len(lines[-1]) < len(header):
         lines.pop()
     names = list(map(unescape, header))
+    if lines and "seed" not in names:
+        raise InputError(
+            f"The first line of {path} has no column `seed`. If a spreadsheet saved it, save it "
+            "again with commas, and with the sweep's own header on top."
+        )
     rows = [dict(zip(names, map(read_cell, line), strict=False)) for line in lines]
     for number, (line, row) in enumerate(zip(lines, rows, strict=True), 1):
         if len(line) != len(names) or type(row.get("seed")) is not int:

@@ -1,3 +1,6 @@
+import struct
+import zlib
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -40,6 +43,24 @@ def test_light_is_free_in_any_colour_mode(mode, tmp_path):
     deep = Image.fromarray(GREYS.astype(np.uint16) * 257)
     (deep if mode == "I;16" else Image.fromarray(GREYS).convert(mode)).save(tmp_path / "a.png")
     assert pdes.read_map(tmp_path / "a.png").tolist() == LIGHT
+
+
+def test_interlaced_image_reads_the_same(read):
+    def chunk(kind, data):
+        return len(data).to_bytes(4) + kind + data + zlib.crc32(kind + data).to_bytes(4)
+
+    # Pillow writes none. These are the passes of Adam7 that a 3 x 2 image has pixels in.
+    passes = GREYS[0, :1], GREYS[0, 2:], GREYS[0, 1:2], GREYS[1]
+    header = struct.pack(">IIBBBBB", 3, 2, 8, 0, 0, 0, 1)
+    rows = zlib.compress(b"".join(b"\0" + row.tobytes() for row in passes))
+    chunks = chunk(b"IHDR", header), chunk(b"IDAT", rows), chunk(b"IEND", b"")
+    assert read("a.png", b"\x89PNG\r\n\x1a\n" + b"".join(chunks)) == LIGHT
+
+
+def test_nesting_loads_to_the_stated_depth_and_is_refused_far_beyond(read):
+    assert read("a.yaml", YAML + "notes: " + "[" * 100 + "]" * 100) == read("a.yaml", YAML)
+    with pytest.raises(pdes.InputError, match="nested too deeply"):
+        read("a.yaml", YAML + "notes: " + "[" * 5000 + "]" * 5000)
 
 
 def test_cell_is_free_when_all_its_pixels_are_and_part_cells_are_dropped(read):

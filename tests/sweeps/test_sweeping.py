@@ -1,10 +1,12 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from scipy import stats
 
 import pdes
 from pdes.cli.main import main
-from pdes_models import birth_death
+from pdes_models import birth_death, phold
 
 TEXTS = ["=1+1", "12", "", "True", "two\nlines", "'é"]
 
@@ -127,3 +129,14 @@ def test_folder_of_another_sweep_is_refused_and_kept(tmp_path, change):
 def test_command_line_outcomes(capsys, flags, code, words):
     assert main(["sweep", "birth-death", *flags.split()]) == code
     assert words in "".join(capsys.readouterr())
+
+
+def test_folder_of_format_1_goes_on_and_repeats_no_run(tmp_path):
+    shutil.copytree(Path(__file__).parent / "version-1", tmp_path, dirs_exist_ok=True)
+    made, grid = [], {"remote": [0.25, 0.5]}
+    options = {"parameters": {"lps": 4}, "until": 2, "progress": lambda done, _: made.append(done)}
+    continued = pdes.sweep(phold.build, grid, 3, out=tmp_path, **options)
+    assert min(made) > 4
+    assert list(continued.runs["digest"]) == list(
+        pdes.sweep(phold.build, grid, 3, **options).runs["digest"]
+    )
