@@ -9,6 +9,7 @@ from benchmarks import (
     footprint,
     headline,
     projection,
+    ranks,
     replications,
     report,
     swarms,
@@ -27,6 +28,8 @@ BENCHMARKS = {
     "scale": footprint.scale,
     "memory": footprint.memory,
     "projection": projection.projection,
+    "mpi": ranks.ranks,
+    "cluster": projection.cluster,
     "sweep": replications.replications,
     "swarms": swarms.swarms,
     "sizes": swarms.sizes,
@@ -43,6 +46,15 @@ def parse() -> argparse.Namespace:
     add("--length", type=float, default=1.0, help="scales the runs of the event models")
     add("--peer", help="the command of a PHOLD program, with {threads} and {until} in it")
     add("--peer-name", default="peer", help="what the tables call that program")
+    add(
+        "--mpi-peer",
+        dest="mpi_peers",
+        nargs=2,
+        metavar=("NAME", "COMMAND"),
+        action="append",
+        default=[],
+        help="a PHOLD program on MPI, whose {threads} are its ranks",
+    )
     add("--swarm-peer", help="the same for a program that runs `allocation` from one home cell")
     add("--swarm-peer-name", default="peer")
     add(

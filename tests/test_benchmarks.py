@@ -43,6 +43,9 @@ def test_cost_model_recovers_the_costs_behind_its_measurements():
     model = CostModel(loads)
     assert model.weights == pytest.approx([1.1, 200, 300])
     assert model.speedup(loads[2], 8) == pytest.approx(8000 / (1300 + 300 * 7 / 8))
+    # Packets add 5% for each peer, and a second's latency leaves only the chains of hops.
+    assert model.on_cluster(loads[2], 8, 0) == pytest.approx(model.speedup(loads[2], 8) / 1.35)
+    assert model.on_cluster(loads[2], 8, 1e9) == pytest.approx(16384e3 / 1e9, rel=1e-3)
 
 
 def test_table_replaces_only_its_own_part_of_the_page(tmp_path):

@@ -46,7 +46,9 @@ def read_preferences(path: Path | str) -> Preferences:
             if not 1 <= len(people) <= MOST_PAIRS:
                 raise ValueError(f"it must have 1 to {MOST_PAIRS:,} {side}s, not {len(people):,}")
         choices, orders = numbered(proposers, reviewers), numbered(reviewers, proposers)
-    except (ValueError, RecursionError, csv.Error) as error:
+    except RecursionError:
+        raise pdes.InputError(f"The preferences in {path} are nested too deeply.") from None
+    except (ValueError, csv.Error) as error:
         raise pdes.InputError(f"Cannot use the preferences in {path}: {error}.") from None
     names = (tuple(tidy(name) for name, _ in side) for side in (proposers, reviewers))
     return Preferences(next(names), next(names), choices, np.argsort(orders).astype(np.int16))

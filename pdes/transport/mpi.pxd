@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 
 from pdes.transport.channels cimport Buffer, Transport
 
@@ -13,8 +13,7 @@ cdef enum Content:
 cdef struct Packet:
     double clock
     int64_t taken       # the packets of mail that the sender has had from the receiver
-    int32_t sender
-    int32_t content
+    int64_t content
     int64_t size
 
 @cython.final
@@ -25,6 +24,8 @@ cdef class Link:
     cdef Buffer post_out
     cdef Buffer post_in
     cdef object requests
+    cdef object receiving
+    cdef bytearray room
     cdef double clock
     cdef double told_clock
     cdef double told_at
@@ -39,15 +40,17 @@ cdef class Link:
 cdef class MpiTransport(Transport):
     cdef list links
     cdef dict by_peer
+    cdef list receives
     cdef object isend
-    cdef object receiving
-    cdef bytearray room
+    cdef object testsome
     cdef double clock
     cdef double quiet_seconds
     cdef bint is_closing
+    cdef bint is_aborted
     cdef readonly int64_t bytes_sent
     cdef int send(self, Link link, int content, Buffer source, double now) except -1
-    cdef int receive(self) except -1
+    cdef bint receive_all(self) except -1
+    cdef int receive(self, Link link) except -1
     cpdef exchange(self)
     cpdef bint drained(self) except -1
     cpdef publish(self, double clock)

@@ -28,8 +28,13 @@ class Aborted(Exception):
 
 
 class Link:
-    def __init__(self, peer: int, outbox: Buffer, inbox: Buffer) -> None:
+    """Each has a receive of its own: with MPICH over UCX and TCP, one from any source stalls."""
+
+    def __init__(self, comm: Any, peer: int, outbox: Buffer, inbox: Buffer) -> None:
         self.peer, self.outbox, self.inbox = peer, outbox, inbox
+        self.room = bytearray(cython.sizeof(Packet) + PACKET_BYTES)
+        self.receiving = comm.Recv_init(self.room, peer, STREAM)
+        self.receiving.Start()
         self.post_out, self.post_in = Buffer(), Buffer()
         self.requests: Any = deque()
         self.clock = self.told_clock = self.told_at = 0.0
@@ -46,18 +51,17 @@ class MpiTransport(Transport):
     def __init__(self, team: Any) -> None:
         Transport.__init__(self, team.rank, team.size)
         self.crowded, self.batch_seconds = team.is_crowded(), BATCH_SECONDS
-        self.links = [Link(peer, self.outboxes[peer], self.inboxes[peer]) for peer in team.peers]
+        self.links = [Link(team.comm, x, self.outboxes[x], self.inboxes[x]) for x in team.peers]
         self.by_peer = dict(zip(team.peers, self.links, strict=True))
-        self.isend = team.comm.Isend
-        self.room = bytearray(cython.sizeof(Packet) + PACKET_BYTES)
-        self.receiving = team.comm.Recv_init(self.room, team.mpi.ANY_SOURCE, STREAM)
-        self.receiving.Start()
-        self.clock, self.is_closing, self.bytes_sent = 0.0, False, 0
+        self.receives = [cython.cast(Link, link).receiving for link in self.links]
+        self.isend, self.testsome = team.comm.Isend, team.mpi.Request.Testsome
+        self.clock, self.bytes_sent = 0.0, 0
+        self.is_closing = self.is_aborted = False
         self.quiet_seconds = BATCH_SECONDS * team.size  # before a packet with no bytes is worth it
 
     def exchange(self) -> None:
-        while self.receiving.Test():
-            self.receive()
+        while self.receive_all():
+            pass
         now = wall_time()
         link: Link
         for link in self.links:
@@ -74,7 +78,7 @@ class MpiTransport(Transport):
         size: int64_t = min(source.end - source.start, PACKET_BYTES)
         data: bytes = PyBytes_FromStringAndSize(cython.NULL, cython.sizeof(Packet) + size)
         packet = cython.cast(cython.pointer[Packet], cython.cast(cython.p_char, data))
-        packet[0] = Packet(self.clock, link.taken, self.rank, content, size)
+        packet[0] = Packet(self.clock, link.taken, content, size)
         if size:
             memcpy(packet + 1, source.data + source.start, size)
         source.start += size
@@ -83,9 +87,17 @@ class MpiTransport(Transport):
         link.requests.append(self.isend(data, link.peer, STREAM))
         return 0
 
-    def receive(self) -> int:
-        packet = cython.cast(cython.pointer[Packet], cython.cast(cython.p_char, self.room))
-        link: Link = self.by_peer[packet.sender]
+    def receive_all(self) -> bool:
+        """Take a packet from each peer that has one. Returns whether any had."""
+        ready = self.testsome(self.receives) or ()
+        for index in ready:
+            self.receive(self.links[index])
+        if self.is_aborted and not self.is_closing:
+            raise Aborted
+        return bool(ready)
+
+    def receive(self, link: Link) -> int:
+        packet = cython.cast(cython.pointer[Packet], cython.cast(cython.p_char, link.room))
         content = packet.content
         link.clock, link.acknowledged = packet.clock, packet.taken
         link.has_left |= content in (Content.GOODBYE, Content.ABORT)
@@ -93,9 +105,8 @@ class MpiTransport(Transport):
             target = link.inbox if content == Content.MAIL else link.post_in
             memcpy(target.extend(packet.size), packet + 1, packet.size)
             link.taken += content == Content.MAIL
-        self.receiving.Start()
-        if content == Content.ABORT and not self.is_closing:
-            raise Aborted
+        self.is_aborted |= content == Content.ABORT
+        link.receiving.Start()
         return 0
 
     def drained(self) -> bool:
@@ -155,12 +166,11 @@ class MpiTransport(Transport):
             self.send(link, Content.ABORT if has_failed else Content.GOODBYE, NOTHING, began)
         for link in self.links:
             while link.requests or not link.has_left:
-                if self.receiving.Test():
-                    self.receive()
-                elif link.requests and link.requests[0].Test():
+                if link.requests and link.requests[0].Test():
                     link.requests.popleft()
-                else:
+                elif not self.receive_all():
                     self.rest(wall_time() - began)
-        self.receiving.Cancel()
-        self.receiving.Wait()
-        self.receiving.Free()
+        for receiving in self.receives:
+            receiving.Cancel()
+            receiving.Wait()
+            receiving.Free()

@@ -2,13 +2,16 @@
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 
 import pytest
 
 import pdes
-from pdes_models import explore
+from pdes_models import explore, phold
+from tests.cluster.conftest import ROOT
 
 FAULTY = """
 import pdes
@@ -61,6 +64,20 @@ def test_error_on_one_rank_ends_all_with_one_message(mpiexec, tmp_path, line):
     done = mpiexec(3, *line.format(tmp_path / "faulty.py").split())
     assert done.returncode == 1
     assert done.stderr.count("AssertionError: a fault on the last rank") == 1
+
+
+@pytest.mark.skipif(
+    os.getuid() != 0 or not (shutil.which("ip") and os.path.exists("/dev/net/tun")),
+    reason="Network namespaces need root, iproute2 and TUN.",
+)
+def test_ranks_agree_over_tcp_with_a_delay():
+    run = [sys.executable, *"-m pdes run phold --until 5 --mpi --json".split()]
+    environment = {**os.environ, "MPIEXEC_TIMEOUT": "60"}
+    words = [sys.executable, "-m", "benchmarks.wire", *run]
+    done = subprocess.run(words, env=environment, cwd=ROOT, capture_output=True, text=True)
+    printed, carried = json.loads(done.stdout), int(re.sub(r"\D", "", done.stderr))
+    assert printed["digest"] == pdes.run(phold.build(), 5).digest
+    assert carried > printed["stats"]["bytes_sent"] > 100_000
 
 
 def test_launcher_of_another_mpi_is_detected():
