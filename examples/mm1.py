@@ -42,6 +42,8 @@ class Server:
 
 
 def summary(result: pdes.Result) -> dict[str, float]:
+    if "customers" not in result.tables:  # nobody has left yet
+        return {}
     server, customers = result.states[0], result.tables["customers"]
     return {
         "time_in_system": customers["stay"].mean(),

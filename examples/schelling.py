@@ -59,10 +59,7 @@ class Household:
             ctx.move(self.target)
 
 
-@dataclass
 class Census:
-    side: int
-
     def count(self, ctx: pdes.RoundContext) -> None:
         households = ctx.columns(Household)
         similarity, happy = households["similarity"].mean(), households["happy"].mean()
@@ -78,10 +75,12 @@ def draw(side: int, households: Mapping[str, NDArray[np.int64]]) -> NDArray[np.u
 
 
 def frame(ctx: pdes.RoundContext) -> NDArray[np.uint8]:
-    return draw(ctx.observer.side, ctx.columns(Household))
+    return draw(ctx.space.width, ctx.columns(Household))
 
 
 def summary(result: pdes.Result) -> dict[str, float]:
+    if "census" not in result.tables:  # no round ran
+        return {}
     census = result.tables["census"]
     return {
         "first_similarity": census["similarity"][0],
@@ -93,7 +92,7 @@ def summary(result: pdes.Result) -> dict[str, float]:
 def picture(result: pdes.Result) -> Figure:
     census, figure = result.tables["census"], Figure(figsize=(9, 4), layout="constrained")
     town, curves = figure.subplots(1, 2)
-    town.imshow(draw(result.observer.side, result.columns[Household]))
+    town.imshow(draw(result.space.width, result.columns[Household]))
     town.set_axis_off()
     curves.plot(census["time"], census["similarity"], label="neighbours of the same group")
     curves.plot(census["time"], census["happy"], label="happy households")
@@ -102,14 +101,13 @@ def picture(result: pdes.Result) -> Figure:
     return figure
 
 
-def build(side: int = 40, density: float = 0.8, wanted: float = 0.5, seed: int = 0) -> pdes.World:
+def build(side: int = 40, density: float = 0.8, wanted: float = 0.5) -> pdes.World:
     """Schelling's segregation. It runs until every household is happy, or for 200 rounds.
 
     Args:
         side: The cells along each side of the torus.
         density: The share of cells that hold a household.
         wanted: The least share of its neighbours that a household wants from its own group.
-        seed: Draws the first homes. The command line passes the run's seed.
     """
     if side < 3:
         raise pdes.InputError(f"side must be 3 or more, not {side}")
@@ -121,13 +119,13 @@ def build(side: int = 40, density: float = 0.8, wanted: float = 0.5, seed: int =
         pdes.Torus(side, side, diagonal=True),
         [Household.look, Census.count, Household.ask, Household.move],
         cell=House(),
-        observer=Census(side),
+        observer=Census(),
         until=200,
         summary=summary,
         picture=picture,
         frame=frame,
     )
     count = round(density * side**2)
-    homes = np.random.default_rng(seed).choice(side**2, count, replace=False)
-    world.add(Household(wanted), count, at=homes, group=np.arange(count) % 2)
+    world.scatter(Household(wanted, group=0), count - count // 2, distinct=True)
+    world.scatter(Household(wanted, group=1), count // 2, distinct=True)
     return world

@@ -62,8 +62,13 @@ class Elsewhere:
         return "<on rank 0>"
 
 
-def shared_result(team: Any, result: Result | None) -> Result:
+def shared_result(options: Options, result: Result | None) -> Result:
     """Rank 0's own, and on the others all but its bulk."""
-    names = [field.name for field in fields(Result) if field.name not in (*BULKY, "_picture")]
+    team, space = options.team, getattr(options.model, "space", None)
+    names = [
+        field.name for field in fields(Result) if field.name not in (*BULKY, "space", "_picture")
+    ]
     data = team.from_root(result and team.codec.dumps({x: getattr(result, x) for x in names}))
-    return result or Result(**team.codec.loads(data) | dict.fromkeys(BULKY, Elsewhere()))
+    return result or Result(
+        **team.codec.loads(data) | dict.fromkeys(BULKY, Elsewhere()), space=space
+    )

@@ -28,11 +28,6 @@ class Terminated(SystemExit):
         super().__init__(code)
 
 
-def locate(error: Any, lp: int, kind: str, time: float, handler: str) -> None:
-    """Note on `error` which event raised it."""
-    error.add_note(f"In LP {lp} ({kind}) at time {time!r}, handler {handler}")
-
-
 def warn(message: str) -> None:
     """A warning that points at the user's line."""
     frames = traceback.walk_stack(inspect.currentframe())
@@ -43,7 +38,8 @@ def warn(message: str) -> None:
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
     """`value` as an int, or an `InputError` that names the option."""
-    if not isinstance(value, Integral) or int(value) < least or (most and int(value) > most):
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_whole or int(value) < least or (most and int(value) > most):
         span = f"from {least} to {most:,}" if most else f"{least} or more"
         raise InputError(f"{name} must be a whole number, {span}, not {value!r}.")
     return int(value)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Self
 
-from pdes.errors import ModelError, whole_number
+from pdes.errors import InputError, ModelError, whole_number
 
 if TYPE_CHECKING:
     from pdes.result import Result
@@ -31,6 +31,8 @@ class Model:
         self._make: Callable[[int], Any] | None = None
         self._made = 0  # the first ids are lazy, and the rest are in `_added`
         self._added: list[Any] = []
+        if not isinstance(lps, Iterable):
+            raise InputError(f"A model takes a list of LPs, as in Model([{type(lps).__name__}()]).")
         for lp in lps:
             self.add(lp)
 

@@ -50,7 +50,10 @@ def settle(
     team: Any = None,
 ) -> Options:
     if not isinstance(model, Model | World):
-        raise InputError(f"Expected a pdes.Model or a pdes.World, not a {type(model).__name__}.")
+        hint = " Call it, and pass what it returns." * callable(model)
+        raise InputError(
+            f"Expected a pdes.Model or a pdes.World, not a {type(model).__name__}.{hint}"
+        )
     until = next(horizon for horizon in (until, model.until, math.inf) if horizon is not None)
     workers = whole_number("workers", workers, 1, MOST_WORKERS)
     parallel = parallel_engine(model)

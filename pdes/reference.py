@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from sortedcontainers import SortedDict
 
-from pdes.errors import locate
+from pdes.hints import locate
 from pdes.job import Job, Outcome
 from pdes.kernel import rules
 from pdes.kernel.cut import pack_streams, unpack_streams

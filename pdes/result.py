@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
@@ -83,6 +84,8 @@ class Result:
     """For a world's cells and each class of its agents, every field as an array."""
     observer: Any = field(repr=False)
     """A world's final observer."""
+    space: Any = field(repr=False)
+    """A world's space."""
     trails: Any = field(repr=False)
     """A world's trails as its last round left them, if it has any."""
     tables: Mapping[str, dict[str, NDArray[Any]]] = field(repr=False)
@@ -107,7 +110,7 @@ class Result:
     """The wall time of the run, without compilation or the summary."""
     _activity: Activity = field(default=Activity(), repr=False)
     _timeline: Sequence[tuple[float, float]] = field(default=(), repr=False)
-    _is_world: bool = field(default=False, repr=False)
+    _out: Path | None = field(default=None, repr=False)
     _picture: Any = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
@@ -122,11 +125,12 @@ def label_of(engine: str, workers: int) -> str:
 def facts_of(result: Result) -> dict[str, str]:
     """How a run went, in words."""
     horizon, stats = f"reached the horizon, {result.until:g}", result.stats
-    if result._is_world:
+    if result.space is not None:
         why = {"exhausted": "no agent was active", "stopped": "the model called stop"}
         count, end = f"{result.events:,} agent-steps", f"after {result.time:,.0f} rounds"
     else:
-        why = {"exhausted": "no event was left", "stopped": "a handler called stop"}
+        empty = "no event was left" if result.events else "no LP has a method start(self, ctx)"
+        why = {"exhausted": empty, "stopped": "a handler called stop"}
         count, end = f"{result.events:,}", f"at time {result.time:,.6g}"
     facts = {
         "engine": label_of(result.engine, result.workers),

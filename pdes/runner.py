@@ -101,8 +101,8 @@ SILENT = Outputs()
 
 def reported(options: Options, outputs: Outputs) -> Result:
     result = complete(options, outputs)
-    if outputs.out is not None and options.is_root:
-        write_report(result, Path(outputs.out), outputs.record, options.compiled)
+    if result._out and options.is_root:
+        write_report(result, result._out, outputs.record, options.compiled)
     return result
 
 
@@ -117,12 +117,18 @@ def complete(options: Options, outputs: Outputs = SILENT) -> Result:
     result = execute(
         options, outputs if options.is_root else replace(outputs, out=None, progress=False)
     )
-    return shared_result(options.team, result and summarise(options.model, result))
+    return shared_result(options, result and summarise(options.model, result))
 
 
 def summarise(model: Model | World, result: Result) -> Result:
     if model.summary:
-        summary = model.summary(result)
+        try:
+            summary = model.summary(result)
+        except Exception as error:
+            error.add_note(
+                f"In the summary, after {result.events:,} events: digest {result.digest}"
+            )
+            raise
         if not isinstance(summary, Mapping):
             raise ModelError(f"A model's summary must return a dict, not {type(summary).__name__}.")
         result.summary = dict(summary)
@@ -166,6 +172,7 @@ def execute(
         states=outcome.states,
         columns=outcome.columns,
         observer=outcome.observer,
+        space=getattr(options.model, "space", None),
         trails=outcome.trails,
         tables=tables,
         events=outcome.events,
@@ -181,7 +188,7 @@ def execute(
         seconds=time.perf_counter() - job.began,
         _activity=outcome.activity,
         _timeline=timeline.since(job.began, outcome.time),
-        _is_world=isinstance(options.model, World),
+        _out=sink.folder,
         _picture=options.model.picture,
     )
 

@@ -71,7 +71,7 @@ def test_the_epidemic_dies_out_below_its_threshold_and_spreads_above_it():
 
 
 def test_households_come_to_live_among_their_own_group():
-    result = pdes.run(load("schelling")["build"](side=20, seed=1), seed=1)
+    result = pdes.run(load("schelling")["build"](side=20), seed=1)
     assert result.summary["first_similarity"] == pytest.approx(0.5, abs=0.05)
     assert result.summary["similarity"] > 0.8
     assert result.summary["happy"] == 1
@@ -79,7 +79,7 @@ def test_households_come_to_live_among_their_own_group():
 
 def test_no_two_households_ever_share_a_cell():
     example = load("schelling")
-    world = example["build"](side=20, density=0.9, wanted=0.8, seed=1)  # many ask for few cells
+    world = example["build"](side=20, density=0.9, wanted=0.8)  # many ask for few cells
     before = None
     for rounds in range(1, 21):
         cells = pdes.run(world, until=rounds, seed=1).columns[example["Household"]]["cell"]
@@ -116,3 +116,8 @@ def test_an_example_gives_one_digest_on_one_and_two_workers_and_draws_its_pictur
 def test_an_example_refuses_a_bad_parameter(name, parameter, value):
     with pytest.raises(pdes.InputError, match=str(value)):
         load(name)["build"](**{parameter: value})
+
+
+def test_epidemic_with_no_contacts_compiles_to_the_same_result():
+    model = load("epidemic")["build"](people=20, contacts=0)
+    assert pdes.run(model, compiled=True).digest == pdes.run(model).digest

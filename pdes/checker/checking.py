@@ -2,6 +2,7 @@
 
 import traceback
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from pdes.checker.findings import Cause, Check, Finding
@@ -109,7 +110,10 @@ class Search:
         message = str(error)
         if not isinstance(error, ModelError):
             line = traceback.extract_tb(error.__traceback__)[-1]
-            message = f"it raises {error!r}, at line {line.lineno} of {line.filename}."
+            is_own = line.filename.startswith((str(Path(__file__).parents[1]), "pdes/"))
+            where = "" if is_own else f", at line {line.lineno} of {line.filename}"
+            hints = getattr(error, "__notes__", [])[1:]
+            message = " ".join([f"it raises {error!r}{where}.", *hints])
         self.findings[error] = Finding(
             cause, handler, getattr(error, "_path", ""), lp, time, message
         )

@@ -38,8 +38,9 @@ class Check:
         return not self.findings
 
     def __str__(self) -> str:
+        checked = f"{self.events:,} event{'s' * (self.events != 1)}"
         if self.ok:
-            return f"No fault found in {self.events:,} events."
+            return f"No fault found in {checked}."
         count = f"{len(self.findings)} fault{'s' * (len(self.findings) > 1)}"
         faults = ["- " + str(finding).replace("\n", "\n  ") for finding in self.findings]
-        return "\n".join([f"{count} found in {self.events:,} events:", *faults])
+        return "\n".join([f"{count} found in {checked}:", *faults])

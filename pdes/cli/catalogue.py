@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -20,13 +19,12 @@ GROUP = "pdes.models"
 
 @dataclass
 class Subject:
-    """The model that a command is about. It is built when it is first needed."""
+    """The model that a command is about, not yet built."""
 
     name: str
     build: Build
     arguments: dict[str, Any]
 
-    @cached_property
     def model(self) -> Model | World:
         model = self.build(**self.arguments)
         if not isinstance(model, Model | World):
@@ -50,7 +48,7 @@ def find_build(name: str) -> Build:
         return load_file(Path(name))
     names = registered()
     if name not in names:
-        hint = did_you_mean(name.lower(), names)
+        hint = did_you_mean(name.lower(), [f"{name}.py"] if Path(f"{name}.py").is_file() else names)
         raise InputError(
             f"There is no model {name!r}.{hint} Give one of {', '.join(names)}, or a file.py."
         )

@@ -28,7 +28,15 @@ from pdes.cli.options import (
     Until,
     Workers,
 )
-from pdes.cli.printing import announce, as_json, as_object, as_text, listing, prints_aside
+from pdes.cli.printing import (
+    announce,
+    as_json,
+    as_object,
+    as_text,
+    listing,
+    prints_aside,
+    summary_lines,
+)
 from pdes.errors import InputError
 from pdes.options import MAX_DEPTH
 
@@ -55,7 +63,7 @@ def run(
     recording = recording_path(subject, out, record_prefix) if record else None
     with prints_aside(json):
         result = pdes.run(
-            subject.model,
+            subject.model(),
             until,
             seed=seed,
             workers=workers,
@@ -112,7 +120,7 @@ def resume(
             max_depth=max_depth,
         )
     print(as_json(as_object(path, result)) if json else as_text(path, result))
-    announce(out)
+    announce(result._out)
     return 0
 
 
@@ -129,7 +137,7 @@ def check(
     """Do, undo and redo each event, and name whatever would make runs differ."""
     with prints_aside(json):
         verdict = pdes.check(
-            subject.model, until, seed=seed, compiled=compiled, max_depth=max_depth
+            subject.model(), until, seed=seed, compiled=compiled, max_depth=max_depth
         )
     found = {"model": subject.name, "ok": verdict.ok, **dataclasses.asdict(verdict)}
     print(as_json(found) if json else verdict)
@@ -163,7 +171,7 @@ def compare(
     recording = recording_path(subject, out, record_prefix) if record else None
     with prints_aside(json):
         comparison = pdes.compare(
-            subject.model,
+            subject.model(),
             until,
             workers=counts,
             seed=seed,
@@ -193,7 +201,7 @@ def compare(
         }
         print(as_json(verdict))
     else:
-        print("\n".join([str(comparison), *listing(first.summary)]))
+        print("\n".join([str(comparison), *summary_lines(first)]))
     announce(out, recording)
     return 0 if comparison.ok else 1
 
@@ -254,7 +262,7 @@ def sweep(
         print(as_json({"model": subject.name, "seed": seed, **counts, "summary": points}))
     else:
         print(runs)
-    announce(out, out and out / "runs.csv")
+    announce(out, *(out and out / name for name in ("runs.csv", "summary.csv")))
     return 1 if errors else 0
 
 

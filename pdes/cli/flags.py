@@ -71,9 +71,13 @@ def parse(
 ) -> Parsed | None:
     """Returns None if help was asked for and shown.
 
-    A model parameter that is named like an option, such as `seed`, gets the option's value.
+    A model parameter named `seed` or `until` gets that option's value.
     """
     options, model = options_of(command), parameters_of(build) if build else {}
+    for name in sorted(model.keys() & options.keys() - {"seed", "until"}):
+        raise InputError(
+            f"The parameter {name} of build has the name of the option {flag(name)}. Rename it."
+        )
     if "vary" in options:  # which may give a parameter that has no default
         model = {
             x: p.replace(default=None) if p.default is p.empty else p for x, p in model.items()

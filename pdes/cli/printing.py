@@ -52,9 +52,12 @@ def jsonable(value: Any) -> Any:
 
 
 def as_text(name: str, result: Result) -> str:
-    summary = ["summary", *listing(result.summary)] if result.summary else []
-    lines = [f"{name}, seed {result.seed}", *listing(facts_of(result)), *summary]
+    lines = [f"{name}, seed {result.seed}", *listing(facts_of(result)), *summary_lines(result)]
     return "\n".join([*lines, *why_slower(result)])
+
+
+def summary_lines(result: Result) -> list[str]:
+    return ["summary", *listing(result.summary)] if result.summary else []
 
 
 def listing(facts: dict[str, Any]) -> list[str]:

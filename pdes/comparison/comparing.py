@@ -88,7 +88,7 @@ def run_all(runs: list[Options], outputs: Outputs) -> list[Result]:
 def compare_on_ranks(baselines: list[Options], spread: Options, outputs: Outputs) -> Comparison:
     """Rank 0 runs the baselines while the others wait."""
     own = run_all(baselines, outputs) if spread.is_root else [None] * len(baselines)
-    results = [shared_result(spread.team, result) for result in own]
+    results = [shared_result(spread, result) for result in own]
     with silence():
         return Comparison([*results, complete(spread, Outputs(progress=outputs.progress))], None)
 

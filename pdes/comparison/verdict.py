@@ -10,6 +10,8 @@ from pdes.report.origin import python_call
 from pdes.result import Result, label_of
 from pdes.text import aligned, as_html
 
+LONG = 10  # seconds
+SLOW_REFERENCE = "To leave out the slow reference engine: --no-reference, or reference=False."
 RULE = (
     "A handler must depend only on its LP, its arguments and ctx. `pdes check` looks for the "
     "random module, the clock, global or class variables that change, and iteration over a set."
@@ -70,15 +72,17 @@ def rows(comparison: Comparison) -> list[list[str]]:
 
 def verdict(comparison: Comparison) -> list[str]:
     if comparison.ok:
-        return [f"All runs agree: digest {comparison.results[0].digest}"]
+        first = comparison.results[0]
+        is_slow = first.engine == "reference" and first.seconds > LONG
+        return [f"All runs agree: digest {first.digest}", *[SLOW_REFERENCE] * is_slow]
     found = comparison.divergence or "No first differing event was found."
     return [f"The runs DIFFER. {found}", RULE]
 
 
 def advice(comparison: Comparison) -> list[str]:
     """On the first run that more workers made slower."""
-    seconds = baseline(comparison).seconds
-    return next(filter(None, (why_slower(run, seconds) for run in comparison.results)), [])
+    seconds, runs = baseline(comparison).seconds, comparison.results if comparison.ok else []
+    return next(filter(None, (why_slower(run, seconds) for run in runs)), [])
 
 
 def write_report(comparison: Comparison, folder: Path, recording: Any) -> None:

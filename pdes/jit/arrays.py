@@ -16,7 +16,8 @@ def length(value: Value) -> Value:
             return Value(INT, (value.words[1],))
         case Group(items, None):
             return Value(INT, (str(len(items)),))
-    raise Refusal(f"{describe(value.type)} has no length or items in compiled code")
+    hint = ": loop over it, or count agents with ctx.crowd" * ("generator" in describe(value.type))
+    raise Refusal(f"{describe(value.type)} has no length or items in compiled code{hint}")
 
 
 def position(out: Writer, index: Value, size: Value) -> str:

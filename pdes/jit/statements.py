@@ -1,6 +1,7 @@
 """Translates statements."""
 
 import ast
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -44,9 +45,12 @@ class Statements(Expressions):
                 if self.trusted:
                     raise
                 line = text_of(self.function).split("\n")[node.lineno - 1].strip()
+                why = str(refusal) + "." * (not str(refusal).endswith((".", "?")))
+                way_out = f"\nIf the line is right as plain Python, {self.unit.fallback}."
+                if re.search(r"\brandom\.\w", line):
+                    way_out = "\nDraw from ctx.rng, or runs will differ."
                 raise ModelError(
-                    f"Cannot compile {code.co_qualname}: {refusal}.\n  {out.where}\n"
-                    f"    {line}\nChange that line, or {self.unit.fallback}."
+                    f"Cannot compile {code.co_qualname}: {why}\n  {out.where}\n    {line}{way_out}"
                 ) from None
         out.where, out.trusted = outer
 
@@ -173,6 +177,8 @@ class Statements(Expressions):
                 return self.generator_loop(target, call, counted, body)
             items = self.out.held(items)
             bounds = arrays.length(items).code
+            if bounds == "0":  # an empty tuple, whose items have no type
+                return None
         self.begin_turns()
         with self.out.loop(f"for {counter.code} in range({bounds}):") as loop:
             if self.unit.counts_for_loops:

@@ -42,7 +42,7 @@ class Unit:
 
     scope: type[Statements] = Statements
     decorator = "helper"
-    fallback = "run without compiled=True"
+    fallback = "leave out compiled=True, or --compiled"
     counts_for_loops = True  # a speculative one may be all but endless
 
     @staticmethod

@@ -17,7 +17,7 @@ from cython.cimports.pdes.primitives.memory import aligned, allocate
 from cython.cimports.pdes.state.copier import Copier
 from cython.cimports.pdes.state.hashing import hash_value
 
-from pdes.errors import locate
+from pdes.hints import locate
 from pdes.kernel.rules import most_growth
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable

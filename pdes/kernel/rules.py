@@ -37,7 +37,10 @@ def whole(value: Any) -> int64_t:
 def lp_id(value: object, count: int64_t) -> int32_t:
     lp = whole(value)
     if not 0 <= lp < count:
-        raise ModelError(f"There is no LP {value!r}: ids are the integers from 0 to {count - 1}.")
+        hint = " Name an LP by its id, such as ctx.id." if lp == INT64_MIN else ""
+        raise ModelError(
+            f"There is no LP {value!r}: ids are the integers from 0 to {count - 1}.{hint}"
+        )
     return lp
 
 

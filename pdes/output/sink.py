@@ -10,7 +10,8 @@ import cython
 from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
-from pdes.errors import ModelError, locate
+from pdes.errors import ModelError
+from pdes.hints import locate
 from pdes.kernel.items import Step, Text
 from pdes.output.tables import Tables, new_store, restored_store
 

@@ -21,7 +21,7 @@ def why_slower(result: Result, sequential: float | None = None) -> list[str]:
     else:
         ratio = result.seconds / sequential
         opening = f"{result.workers} workers took {ratio:.2f} times as long as one."
-        if sequential < SHORT and not result._is_world:
+        if sequential < SHORT and result.space is None:
             causes.insert(0, too_short(sequential))
         causes = causes or [too_cheap(result, sequential)]
     return [opening, *(f"- {cause}" for cause in causes[:MOST_CAUSES])] if causes else []
@@ -30,10 +30,8 @@ def why_slower(result: Result, sequential: float | None = None) -> list[str]:
 def find_causes(result: Result) -> Iterator[str]:
     if any(load.is_crowded for load in result._activity.loads):
         yield "There are more workers than cores, so they take turns. Use fewer."
-    elif result._is_world:
-        yield from round_causes(result)
-    if not result._is_world:
-        yield from event_causes(result)
+    else:
+        yield from event_causes(result) if result.space is None else round_causes(result)
 
 
 def event_causes(result: Result) -> Iterator[str]:
@@ -54,7 +52,7 @@ def event_causes(result: Result) -> Iterator[str]:
             f"Each event saved {stats.snapshots / events:.1f} states, since `ctx.states` saves the "
             "LPs that it touches. Keep those small, and wrap what never changes in `pdes.constant`."
         )
-    if stats.idle > 0.25 and not any(load.is_crowded for load in activity.loads):
+    if stats.idle > 0.25:
         yield waiting(result)
 
 
@@ -92,7 +90,7 @@ def too_short(seconds: float) -> str:
 
 def too_cheap(result: Result, seconds: float) -> str:
     microseconds = 1e6 * seconds / max(1, result.events)
-    if result._is_world:
+    if result.space is not None:
         return (
             f"A round takes only {1e3 * seconds / max(1, result.time):.2g} ms, and sharing it out "
             "costs more than it gains. Use a larger world, or `pdes sweep` for replications."

@@ -6,14 +6,12 @@ The others are written once, in the Python that `pdes.jit` compiles.
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 from numpy.typing import NDArray
 
 from pdes.errors import ModelError
 from pdes.kernel.rng import Rng
-
-T = TypeVar("T")
 
 
 class RoundContext:
@@ -30,7 +28,7 @@ class RoundContext:
     sender: int
     """In a handler or a rule, the id of the agent or cell that sent the call."""
     accepted: bool
-    """Whether this agent's latest claim or proposal was accepted."""
+    """Whether this agent's latest claim or proposal, in any earlier phase, was accepted."""
     rng: Rng
     """Draws that depend only on the seed, the class, the id, and where the run stands."""
     space: Any
@@ -64,7 +62,7 @@ class RoundContext:
         """The number of agents in a cell, by default this one: all, or those of one class."""
         return self._crowd(self.here if cell is None else self._near(cell), kind)
 
-    def agents(self, kind: type[T], cell: Any = None) -> Iterator[T]:
+    def agents(self, kind: type, cell: Any = None) -> Iterator[Any]:
         """The agents of one class in a cell, by id. Each has its fields, an `id` and a `cell`."""
         number = self.here if cell is None else self._near(cell)
         slot = -1
@@ -206,7 +204,7 @@ class RoundContext:
     def _cell(self, number: int) -> Any:
         raise NotImplementedError
 
-    def _agent(self, kind: type[T], slot: int) -> T:
+    def _agent(self, kind: type, slot: int) -> Any:
         raise NotImplementedError
 
     def _number(self, cell: Any) -> int:

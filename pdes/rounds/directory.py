@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pdes.errors import ModelError
+from pdes.hints import explain
 from pdes.rounds.kinds import Kind
 
 CLAIMS, RULE, HANDLER, PHASE = range(4)
@@ -79,6 +80,7 @@ class Directory:
         kind = self.kinds[step.kind]
         who = "the observer" if kind is self.observer else f"{kind.role} {member}"
         error.add_note(f"In {who} ({kind.name}) in round {round}, method {step.name}")
+        explain(error, step.name)
 
     def require(self, step: Step, name: str) -> None:
         """Raise unless `ctx.name` has a meaning in this step."""

@@ -71,6 +71,10 @@ class Kind:
             raise ModelError(f"{self.name}.{name} is a constant, not a field that can change.")
         if name not in self.defaults:
             hint = did_you_mean(name, self.defaults)
+            if name in ("cell", "pos") and self.role == "agent":
+                hint = " Its cell is ctx.here, and ctx.move changes that."
+            elif not hint and self.role == "cell":
+                hint = " For the agents in a cell, use ctx.agents(Class, cell)."
             raise ModelError(f"{self.name} has no field {name!r}.{hint}")
         return self.defaults[name]
 
@@ -143,7 +147,8 @@ def is_constant(value: Any) -> bool:
 
 def misfit(holder: str, dtype: np.dtype[Any], what: str) -> str:
     held = {"b": "bools", "f": "floats"}.get(dtype.kind, "integers")
-    return f"{holder} holds {held}, not {what}. A field keeps the type of its first value"
+    hint = ", unless it is annotated `float`" * (held == "integers" and "float" in what)
+    return f"{holder} holds {held}, not {what}. A field keeps the type that it starts with{hint}"
 
 
 def out_of_range(holder: str, dtype: np.dtype[Any], value: Any) -> OverflowError:

@@ -1,6 +1,6 @@
 """All the members of one kind during a run, as columns. Slots are in the order of ids."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -88,41 +88,49 @@ class Population:
 def populate(world: World, seed: int, start: Any = None) -> list[Population]:
     """The cells, the observer, and then each class of agents: at first, or as a cut has them."""
     populations = []
-    for index, (kind, batches) in enumerate(world._batches.items()):
-        state = (
-            start["populations"][index]
-            if start
-            else first_state(kind, batches, world.space.size, seed)
-        )
+    for kind, state in starting_states(world, seed, start):
         columns = {name: np.array(column, order="C") for name, column in state["columns"].items()}
         populations.append(Population(kind, state["born"], columns))
     return populations
 
 
-def first_state(kind: Kind, batches: list[Batch], size: int, seed: int) -> dict[str, Any]:
-    """As `Population.saved` would give it before the first round, but the columns may be views."""
-    count = sum(batch.count for batch in batches)
-    columns = {name: joined([batch.columns[name] for batch in batches]) for name in kind.defaults}
-    if kind.role == "agent":
-        rng = np.random.default_rng([seed, hash_value(kind.name)])
-        cells = [starting_cells(batch, size, rng) for batch in batches]
-        columns |= {
-            "<id>": np.arange(count),
-            "<cell>": np.concatenate(cells, dtype=np.int32, casting="unsafe"),
-            "<status>": np.broadcast_to(np.uint8(ACTIVE), count),
-            "<accepted>": np.broadcast_to(False, count),
-        }
-    return {"born": count, "columns": columns}
+def starting_states(world: World, seed: int, start: Any) -> Iterator[tuple[Kind, dict[str, Any]]]:
+    """As `Population.saved` would give them, but the columns may be views."""
+    if start:
+        yield from zip(world._batches, start["populations"], strict=True)
+        return
+    taken: list[Column] = []  # by the agents that were scattered as distinct
+    for kind, batches in world._batches.items():
+        count = sum(batch.count for batch in batches)
+        columns = {x: joined([batch.columns[x] for batch in batches]) for x in kind.defaults}
+        if kind.role == "agent":
+            rng = np.random.default_rng([seed, hash_value(kind.name)])
+            cells = [starting_cells(batch, world.space.size, rng, taken) for batch in batches]
+            columns |= {
+                "<id>": np.arange(count),
+                "<cell>": np.concatenate(cells, dtype=np.int32, casting="unsafe"),
+                "<status>": np.broadcast_to(np.uint8(ACTIVE), count),
+                "<accepted>": np.broadcast_to(False, count),
+            }
+        yield kind, {"born": count, "columns": columns}
 
 
 def joined(parts: list[Column]) -> Column:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def starting_cells(batch: Batch, size: int, rng: np.random.Generator) -> Column:
+def starting_cells(
+    batch: Batch, size: int, rng: np.random.Generator, taken: list[Column]
+) -> Column:
     """Sorted, so that agents next to each other in memory start near each other in space."""
     if batch.cells is not None:
         return batch.cells
     if batch.distinct:
-        return np.sort(rng.choice(size, batch.count, replace=False, shuffle=False))
+        free = size - sum(map(len, taken))
+        cells = np.sort(rng.choice(free, batch.count, replace=False, shuffle=False))
+        if taken:  # the nth free cell lies past each taken one with at most n free before it
+            used = np.sort(np.concatenate(taken))
+            cells += np.searchsorted(used - np.arange(len(used)), cells, "right")
+        taken.append(cells)
+        return cells
     return np.sort(rng.integers(size, size=batch.count, dtype=np.int32))

@@ -91,7 +91,8 @@ def steps_of(method: Any, directory: Directory) -> list[Step]:
         inspect.signature(method).bind("self", "ctx")
     except TypeError:
         raise ModelError(
-            f"The phase {method.__qualname__} must take (self, ctx). A handler needs no listing."
+            f"The phase {method.__qualname__} must take only (self, ctx). If it is the handler "
+            "of a message, leave it out of the phases."
         ) from None
     if inspect.isgeneratorfunction(method) or inspect.iscoroutinefunction(method):
         raise ModelError(f"The phase {method.__qualname__} cannot yield or await.")

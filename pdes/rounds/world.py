@@ -126,13 +126,15 @@ class World:
     def scatter(
         self, agent: Any, count: int, /, distinct: bool = False, **fields: ArrayLike
     ) -> range:
-        """Like `add`, in uniformly drawn cells. With `distinct`, no two of these share one.
+        """Like `add`, in cells that the run's seed draws uniformly. Ids follow their order.
 
-        The run's seed draws the cells, and the ids follow their order.
+        No two agents scattered with `distinct` share a cell, whatever their call or class.
         """
         count = whole_number("count", count, 0, MOST_AGENTS)
-        if distinct and count > self.space.size:
-            raise InputError(f"{count:,} agents do not fit in {self.space.size:,} distinct cells.")
+        batches = (batch for own in self._batches.values() for batch in own)
+        total = count + sum(batch.count for batch in batches if batch.distinct)
+        if distinct and total > self.space.size:
+            raise InputError(f"{total:,} agents do not fit in {self.space.size:,} distinct cells.")
         return self._enrol(agent, Batch(count, {}, None, distinct), fields)
 
     def _enrol(self, agent: Any, batch: Batch, fields: dict[str, Any]) -> range:

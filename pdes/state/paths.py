@@ -100,14 +100,16 @@ def sharing_error(
     what = "array's memory" if isinstance(value, np.ndarray) else type(value).__name__
     verb = "is" if value is other_value else "overlaps"
     advice = "Copy it, or wrap it in pdes.constant() if it never changes."
+    where = f": {path_to(state, value)} {verb} {path_to(other_state, other_value)}"
+    if value is state and value is other_state:
+        where = ", since they are the same object"
     if value is state or value is other_state:
         advice = "Give each LP an object of its own, and refer to another LP by its id."
     return fault(
         "shared",
         path_to(state, value),
         f"LP {lp} ({type(state).__name__}) and LP {other} ({type(other_state).__name__}) share "
-        f"one {what}: {path_to(state, value)} {verb} {path_to(other_state, other_value)}.\n"
-        + advice,
+        f"one {what}{where}.\n{advice}",
     )
 
 

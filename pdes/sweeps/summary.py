@@ -56,7 +56,13 @@ def notes_on(sweep: Sweep) -> list[str]:
 
 
 def with_margin(mean: float, high: float) -> str:
-    return f"{mean:.6g} ± {high - mean:.2g}" if high > mean else f"{mean:.6g}"
+    """Both to the margin's second digit."""
+    if not 0 < high - mean < math.inf:
+        return f"{mean:.6g}"
+    places = max(0, 1 - math.floor(math.log10(high - mean)))
+    if places > 8 or abs(mean) > 1e12:
+        return f"{mean:.6g} ± {high - mean:.2g}"
+    return f"{mean:.{places}f} ± {high - mean:.{places}f}"
 
 
 def gather(plan: Plan, rows: list[Row], names: list[str], confidence: float) -> Sweep:

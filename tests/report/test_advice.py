@@ -20,7 +20,7 @@ def slow(loads=(EVEN, EVEN), is_world=False, **stats):
         seconds=2.0,
         stats=Stats(processed=1000, **stats),
         _activity=Activity(loads, [Culprit(7, "Hub", 300)]),
-        _is_world=is_world,
+        space=pdes.Grid(1, 1) if is_world else None,
     )
 
 

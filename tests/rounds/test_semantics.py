@@ -290,3 +290,16 @@ def test_loops_nested_beyond_what_python_compiles_are_refused_in_words(define):
     world.add(names["Ant"]())
     with pytest.raises(pdes.ModelError, match="nested too deeply"):
         pdes.run(world, 1)
+
+
+def test_distinct_agents_share_no_cell_across_calls_and_classes():
+    class Rook:
+        pass
+
+    world = pdes.World(pdes.Grid(10, 10), [])
+    for agent, count in (Pawn(), 30), (Rook(), 25), (Pawn(), 45):
+        world.scatter(agent, count, distinct=True)
+    columns = pdes.run(world, 0, engine="reference").columns
+    assert sorted([*columns[Pawn]["cell"], *columns[Rook]["cell"]]) == list(range(100))
+    with pytest.raises(pdes.InputError, match="101 agents do not fit"):
+        world.scatter(Rook(), 1, distinct=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pdes.rounds.kinds import Column
-from pdes.rounds.population import Population, first_state
+from pdes.rounds.population import Population, starting_states
 from pdes.rounds.world import World
 
 
@@ -52,12 +52,7 @@ class Territory:
     def populate(self, seed: int, start: Any) -> list[Population]:
         """A cell keeps its number as its slot, in columns whose other pages are never touched."""
         populations = []
-        for index, (kind, batches) in enumerate(self.world._batches.items()):
-            state = (
-                start["populations"][index]
-                if start
-                else first_state(kind, batches, self.size, seed)
-            )
+        for kind, state in starting_states(self.world, seed, start):
             columns = {}
             if kind.role == "agent":
                 own = np.flatnonzero(

@@ -3,6 +3,7 @@
 import ast
 from typing import Any
 
+from pdes.hints import instead_of
 from pdes.jit import library
 from pdes.jit.frame import SENDER
 from pdes.jit.names import Widened, check_sendable, generator_in
@@ -81,7 +82,8 @@ class Actions(Fields):
                 return Value(Row(self.unit.directory.observer), ("0",))
         if hasattr(RoundContext, name):
             raise Refusal(f"ctx.{name} is a method, and must be called")
-        raise Refusal(f"ctx has no attribute `{name}` in a round model")
+        hint = instead_of(name, [*dir(RoundContext), *RoundContext.__annotations__])
+        raise Refusal(f"ctx has no attribute `{name}` in a round model.{hint}")
 
     def call_method(self, owner: Value, name: str, node: ast.Call, wanted: bool) -> Value | None:
         if owner.type != CTX or not hasattr(RoundContext, name):
@@ -94,6 +96,9 @@ class Actions(Fields):
             return library.in_python(
                 self.out, name, lambda ctx: getattr(ctx, name), args, keywords, NONE
             )
+        if name in ("count", "columns"):
+            with refusing():
+                method(None, None)  # which says that it is for the observer
         if name in FATES:
             return self.fate(FATES[name])
         if name in MERGES:

@@ -29,7 +29,7 @@ class RoundUnit(Unit):
 
     scope = Actions
     decorator = "inlined"
-    fallback = 'run with engine="reference"'
+    fallback = 'use engine="reference", or --engine reference'
     counts_for_loops = False
 
     @staticmethod
