@@ -14,7 +14,8 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.pdes.primitives.capi import Ref, Type
+from cython.cimports.cpython.dict import PyDict_Next
+from cython.cimports.pdes.primitives.capi import Ref, Type, type_of
 from cython.cimports.pdes.state.shapes import is_scalar
 from tblib import pickling_support
 
@@ -152,6 +153,7 @@ def sentinels(classes: Iterable[Any]) -> list[Any]:
     """
     found = []
     members: dict[Any, Any]
+    name = member = cython.cast(Ref, cython.NULL)
     for home in [*classes, *sys.modules.values()]:
         if type(home) is types.ModuleType:
             members = vars(home)
@@ -159,9 +161,13 @@ def sentinels(classes: Iterable[Any]) -> list[Any]:
             members = cython.cast(dict, cython.cast(Type, home).tp_dict)  # `vars` is a slow proxy
         else:
             continue
-        for name, member in members.items():
-            if type(member) is object:
-                found.append((home, name, member))
+        # Borrowed, since after a fork each page whose reference counts change must be copied.
+        position: cython.Py_ssize_t = 0
+        while PyDict_Next(
+            members, cython.address(position), cython.address(name), cython.address(member)
+        ):
+            if type_of(member) == cython.cast(Type, object):
+                found.append((home, cython.cast(object, name), cython.cast(object, member)))
     return found
 
 
