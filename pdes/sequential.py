@@ -35,6 +35,7 @@ class SequentialContext(Context):
             if not event or event.key.time >= until:
                 return False
             pending.pop()
+            self.kernel.look_ahead()
             self.execute(event)
             self.kernel.count_event(event)
             self.kernel.pool.give(event)

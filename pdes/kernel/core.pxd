@@ -36,6 +36,7 @@ cdef class Kernel:
     cdef void drop_state(self, int32_t lp) noexcept
     cdef object copy_of(self, int32_t lp, object state)
     cdef object readable_state(self, int32_t lp)
+    cdef void look_ahead(self) noexcept
     cdef void count_event(self, Event event) noexcept
     cdef bint is_flooded(self, double now) noexcept
     cdef int locate(self, object error, Event event) except -1

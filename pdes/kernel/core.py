@@ -12,7 +12,7 @@ from cython.cimports.pdes.kernel.pool import Pool
 from cython.cimports.pdes.kernel.queue import Queue
 from cython.cimports.pdes.kernel.records import Event, Key, Process, ProcessRecord
 from cython.cimports.pdes.kernel.rng import seed_stream
-from cython.cimports.pdes.primitives.capi import Ref, release, retain
+from cython.cimports.pdes.primitives.capi import Ref, prefetch, release, retain
 from cython.cimports.pdes.primitives.memory import aligned, allocate
 from cython.cimports.pdes.state.copier import Copier
 from cython.cimports.pdes.state.hashing import hash_value
@@ -106,6 +106,13 @@ class Kernel:
         """The LP as the user's object, whether or not the run is compiled."""
         state = self.get_state(lp)
         return self.program.decode(lp, state) if self.compiled else state
+
+    def look_ahead(self) -> None:
+        """Start to load the LP that is likely to run after this event."""
+        if self.pending.near:
+            process = self.processes + self.pending.entries[0].event.receiver
+            prefetch(process)
+            prefetch(cython.address(process.clock))
 
     def count_event(self, event: Event) -> None:
         name_hash = self.directory.name_hashes[event.handler]

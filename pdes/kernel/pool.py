@@ -31,7 +31,9 @@ class Pool:
     def take(self) -> Event:
         """A blank, pending record."""
         event = cython.cast(Event, self.slabs.take())
-        memset(event, 0, cython.sizeof(EventRecord))
+        # In halves, which compile to a few wide stores. The whole would be a slow `rep stos`.
+        memset(event, 0, 64)
+        memset(cython.cast(cython.p_char, event) + 64, 0, cython.sizeof(EventRecord) - 64)
         event.status = Status.PENDING
         return event
 

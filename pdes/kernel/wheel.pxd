@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from pdes.kernel.records cimport Event
 from pdes.primitives.memory cimport Slabs
@@ -28,6 +28,7 @@ cdef class Wheel:
     cdef uint64_t levels
     cdef uint64_t digits[LEVELS]
     cdef Chunk buckets[LEVELS * DIGITS]
+    cdef uint8_t room[LEVELS * DIGITS]  # in each newest chunk, which `add` then need not load
     cdef int add(self, Entry entry) except -1
     cdef Chunk take_earliest(self) except NULL
     cdef Chunk take_bucket(self) noexcept

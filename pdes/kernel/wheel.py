@@ -28,6 +28,7 @@ class Wheel:
     def __cinit__(self) -> None:
         self.digits: cython.pointer[uint64_t]
         self.buckets: cython.pointer[Chunk]
+        self.room: cython.p_uchar
         self.chunks = Slabs(cython.sizeof(ChunkRecord))
         self.base = self.levels = 0
 
@@ -35,15 +36,17 @@ class Wheel:
         highest_bit: cython.uint = 63 - leading_zeros(entry.time ^ self.base | 1)
         level: cython.uint = highest_bit // DIGIT_BITS
         digit: cython.uint = entry.time >> level * DIGIT_BITS & DIGITS - 1
-        chunk = self.buckets[level * DIGITS + digit]
-        if not chunk or chunk.size == CHUNK_ENTRIES:
+        place: cython.uint = level * DIGITS + digit
+        chunk = self.buckets[place]
+        if not self.room[place]:
             full, chunk = chunk, cython.cast(Chunk, self.chunks.take())
-            chunk.next, chunk.size = full, 0
-            self.buckets[level * DIGITS + digit] = chunk
+            chunk.next = full
+            self.buckets[place], self.room[place] = chunk, CHUNK_ENTRIES
             self.digits[level] |= ONE << digit
             self.levels |= ONE << level
-        chunk.entries[chunk.size] = entry
-        chunk.size += 1
+        self.room[place] -= 1
+        size = CHUNK_ENTRIES - self.room[place]
+        chunk.entries[size - 1], chunk.size = entry, size
         return 0
 
     def take_earliest(self) -> Chunk:
@@ -72,6 +75,7 @@ class Wheel:
         level = trailing_zeros(self.levels)
         place = level * DIGITS + trailing_zeros(self.digits[level])
         bucket, self.buckets[place] = self.buckets[place], cython.NULL
+        self.room[place] = 0
         self.digits[level] &= self.digits[level] - 1
         if not self.digits[level]:
             self.levels &= self.levels - 1

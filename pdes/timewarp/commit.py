@@ -26,6 +26,7 @@ class Committer:
                 continue
             if index + 8 < log.size:
                 prefetch(log.items[index + 8])
+                prefetch(cython.cast(cython.p_char, log.items[index + 8]) + 64)
             key = cython.address(entry.key)
             if key.time < bound.time or (
                 not precedes(bound, key) if inclusive else precedes(key, bound)

@@ -12,7 +12,8 @@ from pdes.timewarp.site cimport Site
 cdef class Shelf:
     cdef Slabs objects
     cdef list by_kind
-    cdef Slabs slabs_for(self, Kernel kernel, int32_t lp)
+    cdef Snapshot take(self, int32_t kind) except NULL
+    cdef void give(self, int32_t kind, Snapshot snapshot) noexcept
 
 @cython.final
 cdef class Saver:

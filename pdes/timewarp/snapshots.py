@@ -13,7 +13,7 @@ from cython.cimports.libc.stdint import int32_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import Event, Process, Snapshot, SnapshotRecord, Status
-from cython.cimports.pdes.primitives.capi import Ref, prefetch, release, retain
+from cython.cimports.pdes.primitives.capi import Ref, items_of, prefetch, release, retain
 from cython.cimports.pdes.primitives.memory import Slabs, Stack
 from cython.cimports.pdes.state.tape import Recorder
 from cython.cimports.pdes.timewarp.replay import Replay
@@ -40,8 +40,11 @@ class Shelf:
         for index in range(self.objects.count()):
             release(cython.cast(Ref, cython.cast(Snapshot, self.objects.at(index)).state))
 
-    def slabs_for(self, kernel: Kernel, lp: int32_t) -> Slabs:
-        return cython.cast(Slabs, self.by_kind[kernel.directory.kind_of[lp]])
+    def take(self, kind: int32_t) -> Snapshot:
+        return cython.cast(Snapshot, cython.cast(Slabs, items_of(self.by_kind)[kind]).take())
+
+    def give(self, kind: int32_t, snapshot: Snapshot) -> None:
+        cython.cast(Slabs, items_of(self.by_kind)[kind]).give(snapshot)
 
 
 class Saver:
@@ -105,9 +108,10 @@ class Saver:
             if image is None:
                 image = self.copy(lp, cython.cast(object, process.state))
             return self.wrap(lp, image)
-        snapshot = cython.cast(Snapshot, self.shelf.slabs_for(self.kernel, lp).take())
+        kind = self.kernel.directory.kind_of[lp]
+        snapshot = self.shelf.take(kind)
         snapshot.streams = process.streams
-        memcpy(snapshot + 1, process.state, self.kernel.size_of(lp))
+        memcpy(snapshot + 1, process.state, self.kernel.state_sizes[kind])
         return snapshot
 
     def tape(self, lp: int32_t, earlier: Snapshot) -> Any:
@@ -133,7 +137,7 @@ class Saver:
         if not snapshot:
             return 0
         if self.kernel.compiled:
-            self.shelf.slabs_for(self.kernel, lp).give(snapshot)
+            self.shelf.give(self.kernel.directory.kind_of[lp], snapshot)
         else:
             release(cython.cast(Ref, snapshot.state))
             snapshot.state = cython.NULL

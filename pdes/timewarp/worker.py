@@ -199,6 +199,7 @@ class Worker:
             if not event or not (event.key.time < surely or self.may_run(event, horizon)):
                 break
             pending.pop()
+            self.kernel.look_ahead()
             site.budget -= 1
             process = self.kernel.processes + event.receiver
             if event.key.time <= process.clock:
