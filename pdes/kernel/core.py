@@ -108,9 +108,9 @@ class Kernel:
         return self.program.decode(lp, state) if self.compiled else state
 
     def look_ahead(self) -> None:
-        """Start to load the LP that is likely to run after this event."""
-        if self.pending.near:
-            process = self.processes + self.pending.entries[0].event.receiver
+        """Start to load an LP that is likely to run soon."""
+        if event := self.pending.upcoming():
+            process = self.processes + event.receiver
             prefetch(process)
             prefetch(cython.address(process.clock))
 

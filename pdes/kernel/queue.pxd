@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
+from pdes.kernel.lineup cimport Lineup
 from pdes.kernel.pool cimport Pool
 from pdes.kernel.records cimport Event
 from pdes.kernel.wheel cimport Entry, Wheel
@@ -10,6 +11,7 @@ from pdes.primitives.memory cimport Address, Stack
 cdef class Queue:
     cdef Pool pool
     cdef Wheel wheel
+    cdef Lineup lineup
     cdef Address block
     cdef Entry* entries
     cdef int64_t size
@@ -19,7 +21,10 @@ cdef class Queue:
     cdef int64_t dead
     cdef int push(self, Event event) except -1
     cdef Event first(self) except? NULL
+    cdef bint heap_leads(self) noexcept
     cdef void pop(self) noexcept
+    cdef Event upcoming(self) noexcept
+    cdef void pop_heap(self) noexcept
     cdef void discard(self, Event event) noexcept
     cdef int sweep(self) except -1
     cdef Stack events(self)

@@ -1,31 +1,30 @@
 """Pending events in key order, with lazy deletion.
 
-The nearest are in a 4-ary heap, small enough to stay in cache. Four siblings fill one cache line,
-and only a tie in time reads the records. Those later than the wheel's base wait in the wheel.
+Those later than the wheel's base wait in the wheel, whose earliest buckets are sorted into a
+lineup. What comes too late for that, and bunches of ties, go to a 4-ary heap. Four siblings fill
+one cache line, and only a tie in time reads the records.
 """
 
 import cython
 from cython.cimports.libc.stdint import UINT64_MAX, int64_t
 from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.kernel.lineup import LEAD, Lineup, is_before
 from cython.cimports.pdes.kernel.pool import Pool
-from cython.cimports.pdes.kernel.records import Event, Status, precedes
+from cython.cimports.pdes.kernel.records import Event, Status
 from cython.cimports.pdes.kernel.wheel import DIGITS, LEVELS, Entry, Wheel
 from cython.cimports.pdes.primitives.capi import prefetch
 from cython.cimports.pdes.primitives.memory import Stack, aligned, allocate
 
-# The heap takes this many from the wheel at once, so their records load before they are needed.
-REFILL = cython.declare(int64_t, 8)
 SMALL_HEAP = cython.declare(int64_t, 256)
 
 
 @cython.cfunc
 @cython.inline
 @cython.exceptval(check=False)
-def is_before(first: Entry, second: Entry) -> bool:
-    if first.time != second.time:
-        return first.time < second.time
-    return precedes(cython.address(first.event.key), cython.address(second.event.key))
+def load(event: Event) -> cython.void:
+    prefetch(event)
+    prefetch(cython.address(event.snapshot))
 
 
 class Queue:
@@ -33,7 +32,7 @@ class Queue:
 
     def __cinit__(self, pool: Pool) -> None:
         self.pool = pool
-        self.wheel = Wheel()
+        self.wheel, self.lineup = Wheel(), Lineup()
         self.block = cython.NULL
         self.entries: cython.pointer[Entry] = cython.NULL
         self.size = self.near = self.capacity = self.dead = 0  # `near` counts those in the heap
@@ -54,19 +53,42 @@ class Queue:
         if 2 * self.dead > self.size + 64 or self.near > self.most_near:
             self.sweep()
         while self.size:
-            if not self.near:
+            if not self.near and self.lineup.start == self.lineup.end:
                 self.refill()
-            event = self.entries[0].event
+            event = (
+                self.entries[0] if self.heap_leads() else self.lineup.entries[self.lineup.start]
+            ).event
             if event.status == Status.PENDING:
                 return event
             self.pop()
             self.drop(event)
         return cython.NULL
 
+    def heap_leads(self) -> bool:
+        lineup = self.lineup
+        return self.near != 0 and (
+            lineup.start == lineup.end or is_before(self.entries[0], lineup.entries[lineup.start])
+        )
+
     def pop(self) -> None:
+        self.size -= 1
+        if self.heap_leads():
+            self.pop_heap()
+            return
+        lineup = self.lineup
+        lineup.entries[lineup.start].event.queued = False
+        if lineup.start + LEAD < lineup.end:
+            load(lineup.entries[lineup.start + LEAD].event)
+        lineup.start += 1
+
+    def upcoming(self) -> Event:
+        """An event that is likely to run soon, or NULL."""
+        place = self.lineup.start + 1
+        return self.lineup.entries[place].event if place < self.lineup.end else cython.NULL
+
+    def pop_heap(self) -> None:
         entries = self.entries
         entries[0].event.queued = False
-        self.size -= 1
         self.near -= 1
         size = self.near
         last = entries[size]
@@ -103,7 +125,7 @@ class Queue:
         for index in range(self.near):
             self.entries[index].time = UINT64_MAX
         self.wheel = Wheel()
-        self.size = self.near = 0
+        self.size = self.near = self.lineup.start = self.lineup.end = 0
         for index in range(events.size):
             event = cython.cast(Event, events.items[index])
             if event.status == Status.PENDING:
@@ -119,6 +141,8 @@ class Queue:
         events: Stack = Stack()
         for index in range(self.near):
             events.push(self.entries[index].event)
+        for index in range(self.lineup.start, self.lineup.end):
+            events.push(self.lineup.entries[index].event)
         for place in range(LEVELS * DIGITS):
             chunk = self.wheel.buckets[place]
             while chunk:
@@ -134,14 +158,18 @@ class Queue:
             self.pool.give(event)
 
     def refill(self) -> int:
-        while self.near < min(REFILL, self.size):
+        lineup = self.lineup
+        lineup.start = lineup.end = 0
+        while self.near + lineup.end < min(LEAD, self.size):
             chunk = self.wheel.take_earliest()
+            is_lined_up = lineup.extend(chunk)
             while chunk:
-                for index in range(chunk.size):
-                    prefetch(chunk.entries[index].event)
-                    prefetch(cython.address(chunk.entries[index].event.snapshot))
+                for index in range(0 if is_lined_up else chunk.size):
+                    load(chunk.entries[index].event)
                     self.insert(chunk.entries[index])
                 chunk = self.wheel.recycle(chunk)
+        for index in range(min(LEAD, lineup.end)):
+            load(lineup.entries[index].event)
         self.most_near = 2 * self.near + self.size // 4 + SMALL_HEAP
         return 0
 

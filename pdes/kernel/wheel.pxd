@@ -9,6 +9,7 @@ cdef enum:
     DIGITS = 1 << DIGIT_BITS
     LEVELS = 11             # digits in a word
     CHUNK_ENTRIES = 31
+    FEW = 255               # this many are sorted faster at once than by one more level
 
 cdef struct Entry:
     uint64_t time           # its bits, which order as integers since no time is negative

@@ -11,6 +11,7 @@ from cython.cimports.pdes.kernel.wheel import (
     CHUNK_ENTRIES,
     DIGIT_BITS,
     DIGITS,
+    FEW,
     Chunk,
     ChunkRecord,
     Entry,
@@ -18,7 +19,6 @@ from cython.cimports.pdes.kernel.wheel import (
 from cython.cimports.pdes.primitives.capi import leading_zeros, trailing_zeros
 from cython.cimports.pdes.primitives.memory import Slabs
 
-FEW = cython.declare(uint64_t, 256)  # a heap sorts this many faster than one more level would
 ONE = cython.declare(uint64_t, 1)
 
 

@@ -11,7 +11,6 @@ import cython
 from cython.cimports.libc.math import sqrtf
 from cython.cimports.libc.stdint import int32_t
 from cython.cimports.libc.string import memcpy
-from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import Event, Process, Snapshot, SnapshotRecord, Status
 from cython.cimports.pdes.primitives.capi import Ref, items_of, prefetch, release, retain
 from cython.cimports.pdes.primitives.memory import Slabs, Stack
