@@ -208,12 +208,9 @@ class Actions(Fields):
             record: list[str | Value] = [slot, str(int(how)), word, *self.signature()]
             key, size = Merges(kind, name), 8 * len(record)
             buffer = self.buffer_for(key, len(record), slot if kind.role == "cell" else None)
-            joins = self.only_adds(key, how) and kind.defaults[name].dtype.name == "int64"
-            with self.out.block(
-                f"if not add_to_last({buffer}, {size}, {slot}, {word.code}):"
-                if joins
-                else "if True:"
-            ):
+            joins = self.may_join(key, how) and kind.defaults[name].dtype.name == "int64"
+            joined = f"join_last({buffer}, {size}, {slot}, {int(how)}, {word.code})"
+            with self.out.block(f"if not {joined if joins else False}:"):
                 self.append(buffer, record)
         return NOTHING
 
@@ -221,16 +218,16 @@ class Actions(Fields):
         """Among ranks, a record ends with its writer's id, which orders it among the others'."""
         return [self.context_attribute("id")] if self.unit.is_spread else []
 
-    def only_adds(self, key: Merges, how: Merge) -> bool:
-        """Whether no other kind of write can come between two of this task's sums."""
+    def may_join(self, key: Merges, how: Merge) -> bool:
+        """Whether order is no matter to it, and no other kind of write can come between two."""
         if not self.unit.is_spread:
-            return how == Merge.ADD
+            return how != Merge.WRITE
         rules: Any = self.unit.facts.setdefault((self.layout.step, key), {})
         if how not in rules:
             rules[how] = None
             if len(rules) > 1:
                 raise Widened
-        return list(rules) == [Merge.ADD]
+        return len(rules) == 1 and how != Merge.WRITE
 
     def on__deposit(self, place: Value, amount: Value) -> None:
         block = f"{place.code} >> {frame.BLOCK_BITS}"

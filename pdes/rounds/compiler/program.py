@@ -19,9 +19,7 @@ from pdes.rounds.directory import CLAIMS, PHASE, RULE, Directory, Step, no_verdi
 from pdes.rounds.schedule import flattened, plan
 from pdes.rounds.world import World
 
-IMPORTS = (
-    "add_to_last, append, kernel_integers, kernel_random, kernel_uniform, mix, reseed, strength"
-)
+IMPORTS = "append, join_last, kernel_integers, kernel_random, kernel_uniform, mix, reseed, strength"
 
 
 class RoundUnit(Unit):

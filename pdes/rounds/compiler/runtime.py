@@ -29,7 +29,7 @@ INCREMENT = uint64(0x9E3779B97F4A7C15)
 FIRST, SECOND = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB133111EB)
 STREAM_STRIDE = uint64(0xD1B54A32D192ED03)
 HALF = 0xFFFFFFFF
-ADD = int(Merge.ADD)
+ADD, MAXIMISE = int(Merge.ADD), int(Merge.MAXIMISE)
 
 
 @inlined
@@ -99,15 +99,18 @@ def append(f: int, buffer: int, size: int) -> int:
 
 
 @inlined
-def add_to_last(buffer: int, size: int, slot: int, amount: int) -> bool:
-    """Integer sums can be taken in any order, so a run of them to one place needs one record."""
+def join_last(buffer: int, size: int, slot: int, how: int, value: int) -> bool:
+    """Integer sums and extremes can be taken in any order, so a run of them needs one record."""
     last = load(buffer + CURSOR) - size
-    if last < load(buffer + START) or load(last) != slot or load(last + 8) != ADD:
+    if last < load(buffer + START) or load(last) != slot or load(last + 8) != how:
         return False
-    total = load(last + 16)
-    if add_overflows(total, amount):
+    held = load(last + 16)
+    if how != ADD:
+        store(last + 16, max(held, value) if how == MAXIMISE else min(held, value))
+    elif add_overflows(held, value):
         return False
-    store(last + 16, total + amount)
+    else:
+        store(last + 16, held + value)
     return True
 
 
