@@ -1,4 +1,4 @@
-"""What to write instead, for the slips that people bring from SimPy, Mesa and `random`."""
+"""Notes on a model's errors: where each arose, and what to write instead of a common slip."""
 
 import re
 from collections.abc import Iterable
@@ -39,8 +39,11 @@ def explain(error: Any, handler: str) -> None:
     if isinstance(error, AttributeError) and type(error.obj).__module__.startswith("pdes."):
         hint = instead_of(error.name or "", dir(error.obj))
     elif isinstance(error, TypeError):
-        called = re.match(r"(?:\S+\.)?(\w+)\(\) (takes|missing|got an unexpected)", str(error))
-        hint = {**CALLS, handler: HANDLER}.get(called[1], "") if called else ""
+        called = re.match(r"(\S+\.)?(\w+)\(\) (takes|missing|got an unexpected)", str(error))
+        if called and called[2] == handler:
+            hint = HANDLER
+        elif called and called[1] in (None, "ReferenceContext."):  # compiled ones give no class
+            hint = CALLS.get(called[2], "")
     if hint:
         error.add_note(hint.strip())
 

@@ -27,6 +27,7 @@ from pdes.rounds.engine import run_rounds
 from pdes.rounds.frames import check_recordable
 from pdes.rounds.world import World
 from pdes.sequential import run_sequential
+from pdes.signals import terminating
 from pdes.sizing import check_size
 from pdes.state.constants import forget_proofs
 from pdes.state.shapes import forget_layouts
@@ -195,6 +196,8 @@ def execute(
 
 def connect(job: Job, options: Options, outputs: Outputs, stack: ExitStack) -> None:
     """Give a job its recording, its checkpoints, and the output of the run that it resumes."""
+    if outputs.out is not None:
+        stack.enter_context(terminating())
     if outputs.record is not None:
         check_recordable(options.model)
         job.record, job.earlier_recordings = Path(outputs.record), outputs.recordings

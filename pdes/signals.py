@@ -25,11 +25,31 @@ class Signals:
                 raise KeyboardInterrupt
             self.heard = self.heard or number
 
-        is_main = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+        numbers = (signal.SIGINT, signal.SIGTERM) if is_main_thread() else ()
         earlier = {number: signal.signal(number, hear) for number in numbers}
         try:
             yield
         finally:
             for number, handler in earlier.items():
                 signal.signal(number, handler)
+
+
+@contextmanager
+def terminating() -> Iterator[None]:
+    """SIGTERM raises, and so keeps the committed output, unless the program has its own handler."""
+
+    def terminate(number: int, frame: Any) -> None:
+        raise Terminated
+
+    if not is_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()

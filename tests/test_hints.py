@@ -22,6 +22,7 @@ ROUND_SLIPS = {
     "self.group = ctx.cell().group": "ctx.agents(Class, cell)",
     "self.group = len(ctx.agents(Slipper))": "ctx.crowd",
     "self.group = ctx.count(Slipper)": "Only the observer",
+    "ctx.trails.strongest()": "reads one with ctx.trail",
     "self.group = random.randrange(2)": "Draw from ctx.rng",
     "self.group = ctx.id / 3": "annotated `float`",
 }

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from pdes.checker.findings import Cause, Check, Finding
-from pdes.comparison.tracing import find_divergence, silence
+from pdes.comparison.tracing import find_divergence
 from pdes.errors import InputError, ModelError, warn
 from pdes.job import Job, Outcome
 from pdes.model import Model
 from pdes.options import MAX_DEPTH, Engine, Options, settle
+from pdes.output.files import silence
 from pdes.output.progress import Report
 from pdes.result import Activity
 from pdes.rounds.engine import outcome_of, scheduled

@@ -13,6 +13,7 @@ from typing import Any
 
 from pdes.errors import InputError, ModelError
 from pdes.sources import file_of
+from pdes.state.constants import constant, is_declared
 from pdes.state.names import look_up, name_of
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
@@ -31,13 +32,17 @@ def serial_of(value: Any) -> str | None:
 def bundle(values: list[Any], sentinels: dict[int, tuple[str, str]], by_name: bool) -> bytes:
     import cloudpickle
 
+    constants: dict[int, Any] = {}  # it fills up while pickle walks the values
+
     class Pickler(cloudpickle.Pickler):
         def persistent_id(self, value: Any) -> Any:
+            if is_declared(value):
+                constants[id(value)] = value
             name = sentinels.get(id(value)) or (callable(value) and name_of(value))
             is_named = name and (by_name if name[0] == "__main__" else id(value) in sentinels)
             return name if is_named else None
 
-    Pickler(file := io.BytesIO()).dump(values)
+    Pickler(file := io.BytesIO()).dump((values, constants))
     return file.getvalue()
 
 
@@ -88,4 +93,7 @@ def unbundle(data: bytes, python: str) -> list[Any]:
 
     if python != PYTHON:
         raise InputError(f"it holds code from a script, which only Python {python} can load")
-    return Unpickler(io.BytesIO(data)).load()
+    values, constants = Unpickler(io.BytesIO(data)).load()
+    for value in constants.values():
+        constant(value)
+    return values

@@ -39,6 +39,7 @@ from pdes.cli.printing import (
 )
 from pdes.errors import InputError
 from pdes.options import MAX_DEPTH
+from pdes.sweeps.summary import error_of, points_of
 
 
 def run(
@@ -250,16 +251,12 @@ def sweep(
             max_depth=max_depth,
             confidence=confidence,
         )
-    total, errors = len(runs.runs["seed"]), [[*row.values()][-1] for row in runs.failures]
+    total, errors = len(runs.runs["seed"]), list(map(error_of, runs.failures))
     if len(errors) == total and all(error.startswith("InputError: ") for error in errors):
         raise InputError(errors[0].removeprefix("InputError: "))
     if json:
-        points = [
-            dict(zip(runs.summary, row, strict=True))
-            for row in zip(*runs.summary.values(), strict=True)
-        ]
         counts = {"runs": total, "failed": len(errors), "confidence": confidence}
-        print(as_json({"model": subject.name, "seed": seed, **counts, "summary": points}))
+        print(as_json({"model": subject.name, "seed": seed, **counts, "summary": points_of(runs)}))
     else:
         print(runs)
     announce(out, *(out and out / name for name in ("runs.csv", "summary.csv")))

@@ -4,12 +4,11 @@ import inspect
 import io
 import os
 import shlex
-import signal
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from pdes.cli import catalogue, commands, flags, swarms
 from pdes.cli.printing import prints_aside
 from pdes.errors import InputError, Terminated, did_you_mean
 from pdes.report.origin import Origin, typed
+from pdes.signals import terminating
 from pdes.transport.team import joined, launched_rank, load_mpi
 
 FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
@@ -82,20 +82,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except Exception as error:
             show_failure(error)
             return FAILED
-
-
-@contextmanager
-def terminating() -> Iterator[None]:
-    """SIGTERM keeps the committed output, as Ctrl-C does."""
-
-    def terminate(number: int, frame: Any) -> None:
-        raise Terminated
-
-    earlier = signal.signal(signal.SIGTERM, terminate)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
 
 
 def join_world(stack: ExitStack) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 
 from pdes.checkpoint.keeper import EVERY
 from pdes.cluster import shared_result
-from pdes.comparison.tracing import find_divergence, silence
+from pdes.comparison.tracing import find_divergence
 from pdes.comparison.verdict import Comparison, write_report
 from pdes.errors import InputError, whole_number
 from pdes.model import Model
@@ -21,10 +21,11 @@ from pdes.options import (
     settle,
     with_program,
 )
+from pdes.output.files import silence
 from pdes.output.progress import Report
 from pdes.result import Result
 from pdes.rounds.world import World
-from pdes.runner import Outputs, complete
+from pdes.runner import Outputs, complete, execute
 from pdes.transport.team import joined
 
 
@@ -81,8 +82,11 @@ def compare(
 
 def run_all(runs: list[Options], outputs: Outputs) -> list[Result]:
     first = complete(runs[0], outputs)
+    quiet = Outputs(progress=outputs.progress)
     with silence():
-        return [first, *(complete(each, Outputs(progress=outputs.progress)) for each in runs[1:])]
+        if first.engine == "sequential" and (outputs.out or outputs.record or outputs.checkpoint):
+            first.seconds = execute(runs[0], quiet).seconds  # the others do not pay for writing
+        return [first, *(complete(each, quiet) for each in runs[1:])]
 
 
 def compare_on_ranks(baselines: list[Options], spread: Options, outputs: Outputs) -> Comparison:

@@ -1,8 +1,6 @@
 """Finds the first event, or round, at which two runs differ."""
 
 import contextlib
-import os
-from collections.abc import Iterator
 
 from pdes.comparison.verdict import Divergence
 from pdes.kernel.items import Step
@@ -14,12 +12,6 @@ from pdes.rounds.world import World
 from pdes.runner import Outputs, execute, make_job
 
 FIRST_WINDOW, LARGEST_WINDOW = 10_000, 1_000_000  # steps of a trace held at once
-
-
-@contextlib.contextmanager
-def silence() -> Iterator[None]:
-    with open(os.devnull, "w", encoding="utf-8") as nowhere, contextlib.redirect_stdout(nowhere):
-        yield
 
 
 class Enough(Exception):

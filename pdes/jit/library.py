@@ -36,7 +36,7 @@ Keywords = dict[str, Value]
 
 # These are left to Python, which is slower and surely the same.
 FLOAT_MATH = """acosh asinh atanh cbrt copysign degrees dist erf erfc exp2 fmod gamma hypot ldexp
-lgamma log radians remainder""".split()
+lgamma log nextafter radians remainder ulp""".split()
 INT_MATH = ["comb", "factorial", "gcd", "isqrt", "lcm", "perm"]
 FLOAT_DRAWS = """beta chisquare gamma gumbel laplace logistic lognormal pareto rayleigh
 standard_cauchy standard_t triangular vonmises weibull""".split()
@@ -44,7 +44,7 @@ INT_DRAWS = ["binomial", "geometric", "hypergeometric", "negative_binomial", "po
 REDUCTIONS = ("sum", "mean", "min", "max", "argmin", "argmax", "any", "all")
 
 
-def bind(name: str, function: Callable[..., Any], *args: Any, **keywords: Any) -> None:
+def bind(name: str, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> None:
     try:
         inspect.signature(function).bind(*args, **keywords)
     except TypeError as error:
@@ -201,6 +201,7 @@ def call_builtin(out: Writer, function: Any, args: list[Value], keywords: Keywor
     if LIBM.get(name) == len(args) and not keywords:
         return libm(out, name, args)
     result = FLOAT if name in FLOAT_MATH else INT if name in INT_MATH else None
+    result = BOOL if name == "isclose" else result
     return in_python(out, name, lambda ctx: function, args, keywords, result) if result else None
 
 

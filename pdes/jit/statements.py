@@ -181,7 +181,7 @@ class Statements(Expressions):
                 return None
         self.begin_turns()
         with self.out.loop(f"for {counter.code} in range({bounds}):") as loop:
-            if self.unit.counts_for_loops:
+            if self.unit.counts_for_loops or (items is None and not is_short(source)):
                 self.count_turn()
             item = counter if items is None else arrays.get_item(self.out, items, counter)
             self.assign(target, group([counter, item]) if counted else item)
@@ -250,3 +250,8 @@ class Statements(Expressions):
         if keywords or not (isinstance(cls, type) and issubclass(cls, BaseException)):
             raise Refusal("`raise` takes an exception class, with positional arguments")
         self.out.fail(cls, *library.exportable(args, "an exception"))
+
+
+def is_short(call: Any) -> bool:
+    """Whether a call of `range` has only small literals."""
+    return all(isinstance(arg, ast.Constant) and arg.value in range(1000) for arg in call.args)

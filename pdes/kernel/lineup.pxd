@@ -14,7 +14,7 @@ cdef class Lineup:
     cdef int64_t end
     cdef Entry entries[FEW + LEAD]
     cdef Entry loose[FEW]
-    cdef uint16_t bins[4 * FEW]
+    cdef uint16_t bins[2 * (FEW + 1)]
     cdef bint extend(self, Chunk bucket) noexcept
     cdef bint spread(self, int64_t size, uint64_t earliest, uint64_t latest) noexcept
     cdef void settle(self, int64_t size) noexcept

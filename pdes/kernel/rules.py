@@ -13,6 +13,7 @@ from cython.cimports.pdes.state.copier import Copier
 from cython.cimports.pdes.state.shapes import is_scalar
 
 from pdes.errors import ModelError
+from pdes.hints import WAIT
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
 
@@ -126,7 +127,4 @@ def check_returned(value: object) -> None:
     """The body of a generator or coroutine never ran, which must not pass for an idle event."""
     if inspect.isgenerator(value) or inspect.iscoroutine(value):
         value.close()
-        raise ModelError(
-            "A handler cannot yield or await. To wait, end it with "
-            "ctx.send(ctx.id, delay, next_handler)."
-        )
+        raise ModelError(f"A handler cannot yield or await. {WAIT}")

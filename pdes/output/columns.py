@@ -1,5 +1,6 @@
 """Values as NumPy columns, and a table that is kept in memory."""
 
+from enum import ReprEnum
 from typing import Any
 
 import numpy as np
@@ -12,23 +13,34 @@ EXACT_IN_A_FLOAT = 2**53
 
 
 def plain(values: list[Any]) -> tuple[list[Any], set[type]]:
-    """The values with NumPy scalars as Python's, and their types."""
+    """The values, with NumPy scalars, `IntEnum`s and `StrEnum`s made built-in, and their types."""
     types = set(map(type, values))
-    if any(issubclass(cls, np.generic) for cls in types):
-        values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if any(issubclass(cls, np.generic | ReprEnum) for cls in types):
+        values = list(map(built_in, values))
         types = set(map(type, values))
     return values, types
 
 
-def as_column(values: list[Any]) -> Column:
-    """The narrowest of bool, int64, float64, text and object that loses nothing."""
+def built_in(value: Any) -> Any:
+    if isinstance(value, ReprEnum):
+        return value.value
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def as_column(values: list[Any], is_whole: bool = True) -> Column:
+    """The narrowest of bool, int64, float64, text and object that loses nothing.
+
+    Only in a whole column do ints become floats, so it is no matter where chunks are cut.
+    """
     values, types = plain(values)
     if types in ({bool}, {float}):
         return np.array(values)
     if types == {int} and min(values) >= -(2**63) and max(values) < 2**63:
         return np.array(values, np.int64)
-    if types == {int, float} and all(
-        abs(value) <= EXACT_IN_A_FLOAT for value in values if type(value) is int
+    if (
+        is_whole
+        and types == {int, float}
+        and all(abs(value) <= EXACT_IN_A_FLOAT for value in values if type(value) is int)
     ):
         return np.array(values, np.float64)
     if types == {str} and all(
@@ -39,7 +51,7 @@ def as_column(values: list[Any]) -> Column:
 
 
 def join(chunks: list[Column]) -> Column:
-    if len({chunk.dtype.kind for chunk in chunks}) == 1:
+    if len({chunk.dtype.kind for chunk in chunks}) == 1 and chunks[0].dtype != object:
         return np.concatenate(chunks)
     return as_column([value for chunk in chunks for value in chunk.tolist()])
 
@@ -50,7 +62,7 @@ class MemoryStore:
 
     def append(self, columns: list[list[Any]]) -> None:
         for chunks, values in zip(self.chunks.values(), columns, strict=True):
-            chunks.append(as_column(values))
+            chunks.append(as_column(values, is_whole=False))
 
     def load(self) -> dict[str, Column]:
         self.chunks = {name: [join(chunks)] for name, chunks in self.chunks.items() if chunks}

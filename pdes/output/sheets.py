@@ -8,18 +8,28 @@ import os
 import shutil
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pdes.errors import InputError
+from pdes.errors import InputError, warn
 from pdes.output.columns import Column, MemoryStore, plain
 from pdes.output.files import checksum_of
 
 # A spreadsheet runs text that starts with one of these. The apostrophe is the escape itself.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+@contextmanager
+def any_cell_size() -> Iterator[None]:
+    limit = csv.field_size_limit(sys.maxsize)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(limit)
 
 
 def escape(text: str) -> str:
@@ -41,9 +51,14 @@ def parse_other(cell: str) -> Any:
 def write_cell(value: Any) -> Any:
     if value is None or type(value) in (bool, int, float):
         return value
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    return escape(value if type(value) is str else repr(value))
+    return escape(value if type(value) is str else repr(unwrapped(value)))
+
+
+def unwrapped(value: Any) -> Any:
+    """With NumPy's values as Python's, in any tuples and lists."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return type(value)(map(unwrapped, value)) if type(value) in (tuple, list) else value
 
 
 TYPE_CODES: dict[type, int] = {bool: 1, int: 2, float: 3, str: 4}
@@ -57,6 +72,7 @@ class CsvStore:
         self.columns, self.path = columns, path.absolute()
         self.chunks: list[tuple[int, list[bytes]]] = []
         self.size = self.checksum = 0
+        self.changed: set[type] = set()  # the types that do not load back as they were
 
     def begin(self) -> None:
         self.write("wb", [list(map(escape, self.columns))])
@@ -105,12 +121,24 @@ class CsvStore:
 
     def append(self, columns: list[list[Any]]) -> None:
         cells, codes = [], []
-        for values, types in map(plain, columns):
+        for name, (values, types) in zip(self.columns, map(plain, columns), strict=True):
             cells.append(values if types <= {bool, int, float} else list(map(write_cell, values)))
+            self.check_others(name, values, types)
             typed = values[:1] if len(types) == 1 else values
             codes.append(bytes(TYPE_CODES.get(type(value), 0) for value in typed))
         self.write("ab", zip(*cells, strict=True))
         self.chunks.append((len(cells[0]), codes))
+
+    def check_others(self, name: str, values: list[Any], types: set[type]) -> None:
+        """Tries one value of each type that is written as its `repr`."""
+        for cls in types - {*TYPE_CODES, type(None)} - self.changed:
+            loaded = parse_other(write_cell(next(x for x in values if type(x) is cls)))
+            if type(loaded) is not cls:
+                self.changed.add(cls)
+                warn(
+                    f"A {cls.__name__} in the column {name} of {self.path.name} will load back as "
+                    f"a {type(loaded).__name__}. Emit numbers and text, or tuples of them."
+                )
 
     def __len__(self) -> int:
         return sum(count for count, _ in self.chunks)
@@ -119,16 +147,13 @@ class CsvStore:
         if not self.path.exists() or self.fingerprint() != self.written:
             raise InputError(f"{self.path} was changed or removed after the run that wrote it.")
         loaded = MemoryStore(self.columns)
-        limit = csv.field_size_limit(sys.maxsize)
-        try:
-            with self.path.open(newline="", encoding="utf-8", errors="surrogatepass") as file:
-                rows = csv.reader(file)
-                next(rows)
-                for count, codes in self.chunks[:most_chunks]:
-                    columns = zip(*itertools.islice(rows, count), strict=True)
-                    loaded.append(list(map(parse_column, columns, codes)))
-        finally:
-            csv.field_size_limit(limit)
+        options: Any = {"newline": "", "encoding": "utf-8", "errors": "surrogatepass"}
+        with any_cell_size(), self.path.open(**options) as file:
+            rows = csv.reader(file)
+            next(rows)
+            for count, codes in self.chunks[:most_chunks]:
+                columns = zip(*itertools.islice(rows, count), strict=True)
+                loaded.append(list(map(parse_column, columns, codes)))
         return loaded.load()
 
 

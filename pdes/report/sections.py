@@ -79,7 +79,7 @@ def add_animation(page: Page, recording: Path) -> None:
 
 def add_activity(page: Page, result: Result) -> None:
     activity, is_optimistic = result._activity, result.engine == "timewarp"
-    if not (is_optimistic or result.workers > 1):
+    if not (activity.loads and (is_optimistic or result.workers > 1)):
         return
     page.heading("Workers")
     page.chart(charts.activity(result), "Progress against wall time, and each worker's load")

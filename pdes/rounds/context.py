@@ -35,8 +35,6 @@ class RoundContext:
     """The world's space."""
     observer: Any
     """The observer, to read and to add to."""
-    trails: Any
-    """For the observer: all the trails. `strongest(layers)` gives an array over the cells."""
     _radius: int
     _layers: int
 
@@ -110,7 +108,7 @@ class RoundContext:
         place = self._place(layer, self.here if cell is None else self._number(cell))
         self._deposit(place, float(amount))
 
-    def spawn(self, kind: type, cell: Any = None, /, **fields: float) -> None:
+    def spawn(self, kind: type, /, cell: Any = None, **fields: float) -> None:
         """Add an agent like the first of its class, but for `fields`. By default, in this cell."""
         raise NotImplementedError
 
@@ -158,6 +156,11 @@ class RoundContext:
     def stop(self) -> None:
         """End the run after this round."""
         raise NotImplementedError
+
+    @property
+    def trails(self) -> Any:
+        """For the observer: all the trails. `strongest(layers)` gives an array over the cells."""
+        raise ModelError("Only the observer has ctx.trails. An agent reads one with ctx.trail.")
 
     def count(self, kind: type) -> int:
         """For the observer: the number of active agents of a class."""

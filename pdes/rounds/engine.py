@@ -73,7 +73,8 @@ def outcome_of(schedule: Schedule, crew: Crew, activity: Activity, bytes_sent: i
         ids = final[kind]["id"] if kind.role == "agent" else None
         hashes.append(hash_column((kind.name, name), final[kind][name], ids))
 
-    crew.share(add_hash, [(kind, name) for kind in final for name in final[kind] if name != "id"])
+    fields = [(kind, name) for kind in final for name in final[kind]]
+    crew.share(add_hash, [(kind, x) for kind, x in fields if (kind.role, x) != ("agent", "id")])
     directory = schedule.directory
     return Outcome(
         states=Agents({kind: final[kind] for kind in directory.agents}),

@@ -7,7 +7,7 @@ import numpy as np
 from pdes.errors import InputError, ModelError
 from pdes.rounds.directory import Directory
 from pdes.rounds.kinds import Column
-from pdes.rounds.observer import Watch
+from pdes.rounds.observer import Glance, Watch
 from pdes.rounds.world import World
 
 COLOURS = np.array([(255, 255, 255), (255, 90, 60), (80, 170, 255), (250, 220, 60)], np.uint8)
@@ -23,7 +23,7 @@ def check_recordable(world: Any) -> None:
 def draw_frame(world: World, directory: Directory, ctx: Watch) -> Column:
     if world.frame is None:
         return plain_frame(world, directory, ctx)
-    image = np.asarray(world.frame(ctx))
+    image = np.asarray(world.frame(Glance(ctx)))
     if image.dtype != np.uint8 or image.shape[2:] != (3,) or not image.size:
         raise ModelError(
             "A frame must be an array of uint8 with the shape (height, width, 3), "

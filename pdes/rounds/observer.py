@@ -29,14 +29,16 @@ class Watch:
         self.stopped = False
         self._directory, self._engine, self._copier = directory, engine, Copier()
         self._outputs: list[Any] = []
-        columns = engine.populations[directory.kinds.index(directory.observer)].columns
-        self.observer = view(directory.observer, columns, 0, own=True)
+        self._own = engine.populations[directory.kinds.index(directory.observer)].columns
+        self.observer = view(directory.observer, self._own, 0, own=True)
 
-    def run(self, step: Step, moment: "Moment") -> tuple[Any, list[tuple[int, list[Any]]]]:
+    def run(self, step: Step, moment: "Moment", asks: bool) -> tuple[bool, list[Any]]:
+        """If it `asks` a `Repeat`'s condition, the first result is the answer."""
         self.round, self.repetition, self._outputs = moment.round, moment.repetition, []
         reseed(self.rng, moment.key, 0)
         try:
-            return getattr(self.observer, step.name)(self), [(0, self._outputs)]
+            answer = getattr(self.observer, step.name)(self)
+            return asks and bool(answer), [(0, self._outputs)]
         except Exception as error:
             self._directory.locate(error, step, 0, moment.round)
             raise
@@ -57,13 +59,31 @@ class Watch:
 
     def columns(self, kind: type, every: int = 1) -> Mapping[str, Column]:
         index = self._directory.kinds.index(self._directory.kind_of(kind))
-        columns = self._engine.populations[index].living(whole_number("every", every, 1))
-        return read_only(columns) if isinstance(columns, dict) else columns  # or gathered on demand
+        return self._engine.populations[index].living(whole_number("every", every, 1), False)
 
     def __getattr__(self, name: str) -> Any:
         raise ModelError(
-            f"The observer has no ctx.{name}. It has round, repetition, rng, space, count, "
-            "columns, trails, emit and stop."
+            f"The observer has no ctx.{name}. It has round, repetition, rng, space, observer, "
+            "count, columns, trails, emit and stop."
+        )
+
+
+class Glance:
+    """A frame function's `ctx`. Recording must not change a run, so this one only reads."""
+
+    def __init__(self, watch: Watch) -> None:
+        self.round, self.space, self._watch = watch.round, watch.space, watch
+        self.count, self.columns = watch.count, watch.columns
+        self.observer = view(watch._directory.observer, read_only(watch._own), 0, own=False)
+
+    @property
+    def trails(self) -> TrailMap:
+        return self._watch.trails
+
+    def __getattr__(self, name: str) -> Any:
+        raise ModelError(
+            f"A frame has no ctx.{name}. It can read round, space, observer, count, columns and "
+            "trails."
         )
 
 

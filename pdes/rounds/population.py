@@ -1,6 +1,6 @@
 """All the members of one kind during a run, as columns. Slots are in the order of ids."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pdes.rounds.world import MOST_AGENTS, Batch, World
 from pdes.state.hashing import hash_value
 
 ACTIVE, ASLEEP, DEAD, GHOST = range(4)
+PUBLIC = {"id": "<id>", "cell": "<cell>", "active": "<status>"}
 
 
 class Population:
@@ -50,21 +51,20 @@ class Population:
             self.columns[name] = column[living]
         self.count = len(living)
 
-    def living(self, every: int = 1) -> dict[str, Column]:
-        """The public columns, which may be views of the run's own. Only for ids `every` apart."""
-        found = {name: self.columns[name][: self.count] for name in self.kind.defaults}
+    def living(self, every: int = 1, writeable: bool = True) -> "Columns":
+        """Only for ids `every` apart. The columns may be views of the run's own."""
+        rows = self.rows(every)
+        return Columns(self.kind, lambda name: self.columns[name][: self.count][rows], writeable)
+
+    def rows(self, every: int) -> Any:
+        """The slots of the living whose ids are `every` apart."""
         if self.kind.role != "agent":
-            return {name: column[::every] for name, column in found.items()}
-        ids, cells, status = (
-            self.columns[f"<{x}>"][: self.count] for x in ("id", "cell", "status")
-        )
-        found = {"id": ids, "cell": cells, "active": status, **found}
-        rows: Any = slice(None, None, every)
-        if status.max(initial=ACTIVE) == DEAD or (every > 1 and self.count < self.born):
-            rows = np.flatnonzero((status != DEAD) & (ids % every == 0 if every > 1 else True))
-        return {name: column[rows] for name, column in found.items()} | {
-            "active": status[rows] == ACTIVE
-        }
+            return slice(None, None, every)
+        ids, status = (self.columns[name][: self.count] for name in ("<id>", "<status>"))
+        is_dense = not self.count or ids[-1] == self.count - 1  # so a slot is an id
+        if status.max(initial=ACTIVE) < DEAD and (every == 1 or is_dense):
+            return slice(None, None, every)
+        return np.flatnonzero((status < DEAD) & (ids % every == 0 if every > 1 else True))
 
     def saved(self) -> dict[str, Any]:
         """The living, with what the engine must remember of each."""
@@ -83,6 +83,31 @@ class Population:
                 self.columns[name][:] = DEAD if name == "<status>" else 0
                 self.columns[name][ids] = column
             self.count = self.born
+
+
+class Columns(Mapping[str, Column]):
+    """A population's public columns, each fetched when it is first asked for."""
+
+    def __init__(self, kind: Kind, fetch: Callable[[str], Column], writeable: bool) -> None:
+        self._fetch, self._writeable = fetch, writeable
+        self._names = (PUBLIC if kind.role == "agent" else {}) | {x: x for x in kind.defaults}
+        self._known: dict[str, Column] = {}
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._names:
+            raise KeyError(f"There is no column {name!r}. The columns are {list(self)}.")
+        if name not in self._known:
+            column = self._fetch(self._names[name])
+            column = column == ACTIVE if self._names[name] == "<status>" else column.view()
+            column.flags.writeable &= self._writeable
+            self._known[name] = column
+        return self._known[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
 
 
 def populate(world: World, seed: int, start: Any = None) -> list[Population]:

@@ -233,7 +233,7 @@ class Turn(RoundContext):
     def minimise(self, target: Any, /, **values: float) -> None:
         self._merge(min, target, values)
 
-    def spawn(self, kind: type, cell: Any = None, /, **fields: float) -> None:
+    def spawn(self, kind: type, /, cell: Any = None, **fields: float) -> None:
         young = self._engine.of[self._directory.agent_kind(kind)]
         cells = np.array([self.here if cell is None else self._number(cell)])
         values = {name: young.kind.convert(name, value) for name, value in fields.items()}

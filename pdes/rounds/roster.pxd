@@ -17,7 +17,7 @@ cdef class Roster:
     cdef int32_t* active
     cdef readonly object crowd_array
     cdef readonly object head_array
-    cdef readonly object active_array
+    cdef object active_array
     cdef readonly int64_t active_count
     cdef readonly int64_t dead
     cdef readonly bint is_listed

@@ -60,8 +60,10 @@ class Engine(ABC):
         """Call `action` in one process."""
         return action()
 
-    def observe(self, watch: Watch, step: Step, moment: Moment) -> tuple[Any, list[Any]]:
-        return watch.run(step, moment)
+    def observe(
+        self, watch: Watch, step: Step, moment: Moment, asks: bool
+    ) -> tuple[bool, list[Any]]:
+        return watch.run(step, moment, asks)
 
 
 class Loop(NamedTuple):
@@ -148,7 +150,7 @@ class Schedule:
         for repetition in range(self.job.max_depth + 1):
             moment = Moment(outer.round, repetition, mix(outer.key, repetition))
             yield from self.run_all(loop.body, moment)
-            if self.run(loop.condition, moment):
+            if self.run(loop.condition, moment, asks=True):
                 return
         raise self.endless(f"{self.directory.label(loop.condition)} was still false", "passes")
 
@@ -163,14 +165,14 @@ class Schedule:
             step = self.engine.due()
         raise self.endless(f"messages after {self.directory.label(phase)} still flew", "waves")
 
-    def run(self, step: Step, moment: Moment) -> Any:
-        """Returns what the observer's method did, if it is one."""
+    def run(self, step: Step, moment: Moment, asks: bool = False) -> bool:
+        """Returns the answer, if it `asks` a `Repeat`'s condition."""
         moment = Moment(
             moment.round, moment.repetition, mix(moment.key, self.name_hashes[step.kind])
         )
-        answer = None
+        answer = False
         if self.directory.kinds[step.kind] is self.directory.observer:
-            answer, outputs = self.engine.observe(self.watch, step, moment)
+            answer, outputs = self.engine.observe(self.watch, step, moment, asks)
         else:
             outputs = self.engine.run(step, moment)
         for member, items in outputs:

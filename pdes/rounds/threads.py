@@ -94,9 +94,9 @@ class Threads(Engine):
                 raise share.task.error
 
         self.crew.share(work, shares)
-        outputs = self.collect(step, moment, shares)
-        self.land(needs, population, shares, moment.round, outputs)
-        return outputs
+        return self.land(
+            needs, population, shares, moment.round, self.collect(step, moment, shares)
+        )
 
     def cuts(self, seconds: float, total: int) -> list[tuple[int, int]]:
         """Ranges that make up `total`: one for each task, or fewer if the work is short."""
@@ -154,7 +154,8 @@ class Threads(Engine):
         shares: list[Share],
         round: int,
         outputs: list[Any],
-    ) -> None:
+    ) -> list[Any]:
+        """Returns the outputs that this process delivers."""
         written = [key for key in needs.journals if self.journals[key]]
         self.land_own(needs, population, shares, Fates(population.kind) in written)
         for key in written:
@@ -169,6 +170,7 @@ class Threads(Engine):
                     self.waiting.add(step)
         if needs.bids:
             self.storage.bind_bidders(population)
+        return outputs
 
     def land_own(
         self, needs: Needs, population: Population, shares: list[Share], fated: bool

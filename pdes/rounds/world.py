@@ -62,7 +62,7 @@ class World:
         until: The default number of rounds.
         summary: Makes a dict of figures from a `Result`.
         picture: Makes a matplotlib figure from a `Result`.
-        frame: Makes the RGB image of a round for a recording, from the observer's `ctx`.
+        frame: Makes the RGB image of a round for a recording, from a `ctx` that only reads.
     """
 
     def __init__(
@@ -111,7 +111,7 @@ class World:
                 array = array.reshape(-1, *shape)
             self._batches[kind][0].columns[name] = kind.column(name, array, size)
 
-    def add(self, agent: Any, count: int = 1, /, at: ArrayLike = 0, **fields: ArrayLike) -> range:
+    def add(self, agent: Any, /, count: int = 1, at: ArrayLike = 0, **fields: ArrayLike) -> range:
         """Add `count` agents like `agent`, and return their ids, which count from 0 in each class.
 
         `at` is their cell. It and each of the `fields` is one value for all, or one for each.
@@ -124,7 +124,7 @@ class World:
         return self._enrol(agent, Batch(count, {}, np.broadcast_to(cells, count)), fields)
 
     def scatter(
-        self, agent: Any, count: int, /, distinct: bool = False, **fields: ArrayLike
+        self, agent: Any, /, count: int, distinct: bool = False, **fields: ArrayLike
     ) -> range:
         """Like `add`, in cells that the run's seed draws uniformly. Ids follow their order.
 

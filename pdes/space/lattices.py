@@ -89,7 +89,8 @@ class Grid(Space):
                     column = (column + 1) * (column + 1 < self.width)
 
     def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
-        stride = self.width * (self.height if self.depth > 1 else 1)
+        sides = [side for side in (self.width, self.height, self.depth) if side > 1]
+        stride = math.prod(sides[:-1])  # a slice across the last axis that has any length
         return near_slices(self.size, stride, self._wraps, low, high, radius)
 
     def _coordinates(self, cell: int) -> tuple[int, int, int]:

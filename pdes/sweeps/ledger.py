@@ -12,7 +12,7 @@ from typing import Any
 
 from pdes.errors import InputError
 from pdes.output.files import replacing
-from pdes.output.sheets import escape, unescape
+from pdes.output.sheets import any_cell_size, escape, unescape
 from pdes.sweeps.plan import OUTCOME, Plan, Row
 from pdes.text import read_text
 
@@ -66,7 +66,7 @@ class Ledger:
         """The plan's rows in its order. The file keeps those of an earlier grid after them."""
         labels = map(self.plan.label, range(self.plan.count))  # a spreadsheet may have changed them
         planned = {label["seed"]: self.rows[label["seed"]] | label for label in labels}
-        self.rows = planned | self.rows
+        self.rows = planned | {x: row for x, row in self.rows.items() if x not in planned}
         self.rewrite()
         return list(planned.values())
 
@@ -87,11 +87,8 @@ def read_rows(path: Path) -> list[Row]:
         text = read_text(path) + "\n"
     else:
         text = data[: data.rfind(b"\n") + 1].decode("utf-8", "replace")
-    limit = csv.field_size_limit(len(text) + 1)
-    try:
+    with any_cell_size():
         header, *lines = list(filter(None, csv.reader(io.StringIO(text, newline="")))) or [["seed"]]
-    finally:
-        csv.field_size_limit(limit)
     if lines and len(lines[-1]) < len(header):
         lines.pop()
     names = list(map(unescape, header))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pdes.errors import InputError, did_you_mean, whole_number
+from pdes.errors import InputError, Terminated, did_you_mean, whole_number
 from pdes.options import Options, settle, with_program
 from pdes.runner import complete
 from pdes.state.hashing import hash_value
@@ -79,12 +79,17 @@ class Plan:
         try:
             options = self.options_for(number)
             result = complete(options)
+        except Terminated:
+            raise
         except (Exception, SystemExit) as error:
             notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
             return self.failure(number, f"{type(error).__name__}: {error}{notes}")
         row = self.label(number)
         for key, value in result.summary.items():
-            is_taken = key in self.columns or key in OUTCOME
+            is_bound = (
+                str(key).endswith(("_low", "_high")) and key.rpartition("_")[0] in result.summary
+            )
+            is_taken = is_bound or key in (*self.columns, *OUTCOME, "runs", "failed")
             row[f"summary_{key}" if is_taken else str(key)] = as_cell(value)
         outcome = result.events, result.time, result.reason, result.digest, None
         return row | {self.own(name): value for name, value in zip(OUTCOME, outcome, strict=True)}
@@ -128,9 +133,10 @@ def as_cell(value: Any) -> Any:
         return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if not callable(value) and " at 0x" in repr(value):  # an address differs from run to run
+    text = getattr(value, "__qualname__", None) or repr(value)
+    if " at 0x" in text:  # an address differs from run to run
         return f"{type(value).__name__} {hash_value(value):016x}"
-    return getattr(value, "__qualname__", None) or repr(value)
+    return text
 
 
 def identity(values: Mapping[str, Any]) -> list[list[Any]]:

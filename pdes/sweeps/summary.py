@@ -37,6 +37,16 @@ class Sweep:
         return as_html(rows_of(self), notes_on(self))
 
 
+def points_of(sweep: Sweep) -> list[Row]:
+    columns = [column.tolist() for column in sweep.summary.values()]
+    return [dict(zip(sweep.summary, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def error_of(failure: Row) -> str:
+    """The last column, whose name is not `error` if a parameter has taken that."""
+    return str([*failure.values()][-1])
+
+
 def rows_of(sweep: Sweep) -> list[list[str]]:
     table, names = sweep.summary, [*sweep.varied, "runs", *["failed"] * bool(sweep.failures)]
     rows = [[*names, *sweep.measures]]
@@ -51,7 +61,7 @@ def notes_on(sweep: Sweep) -> list[str]:
     for first in sweep.failures[:1]:
         which = ", ".join(f"{name} {first[name]}" for name in (*sweep.varied, "seed"))
         count = f"{len(sweep.failures):,} of {len(sweep.runs['seed']):,}"
-        notes.append(f"{count} runs FAILED. The first, with {which}: {[*first.values()][-1]}")
+        notes.append(f"{count} runs FAILED. The first, with {which}: {error_of(first)}")
     return notes
 
 

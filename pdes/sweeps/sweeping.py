@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any, get_args
 
 from pdes.errors import InputError, whole_number
@@ -13,11 +14,12 @@ from pdes.output.progress import reporting
 from pdes.report.origin import python_call
 from pdes.rounds.world import World
 from pdes.runner import execute
+from pdes.sources import USER_MODULE, file_of
 from pdes.sweeps.curves import write_report
 from pdes.sweeps.dealer import Dealer, deal_to_processes, deal_to_ranks, serve_root
 from pdes.sweeps.ledger import Ledger, as_csv, opened
 from pdes.sweeps.plan import Plan, Row, identity
-from pdes.sweeps.summary import Sweep, gather
+from pdes.sweeps.summary import Sweep, gather, points_of
 from pdes.transport.team import joined
 
 
@@ -118,7 +120,10 @@ def settings_of(build: Any, plan: Plan) -> dict[str, Any]:
     if isinstance(build, Model | World):
         name = execute(settle(build, 0, engine="reference")).digest
     else:
-        name = f"{build.__module__}.{getattr(build, '__qualname__', type(build).__name__)}"
+        home = build.__module__
+        if home in (USER_MODULE, "__main__"):
+            home = Path(file_of(home) or home).stem
+        name = f"{home}.{getattr(build, '__qualname__', type(build).__name__)}"
     defaults = {
         x: each.default for x, each in plan.declared.items() if each.default is not each.empty
     }
@@ -130,7 +135,5 @@ def settings_of(build: Any, plan: Plan) -> dict[str, Any]:
 
 
 def write_summary(result: Sweep, path: Any) -> None:
-    columns = [column.tolist() for column in result.summary.values()]
-    rows = [dict(zip(result.summary, row, strict=True)) for row in zip(*columns, strict=True)]
     with replacing(path) as file:
-        file.write(as_csv(list(result.summary), rows))
+        file.write(as_csv(list(result.summary), points_of(result)))

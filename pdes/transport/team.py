@@ -34,8 +34,7 @@ def load_mpi() -> Any:
             f"MPI runs need mpi4py and an MPI library ({str(error).splitlines()[0]}). Install pdes "
             "with its extra, `pip install '.[mpi]'`, and if you have no MPI, `pip install mpich`."
         ) from None
-    sizes = [int(size) for name in LAUNCHED_SIZES if (size := os.environ.get(name, "")).isdigit()]
-    if MPI.COMM_WORLD.size == 1 and (max(sizes[:1], default=1) > 1 or launched_rank()):
+    if MPI.COMM_WORLD.size == 1 and (from_launcher(LAUNCHED_SIZES) > 1 or launched_rank()):
         raise InputError(
             "Several processes were started, but each finds itself alone: this mpiexec does not "
             f"match the MPI library that mpi4py loaded, {MPI.get_vendor()[0]}. Use its own."
@@ -44,8 +43,12 @@ def load_mpi() -> Any:
 
 
 def launched_rank() -> int:
-    ranks = (os.environ.get(name, "") for name in LAUNCHED_RANKS)
-    return next((int(rank) for rank in ranks if rank.isdigit()), 0)
+    return from_launcher(LAUNCHED_RANKS)
+
+
+def from_launcher(names: Sequence[str]) -> int:
+    values = (os.environ.get(name, "") for name in names)
+    return next((int(value) for value in values if value.isdigit()), 0)
 
 
 class Team:
@@ -63,8 +66,10 @@ class Team:
         self.bytes_sent, self.waited = 0, 0.0
         self.has_failed = False
 
-    def send(self, peer: int, value: Any, tag: int = LETTER) -> None:
-        data = pickle.dumps(value, protocol=5)
+    def send(self, peer: int, value: Any) -> None:
+        self.send_bytes(peer, pickle.dumps(value, protocol=5), LETTER)
+
+    def send_bytes(self, peer: int, data: bytes, tag: int) -> None:
         self.bytes_sent += len(data)
         self.sending = [request for request in self.sending if not request.Test()]
         self.sending.append(self.comm.Isend(data, peer, tag))
@@ -95,20 +100,21 @@ class Team:
 
     def exchange(self, values: Sequence[Any], error: BaseException | None = None) -> list[Any]:
         """Give each rank its value, and get one from each."""
-        fault = error and (
-            getattr(error, "_order", 0),
-            self.rank,
-            self.codec.dumps(portable(error, self.codec)),
-        )
+        fault = None
+        if error is not None:
+            sent = self.codec.dumps(portable(error, self.codec))
+            fault = getattr(error, "_order", 0), self.rank, sent
+        distinct = {id(values[peer]): values[peer] for peer in self.peers}  # each is pickled once
+        pickles = {key: pickle.dumps((fault, x), protocol=5) for key, x in distinct.items()}
         for peer in self.peers:
-            self.send(peer, (fault, values[peer]), EXCHANGE)
+            self.send_bytes(peer, pickles[id(values[peer])], EXCHANGE)
         answers = {self.rank: (fault, values[self.rank])}
         for peer in self.peers:
             [answers[peer]] = self.wait(lambda: self.take(peer, EXCHANGE))  # noqa: B023
         if faults := [each for each, _ in answers.values() if each]:
             self.has_failed = True
             _, rank, data = min(faults)
-            raise error if error and rank == self.rank else self.codec.loads(data)
+            raise error if error is not None and rank == self.rank else self.codec.loads(data)
         self.wait(lambda: self.mpi.Request.Testall(self.sending))
         return [answers[rank][1] for rank in range(self.size)]
 

@@ -128,3 +128,18 @@ def test_new_run_overwrites_neither_another_file_nor_an_unfinished_run(tmp_path)
     with pytest.warns(RuntimeWarning, match="unfinished run"):
         pdes.run(phold.build(2), 1, checkpoint=path)
     assert (tmp_path / "saved.previous").read_text() == "pdes checkpoint 1 paused\n"
+
+
+def test_closure_over_a_constant_resumes_in_another_process(tmp_path):
+    table = pdes.constant({0: 5})
+
+    class Reader:
+        def __init__(self):
+            self.look_up = lambda key: table[key]
+
+        def start(self, ctx):
+            ctx.send(0, self.look_up(0), "start")
+
+    pdes.run(pdes.Model([Reader()]), 7, checkpoint=tmp_path / "saved")
+    words = [sys.executable, *"-m pdes resume saved --until 12 --json".split()]
+    assert json.loads(subprocess.check_output(words, cwd=tmp_path))["events"] == 3

@@ -140,7 +140,7 @@ def test_stopped_run_is_final(run, tmp_path):
             ctx.stop() if ctx.now == 3 else ctx.send(0, 1, "start")
 
     first = run(pdes.Model([Stopper(), Stopper()]), checkpoint=tmp_path / "saved")
-    again = pdes.resume(tmp_path / "saved", 100, workers=2)
+    again = pdes.resume(tmp_path / "saved", 100, workers=2, out=tmp_path)
     assert (again.digest, again.reason) == (first.digest, "stopped")
 
 

@@ -1,4 +1,5 @@
 import csv
+import enum
 
 import numpy as np
 import pytest
@@ -61,3 +62,15 @@ def test_table_overwritten_by_a_later_run_is_not_mistaken_for_ones_own(tmp_path)
     pdes.run(pdes.Model([Emitter([{"a": 22}])]), out=tmp_path)
     with pytest.raises(pdes.InputError, match="changed or removed"):
         first.tables["rows"]
+
+
+def test_values_do_not_depend_on_where_they_are_stored_or_cut(tmp_path):
+    health, mood = enum.IntEnum("Health", "WELL"), enum.StrEnum("Mood", "GLAD")
+    rows = [{"a": health.WELL, "b": mood.GLAD, "c": (np.int64(1), 2), "d": x} for x in (1, 2.5)]
+    model = pdes.Model([Emitter(rows), Emitter([{**rows[0], "d": None}])])
+    for options in {}, {"out": tmp_path}, {"checkpoint": tmp_path / "saved"}:
+        table = pdes.run(model, **options).tables["rows"]
+        assert [table[name].tolist()[0] for name in "abc"] == [1, "glad", (1, 2)]
+        assert repr(table["d"].tolist()) == "[1, 2.5, None]"
+    with pytest.warns(RuntimeWarning, match="ndarray in the column a .* as a list"):
+        pdes.run(pdes.Model([Emitter([{"a": np.arange(2)}])]), out=tmp_path)

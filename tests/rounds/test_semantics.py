@@ -1,6 +1,7 @@
 """Each rule of a round, against an answer worked out by hand, on the reference and on threads."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -303,3 +304,21 @@ def test_distinct_agents_share_no_cell_across_calls_and_classes():
     assert sorted([*columns[Pawn]["cell"], *columns[Rook]["cell"]]) == list(range(100))
     with pytest.raises(pdes.InputError, match="101 agents do not fit"):
         world.scatter(Rook(), 1, distinct=True)
+
+
+def test_keywords_may_be_named_like_the_engines_own(tmp_path):
+    class Parent:
+        def __init__(self):
+            self.function = 0
+
+        def bear(self, ctx):
+            ctx.emit("rows", name=math.isclose(math.ulp(1.0), 2**-52))
+            ctx.spawn(Parent, cell=1, function=3)
+
+    world = pdes.World(pdes.Grid(2, 1), [Parent.bear], frame=lambda ctx: ctx.stop())
+    world.add(Parent(), count=2)
+    result = pdes.run(world, 1)
+    assert result.digest == pdes.run(world, 1, engine="reference").digest
+    assert result.columns[Parent]["cell"].tolist() == [0, 0, 1, 1]
+    with pytest.raises(pdes.ModelError, match=r"A frame has no ctx\.stop"):
+        pdes.run(world, 1, record=tmp_path / "frames.tar")

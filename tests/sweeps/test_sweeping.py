@@ -140,3 +140,31 @@ def test_folder_of_format_1_goes_on_and_repeats_no_run(tmp_path):
     assert list(continued.runs["digest"]) == list(
         pdes.sweep(phold.build, grid, 3, **options).runs["digest"]
     )
+
+
+def test_folder_of_another_model_file_is_refused(tmp_path, capsys):
+    for name, code in ("one", 0), ("other", 2):
+        (path := tmp_path / f"{name}.py").write_text(
+            "from pdes import Model\nbuild = lambda: Model()"
+        )
+        assert main(["sweep", str(path), "--out", str(tmp_path / "out")]) == code
+    assert "whose model was one" in capsys.readouterr().err
+
+
+def test_summary_names_never_take_the_place_of_the_sweeps_own():
+    model = pdes.Model(summary=lambda result: {"runs": 40, "p": 2, "p_low": 7})
+    table = pdes.sweep(model, replications=3).summary
+    names = "runs", "summary_runs", "p_low", "summary_p_low"
+    assert [table[name][0] for name in names] == [3, 40, 2, 7]
+
+
+def test_seed_of_a_callable_value_does_not_depend_on_its_address():
+    def seeds(law):
+        return list(pdes.sweep(lambda law: pdes.Model(), {"law": [law]}).runs["seed"])
+
+    class Law:
+        def __call__(self):
+            pass
+
+    one, other = Law(), Law()
+    assert seeds(one) == seeds(other)

@@ -55,12 +55,14 @@ class Ranks(Threads):
     def alone(self, action: Callable[[], T]) -> T | None:
         return self.gathered.host(lambda: (action(), None))[0]
 
-    def observe(self, watch: Watch, step: Step, moment: Moment) -> tuple[Any, list[Any]]:
+    def observe(
+        self, watch: Watch, step: Step, moment: Moment, asks: bool
+    ) -> tuple[bool, list[Any]]:
         columns = self.populations[step.kind].columns
 
         def run() -> tuple[Any, Any]:
-            answer, outputs = watch.run(step, moment)
-            return outputs, (answer is not None and bool(np.all(answer)), watch.stopped, columns)
+            answer, outputs = watch.run(step, moment, asks)
+            return outputs, (answer, watch.stopped, columns)
 
         outputs, (answer, watch.stopped, values) = self.gathered.host(run)
         for name, column in columns.items():
@@ -94,7 +96,7 @@ class Ranks(Threads):
         shares: list[Share],
         round: int,
         outputs: list[Any],
-    ) -> None:
+    ) -> list[Any]:
         if needs.step.stage not in (PHASE, HANDLER):
             self.calls.return_verdicts()
         births = [key.kind for key in needs.journals if isinstance(key, Births)]
@@ -108,12 +110,13 @@ class Ranks(Threads):
         self.housing.outdate(population.kind, needs.written, bool(movers))
         if needs.bids:
             self.storage.bind_bidders(population)
-        self.land_journals(needs, round, outputs)
+        outputs = self.land_journals(needs, round, outputs)
         for kind in dict.fromkeys([population.kind] * needs.moves + births):
             self.housing.hand_over(kind)
+        return outputs
 
-    def land_journals(self, needs: Needs, round: int, outputs: list[Any]) -> None:
-        """Rank 0's `outputs` become those of all."""
+    def land_journals(self, needs: Needs, round: int, outputs: list[Any]) -> list[Any]:
+        """Returns the `outputs` of all on rank 0, and none on the others."""
         keys = [key for key in needs.journals if not isinstance(key, Calls | Fates)]
         addressed = [writes.address(key, self.journals[key], self.territory) for key in keys]
         due = [key.step for key in needs.journals if isinstance(key, Calls) and self.journals[key]]
@@ -127,7 +130,6 @@ class Ranks(Threads):
         dues, stops, counts, told, parcels = zip(*answers, strict=True)
         self.waiting.update(*dues)
         self.has_stopped, self.active = any(stops), np.sum(counts, axis=0).tolist()
-        outputs[:] = sorted((item for own in told for item in own), key=itemgetter(0))
         for key, (drops, _), parts in zip(keys, addressed, zip(*parcels, strict=True), strict=True):
             if isinstance(key, Births):
                 self.land_shared_births(key.kind, list(parts))
@@ -138,6 +140,7 @@ class Ranks(Threads):
                 self.housing.outdate(key.kind, [key.name])
             elif isinstance(key, Deposits):
                 self.land_deposits(round)
+        return sorted((item for own in told for item in own), key=itemgetter(0))
 
     def land_shared_births(self, kind: Kind, parents: list[Column]) -> None:
         population, total = self.storage.of[kind], sum(map(len, parents))

@@ -3,17 +3,15 @@
 Meanwhile the other ranks answer its requests. Nothing is gathered until it is asked for.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from pdes.rounds.cluster.territory import Territory
 from pdes.rounds.kinds import Column, Kind
-from pdes.rounds.population import ACTIVE, DEAD, Population
+from pdes.rounds.population import Columns, Population
 from pdes.transport.team import Team
-
-PUBLIC = {"id": "<id>", "cell": "<cell>", "active": "<status>"}
 
 
 class Whole:
@@ -52,9 +50,7 @@ class Whole:
             return population.columns[name][
                 territory.low + -territory.low % every : territory.high : every
             ]
-        ids, status = (population.columns[x][: population.count] for x in ("<id>", "<status>"))
-        wanted = (status < DEAD) & (ids % every == 0) if every > 1 else status < DEAD
-        return population.columns[name][: population.count][wanted]
+        return population.columns[name][: population.count][population.rows(every)]
 
     def own_trails(self, round: int, as_stored: bool) -> list[tuple[Column, Column]]:
         chunks = self.engine.trails.chunks(round, as_stored)
@@ -65,6 +61,7 @@ class Whole:
         ]
 
     def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
+        """`Result.trails` calls it once the ranks have parted, and gets what the digest did."""
         return (chunk for own in self.ask("own_trails", round, as_stored) for chunk in own)
 
 
@@ -85,28 +82,8 @@ class Spread:
             self.whole.gathered[key] = np.argsort(ids, kind="stable")
         return np.concatenate(parts)[self.whole.gathered[key]]
 
-    def living(self, every: int = 1) -> Mapping[str, Column]:
-        return Columns(self, every)
+    def living(self, every: int = 1, writeable: bool = True) -> Columns:
+        return Columns(self.kind, lambda name: self.column(name, every), writeable)
 
     def saved(self) -> dict[str, Any]:
         return {"born": self.part.born, "columns": {x: self.column(x) for x in self.part.lasting}}
-
-
-class Columns(Mapping[str, Column]):
-    def __init__(self, spread: Spread, every: int) -> None:
-        self.spread, self.every = spread, every
-        self.names = PUBLIC.copy() if spread.kind.role == "agent" else {}
-        self.names |= {name: name for name in spread.kind.defaults}
-        self.known: dict[str, Column] = {}
-
-    def __getitem__(self, name: str) -> Column:
-        if name not in self.known:
-            column = self.spread.column(self.names[name], self.every)
-            self.known[name] = column == ACTIVE if self.names[name] == "<status>" else column
-        return self.known[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.names)
-
-    def __len__(self) -> int:
-        return len(self.names)

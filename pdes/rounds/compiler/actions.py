@@ -78,6 +78,9 @@ class Actions(Fields):
             case "_layers":
                 with refusing():
                     return self.constant(required(world.trails).layers, name)
+            case "trails":
+                with refusing():
+                    return RoundContext().trails
             case "observer":
                 return Value(Row(self.unit.directory.observer), ("0",))
         if hasattr(RoundContext, name):
@@ -98,7 +101,7 @@ class Actions(Fields):
             )
         if name in ("count", "columns"):
             with refusing():
-                method(None, None)  # which says that it is for the observer
+                getattr(RoundContext(), name)(object)  # which says that it is for the observer
         if name in FATES:
             return self.fate(FATES[name])
         if name in MERGES:
@@ -208,9 +211,12 @@ class Actions(Fields):
             record: list[str | Value] = [slot, str(int(how)), word, *self.signature()]
             key, size = Merges(kind, name), 8 * len(record)
             buffer = self.buffer_for(key, len(record), slot if kind.role == "cell" else None)
-            joins = self.may_join(key, how) and kind.defaults[name].dtype.name == "int64"
-            joined = f"join_last({buffer}, {size}, {slot}, {int(how)}, {word.code})"
-            with self.out.block(f"if not {joined if joins else False}:"):
+            is_alone = not self.unit.is_spread or self.note_merge(key, how) == {how}
+            if is_alone and how != Merge.WRITE and kind.defaults[name].dtype.name == "int64":
+                joined = f"join_last({buffer}, {size}, {slot}, {int(how)}, {word.code})"
+                with self.out.block(f"if not {joined}:"):
+                    self.append(buffer, record)
+            else:
                 self.append(buffer, record)
         return NOTHING
 
@@ -218,23 +224,20 @@ class Actions(Fields):
         """Among ranks, a record ends with its writer's id, which orders it among the others'."""
         return [self.context_attribute("id")] if self.unit.is_spread else []
 
-    def may_join(self, key: Merges, how: Merge) -> bool:
-        """Whether order is no matter to it, and no other kind of write can come between two."""
-        if not self.unit.is_spread:
-            return how != Merge.WRITE
-        rules: Any = self.unit.facts.setdefault((self.layout.step, key), {})
-        if how not in rules:
-            rules[how] = None
-            if len(rules) > 1:
-                raise Widened
-        return len(rules) == 1 and how != Merge.WRITE
+    def note_merge(self, key: Merges, how: Merge) -> set[Merge]:
+        """All the ways in which this step writes a field. Another rank's may come between two."""
+        ways: set[Merge] = self.unit.facts.setdefault((self.layout.step, key), {how})  # type: ignore[arg-type, assignment]
+        if how not in ways:
+            ways.add(how)
+            raise Widened
+        return ways
 
     def on__deposit(self, place: Value, amount: Value) -> None:
         block = f"{place.code} >> {frame.BLOCK_BITS}"
         record: list[str | Value] = [place, amount, *self.signature()]
         self.append(self.buffer_for(Deposits(), len(record), block), record)
 
-    def on_spawn(self, cls: Value, cell: Value = NOTHING, /, **fields: Value) -> None:
+    def on_spawn(self, cls: Value, /, cell: Value = NOTHING, **fields: Value) -> None:
         kind = self.kind_named(cls)
         place = self.context_attribute("here") if cell.type == NONE else self.on__number(cell)
         given = {name: self.word(kind, name, value) for name, value in fields.items()}

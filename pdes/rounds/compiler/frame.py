@@ -14,8 +14,8 @@ BLOCK_BITS = 3  # as in pdes/rounds/blocks.pxd
 BUFFER_BYTES = 32
 CURSOR, END, START = 0, 8, 16
 
-# A call's record: its receiver, then these.
-RANK, LOT, SENDER, ARGUMENTS = 8, 16, 24, 32
+# A call's record: its receiver, rank and lot, then these.
+SENDER, ARGUMENTS = 24, 32
 
 
 def draft_of(name: str) -> str:

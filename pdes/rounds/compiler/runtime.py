@@ -100,7 +100,7 @@ def append(f: int, buffer: int, size: int) -> int:
 
 @inlined
 def join_last(buffer: int, size: int, slot: int, how: int, value: int) -> bool:
-    """Integer sums and extremes can be taken in any order, so a run of them needs one record."""
+    """Integer sums and extremes that fit can be taken in any order, so a run needs one record."""
     last = load(buffer + CURSOR) - size
     if last < load(buffer + START) or load(last) != slot or load(last + 8) != how:
         return False
