@@ -21,8 +21,10 @@ setup: .venv/built
 demo: setup
 	$(BIN)/pdes compare explore --cells 4096 --robots 100 --workers 1,2 --out out/demo
 
+# The tests start hundreds of processes. None should compile our source again, or spin BLAS's threads.
 test: setup
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(BIN)/python -m compileall -q pdes models
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 soak: setup
 	$(BIN)/python -m tests.soak $(ARGS)

@@ -27,6 +27,7 @@ ENGINES = {
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would walk all the libraries that the tests import
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(params=ENGINES)
@@ -36,9 +37,13 @@ def run(request):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def private_cache(tmp_path_factory):
+def private_cache(tmp_path_factory, worker_id):
+    """Empty at first, and shared by the processes of one test run."""
+    base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PDES_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv(
+            "PDES_CACHE_DIR", str((base if worker_id == "master" else base.parent) / "cache")
+        )
         yield
 
 

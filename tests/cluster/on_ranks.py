@@ -154,7 +154,7 @@ def other_spaces_and_traffic():
         return world
 
     ring = [(n, (n + step) % 30) for n in range(30) for step in (1, 11)]
-    for space in pdes.Graph(30, ring), pdes.Hexagons(4, 13), pdes.Torus(30, 1):
+    for space in pdes.Graph(30, ring), pdes.Hexagons(4, 13):
         agree(WORLD, world_on(space, 40), 5)
     # 16 times the area, with the same two borders
     spaces = pdes.Torus(64, 32), pdes.Torus(64, 512)

@@ -112,3 +112,12 @@ def test_compiled_geometry_equals_the_plain(space):
 def test_bad_space_is_refused(make, message):
     with pytest.raises(pdes.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("space", [*SPACES, pdes.Torus(30, 1), pdes.Grid(1, 1, 30)])
+def test_halo_holds_all_within_the_radius_of_a_range(space):
+    low, high = space.size // 3, space.size // 2 + 1
+    near = {other for cell in range(low, high) for other in space.around(cell, 1)}
+    found = {*space._near_range(low, high, 1).tolist(), *range(low, high)}
+    assert near <= found
+    assert space in SPACES or found == near  # a line's halo is only its two ends

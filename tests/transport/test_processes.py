@@ -1,17 +1,14 @@
-import gc
 import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
-import multiprocess
 import psutil
 import pytest
 from jupyter_client.manager import start_new_kernel
 
 import pdes
-from pdes_models import phold
 
 PROGRAM = """
 import multiprocess, multiprocessing, pdes
@@ -34,6 +31,31 @@ model = pdes.Model([Node(), Node()], until=20)
 result = pdes.run(model, workers=2)
 print(result.digest == pdes.run(model).digest, result.reason, type(result.states[0]) is Node)
 """
+HUNDRED_RUNS = """
+import gc, os, multiprocess, pdes
+from pdes_models import phold
+
+class Failing:
+    def start(self, ctx):
+        os.kill(os.getpid(), 9) if failures % 2 else {}[0]
+
+def leftovers():
+    gc.collect()
+    shared = [line for line in open("/proc/self/maps") if " rw-s " in line]
+    print(len(os.listdir("/dev/fd")), len(shared), multiprocess.active_children())
+
+pdes.run(phold.build(4), 1, workers=2)
+leftovers()
+failures = 0
+for _ in range(50):
+    pdes.run(phold.build(4), 1, workers=2)
+    try:
+        pdes.run(pdes.Model([Failing(), Failing()]), workers=2)
+    except (KeyError, pdes.WorkerError):
+        failures += 1
+print(failures)
+leftovers()
+"""
 ENDLESS = """
 import os, sys, time, pdes
 
@@ -48,12 +70,6 @@ class Ticker:
 def build():
     return pdes.Model([Ticker(), Ticker()])
 """
-
-
-def leftovers():
-    gc.collect()
-    shared = [line for line in Path("/proc/self/maps").read_text().splitlines() if " rw-s " in line]
-    return len(os.listdir("/dev/fd")), len(shared), multiprocess.active_children()
 
 
 @pytest.mark.parametrize("home", ["script", "python -c", "function"])
@@ -96,17 +112,9 @@ def test_stopped_parent_leaves_no_worker_and_keeps_committed_rows(number, worker
 
 
 def test_hundred_runs_and_failures_leave_nothing_behind():
-    class Failing:
-        def start(self, ctx):
-            raise KeyError
-
-    pdes.run(phold.build(4), 1, workers=2)
-    before = leftovers()
-    for _ in range(50):
-        pdes.run(phold.build(4), 1, workers=2)
-        with pytest.raises(KeyError):
-            pdes.run(pdes.Model([Failing(), Failing()]), workers=2)
-    assert leftovers() == before
+    printed = subprocess.check_output([sys.executable, "-c", HUNDRED_RUNS], text=True)
+    before, failures, after = printed.splitlines()
+    assert (failures, after) == ("50", before)
 
 
 def test_channels_have_no_name_that_another_user_could_open():
@@ -137,14 +145,12 @@ def test_error_in_a_lazy_maker_reaches_the_caller():
         pdes.run(pdes.Model.lazy(4, lambda lp: [1 / (lp - 3)]), workers=2)
 
 
-def test_killed_worker_ends_the_run_and_leaves_nothing_behind():
+def test_killed_worker_ends_the_run_and_says_so():
     class Fatal:
         def start(self, ctx):
             if ctx.id:
                 os.kill(os.getpid(), signal.SIGKILL)
             ctx.send(0, 1, "start")
 
-    before = leftovers()
-    with pytest.raises(pdes.WorkerError, match=r"Worker 1 .* SIGKILL"):
+    with pytest.raises(pdes.WorkerError, match=r"Worker 1 .* killed by SIGKILL"):
         pdes.run(pdes.Model([Fatal(), Fatal()]), workers=2)
-    assert leftovers() == before
