@@ -27,7 +27,7 @@ def extension(source: Path) -> Extension:
         libraries=["npyrandom", "npymath", "m"] if source.stem == "rng" else [],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         # A fused multiply-add rounds once where Python rounds twice. Words are read as any type.
-        extra_compile_args=["-O2", "-g0", "-ffp-contract=off", "-fno-strict-aliasing"],
+        extra_compile_args=["-O3", "-fno-plt", "-g0", "-ffp-contract=off", "-fno-strict-aliasing"],
     )
 
 
