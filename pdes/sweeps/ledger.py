@@ -130,15 +130,16 @@ def continued(plan: Plan, folder: Path, settings: dict[str, Any]) -> Ledger:
     path, manifest = folder / "runs.csv", folder / "sweep.json"
     rows = []
     if path.exists():
-        earlier = read_manifest(manifest)
+        # A parameter that the model has gained since then counts as having had its default.
+        earlier = plan.as_settings({}) | read_manifest(manifest)
         rows = read_rows(path)
         if all(row.get(plan.own("error")) for row in rows):  # nothing worth keeping
             rows = []
-        for key in settings if rows else ():
-            if earlier.get(key) != settings[key]:
+        for key in settings | earlier if rows else ():
+            if earlier.get(key) != settings.get(key):
                 raise InputError(
-                    f"{folder} holds another sweep, whose {key} was {earlier.get(key)}, not "
-                    f"{settings[key]}. Use another folder, or remove that one."
+                    f"{folder} holds another sweep, whose {key} was {earlier.get(key, 'unset')}, "
+                    f"not {settings.get(key, 'unset')}. Use another folder, or remove that one."
                 )
     ledger = Ledger(plan, path)
     with replacing(manifest) as file:
@@ -151,8 +152,8 @@ def continued(plan: Plan, folder: Path, settings: dict[str, Any]) -> Ledger:
 def read_manifest(path: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
-        is_newer = manifest["version"] > VERSION
-    except (OSError, ValueError, KeyError, TypeError):
+        is_newer = manifest.pop("version") > VERSION
+    except (AttributeError, KeyError, OSError, TypeError, ValueError):
         raise InputError(
             f"{path.parent} has a runs.csv, but no readable {path.name} to say which sweep wrote "
             "it. Use another folder, or remove that file."

@@ -66,6 +66,16 @@ class Plan:
             if is_named and each.default is each.empty and name not in given:
                 raise InputError(f"The model's parameter {name} has no default: fix it or vary it.")
 
+    def as_settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """What a folder records of the fixed parameters: these, and the others' defaults."""
+        declared = self.declared.items()
+        fixed = {x: each.default for x, each in declared if each.default is not each.empty}
+        return {
+            f"parameter {name}": value
+            for name, value in identity({**fixed, **given})
+            if name not in (*self.axes, "seed", "until")
+        }
+
     def seed_of(self, number: int) -> int:
         point, replication = divmod(number, self.replications)
         return (self.first_seeds[point] + replication) % SEEDS

@@ -18,7 +18,7 @@ from pdes.sources import USER_MODULE, file_of
 from pdes.sweeps.curves import write_report
 from pdes.sweeps.dealer import Dealer, deal_to_processes, deal_to_ranks, serve_root
 from pdes.sweeps.ledger import Ledger, as_csv, opened
-from pdes.sweeps.plan import Plan, Row, identity
+from pdes.sweeps.plan import Plan, Row
 from pdes.sweeps.summary import Sweep, gather, points_of
 from pdes.transport.team import joined
 
@@ -124,14 +124,9 @@ def settings_of(build: Any, plan: Plan) -> dict[str, Any]:
         if home in (USER_MODULE, "__main__"):
             home = Path(file_of(home) or home).stem
         name = f"{home}.{getattr(build, '__qualname__', type(build).__name__)}"
-    defaults = {
-        x: each.default for x, each in plan.declared.items() if each.default is not each.empty
-    }
-    fixed = defaults | bound | plan.parameters
-    fixed = {x: value for x, value in fixed.items() if x not in (*plan.axes, "seed", "until")}
     until = plan.parameters.get("until", plan.options["until"])
     settings = {"model": name, "seed": plan.seed, "grid": sorted(plan.axes), "horizon": repr(until)}
-    return settings | {f"parameter {x}": value for x, value in identity(fixed)}
+    return settings | plan.as_settings(bound | plan.parameters)
 
 
 def write_summary(result: Sweep, path: Any) -> None:

@@ -142,6 +142,25 @@ def test_folder_of_format_1_goes_on_and_repeats_no_run(tmp_path):
     )
 
 
+def test_folder_goes_on_after_its_model_gains_a_parameter(tmp_path):
+    pdes.sweep(build, out=tmp_path)
+    manifest = json.loads((tmp_path / "sweep.json").read_text())
+    del manifest["parameter sides"]
+    (tmp_path / "sweep.json").write_text(json.dumps(manifest))
+    with pytest.raises(pdes.InputError, match="sides was 6, not 8"):
+        pdes.sweep(build, out=tmp_path, parameters={"sides": 8})
+    assert len(pdes.sweep(build, None, 3, out=tmp_path).runs["seed"]) == 3
+
+
+def test_folder_is_refused_once_a_free_keyword_is_left_out(tmp_path):
+    def free(**keywords):
+        return build(**keywords)
+
+    pdes.sweep(free, out=tmp_path, parameters={"sides": 8})
+    with pytest.raises(pdes.InputError, match="sides was 8, not unset"):
+        pdes.sweep(free, out=tmp_path)
+
+
 def test_folder_of_another_model_file_is_refused(tmp_path, capsys):
     for name, code in ("one", 0), ("other", 2):
         (path := tmp_path / f"{name}.py").write_text(

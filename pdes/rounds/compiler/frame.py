@@ -9,7 +9,7 @@ ROUND, REPETITION, KEY, SERIAL, LAST_BIDDER = range(RNG + 48, RNG + 88, 8)
 BIDDER_IDS, VERDICTS, TRAILS = range(RNG + 88, RNG + 112, 8)
 BINDINGS = TRAILS + 48
 
-BLOCK_BITS = 3  # as in pdes/rounds/blocks.pxd
+BLOCK_BITS = 3  # as in pdes/rounds/blocks.pxd, but this file is in the key of cached code
 
 BUFFER_BYTES = 32
 CURSOR, END, START = 0, 8, 16
