@@ -1,6 +1,7 @@
 """One command line from two signatures: a command's own options, and its model's parameters."""
 
 import inspect
+import re
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from pdes.errors import InputError, did_you_mean
 from pdes.text import with_decimal_point
 
 Parameters = Mapping[str, inspect.Parameter]
+THOUSANDS_OR_FRACTION = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -197,7 +199,14 @@ def as_text(value: Any, hint: Any, config: Path) -> str:
     text, types = str(value), types_in(hint)
     if Path in types and (beside := config.parent / text.replace("\\", "/")).is_file():
         return str(beside)
-    return with_decimal_point(text) if float in types else text
+    if float not in types:
+        return text
+    if THOUSANDS_OR_FRACTION.fullmatch(text):
+        raise InputError(
+            f"The config file {config} has the number {text}, whose comma could mark thousands or "
+            f"a fraction. Write {text.replace(',', '')} or {text.replace(',', '.')}."
+        )
+    return with_decimal_point(text)
 
 
 def types_in(hint: Any) -> list[Any]:

@@ -64,6 +64,13 @@ def test_flag_beats_config_which_beats_the_default(pdes, tmp_path, name, text):
     assert summary == {"seed": 4, "loud": True, "step": 0.5, "odd": None}
 
 
+def test_comma_that_could_mark_thousands_is_refused(pdes, tmp_path):
+    (tmp_path / "a.ini").write_text("step_size = 0,500\nuntil = 3,500")
+    code, _, err = pdes("run queue.py --config a.ini")
+    assert (code, "Write 3500 or 3.500." in err) == (2, True)
+    assert json.loads(pdes("run queue.py --config a.ini --until 3 --json")[1])["events"] == 6
+
+
 def test_out_gets_the_tables_and_the_picture(pdes, tmp_path):
     code, out, _ = pdes("compare explore --cells 60 --robots 4 --workers 1,2 --out results")
     assert (code, out.count("timewarp"), "All runs agree" in out) == (0, 1, True)
