@@ -14,12 +14,13 @@ from pdes.state.hashing import hash_value
 from pdes.state.shapes import Unsavable
 
 SAMPLES = 256
+AGREED = ("until", "seed", "compiled", "max_depth", "adaptive")
 BULKY = ("states", "columns", "observer", "trails", "tables")
 
 
 def check_agreement(options: Options) -> None:
     """Every rank builds the model for itself, so each must have built the same."""
-    own = {name: getattr(options, name) for name in ("until", "seed", "compiled", "max_depth")}
+    own = {name: getattr(options, name) for name in AGREED}
     own |= {"placement": hash_value(options.owners), "model": fingerprint(options.model)}
     first, *others = options.team.share(own)
     for rank, other in enumerate(others, 1):

@@ -24,6 +24,8 @@ class Job:
     progress: Callable[[float, int], None]
     program: Any = None
     """The compiled handlers, a `pdes.jit.program.Program`, in a compiled run."""
+    adaptive: bool = True
+    """Whether a parallel run may depart from classic Time Warp where that is faster."""
     tracing: bool = False
     """Whether each event also outputs a `Step`, for `compare`."""
     record: Any = None

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Literal
 
+import numpy as np
+
 from pdes.errors import InputError, whole_number
 from pdes.model import Model
 from pdes.rounds.engine import compile_world
@@ -31,6 +33,7 @@ class Options:
     program: Any = None
     start: Any = None  # the cut of a checkpoint
     team: Any = None  # of MPI ranks
+    adaptive: bool = True
 
     @property
     def is_root(self) -> bool:
@@ -48,6 +51,7 @@ def settle(
     compiled: bool = False,
     max_depth: int = MAX_DEPTH,
     team: Any = None,
+    adaptive: bool = True,
 ) -> Options:
     if not isinstance(model, Model | World):
         hint = " Call it, and pass what it returns." * callable(model)
@@ -86,6 +90,7 @@ def settle(
         compiled,
         whole_number("max_depth", max_depth, 0, 2**31 - 2),
         team=team,
+        adaptive=checked_switch("adaptive", adaptive),
     )
 
 
@@ -93,6 +98,12 @@ def checked_until(until: Any) -> float:
     if not (isinstance(until, Real) and float(until) >= 0):
         raise InputError(f"until must be a number, zero or more, not {until!r}.")
     return float(until)
+
+
+def checked_switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def parallel_engine(model: Model | World) -> Engine:

@@ -34,6 +34,7 @@ def resume(
     checkpoint_every: float = EVERY,
     progress: bool | Report | None = None,
     max_depth: int | None = None,
+    adaptive: bool = True,
 ) -> Result:
     """Go on from a checkpoint, to the result of an unbroken run. Load only one that you trust.
 
@@ -55,6 +56,7 @@ def resume(
             saved["compiled"] if compiled is None else compiled,
             saved["max_depth"] if max_depth is None else max_depth,
             team,
+            adaptive,
         )
         check_horizon(options, saved)
         if checkpoint is None and saved["cut"]["reason"] == "paused":

@@ -54,6 +54,7 @@ def run(
     checkpoint_every: float = EVERY,
     progress: bool | Report | None = None,
     max_depth: int = MAX_DEPTH,
+    adaptive: bool = True,
 ) -> Result:
     """Run the events of `model` that come before `until`, or that many rounds of a world.
 
@@ -74,9 +75,13 @@ def run(
             now and then with the committed time and the number of events.
         max_depth: The longest chain of zero-delay events, of repeats or of waves of messages, that
             is not taken for an endless one.
+        adaptive: Whether a parallel run of events chooses, as it goes, among running with no
+            history, Time Warp and fewer workers. False pins classic Time Warp.
     """
     with joined(comm) as team:
-        options = settle(model, until, seed, workers, engine, placement, compiled, max_depth, team)
+        options = settle(
+            model, until, seed, workers, engine, placement, compiled, max_depth, team, adaptive
+        )
         return reported(options, Outputs(out, record, checkpoint, checkpoint_every, progress))
 
 
@@ -103,7 +108,7 @@ SILENT = Outputs()
 def reported(options: Options, outputs: Outputs) -> Result:
     result = complete(options, outputs)
     if result._out and options.is_root:
-        write_report(result, result._out, outputs.record, options.compiled)
+        write_report(result, result._out, outputs.record, options.compiled, options.adaptive)
     return result
 
 
@@ -145,6 +150,7 @@ def make_job(options: Options, sink: Sink, progress: Report, tracing: bool = Fal
         sink=sink,
         progress=progress,
         program=with_program(options).program,
+        adaptive=options.adaptive,
         tracing=tracing,
         start=options.start,
     )

@@ -13,6 +13,7 @@ from pdes.checkpoint.keeper import EVERY
 from pdes.cli import catalogue, flags
 from pdes.cli.catalogue import Subject
 from pdes.cli.options import (
+    Adaptive,
     Checkpoint,
     CheckpointEvery,
     Compiled,
@@ -50,6 +51,7 @@ def run(
     seed: Seed = 0,
     engine: EngineFlag = None,
     compiled: Compiled = False,
+    adaptive: Adaptive = True,
     mpi: Mpi = False,
     out: Out = None,
     record: Record = False,
@@ -76,6 +78,7 @@ def run(
             checkpoint=checkpoint,
             checkpoint_every=checkpoint_every,
             max_depth=max_depth,
+            adaptive=adaptive,
         )
     print(as_json(as_object(subject.name, result)) if json else as_text(subject.name, result))
     announce(out, recording)
@@ -93,6 +96,7 @@ def resume(
     compiled: Annotated[
         bool | None, Parameter(help="Run machine code. By default as the saved run did.")
     ] = None,
+    adaptive: Adaptive = True,
     mpi: Mpi = False,
     out: Annotated[
         Path | None, Parameter(help="The output folder. By default the saved run's.")
@@ -119,6 +123,7 @@ def resume(
             checkpoint=checkpoint,
             checkpoint_every=checkpoint_every,
             max_depth=max_depth,
+            adaptive=adaptive,
         )
     print(as_json(as_object(path, result)) if json else as_text(path, result))
     announce(result._out)
@@ -154,6 +159,7 @@ def compare(
     engine: EngineFlag = None,
     compiled: Compiled = False,
     reference: Annotated[bool, Parameter(help="Run the slow reference engine too.")] = True,
+    adaptive: Adaptive = True,
     mpi: Mpi = False,
     out: Out = None,
     record: Record = False,
@@ -185,6 +191,7 @@ def compare(
             checkpoint=checkpoint,
             checkpoint_every=checkpoint_every,
             max_depth=max_depth,
+            adaptive=adaptive,
         )
     first, divergence = comparison.results[0], comparison.divergence
     if json:

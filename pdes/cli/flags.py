@@ -11,6 +11,7 @@ import cyclopts
 
 from pdes.cli.catalogue import Build
 from pdes.cli.config import read_config
+from pdes.cli.precedence import PREFIX, free_name, later_options
 from pdes.errors import InputError, did_you_mean
 from pdes.text import with_decimal_point
 
@@ -46,10 +47,21 @@ def options_of(command: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 
 def split_model(command: Callable[..., Any], tokens: Sequence[str]) -> tuple[str | None, list[str]]:
-    """The model's name, which is the first word that is no flag's value, and the other words."""
-    options = options_of(command).items()
-    switches = {flag(name) for name, option in options if isinstance(option.default, bool)}
-    switches |= {"--no-" + switch[2:] for switch in switches} | {"--help"}
+    """The model's name, which is the first word that is no flag's value, and the other words.
+
+    A later option's flag may be the model's own and take a value, so that reading is tried first.
+    """
+    switches = {x for x, option in options_of(command).items() if isinstance(option.default, bool)}
+    later = switches.intersection(later_options(command))
+    name, rest = split_word(tokens, switches - later)
+    if name is None:
+        return split_word(tokens, switches | {PREFIX + switch for switch in later})
+    return name, rest
+
+
+def split_word(tokens: Sequence[str], names: set[str]) -> tuple[str | None, list[str]]:
+    """Take out the first word that is no flag's value. The flags of `names` take no value."""
+    switches = {flag(start + name) for name in names for start in ("", "no_")} | {"--help"}
     for index, token in enumerate(tokens):
         before = tokens[index - 1] if index else ""
         is_value = before.startswith("--") and "=" not in before and before not in switches
@@ -75,7 +87,8 @@ def parse(
 
     A model parameter named `seed` or `until` gets that option's value.
     """
-    options, model = options_of(command), parameters_of(build) if build else {}
+    model = parameters_of(build) if build else {}
+    options = options_beside(command, model)
     for name in sorted(model.keys() & options.keys() - {"seed", "until"}):
         raise InputError(
             f"The parameter {name} of build has the name of the option {flag(name)}. Rename it."
@@ -86,17 +99,12 @@ def parse(
         }
     grouped = {
         name: parameter.replace(
-            annotation=Annotated[parameter.annotation, described(title, parameter)]
+            name=name, annotation=Annotated[parameter.annotation, described(title, parameter)]
         )
         for title, own in (("Model", model), ("Options", options))
         for name, parameter in own.items()
     }
-
-    def receive(**arguments: Any) -> None:
-        """Stands for both functions, to the parser."""
-
-    receive.__signature__ = inspect.Signature(list(grouped.values()))  # type: ignore[attr-defined]
-    receive.__annotations__ = {name: parameter.annotation for name, parameter in grouped.items()}
+    receive = function_taking(grouped)
     receive.__doc__ = inspect.getdoc(build or command)
     app = cyclopts.App(
         receive.__name__,
@@ -117,7 +125,7 @@ def parse(
     except cyclopts.CycloptsError as error:
         error.verbose = False
         raise InputError(f"{error} See `{usage} --help`.") from None
-    chosen = {name: value for name, value in given.items() if name in options}
+    chosen = {options[name].name: value for name, value in given.items() if name in options}
     for name in model.keys() & options.keys() - given.keys():
         default = model[name].default
         given[name] = options[name].default if default is inspect.Parameter.empty else default
@@ -125,6 +133,34 @@ def parse(
             given[name] = chosen[name] = given[name] or 0
     arguments = {name: value for name, value in given.items() if name in model}
     return Parsed(chosen, arguments, without_config(tokens))
+
+
+def options_beside(command: Callable[..., Any], model: Parameters) -> dict[str, inspect.Parameter]:
+    """Map the names that a command's options have beside a model's parameters to those options."""
+    later = later_options(command)
+    taken = names_taken(model) if later and model else set()
+    return {
+        free_name(name, taken) if name in later else name: option
+        for name, option in options_of(command).items()
+    }
+
+
+def names_taken(model: Parameters) -> set[str]:
+    """Collect a model's config keys and flags, with those that its annotations rename or add."""
+    app = cyclopts.App(default_command=function_taking(model))
+    flags = [name for argument in app.assemble_argument_collection() for name in argument.names]
+    return {name.lstrip("-").replace("-", "_").lower() for name in (*model, *flags)}
+
+
+def function_taking(parameters: Parameters) -> Callable[..., None]:
+    """Make a function that shows the parser these parameters."""
+
+    def receive(**arguments: Any) -> None:
+        pass
+
+    receive.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+    receive.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+    return receive
 
 
 def described(group: str, parameter: inspect.Parameter) -> cyclopts.Parameter:

@@ -17,6 +17,10 @@ EngineFlag = Annotated[
     Parameter(help="What runs it. By default sequential for one worker, else timewarp or threads."),
 ]
 Compiled = Annotated[bool, Parameter(help="Run the handlers as machine code.")]
+Adaptive = Annotated[
+    bool,
+    Parameter(help="Choose among no history, Time Warp and fewer workers. Off: classic Time Warp."),
+]
 Out = Annotated[Path | None, Parameter(help="A folder for the tables and report.html.")]
 Config = Annotated[Path | None, Parameter(help="A TOML or INI file of flags. A flag beats it.")]
 MaxDepth = Annotated[int, Parameter(help="The longest chain of zero-delay events.")]

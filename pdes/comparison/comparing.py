@@ -46,6 +46,7 @@ def compare(
     progress: bool | Report | None = None,
     max_depth: int = MAX_DEPTH,
     reference: bool = True,
+    adaptive: bool = True,
 ) -> Comparison:
     """Run `model` on the reference engine, the sequential one, and each number of `workers`.
 
@@ -62,11 +63,13 @@ def compare(
     plans.append(("sequential", 1))
     with joined(comm) as team:
         most = 1 if team else max(counts)
-        widest = settle(model, until, seed, most, engine, placement, compiled, max_depth, team)
+        widest = settle(
+            model, until, seed, most, engine, placement, compiled, max_depth, team, adaptive
+        )
         if team:
             comparison = compare_on_ranks([variant(widest, *x) for x in plans], widest, outputs)
             if out is not None and team.is_root:
-                write_report(comparison, Path(out), record)
+                write_report(comparison, Path(out), record, widest.adaptive)
             return comparison
     plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
     widest = with_program(replace(widest, engine="sequential"))  # once for all the runs
@@ -76,7 +79,7 @@ def compare(
     with silence():
         comparison = Comparison(results, find_divergence(runs[0], odd[0]) if odd else None)
     if out is not None:
-        write_report(comparison, Path(out), record)
+        write_report(comparison, Path(out), record, widest.adaptive)
     return comparison
 
 

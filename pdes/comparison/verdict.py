@@ -85,10 +85,14 @@ def advice(comparison: Comparison) -> list[str]:
     return next(filter(None, (why_slower(run, seconds) for run in runs)), [])
 
 
-def write_report(comparison: Comparison, folder: Path, recording: Any) -> None:
+def write_report(
+    comparison: Comparison, folder: Path, recording: Any, adaptive: bool = True
+) -> None:
     first, last = comparison.results[0], max(comparison.results, key=lambda run: run.workers)
     counts = sorted({result.workers for result in comparison.results})
-    page = sections.opening(python_call("compare", first.until, first.seed, workers=counts))
+    page = sections.opening(
+        python_call("compare", first.until, first.seed, workers=counts, adaptive=adaptive)
+    )
     page.heading("Runs")
     page.table(rows(comparison))
     page.paragraphs(verdict(comparison))

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+ON_BY_DEFAULT = ("adaptive",)
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -33,7 +35,8 @@ def typed(origin: Origin) -> Iterator[None]:
 def python_call(function: str, until: float | None, seed: int, **options: Any) -> Origin:
     """That of a call from Python, unless a command line made the call."""
     horizon = {} if until is None or math.isinf(until) else {"until": until}
-    settings = {**horizon, "seed": seed, **{x: value for x, value in options.items() if value}}
+    given = {x: value for x, value in options.items() if bool(value) != (x in ON_BY_DEFAULT)}
+    settings = {**horizon, "seed": seed, **given}
     script = getattr(sys.modules.get("__main__"), "__file__", None)
     words = ", ".join(f"{name}={value!r}" for name, value in settings.items())
     call = Origin(Path(script).name if script else "model", f"pdes.{function}(model, {words})")

@@ -20,8 +20,10 @@ MOST_FRAMES, FRAME_SIDE, FRAME_MILLISECONDS = 60, 640, 100
 COUNTERS = "rolled_back rollbacks anti_messages remote_events rendezvous snapshots".split()
 
 
-def write_report(result: Result, folder: Path, recording: Any, compiled: bool) -> None:
-    options = {"workers": result.workers, "compiled": compiled}
+def write_report(
+    result: Result, folder: Path, recording: Any, compiled: bool, adaptive: bool = True
+) -> None:
+    options = {"workers": result.workers, "compiled": compiled, "adaptive": adaptive}
     page = opening(python_call("run", result.until, result.seed, **options))
     page.facts("Run", {**facts_of(result), "seed": result.seed})
     page.advice(why_slower(result))
