@@ -66,7 +66,7 @@ RENAMED = "mode: Annotated[int, Parameter(name='--adaptive')] = 0"
         ("adaptive: bool = False", "m.py", "", {"adaptive": False}, True),
         ("adaptive: int = 0", "--adaptive 3 m.py", "", {"adaptive": 3}, True),
         ("adaptive: int = 0", "m.py --config c.toml", "adaptive = 3", {"adaptive": 3}, True),
-        ("Adaptive: int = 0", "m.py --config c.toml", "adaptive = 3", {"Adaptive": 3}, True),
+        ("Adaptive: int = 0", "m.py --adaptive 3", "", {"Adaptive": 3}, True),
         ("no_adaptive: bool = False", "m.py --no-adaptive", "", {"no_adaptive": True}, True),
         (RENAMED, "m.py --adaptive 3", "", {"mode": 3}, True),
         ("adaptive: int = 0", "--no-pdes-adaptive m.py", "", {"adaptive": 0}, False),
