@@ -1,16 +1,30 @@
 cimport cython
 
+from pdes.primitives.wordmap cimport WordMap
+from pdes.state.encoder cimport Encoder
+
+cdef extern from "Python.h":
+    bint PyGC_Disable()
+    bint PyGC_Enable()
+
 @cython.final
 cdef class Codec:
-    cdef bint met_set
+    cdef readonly bint met_set
     cdef object known
     cdef object name_of
-    cdef dict tokens
+    cdef list held
+    cdef WordMap tokens
+    cdef Encoder encoder
+    cdef dict pickled_globals
+    cdef dict loaded_globals
+    cdef object global_loader
     cdef dict constants
     cdef dict recipes
     cdef list arrays
     cdef object file
     cdef object pickler
     cpdef bytes dumps(self, object value)
+    cpdef bytes pickle(self, object value)
+    cdef object unpickle(self, bytes data)
     cdef bytes dump_parcel(self, object value, object cuts)
     cpdef object loads(self, bytes data)

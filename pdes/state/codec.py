@@ -1,4 +1,4 @@
-"""Values as bytes: pickle, with its gaps filled.
+"""Values as bytes: a compact encoding for common ones, and else pickle, with its gaps filled.
 
 What both ends already have, and cannot change, travels as a token. So a class from a notebook or
 from inside a function is the same class on arrival, and constants are never copied.
@@ -16,13 +16,20 @@ import cython
 import numpy as np
 from cython.cimports.cpython.dict import PyDict_Next
 from cython.cimports.pdes.primitives.capi import Ref, Type, type_of
+from cython.cimports.pdes.primitives.wordmap import WordMap
+from cython.cimports.pdes.state.codec import PyGC_Disable, PyGC_Enable
+from cython.cimports.pdes.state.constants import declared
+from cython.cimports.pdes.state.decoder import decode
+from cython.cimports.pdes.state.encoder import Encoder
 from cython.cimports.pdes.state.shapes import is_scalar
 from tblib import pickling_support
 
-from pdes.state.constants import constant, is_declared, shared_values
+from pdes.state.constants import constant, shared_values
 from pdes.state.copier import Copier, graft
 from pdes.state.shapes import Opaque, Unsavable
 from pdes.state.views import make_view, view_recipes
+
+PICKLE_START = cython.declare(cython.int, pickle.PROTO[0])
 
 
 class Pickler(pickle.Pickler):
@@ -39,11 +46,22 @@ class Unpickler(pickle.Unpickler):
 
 
 class Codec:
-    """`known` maps tokens to values. `name_of` may give a token for a value that has none."""
+    """`known` maps tokens to values. `name_of` may give a token for a value that has none.
+
+    A codec with `name_of` writes only pickles, so its bytes may be stored.
+    """
 
     def __init__(self, known: Any, name_of: Any = None) -> None:
         self.known, self.name_of = known, name_of
-        self.tokens: dict[int, Any] = {id(value): token for token, value in known.items()}
+        self.held = list(known)  # keeps the tokens in `tokens` alive
+        self.tokens = WordMap()  # by their values' addresses
+        for token in self.held:
+            value = known[token]
+            self.tokens.put(address_of(value), cython.cast(Ref, token))
+        self.encoder = Encoder(self.tokens, self.pickle_global)
+        self.pickled_globals: dict[int, Any] = {}
+        self.loaded_globals: dict[bytes, Any] = {}
+        self.global_loader = self.load_global
         self.constants: dict[int, Any] = {}  # met in this value, and not known
         self.recipes: dict[int, Any] = {}
         self.arrays: list[Any] = []
@@ -51,6 +69,14 @@ class Codec:
         self.pickler = Pickler(self.file, self)
 
     def dumps(self, value: object) -> bytes:
+        data = self.encoder.encode(value) if self.name_of is None else None
+        if data is None:
+            return self.pickle(value)
+        self.met_set = self.encoder.met_set
+        return data
+
+    def pickle(self, value: object) -> bytes:
+        """Write any value, in the slower encoding."""
         self.met_set = False
         try:
             return self.dump_parcel(value, None)
@@ -82,6 +108,16 @@ class Codec:
         return data
 
     def loads(self, data: bytes) -> Any:
+        was_collecting = PyGC_Disable()  # all that is built here is alive, so a pass finds nothing
+        try:
+            if not data or data[0] == PICKLE_START:
+                return self.unpickle(data)
+            return decode(data, self.known, self.global_loader)
+        finally:
+            if was_collecting:
+                PyGC_Enable()
+
+    def unpickle(self, data: bytes) -> Any:
         unpickler = Unpickler(io.BytesIO(data))
         unpickler.persistent_load = self.known.__getitem__  # type: ignore[method-assign]
         value, cuts, constants = unpickler.load()
@@ -91,18 +127,36 @@ class Codec:
             constant(late_constant)
         return value
 
+    def pickle_global(self, value: object) -> bytes | None:
+        """Return the pickle of a class or an enum's member, if that leads back to the same one."""
+        if id(value) not in self.pickled_globals:
+            data: bytes | None
+            try:
+                data = self.pickle(value)
+                if self.met_set or self.unpickle(data) is not value:
+                    data = None
+            except Exception:  # the whole value is then pickled, which says what is wrong
+                data = None
+            self.pickled_globals[id(value)] = data, value
+        return self.pickled_globals[id(value)][0]
+
+    def load_global(self, data: bytes) -> Any:
+        if data not in self.loaded_globals:
+            self.loaded_globals[data] = self.unpickle(data)
+        return self.loaded_globals[data]
+
     def token_of(self, value: object) -> Any:
         if is_scalar(cython.cast(Ref, value)):
             return None
-        address = id(value)
-        token = self.tokens.get(address)
-        if token is None and self.name_of is not None:
-            token = self.name_of(value)
+        known = self.tokens.get(address_of(value))
+        if known:
+            return cython.cast(object, known)
+        token = None if self.name_of is None else self.name_of(value)
         if token is not None:
             return token
         self.met_set |= type(value) is frozenset  # it is built anew on arrival, in another order
-        if is_declared(value):
-            self.constants[address] = value
+        if declared.holds(value):
+            self.constants[id(value)] = value
         return None
 
     def recipe_for(self, value: Any) -> Any:
@@ -128,22 +182,30 @@ class Codec:
         return NotImplemented
 
 
+@cython.cfunc
+@cython.inline
+def address_of(value: object) -> cython.size_t:
+    return cython.cast(cython.size_t, cython.cast(Ref, value))
+
+
 def inherited() -> dict[Any, Any]:
     """What a forked process will have, by address."""
     classes = all_classes()
     values = [*classes, *shared_values(), *(each[-1] for each in sentinels(classes))]
-    return {id(value): value for value in values}
+    return {address_of(value): value for value in values}
 
 
 def all_classes() -> list[Any]:
-    found: dict[int, Any] = {}
+    found, seen = [], WordMap()
     unvisited: list[Any] = [object]
+    subclasses_of = type.__subclasses__
     while unvisited:
         cls = unvisited.pop()
-        if id(cls) not in found:
-            found[id(cls)] = cls
-            unvisited.extend(type.__subclasses__(cls))
-    return list(found.values())
+        if not seen.get(address_of(cls)):
+            seen.put(address_of(cls), cython.cast(Ref, cls))
+            found.append(cls)
+            unvisited.extend(subclasses_of(cls))
+    return found
 
 
 def sentinels(classes: Iterable[Any]) -> list[Any]:

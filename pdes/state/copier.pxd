@@ -33,6 +33,9 @@ cdef class Copier:
     cdef int fill_list(self, list twin, list value) except -1
     cdef int fill_dict(self, dict twin, dict value, bint alone) except -1
     cdef int fill_object(self, object twin, object value, Layout layout) except -1
+    cdef int fill_fields(self, object twin, object value) except -1
+    cdef object tuple_twin(self, object value, bint alone)
+    cdef object collection_twin(self, object value, Layout layout, bint alone)
     cdef object frozen_twin(self, object value, Layout layout)
     cdef object array_twin(self, object array, bint alone)
     cdef object reduced_twin(self, object value)

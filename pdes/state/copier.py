@@ -18,15 +18,33 @@ from cython.cimports.pdes.primitives.capi import (
     Ref,
     items_of,
     refcount,
+    size_of,
     type_of,
 )
 from cython.cimports.pdes.primitives.wordmap import WordMap
 from cython.cimports.pdes.state.constants import is_read_only, is_shared, note_immutable, proven
+from cython.cimports.pdes.state.containers import (
+    empty_collection,
+    fill_collection,
+    is_collection,
+    members_of,
+    setting_of,
+)
+from cython.cimports.pdes.state.fields import (
+    add_field,
+    has_inline_fields,
+    new_object,
+    next_field,
+    read_slot,
+    write_slot,
+)
 from cython.cimports.pdes.state.shapes import (
+    Collection,
     Layout,
     Opaque,
     Shape,
     attributes,
+    has_only_scalar_attributes,
     holds_only_scalars,
     is_scalar,
     layout_of,
@@ -45,7 +63,7 @@ DEFER_DEPTH = cython.declare(cython.int, 60)
 MAX_DEPTH = cython.declare(cython.int, 25_000)
 
 # Rough nanoseconds. They only steer how often an LP is saved.
-CONTAINER_COST = cython.declare(cython.int, 80)
+CONTAINER_COST = cython.declare(cython.int, 140)
 ITEM_COST = cython.declare(cython.int, 4)
 RECIPE_COST = cython.declare(cython.int, 2000)
 BYTES_PER_NANOSECOND = cython.declare(cython.int, 8)
@@ -114,10 +132,14 @@ class Copier:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise Unsavable(value, f"it is nested more than {MAX_DEPTH} levels deep")
-        if layout.frozen:
+        if layout.shape == Shape.TUPLE:
+            twin = self.tuple_twin(value, alone)
+        elif layout.frozen:
             twin = self.frozen_twin(value, layout)
         elif layout.shape == Shape.ARRAY:
             twin = self.array_twin(value, alone)
+        elif layout.shape == Shape.REDUCED and is_collection(value, layout):
+            twin = self.collection_twin(value, layout, alone)
         elif layout.shape == Shape.REDUCED:
             twin = self.reduced_twin(value)
         elif layout.shape == Shape.FUNCTION:
@@ -224,7 +246,9 @@ class Copier:
         return 0
 
     def fill_object(self, twin: object, value: object, layout: Layout) -> int:
-        if layout.has_dict:
+        if layout.has_dict and has_inline_fields(value):
+            self.fill_fields(twin, value)
+        elif layout.has_dict:
             fields = PyObject_GenericGetDict(value, cython.NULL)
             alone = refcount(cython.cast(Ref, fields)) == 2
             if alone:
@@ -233,19 +257,76 @@ class Copier:
                 self.fill_dict(twin_fields, fields, True)
             else:  # the model also holds `vars(value)`
                 PyObject_GenericSetAttr(twin, "__dict__", self.twin(fields, False))
-        for slot in layout.slots:
-            self.cost += 10 * ITEM_COST
-            try:
-                item = slot.__get__(value)
-            except AttributeError:
-                continue
-            slot.__set__(twin, self.twin(item, refcount(cython.cast(Ref, item)) == 2))
+        self.cost += 2 * ITEM_COST * len(layout.slots)
+        for index in range(len(layout.slots)):
+            item = read_slot(value, items_of(layout.slots)[index])
+            if item:
+                alone = refcount(item) == 1
+                item_twin = self.twin(cython.cast(object, item), alone)
+                write_slot(twin, items_of(layout.slots)[index], item_twin)
         return 0
 
-    def frozen_twin(self, value: Any, layout: Layout) -> Any:
-        if layout.shape == Shape.TUPLE and holds_only_scalars(value):
+    def fill_fields(self, twin: object, value: object) -> int:
+        position: cython.Py_ssize_t = 0
+        name = item = cython.cast(Ref, cython.NULL)
+        while next_field(
+            value, cython.address(position), cython.address(name), cython.address(item)
+        ):
+            self.cost += 2 * ITEM_COST
+            alone = refcount(item) == 1
+            add_field(twin, cython.cast(object, name), self.twin(cython.cast(object, item), alone))
+        return 0
+
+    def collection_twin(self, value: Any, layout: Layout, alone: bool) -> Any:
+        self.cost += 2 * CONTAINER_COST
+        setting = setting_of(value, layout)
+        made = empty_collection(layout, None if setting is None else self.complete_twin(setting))
+        twin = made if alone else self.remember(value, made)
+        if twin is not made:
+            return twin
+        if layout.collection in (Collection.COUNTER, Collection.DEFAULT_DICT):
+            self.fill_dict(cython.cast(dict, twin), cython.cast(dict, value), True)
+            return twin
+        members = members_of(value, layout)
+        has_keys: bool = layout.collection == Collection.ORDERED_DICT
+        self.cost += (12 if has_keys else 3) * ITEM_COST * len(members)
+        for index in range(len(members)):
+            item = items_of(members)[index]
+            if is_scalar(item):
+                continue
+            if has_keys and index % 2 == 0:
+                members[index] = self.key_twin(cython.cast(object, item))
+            else:
+                alone = refcount(item) == 2  # the collection's reference and the list's
+                members[index] = self.twin(cython.cast(object, item), alone)
+        fill_collection(twin, layout, members)
+        return twin
+
+    def tuple_twin(self, value: Any, alone: bool) -> Any:
+        """A cycle can enter a tuple twice, unless it is `alone`. Only then may its items be."""
+        if holds_only_scalars(value):
             self.cost += ITEM_COST
             note_immutable(value)
+            return value
+        self.cost += CONTAINER_COST
+        twins = []
+        changed: bool = False
+        for index in range(size_of(cython.cast(Ref, value))):
+            item = items_of(value)[index]
+            item_alone = alone and refcount(item) == 1
+            twins.append(self.twin(cython.cast(object, item), item_alone))
+            changed |= items_of(twins)[index] != item
+        if changed:
+            twin = tuple(twins) if type(value) is tuple else tuple.__new__(type(value), twins)
+        else:
+            twin = value
+            if not self.met_opaque:
+                note_immutable(value)
+        return twin if alone else self.remember(value, twin)
+
+    def frozen_twin(self, value: Any, layout: Layout) -> Any:
+        if layout.shape == Shape.OBJECT and has_only_scalar_attributes(value, layout):
+            self.cost += 5 * ITEM_COST
             return value
         twins = []
         changed: bool = False
@@ -260,8 +341,6 @@ class Copier:
             if not self.met_opaque:
                 note_immutable(value)
             return self.remember(value, value)
-        if layout.shape == Shape.TUPLE:
-            return self.remember(value, tuple.__new__(type(value), twins))
         if layout.shape == Shape.FROZENSET:
             return self.remember(value, frozenset(twins))
         twin = empty_like(value, layout)
@@ -271,7 +350,7 @@ class Copier:
     def array_twin(self, array: Any, alone: bool) -> Any:
         if is_read_only(array):
             return array
-        self.cost += 2 * CONTAINER_COST + cnp.PyArray_NBYTES(array) // BYTES_PER_NANOSECOND
+        self.cost += CONTAINER_COST + cnp.PyArray_NBYTES(array) // BYTES_PER_NANOSECOND
         if self.recipes and id(array) in self.recipes:
             return self.remember(array, make_view(*self.recipes[id(array)]))
         twin = cnp.PyArray_NewCopy(array, cnp.NPY_KEEPORDER)
@@ -323,6 +402,8 @@ class Copier:
 @cython.cfunc
 def empty_like(value: object, layout: Layout) -> Any:
     if layout.shape == Shape.OBJECT:
+        if layout.has_dict and has_inline_fields(value):
+            return new_object(type_of(cython.cast(Ref, value)))
         return PyType_GenericAlloc(type_of(cython.cast(Ref, value)), 0)
     if layout.shape == Shape.LIST:
         return []

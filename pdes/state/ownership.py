@@ -12,9 +12,11 @@ import cython
 import numpy as np
 from cython.cimports import numpy as cnp
 from cython.cimports.cpython.dict import PyDict_Next
-from cython.cimports.pdes.primitives.capi import PyObject_GenericGetDict, Ref, items_of, refcount
+from cython.cimports.pdes.primitives.capi import Ref, items_of, refcount
 from cython.cimports.pdes.primitives.wordmap import WordMap
 from cython.cimports.pdes.state.constants import is_read_only, is_shared, note_immutable
+from cython.cimports.pdes.state.containers import is_collection, members_of, setting_of
+from cython.cimports.pdes.state.fields import next_field, read_slot, shares_dict
 from cython.cimports.pdes.state.ownership import Privacy
 from cython.cimports.pdes.state.shapes import Layout, Shape, is_scalar, layout_of, parts, reduce
 
@@ -38,14 +40,20 @@ def is_immutable(value: Ref) -> bool:
 
 
 @cython.cfunc
+@cython.inline
 def privacy(pointer: Ref, references: cython.int, depth: cython.int) -> Privacy:
     """`references` is the count that a value with a single holder has at this point."""
     if is_scalar(pointer):
         return Privacy.IMMUTABLE
+    return compound_privacy(pointer, references, depth)
+
+
+@cython.cfunc
+def compound_privacy(pointer: Ref, references: cython.int, depth: cython.int) -> Privacy:
     alone = refcount(pointer) == references
     value = cython.cast(object, pointer)
     layout = layout_of(value)
-    if layout.shape == Shape.ATOM or is_shared(value):
+    if layout.shape == Shape.ATOM or (not alone and is_shared(value)):
         return Privacy.IMMUTABLE
     if layout.shape == Shape.ARRAY and is_read_only(value):
         return Privacy.IMMUTABLE
@@ -64,11 +72,12 @@ def contents_privacy(value: Any, layout: Layout, depth: cython.int) -> Privacy:
         return items_privacy(value, 1, depth)
     if layout.shape == Shape.DICT:
         return dict_privacy(value, depth)
-    if layout.shape == Shape.OBJECT and layout.has_dict and not layout.slots:
-        fields = PyObject_GenericGetDict(value, cython.NULL)
-        if refcount(cython.cast(Ref, fields)) > 2:
-            return Privacy.UNSURE
-        return dict_privacy(fields, depth)
+    if layout.shape == Shape.OBJECT:
+        return object_privacy(value, layout, depth)
+    if is_collection(value, layout):
+        setting = setting_of(value, layout)
+        worst = privacy(cython.cast(Ref, setting), 2, depth)
+        return max(worst, items_privacy(members_of(value, layout), 2, depth))
     if layout.shape == Shape.REDUCED or layout.shape == Shape.FUNCTION:
         return Privacy.UNSURE
     if layout.shape == Shape.ARRAY and cnp.PyArray_BASE(value):
@@ -98,6 +107,26 @@ def dict_privacy(fields: object, depth: cython.int) -> Privacy:
     return worst
 
 
+@cython.cfunc
+def object_privacy(value: object, layout: Layout, depth: cython.int) -> Privacy:
+    if layout.has_dict and shares_dict(value):
+        return Privacy.UNSURE
+    worst = Privacy.IMMUTABLE
+    position: cython.Py_ssize_t = 0
+    name = item = cython.cast(Ref, cython.NULL)
+    for index in range(len(layout.slots)):
+        item = read_slot(value, items_of(layout.slots)[index])
+        if item and worst != Privacy.UNSURE:
+            worst = max(worst, privacy(item, 1, depth))
+    while (
+        layout.has_dict
+        and worst != Privacy.UNSURE
+        and next_field(value, cython.address(position), cython.address(name), cython.address(item))
+    ):
+        worst = max(worst, privacy(name, 1, depth), privacy(item, 1, depth))
+    return worst
+
+
 class Survey:
     """The full test: records who holds each mutable object, and raises at the second holder."""
 
@@ -110,6 +139,11 @@ class Survey:
 
     def add(self, lp: cython.Py_ssize_t, state: object) -> None:
         self.states[lp] = state
+        layout = layout_of(state)
+        is_ordinary: bool = layout.shape == Shape.OBJECT and not layout.frozen
+        if is_ordinary and not is_shared(state) and has_private_parts(state):
+            self.claim(lp, state)
+            return
         unvisited = [state]
         entered = set()
         while unvisited:
@@ -131,7 +165,7 @@ class Survey:
                     self.held.append(value)
                 elif not self.claim(lp, value):
                     continue
-                if value is not state or not has_private_parts(state):
+                if value is not state or is_ordinary or not has_private_parts(state):
                     unvisited.extend(parts(value))
             except Unsavable as error:
                 raise unsavable_error(error, state, f"LP {lp}") from None
@@ -146,7 +180,7 @@ class Survey:
         address = cython.cast(cython.size_t, cython.cast(Ref, value))
         self.owners.put(address, cython.cast(cython.p_void, lp + 1))
         self.held.append(value)
-        if isinstance(value, np.ndarray):
+        if cnp.PyArray_Check(value):
             self.arrays.append(value)
             self.met_view |= value.base is not None
         return True
@@ -170,7 +204,7 @@ def is_unshared(state: Ref, references: cython.int) -> bool:
 
 def check_ownership(states: Iterable[tuple[int, Any]]) -> None:
     """Raise `ModelError` if two of these LPs hold one mutable object."""
-    survey = Survey()
+    survey: Survey = Survey()
     for lp, state in states:
         survey.add(lp, state)
     survey.check_arrays()

@@ -1,6 +1,10 @@
 cimport cython
+from cpython.object cimport PyTypeObject
 
-from pdes.primitives.capi cimport Ref
+from pdes.primitives.capi cimport Ref, Type, type_of
+
+cdef extern from "Python.h":
+    PyTypeObject PyBool_Type
 
 cdef enum Shape:
     ATOM
@@ -14,6 +18,13 @@ cdef enum Shape:
     OBJECT
     REDUCED
 
+cdef enum Collection:
+    NO_COLLECTION
+    DEQUE
+    COUNTER
+    DEFAULT_DICT
+    ORDERED_DICT
+
 cdef class Opaque:
     pass
 
@@ -25,10 +36,24 @@ cdef class Layout:
     cdef bint hashed_by_value
     cdef bint has_dict
     cdef tuple slots
+    cdef Collection collection
+    cdef bint pickles_plainly
 
-cdef bint is_scalar(Ref value) noexcept
+# The commonest atoms, told apart without a look-up. Inline, since every walk asks it of each part.
+cdef inline bint is_scalar(Ref value) noexcept:
+    cdef Type cls = type_of(value)
+    return (
+        cls == <Type>int
+        or cls == <Type>float
+        or value == <Ref>None
+        or cls == <Type>str
+        or cls == &PyBool_Type
+    )
+
 cdef bint holds_only_scalars(object items) except -1
+cdef bint has_only_scalar_attributes(object value, Layout layout) except -1
 cdef Layout layout_of(object value)
+cdef Layout layout_of_class(object cls)
 cpdef list parts(object value)
 cpdef dict attributes(object value)
 cpdef tuple reduce(object value)

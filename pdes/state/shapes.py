@@ -1,5 +1,6 @@
 """How a value is built: the one classification that copying, hashing and ownership share."""
 
+import collections
 import copyreg
 import datetime
 import decimal
@@ -14,9 +15,10 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.pdes.primitives.capi import PyObject_GenericGetDict, Ref, items_of, type_of
+from cython.cimports.pdes.primitives.capi import Ref, items_of, type_of
 from cython.cimports.pdes.primitives.wordmap import WordMap
-from cython.cimports.pdes.state.shapes import Shape
+from cython.cimports.pdes.state.fields import next_field, read_slot
+from cython.cimports.pdes.state.shapes import Collection, Shape, is_scalar
 
 
 class Unsavable(Exception):
@@ -62,7 +64,14 @@ EXACT = {
     set: Shape.SET,
     np.ndarray: Shape.ARRAY,
 }
+COLLECTIONS = {
+    collections.deque: Collection.DEQUE,
+    collections.Counter: Collection.COUNTER,
+    collections.defaultdict: Collection.DEFAULT_DICT,
+    collections.OrderedDict: Collection.ORDERED_DICT,
+}
 PICKLE_HOOKS = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate__")
+CONSTRUCTION_HOOKS = ("__new__", "__getnewargs__", "__getnewargs_ex__")
 HEAP_TYPE, IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
 layouts = cython.declare(list, [])
@@ -70,7 +79,10 @@ layouts_by_class = cython.declare(WordMap, WordMap())
 
 
 class Layout:
-    """What all instances of one class have in common."""
+    """What all instances of one class have in common.
+
+    `pickles_plainly` says that unpickling one runs none of the model's code.
+    """
 
     def __init__(self, cls: Any) -> None:
         options = getattr(cls, "__dataclass_params__", None)
@@ -87,6 +99,15 @@ class Layout:
             for member in vars(base).values()
             if isinstance(member, types.MemberDescriptorType) and member.__objclass__ is base
         )
+        self.collection = Collection.NO_COLLECTION
+        self.pickles_plainly = False
+        if cls not in copyreg.dispatch_table:
+            self.collection = COLLECTIONS.get(cls, Collection.NO_COLLECTION)
+            if self.shape == Shape.TUPLE:
+                self.pickles_plainly = is_plain_named_tuple(cls)
+            elif self.shape == Shape.OBJECT:
+                is_set_directly = not self.slots or self.frozen or not overrides(cls, "__setattr__")
+                self.pickles_plainly = is_set_directly and not overrides(cls, *CONSTRUCTION_HOOKS)
 
 
 def shape_of(cls: Any) -> int:
@@ -112,22 +133,23 @@ def is_plain(cls: Any) -> bool:
     )
 
 
+def overrides(cls: Any, *names: str) -> bool:
+    return any(name in vars(base) for base in cls.__mro__[:-1] for name in names)
+
+
+def is_plain_named_tuple(cls: Any) -> bool:
+    """Whether a class is a named tuple that is built and pickled in the standard way."""
+    bases = [vars(base) for base in cls.__mro__ if base not in (tuple, object)]
+    hooks = [(name, base) for base in bases for name in (*PICKLE_HOOKS, *CONSTRUCTION_HOOKS)]
+    return hasattr(cls, "_make") and all(
+        name not in base or ("_make" in base and name in CONSTRUCTION_HOOKS) for name, base in hooks
+    )
+
+
 def forget_layouts() -> None:
     """Classes can change between runs, and must not be kept alive by them."""
     layouts_by_class.clear()
     layouts.clear()
-
-
-def is_scalar(value: Ref) -> bool:
-    """The commonest atoms, told apart without a look-up."""
-    cls = cython.cast(Ref, type_of(value))
-    return (
-        cls == cython.cast(Ref, int)
-        or cls == cython.cast(Ref, float)
-        or value == cython.cast(Ref, None)
-        or cls == cython.cast(Ref, str)
-        or cls == cython.cast(Ref, bool)
-    )
 
 
 def holds_only_scalars(items: Any) -> bool:
@@ -138,12 +160,33 @@ def holds_only_scalars(items: Any) -> bool:
     return True
 
 
+def has_only_scalar_attributes(value: object, layout: Layout) -> bool:
+    """`value` is a plain object."""
+    position: cython.Py_ssize_t = 0
+    name = item = cython.cast(Ref, cython.NULL)
+    for index in range(len(layout.slots)):
+        item = read_slot(value, items_of(layout.slots)[index])
+        if item and not is_scalar(item):
+            return False
+    while layout.has_dict and next_field(
+        value, cython.address(position), cython.address(name), cython.address(item)
+    ):
+        if not is_scalar(item):
+            return False
+    return True
+
+
 def layout_of(value: object) -> Layout:
-    address = cython.cast(cython.size_t, type_of(cython.cast(Ref, value)))
+    known = layouts_by_class.get(cython.cast(cython.size_t, type_of(cython.cast(Ref, value))))
+    return cython.cast(Layout, known) if known else layout_of_class(type(value))
+
+
+def layout_of_class(cls: object) -> Layout:
+    address = cython.cast(cython.size_t, cython.cast(Ref, cls))
     known = layouts_by_class.get(address)
     if known:
         return cython.cast(Layout, known)
-    layout = Layout(type(value))  # it keeps the class, and so the address, alive
+    layout = Layout(cls)  # it keeps the class, and so the address, alive
     layouts.append(layout)
     layouts_by_class.put(address, cython.cast(Ref, layout))
     return layout
@@ -157,7 +200,13 @@ def is_plain_object(value: object) -> bool:
 def attributes(value: object) -> dict[str, Any]:
     """A plain object's attributes, from its dictionary and its slots."""
     layout = layout_of(value)
-    found = dict(PyObject_GenericGetDict(value, cython.NULL)) if layout.has_dict else {}
+    found = {}
+    position: cython.Py_ssize_t = 0
+    name = item = cython.cast(Ref, cython.NULL)
+    while layout.has_dict and next_field(
+        value, cython.address(position), cython.address(name), cython.address(item)
+    ):
+        found[cython.cast(object, name)] = cython.cast(object, item)
     for slot in layout.slots:
         try:
             found[slot.__name__] = slot.__get__(value)

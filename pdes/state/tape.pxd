@@ -8,7 +8,7 @@ from pdes.state.shapes cimport Layout
 @cython.final
 cdef class Recorder:
     cdef Stack items
-    cdef list arrays
+    cdef list held
     cdef Ref* known
     cdef int64_t known_size
     cdef int64_t cost
@@ -19,9 +19,14 @@ cdef class Recorder:
     cdef bint add_other(self, Ref value, int references, int depth) except -1
     cdef bint add_contents(self, object value, Layout layout, int depth) except -1
     cdef bint add_pairs(self, object fields, int depth) except -1
+    cdef bint add_fields(self, object value, int depth) except -1
+    cdef bint add_collection(self, object value, Layout layout, int depth) except -1
     cdef bint add_slots(self, object value, Layout layout, int depth) except -1
     cdef object play(self, tuple tape)
-    cdef object next_value(self)
-    cdef bint at_end(self) noexcept
+    cdef inline object next_value(self)
+    cdef object next_container(self, Layout layout)
+    cdef object next_object(self, Layout layout)
+    cdef list next_items(self)
+    cdef inline bint at_end(self) noexcept
 
 cdef bint is_tape(Ref value) noexcept

@@ -10,14 +10,11 @@ from typing import Any
 import cython
 from cython.cimports import numpy as cnp
 from cython.cimports.cpython.dict import PyDict_Next
+from cython.cimports.cpython.list import PyList_New
 from cython.cimports.cpython.tuple import PyTuple_New
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.pdes.primitives.capi import (
-    PyMemberDescrObject,
     PyObject_GC_UnTrack,
-    PyObject_GenericGetDict,
-    PyObject_GenericSetAttr,
-    PyType_GenericAlloc,
     Ref,
     Type,
     items_of,
@@ -28,8 +25,23 @@ from cython.cimports.pdes.primitives.capi import (
 )
 from cython.cimports.pdes.primitives.memory import Stack
 from cython.cimports.pdes.state.constants import is_shared
+from cython.cimports.pdes.state.containers import (
+    empty_collection,
+    fill_collection,
+    is_collection,
+    members_of,
+    setting_of,
+)
+from cython.cimports.pdes.state.fields import (
+    add_field,
+    new_object,
+    next_field,
+    read_slot,
+    shares_dict,
+    write_slot,
+)
 from cython.cimports.pdes.state.ownership import is_immutable
-from cython.cimports.pdes.state.shapes import Layout, Shape, is_scalar, layout_of
+from cython.cimports.pdes.state.shapes import Collection, Layout, Shape, is_scalar, layout_of
 
 cnp.import_array()
 
@@ -39,6 +51,8 @@ DEEPEST = cython.declare(cython.int, 24)
 # Rough nanoseconds, as in the copier.
 TAPE_COST = cython.declare(int64_t, 60)
 ITEM_COST = cython.declare(int64_t, 6)
+PART_COST = cython.declare(int64_t, 50)  # of looking into what is no scalar
+COLLECTION_COST = cython.declare(int64_t, 80)
 ARRAY_COST = cython.declare(int64_t, 160)
 BYTES_PER_NANOSECOND = cython.declare(int64_t, 8)
 
@@ -52,7 +66,7 @@ def is_tape(value: Ref) -> bool:
 class Recorder:
     def __init__(self) -> None:
         self.items = Stack()  # borrowed from the state
-        self.arrays: list[Any] = []  # copies, which nothing else holds yet
+        self.held: list[Any] = []  # what is on the tape, and not in the state
         self.known: cython.pointer[Ref] = cython.NULL
         self.known_size = self.cost = self.position = 0
         self.playing: Any = None
@@ -73,15 +87,15 @@ class Recorder:
                     slots[index] = cython.cast(Ref, self.items.items[index])
                     retain(slots[index])
                 self.cost += TAPE_COST + ITEM_COST * self.items.size
-        if self.arrays:
-            self.arrays.clear()
+        if self.held:
+            self.held.clear()
         return tape
 
     def add(self, value: Ref, references: cython.int, depth: cython.int) -> bool:
         """`references` is the count that a value with a single holder has at this point."""
         items = self.items
         known: bool = items.size < self.known_size and self.known[items.size] == value
-        if known or type_of(value) == cython.cast(Type, int) or is_scalar(value):
+        if known or is_scalar(value):
             if items.size < items.capacity:
                 items.items[items.size] = value
                 items.size += 1
@@ -91,9 +105,11 @@ class Recorder:
         return self.add_other(value, references, depth)
 
     def add_other(self, value: Ref, references: cython.int, depth: cython.int) -> bool:
+        self.cost += PART_COST
         alone = refcount(value) == references
         layout = layout_of(cython.cast(object, value))
-        changes = not layout.frozen and layout.shape in (Shape.LIST, Shape.DICT, Shape.OBJECT)
+        changes: bool = not layout.frozen and layout.shape in (Shape.LIST, Shape.DICT, Shape.OBJECT)
+        changes |= layout.collection != Collection.NO_COLLECTION
         if not (alone and changes) and is_immutable(value):
             self.items.push(value)
             return True
@@ -113,13 +129,14 @@ class Recorder:
         elif layout.shape == Shape.OBJECT:
             if layout.slots and not self.add_slots(value, layout, depth):
                 return False
-            if layout.has_dict:
-                fields = PyObject_GenericGetDict(value, cython.NULL)
-                if refcount(cython.cast(Ref, fields)) > 2 or not self.add_pairs(fields, depth):
-                    return False
+            if layout.has_dict and not self.add_fields(value, depth):
+                return False
+        elif is_collection(value, layout):
+            if not self.add_collection(value, layout, depth):
+                return False
         elif layout.shape == Shape.ARRAY and is_simple_array(value):
-            self.arrays.append(cnp.PyArray_NewCopy(value, cnp.NPY_KEEPORDER))
-            self.items.push(items_of(self.arrays)[len(self.arrays) - 1])
+            self.held.append(cnp.PyArray_NewCopy(value, cnp.NPY_KEEPORDER))
+            self.items.push(items_of(self.held)[len(self.held) - 1])
             self.cost += ARRAY_COST + cnp.PyArray_NBYTES(value) // BYTES_PER_NANOSECOND
         else:
             return False
@@ -137,10 +154,38 @@ class Recorder:
                 return False
         return True
 
+    def add_fields(self, value: object, depth: cython.int) -> bool:
+        if shares_dict(value):
+            return False
+        position: cython.Py_ssize_t = 0
+        name = item = cython.cast(Ref, cython.NULL)
+        while next_field(
+            value, cython.address(position), cython.address(name), cython.address(item)
+        ):
+            if not (self.add(name, -1, depth) and self.add(item, 1, depth)):
+                return False
+        return True
+
+    def add_collection(self, value: object, layout: Layout, depth: cython.int) -> bool:
+        setting = setting_of(value, layout)
+        if not self.add(cython.cast(Ref, setting), -1, depth):
+            return False
+        if type(setting) is int:  # a deque makes its `maxlen` anew each time
+            self.held.append(setting)
+        self.cost += COLLECTION_COST
+        if layout.collection in (Collection.COUNTER, Collection.DEFAULT_DICT):
+            return self.add_pairs(value, depth)
+        members = members_of(value, layout)
+        for index in range(len(members)):
+            is_key: bool = layout.collection == Collection.ORDERED_DICT and index % 2 == 0
+            if not self.add(items_of(members)[index], -1 if is_key else 2, depth):
+                return False
+        return True
+
     def add_slots(self, value: object, layout: Layout, depth: cython.int) -> bool:
         """Every slot has its place on the tape, so none needs a name."""
         for index in range(len(layout.slots)):
-            item = read_slot(cython.cast(Ref, value), items_of(layout.slots)[index])
+            item = read_slot(value, items_of(layout.slots)[index])
             if not self.add(item if item else cython.cast(Ref, END), 1, depth):
                 return False
         return True
@@ -158,41 +203,57 @@ class Recorder:
         return ends
 
     def next_value(self) -> Any:
-        item = self.playing[self.position]
+        item = items_of(self.playing)[self.position]
         self.position += 1
-        if type(item) is not Layout:
-            return item
-        layout = cython.cast(Layout, item)
+        if type_of(item) != cython.cast(Type, Layout):
+            return cython.cast(object, item)
+        return self.next_container(cython.cast(Layout, item))
+
+    def next_container(self, layout: Layout) -> Any:
         if layout.shape == Shape.ARRAY:
             self.position += 2
             return cnp.PyArray_NewCopy(self.playing[self.position - 2], cnp.NPY_KEEPORDER)
-        if layout.shape == Shape.LIST or layout.shape == Shape.TUPLE:
-            items = []
-            while not self.at_end():
-                items.append(self.next_value())
-            return items if layout.shape == Shape.LIST else tuple.__new__(layout.cls, items)
-        fields: dict[Any, Any] = {}
-        value: Any = fields
         if layout.shape == Shape.OBJECT:
-            value = PyType_GenericAlloc(cython.cast(Type, layout.cls), 0)
-            if layout.has_dict:
-                PyObject_GenericSetAttr(value, "__dict__", fields)
-            for slot in layout.slots:
-                if not self.at_end():
-                    slot.__set__(value, self.next_value())
+            return self.next_object(layout)
+        if layout.shape == Shape.LIST:
+            return self.next_items()
+        if layout.shape == Shape.TUPLE:
+            return tuple.__new__(layout.cls, self.next_items())
+        if layout.shape == Shape.REDUCED:
+            collection = empty_collection(layout, self.next_value())
+            fill_collection(collection, layout, self.next_items())
+            return collection
+        pairs = {}
         while not self.at_end():
             key = self.next_value()
-            fields[key] = self.next_value()
+            pairs[key] = self.next_value()
+        return pairs
+
+    def next_items(self) -> list[Any]:
+        """Read up to the END. Most lists hold no container, and are then made at their size."""
+        start, slots = self.position, items_of(self.playing)
+        while slots[self.position] != cython.cast(Ref, END):
+            if type_of(slots[self.position]) == cython.cast(Type, Layout):
+                break
+            self.position += 1
+        items = PyList_New(self.position - start)
+        for index in range(self.position - start):
+            items_of(items)[index] = slots[start + index]
+            retain(slots[start + index])
+        while not self.at_end():
+            items.append(self.next_value())
+        return items
+
+    def next_object(self, layout: Layout) -> Any:
+        value = new_object(cython.cast(Type, layout.cls))
+        for index in range(len(layout.slots)):
+            if not self.at_end():
+                item = self.next_value()
+                write_slot(value, items_of(layout.slots)[index], item)
+        while not self.at_end():
+            name = self.next_value()
+            add_field(value, name, self.next_value())
         return value
-
-
-@cython.cfunc
-@cython.inline
-@cython.exceptval(check=False)
-def read_slot(value: Ref, member: Ref) -> Ref:
-    """Borrowed, or NULL if the slot is unset."""
-    offset = cython.cast(cython.pointer[PyMemberDescrObject], member).d_member.offset
-    return cython.cast(cython.pointer[Ref], cython.cast(cython.p_char, value) + offset)[0]
 
 
 @cython.cfunc

@@ -1,0 +1,63 @@
+"""Takes apart and rebuilds a deque, Counter, defaultdict or OrderedDict without pickle's recipe.
+
+Each is a *setting*, which its constructor takes, and a flat list of *members*. They keep the shape
+REDUCED, by which they are hashed.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.cpython.dict import PyDict_Next, PyDict_SetItem
+from cython.cimports.pdes.primitives.capi import PyObject_GenericGetDict, Ref
+from cython.cimports.pdes.state.shapes import Collection, Layout
+
+NEW_DICT = cython.declare(object, dict.__new__)
+
+
+def is_collection(value: object, layout: Layout) -> bool:
+    """Whether the functions here apply. An OrderedDict with attributes needs its recipe."""
+    if layout.collection == Collection.ORDERED_DICT:
+        return not PyObject_GenericGetDict(value, cython.NULL)
+    return layout.collection != Collection.NO_COLLECTION
+
+
+def setting_of(value: Any, layout: Layout) -> Any:
+    """Return a deque's `maxlen`, a defaultdict's factory, or None."""
+    if layout.collection == Collection.DEQUE:
+        return value.maxlen
+    return value.default_factory if layout.collection == Collection.DEFAULT_DICT else None
+
+
+def members_of(value: Any, layout: Layout) -> list[Any]:
+    """List a deque's items, or a mapping's keys and values in turn."""
+    if layout.collection == Collection.DEQUE:
+        return list(value)
+    if layout.collection == Collection.ORDERED_DICT:  # whose order is not that of its dict
+        return [part for pair in value.items() for part in pair]
+    members = []
+    position: cython.Py_ssize_t = 0
+    key = item = cython.cast(Ref, cython.NULL)
+    while PyDict_Next(value, cython.address(position), cython.address(key), cython.address(item)):
+        members.append(cython.cast(object, key))
+        members.append(cython.cast(object, item))
+    return members
+
+
+def empty_collection(layout: Layout, setting: object) -> Any:
+    if layout.collection == Collection.COUNTER:
+        return NEW_DICT(layout.cls)  # its `__init__` is slow, and sets nothing
+    if setting is None:
+        return layout.cls()
+    return layout.cls((), setting) if layout.collection == Collection.DEQUE else layout.cls(setting)
+
+
+def fill_collection(value: Any, layout: Layout, members: list[Any]) -> int:
+    if layout.collection == Collection.DEQUE:
+        value.extend(members)
+        return 0
+    for index in range(0, len(members), 2):
+        if layout.collection == Collection.ORDERED_DICT:
+            value[members[index]] = members[index + 1]
+        else:
+            PyDict_SetItem(value, members[index], members[index + 1])
+    return 0
