@@ -184,7 +184,7 @@ class Decoder:
     def next_array(self) -> Any:
         dimensions = cython.declare(cnp.npy_intp[64])  # NumPy's limit
         kind = self.take_count()
-        rank = min(self.take_count(), 64)
+        rank = min(cython.cast(cython.uint, self.take_count()), cython.cast(cython.uint, 64))
         for axis in range(rank):
             dimensions[axis] = self.take_count()
         array = cnp.PyArray_EMPTY(rank, dimensions, kind, False)

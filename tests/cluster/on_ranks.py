@@ -200,6 +200,7 @@ def failures():
         (OverflowError, pdes.Model([Faulty()], until=2, summary=summary), {}),
         (pdes.InputError, phold.build(4 + WORLD.rank), {}),
         (pdes.InputError, phold.build(4), {"seed": WORLD.rank}),
+        (pdes.InputError, phold.build(4), {"adaptive": IS_ROOT}),
         (pdes.InputError, phold.build(4), {"out": os.devnull}),
         (OSError, phold.build(4), {"until": 1e9, "progress": lambda *_: os.close(-1)}),
     ]:
