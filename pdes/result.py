@@ -1,7 +1,7 @@
 """What a run gives back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -42,6 +42,18 @@ class Stats:
     """The traffic between MPI ranks. For a world, without gathering the result."""
     idle: float = 0.0
     """The share of the workers' time spent waiting for each other."""
+    windowed_events: int = 0
+    """Committed events that ran with no history, within a learnt least delay of the slowest."""
+    safe_events: int = 0
+    """Committed events that ran with no history, since nothing could precede them."""
+    sequential_events: int = 0
+    """Committed events that a parallel run left to one worker, since more were slower."""
+    saves: int = 0
+    """Times that a whole worker was saved, in case a learnt delay proved wrong."""
+    recoveries: int = 0
+    """Times that the workers went back to such a save."""
+    fewest_workers: int | None = None
+    """The fewest workers that Time Warp used at any time. None on the other engines."""
 
 
 class Culprit(NamedTuple):
@@ -59,6 +71,49 @@ class Load:
     is_crowded: bool  # whether its machine has more workers than cores
     lps: int = 0
     counters: Mapping[str, int] = field(default_factory=dict)  # named as in `Stats`
+    # Seconds: in handlers, by a sample; of processor time; and to copy its LPs at the start.
+    in_handlers: float = 0.0
+    cpu: float = 0.0
+    installing: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return self.busy + self.idle
+
+    def count(self, name: str) -> int:
+        return self.counters.get(name, 0)
+
+    def since(self, earlier: "Load") -> "Load":
+        """What was added to an `earlier` reading of the same worker."""
+        return self.plus(earlier, -1)
+
+    def then(self, later: "Load") -> "Load":
+        """The sum with a `later` leg of the run, whose LPs it ends with."""
+        is_crowded = self.is_crowded or later.is_crowded
+        return replace(self.plus(later, 1), lps=later.lps, is_crowded=is_crowded)
+
+    def plus(self, other: "Load", sign: int) -> "Load":
+        names = {*self.counters, *other.counters}
+        return replace(
+            self,
+            busy=self.busy + sign * other.busy,
+            idle=self.idle + sign * other.idle,
+            in_handlers=self.in_handlers + sign * other.in_handlers,
+            cpu=self.cpu + sign * other.cpu,
+            counters={name: self.count(name) + sign * other.count(name) for name in names},
+        )
+
+
+NO_LOAD = Load(busy=0.0, idle=0.0, is_crowded=False)
+
+
+class Leg(NamedTuple):
+    """A stretch of a run on one number of workers."""
+
+    workers: int
+    events: int
+    seconds: float
+    speedup: float | None  # as the engine estimated it, if it did
 
 
 @dataclass(frozen=True)
@@ -67,6 +122,7 @@ class Activity:
 
     loads: Sequence[Load] = ()
     culprits: Sequence[Culprit] = ()
+    legs: Sequence[Leg] = ()
 
     @property
     def idle(self) -> float:

@@ -1,6 +1,7 @@
 """The sequential engine: pop the earliest event, run it, repeat."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import cython
@@ -9,7 +10,7 @@ from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.pdes.kernel.context import Context
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.native import attach
-from cython.cimports.pdes.kernel.records import Event, Status
+from cython.cimports.pdes.kernel.records import Event, Status, as_key, dawn, precedes
 
 from pdes.job import Job, Outcome
 from pdes.kernel.cut import begin, calls_of, streams_of
@@ -26,6 +27,7 @@ class SequentialContext(Context):
         Context.__init__(self, kernel)
         attach(self)
         self.sink = sink
+        self.muted_before = dawn()
 
     def advance(self, until: float, budget: int64_t) -> bool:
         """Run up to `budget` events. Returns whether the run goes on."""
@@ -64,7 +66,8 @@ class SequentialContext(Context):
     def deliver(self, event: Event) -> int:
         outputs: Any = self.outputs
         self.outputs = None
-        self.sink.deliver(event.key.time, event.receiver, event.handler, outputs or [])
+        if not precedes(cython.address(event.key), cython.address(self.muted_before)):
+            self.sink.deliver(event.key.time, event.receiver, event.handler, outputs or [])
         return 0
 
     def post(self, event: Event) -> int:
@@ -82,53 +85,87 @@ class SequentialContext(Context):
         return self.kernel.get_state(lp)
 
 
+class SequentialRun:
+    """Takes the states out of the list `originals`, and copies them if it `must_copy`."""
+
+    def __init__(self, job: Job, originals: list[Any], directory: Any, must_copy: bool) -> None:
+        self.job: Any = job
+        self.kernel = kernel = Kernel(job, directory)
+        lp: int32_t
+        for lp in range(kernel.count):
+            state, originals[lp] = originals[lp], None
+            if kernel.compiled:
+                state = kernel.encoded(lp, state)
+            elif must_copy:
+                state = kernel.copy_of(lp, state)
+            kernel.set_state(lp, state)
+        begin(kernel, range(kernel.count), job.start)
+        self.context = SequentialContext(kernel, job.sink)
+        self.context.stopped = job.has_stopped
+
+    @property
+    def events(self) -> int:
+        return self.kernel.events
+
+    def mute(self, key: Any) -> None:
+        """Give no output or progress before `key`, a tuple: other workers have given it."""
+        self.context.muted_before = as_key(key)
+
+    def is_muted(self) -> bool:
+        event = self.kernel.pending.first()
+        return event != cython.NULL and precedes(
+            cython.address(event.key), cython.address(self.context.muted_before)
+        )
+
+    def advance(self, should_pause: Callable[[int], bool] | None = None) -> bool:
+        """Run until the end, or until `should_pause(events)`. Returns whether it has ended."""
+        job, kernel = self.job, self.kernel
+        budget: int64_t = 1
+        began = time.perf_counter()
+        while self.context.advance(job.until, budget):
+            PyErr_CheckSignals()
+            if not self.is_muted():
+                job.progress(kernel.time, kernel.events)
+                if job.is_due(kernel.events):
+                    job.save(self.cut("paused"))
+                if should_pause and should_pause(kernel.events):
+                    return False
+            began, seconds = time.perf_counter(), time.perf_counter() - began
+            budget = 2 * budget if seconds < SLICE_SECONDS else budget // 2 + 1
+        return True
+
+    def outcome(self) -> Outcome:
+        kernel = self.kernel
+        reason: Any = "until" if kernel.pending.first() else "exhausted"
+        reason = "stopped" if self.context.stopped else reason
+        if self.job.keeper:
+            self.job.save(self.cut(reason))
+        states = [kernel.readable_state(lp) for lp in range(kernel.count)]
+        return Outcome(
+            states=states,
+            events=kernel.events,
+            time=kernel.time,
+            reason=reason,
+            event_hash=kernel.event_hash,
+            state_hash=hash_states(enumerate(states)),
+            stats=Stats(processed=kernel.events),
+        )
+
+    def cut(self, reason: str) -> dict[str, Any]:
+        kernel, is_raw = self.kernel, reason == "handed over"
+        lps = range(kernel.count)
+        return {
+            "reason": reason,
+            "events": kernel.events,
+            "time": kernel.time,
+            "event_hash": kernel.event_hash,
+            "states": [kernel.get_state(x) if is_raw else kernel.readable_state(x) for x in lps],
+            "streams": [streams_of(kernel, lp) for lp in lps],
+            "calls": [] if reason == "stopped" else calls_of(kernel, is_raw),
+        }
+
+
 def run_sequential(job: Job) -> Outcome:
-    originals, directory = job.prepare()
-    kernel: Kernel = Kernel(job, directory)
-    lp: int32_t
-    for lp in range(kernel.count):
-        state = job.program.encode(lp) if kernel.compiled else kernel.copy_of(lp, originals[lp])
-        originals[lp] = None
-        kernel.set_state(lp, state)
-    begin(kernel, range(kernel.count), job.start)
-
-    context: SequentialContext = SequentialContext(kernel, job.sink)
-    context.stopped = job.has_stopped
-    budget: int64_t = 1
-    began = time.perf_counter()
-    while context.advance(job.until, budget):
-        PyErr_CheckSignals()
-        job.progress(kernel.time, kernel.events)
-        if job.is_due(kernel.events):
-            job.save(cut_of(kernel, "paused"))
-        began, seconds = time.perf_counter(), time.perf_counter() - began
-        budget = 2 * budget if seconds < SLICE_SECONDS else budget // 2 + 1
-
-    reason: Any = (
-        "stopped" if context.stopped else "until" if kernel.pending.first() else "exhausted"
-    )
-    if job.keeper:
-        job.save(cut_of(kernel, reason))
-    states = [kernel.readable_state(lp) for lp in range(kernel.count)]
-    return Outcome(
-        states=states,
-        events=kernel.events,
-        time=kernel.time,
-        reason=reason,
-        event_hash=kernel.event_hash,
-        state_hash=hash_states(enumerate(states)),
-        stats=Stats(processed=kernel.events),
-    )
-
-
-@cython.cfunc
-def cut_of(kernel: Kernel, reason: str) -> dict[str, Any]:
-    return {
-        "reason": reason,
-        "events": kernel.events,
-        "time": kernel.time,
-        "event_hash": kernel.event_hash,
-        "states": [kernel.readable_state(lp) for lp in range(kernel.count)],
-        "streams": [streams_of(kernel, lp) for lp in range(kernel.count)],
-        "calls": [] if reason == "stopped" else calls_of(kernel),
-    }
+    run: SequentialRun = SequentialRun(job, *job.prepare(), True)
+    run.advance()
+    return run.outcome()

@@ -5,7 +5,6 @@ Model number n is drawn from n alone, so `--first n --models 1` repeats a failur
 
 import argparse
 import contextlib
-import dataclasses
 import io
 import multiprocessing
 import random
@@ -19,7 +18,7 @@ import pdes
 from pdes.runner import Outputs
 from tests.support.breaks import broken_off
 from tests.support.drawn import ACTIONS, DELAYS, Recipe, Trouble
-from tests.support.shuffled import observe, run_shuffled
+from tests.support.shuffled import observe, run_shuffled, tally
 
 
 def draw(rng):
@@ -32,6 +31,7 @@ def draw(rng):
         heavy=tuple(rng.choices(range(lps), k=rng.randint(0, 3))),
         ending=rng.choice(["none", "none", "stop", "raise"]),
         until=rng.choice([float("inf"), 2.0, 9.0]),
+        calm_until=rng.choice([0.0, 0.0, 3.0, 8.0, float("inf")]),
     )
 
 
@@ -58,8 +58,9 @@ def trial(number):
     placement = rng.choice([None, [rng.randrange(workers) for _ in range(len(model))]])
     options = {"seed": number, "workers": workers, "placement": placement}
     shuffle = {"shuffle": number, "moves": rng.choice([0, 0.05, 0.3])}
+    shuffle["whims"] = rng.choice([0, 0.05, 0.2, 0.5])
     ways = {
-        "real processes": partial(pdes.run, model, engine="timewarp", **options),
+        "real processes": partial(pdes.run, model, engine="timewarp", adaptive=number % 3 > 0, **options),
         "delayed deliveries": partial(run_shuffled, model, **options, **shuffle),
         "resumed": partial(resumed, model, number, **options, **shuffle),
         "sequential": partial(pdes.run, model, seed=number),
@@ -84,7 +85,8 @@ def main():
         multiprocessing.Process(target=burn, daemon=True).start()
     for number in range(options.first, options.first + options.models):
         way, agreed, stats = trial(number)
-        counts.update({way: 1, **(dataclasses.asdict(stats) if stats else {})})
+        counts[way] += 1
+        tally(counts, stats)
         if not agreed:
             failed.append(number)
             print(f"Model {number} DIFFERS ({way})", flush=True)

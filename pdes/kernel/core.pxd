@@ -35,6 +35,7 @@ cdef class Kernel:
     cdef object get_state(self, int32_t lp)
     cdef void drop_state(self, int32_t lp) noexcept
     cdef object copy_of(self, int32_t lp, object state)
+    cdef bytes encoded(self, int32_t lp, object original)
     cdef object readable_state(self, int32_t lp)
     cdef void look_ahead(self) noexcept
     cdef void count_event(self, Event event) noexcept

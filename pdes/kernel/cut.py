@@ -2,6 +2,7 @@
 
 A *call* is a pending event: its key's five parts, its receiver, its handler's name and its
 arguments. An LP's *streams* are the bytes of its random stream and of its count of sends.
+A *raw* cut goes on in the same run, so compiled states, handlers and arguments stay as they are.
 """
 
 from collections.abc import Iterable
@@ -30,17 +31,20 @@ def streams_of(kernel: Kernel, lp: int32_t) -> bytes:
     return cython.cast(cython.p_char, streams)[: cython.sizeof(Streams)]
 
 
-def calls_of(kernel: Kernel) -> list[Any]:
+def calls_of(kernel: Kernel, is_raw: bool) -> list[Any]:
     """Nothing may be uncommitted."""
     queued, calls = kernel.pending.events(), []
     for index in range(queued.size):
         event = cython.cast(Event, queued.items[index])
         if event.status == Status.PENDING:
             args: Any = cython.cast(object, event.args) if event.args else ()
-            if kernel.compiled:
-                words = cython.cast(cython.p_char, words_of(event))[: 8 * kernel.pool.words]
-                args = kernel.program.decode_args(event.handler, words)
             name = kernel.directory.names[event.handler]
+            if kernel.compiled:
+                args = cython.cast(cython.p_char, words_of(event))[: 8 * kernel.pool.words]
+                if is_raw:
+                    name = event.handler
+                else:
+                    args = kernel.program.decode_args(event.handler, args)
             calls.append((*as_tuple(cython.address(event.key)), event.receiver, name, args))
     return calls
 
@@ -73,11 +77,13 @@ def schedule(kernel: Kernel, call: Any) -> cython.void:
     event.receiver = receiver
     if kernel.compiled and n >= 0:
         words: bytes
-        event.handler, words = kernel.program.encode_args(name, args)
+        is_raw = type(name) is int
+        event.handler, words = (name, args) if is_raw else kernel.program.encode_args(name, args)
         memcpy(words_of(event), cython.cast(cython.p_char, words), len(words))
     else:
-        event.handler = kernel.directory.ids[name]
-        if args:
+        event.handler = 0 if n < 0 else kernel.directory.ids[name]
+        if args and not kernel.compiled:
+            args = kernel.copier.copy(args)  # the cut may be needed again
             event.args, event.mutable_args = cython.cast(Ref, args), not holds_only_scalars(args)
             retain(event.args)
     kernel.pending.push(event)

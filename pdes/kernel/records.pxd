@@ -59,6 +59,7 @@ cdef struct EventRecord:
     uint8_t mutable_args
     uint8_t has_receipts    # some of its children are stubs or cancellations, which it owns
     uint8_t read_only       # a request whose host has not changed the guest
+    uint8_t is_safe         # it runs with no history, since nothing can precede it
     Ref args                # a tuple, or NULL for none
     # The rest is for Time Warp.
     uint64_t id             # unique in the run, once it has crossed workers; else 0
@@ -88,6 +89,7 @@ cdef struct ProcessRecord:
     uint8_t blocked         # parked as a host, or held as a guest
     uint8_t modest          # saved at every event, so that a heavier guest need not be
     uint8_t follower        # it has hosted a rendezvous, so it goes where its guests are
+    uint8_t has_changed     # since the worker was saved
     float save_cost
     float recent_events
     float recent_rollbacks
@@ -101,7 +103,9 @@ ctypedef ProcessRecord* Process
 
 cdef Key never() noexcept
 cdef Key dawn() noexcept
-cdef bint precedes(KeyRef first, KeyRef second) noexcept
+cdef bint precedes(KeyRef first, KeyRef second) noexcept nogil
+cdef Key successor(KeyRef key) noexcept
 cdef void lower(KeyRef bound, KeyRef key) noexcept
 cdef tuple as_tuple(KeyRef key)
+cdef Key as_key(object parts) except *
 cdef int64_t* words_of(Event event) noexcept

@@ -30,6 +30,13 @@ def precedes(first: KeyRef, second: KeyRef) -> bool:
     return first.n < second.n
 
 
+def successor(key: KeyRef) -> Key:
+    """The least key that `key` precedes."""
+    following = key[0]
+    following.n += 1
+    return following
+
+
 def lower(bound: KeyRef, key: KeyRef) -> None:
     if precedes(key, bound):
         bound[0] = key[0]
@@ -37,6 +44,11 @@ def lower(bound: KeyRef, key: KeyRef) -> None:
 
 def as_tuple(key: KeyRef) -> tuple[Any, ...]:
     return key.time, key.depth, key.priority, key.sender, key.n
+
+
+def as_key(parts: Any) -> Key:
+    """The inverse of `as_tuple`."""
+    return Key(time=parts[0], depth=parts[1], priority=parts[2], sender=parts[3], n=parts[4])
 
 
 def words_of(event: Event) -> cython.pointer[int64_t]:

@@ -34,7 +34,7 @@ def as_column(values: list[Any], is_whole: bool = True) -> Column:
     """
     values, types = plain(values)
     if types in ({bool}, {float}):
-        return np.array(values)
+        return np.fromiter(values, type(values[0]), len(values))
     if types == {int} and min(values) >= -(2**63) and max(values) < 2**63:
         return np.array(values, np.int64)
     if (
@@ -43,10 +43,13 @@ def as_column(values: list[Any], is_whole: bool = True) -> Column:
         and all(abs(value) <= EXACT_IN_A_FLOAT for value in values if type(value) is int)
     ):
         return np.array(values, np.float64)
-    if types == {str} and all(
-        len(text) <= LONGEST_FIXED_TEXT and not text.endswith("\0") for text in values
+    if (
+        types == {str}
+        and (longest := max(map(len, values))) <= LONGEST_FIXED_TEXT
+        # Fixed text drops the NULs at its end. The first test is the quick one.
+        and not ("\0" in "".join(values) and any(text.endswith("\0") for text in values))
     ):
-        return np.array(values)
+        return np.array(values, f"U{max(longest, 1)}")
     return np.fromiter(values, object, len(values))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.stdint import int64_t, uint64_t
+from cython.cimports.pdes.primitives.capi import Ref
 from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
 from pdes.errors import ModelError
@@ -20,16 +21,25 @@ CHUNK_CELLS = cython.declare(cython.Py_ssize_t, 1 << 15)
 TABLE_NAME = re.compile(r'[^\x00-\x1f<>:"/\\|?*.][^\x00-\x1f<>:"/\\|?*]{0,99}')
 
 
+def hash_header(name: str, fields: tuple[Any, ...]) -> uint64_t:
+    return hash_value((name, fields))
+
+
+def hash_row_start(header: uint64_t, time: float, lp: int64_t) -> uint64_t:
+    """What the hashes of a row's values are mixed into, in the order of its table's fields."""
+    return mix(mix(header, float_bits(time)), lp)
+
+
 class Table:
     def __init__(self, name: str, fields: tuple[Any, ...], store: Any) -> None:
         self.fields = fields
-        self.name_hash = hash_value((name, fields))
+        self.name_hash = hash_header(name, fields)
         self.cells: list[Any] = []  # of the rows not yet stored, one after another
         self.store = store
 
     def add(self, time: float, lp: int64_t, row: dict[Any, Any]) -> uint64_t:
         """Returns the row's hash."""
-        total = mix(mix(self.name_hash, float_bits(time)), lp)
+        total = hash_row_start(self.name_hash, time, lp)
         self.cells.append(time)
         self.cells.append(lp)
         for field in self.fields:
@@ -38,6 +48,14 @@ class Table:
         if len(self.cells) >= CHUNK_CELLS:
             self.flush()
         return total
+
+    def add_cells(self, time: float, lp: int64_t, values: cython.pointer[Ref]) -> int:
+        """Add a row that is hashed already, from its values in the order of the fields."""
+        self.cells.append(time)
+        self.cells.append(lp)
+        for index in range(len(self.fields)):
+            self.cells.append(cython.cast(object, values[index]))
+        return self.flush() if len(self.cells) >= CHUNK_CELLS else 0
 
     def flush(self) -> int:
         cells, width = self.cells, len(self.fields) + 2

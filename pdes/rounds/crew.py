@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from pdes.result import Load
-from pdes.transport.channels import usable_cores
+from pdes.transport.cores import usable_cores
 
 T = TypeVar("T")
 

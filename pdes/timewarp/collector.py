@@ -1,64 +1,93 @@
-"""Puts the workers' bulletins together: into output in key order, checkpoints, and the outcome."""
+"""Puts the workers' bulletins together: into output in key order, checkpoints, and a leg's end."""
 
-import bisect
+import time
 from collections import Counter
 from collections.abc import Callable
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from pdes.errors import warn
-from pdes.job import Outcome
 from pdes.kernel.directory import Directory, Kind
-from pdes.result import Activity, Culprit, Stats
+from pdes.output.batches import Merger
+from pdes.result import NO_LOAD
 from pdes.timewarp.plan import Plan
+from pdes.timewarp.planner import Planner
+from pdes.timewarp.scaling import Scaler
 
-MOST_CULPRITS = 10
+
+class Discarded(Exception):
+    """Ends a leg whose work is cheaper to do again than to collect."""
 
 
 class Collector:
-    """Output is let out up to the GVT that every worker has reported. `send` gives an order."""
+    """Output is let out up to the GVT that every worker has reported.
 
-    def __init__(self, plan: Plan, send: Callable[[int, bytes], None]) -> None:
-        self.plan, self.job, self.send = plan, plan.job, send
+    The launcher sets `send`, which gives a worker an order. A `scaler` may end the leg early.
+    """
+
+    send: Callable[[int, bytes], None]
+
+    def __init__(self, plan: Plan, scaler: Scaler | None = None) -> None:
+        self.plan, self.job, self.scaler = plan, plan.job, scaler
         self.running = set(range(plan.workers))
         self.censuses: dict[int, Any] = {}
-        self.marks: list[tuple[Any, ...]] = [(0.0,)] * plan.workers
+        self.merger = Merger(self.job.sink, plan.workers)
+        self.marks: list[tuple[Any, ...]] = [(0.0, -1, 0, 0, 0)] * plan.workers
         self.counts = [0] * plan.workers
-        self.held: list[Any] = []
+        self.loads = [NO_LOAD] * plan.workers
+        self.unheard = set(self.running)  # since the last review
+        self.merge_seconds = 0.0
+        self.planner = Planner(plan.owners, plan.workers) if scaler else None
+        self.owners = plan.owners.copy()
         self.error: BaseException | None = None
-        self.is_pausing = False
+        self.is_pausing = self.is_handing_over = False
         self.clear()
 
     def clear(self) -> None:
         self.states: list[Any] = [None] * len(self.plan.owners)
         self.streams: dict[int, bytes] = {}
         self.calls: list[Any] = []
-        self.state_hash = 0
+        self.state_hash = self.paused = 0
         self.totals: dict[int, dict[str, Any]] = {}
+
+    def order(self, rank: int, *order: Any) -> None:
+        self.send(rank, self.plan.codec.dumps(order))
+
+    def order_all(self, *order: Any) -> None:
+        data = self.plan.codec.dumps(order)
+        for rank in sorted(self.running):
+            self.send(rank, data)
 
     def take(self, rank: int, data: bytes) -> None:
         match self.plan.codec.loads(data):
-            case "news", gvt, events, outputs:
-                self.marks[rank], self.counts[rank] = gvt, events
-                self.held += outputs
-                self.held.sort(key=itemgetter(0))
-                self.deliver(bisect.bisect_left(self.held, min(self.marks), key=itemgetter(0)))
-                self.advance(min(self.marks)[0])
+            case "news", mark, events, load, batch:
+                self.marks[rank], self.counts[rank], self.loads[rank] = mark, events, load
+                began = time.process_time()
+                self.merger.add(rank, batch)
+                self.merger.deliver(min(self.marks))
+                self.merge_seconds += time.process_time() - began
+                self.advance(rank)
             case "census", kinds, kind_of:
                 self.censuses[rank] = kinds, kind_of
                 if len(self.censuses) == self.plan.workers:
                     self.merge_censuses()
+            case "sample", rows, own:
+                self.take_sample(rank, rows, own)
+            case ("paused",):
+                self.paused += 1
+                if self.paused == self.plan.workers:
+                    self.merger.deliver()
+                    self.order_all("hand over" if self.is_handing_over else "cut")
             case "states", streams, state_hash, states:
                 self.state_hash += state_hash
-                self.streams |= streams
+                self.streams.update(zip(states, streams, strict=False))
+                self.owners[list(states)] = rank
                 for lp, state in states.items():
                     self.states[lp] = state
             case "calls", calls:
                 self.calls += calls
             case "totals", totals:
-                self.totals[rank] = totals
+                self.totals[rank], self.loads[rank] = totals, totals["load"]
                 if totals["reason"] != "paused":
                     self.running.remove(rank)
                 elif len(self.totals) == self.plan.workers:
@@ -76,29 +105,49 @@ class Collector:
             numbers = np.array([kinds.setdefault(kind, len(kinds)) for kind in own_kinds], np.int32)
             kind_of[self.plan.owners == rank] = numbers[indices]
         self.job.sink.directory = Directory(list(kinds), kind_of)
-        for rank in range(self.plan.workers):
-            self.send(rank, self.plan.codec.dumps((list(kinds), kind_of)))
+        self.order_all("census", list(kinds), kind_of)
 
-    def deliver(self, count: int) -> None:
-        ready, self.held = self.held[:count], self.held[count:]
-        for key, lp, handler, outputs in ready:
-            self.job.sink.deliver(key[0], lp, handler, outputs)
-
-    def advance(self, gvt: float) -> None:
+    def advance(self, rank: int) -> None:
+        gvt, keeper = min(self.marks)[0], self.job.keeper
         if gvt < self.job.until:
             self.job.progress(gvt, sum(self.counts))
-        keeper = self.job.keeper
         if keeper and not self.is_pausing and keeper.is_due(sum(self.counts)):
-            self.is_pausing = True
-            self.send(0, b"pause")
+            self.pause()
+        self.unheard.discard(rank)
+        if not self.unheard and not self.is_pausing and gvt < self.job.until:
+            self.unheard = set(self.running)
+            self.review()
+
+    def pause(self) -> None:
+        self.is_pausing = True
+        self.order(0, "pause")
+
+    def review(self) -> None:
+        """Once every worker has sent news: see whether to place the LPs anew, or end the leg."""
+        if not (self.scaler and self.planner):
+            return
+        self.scaler.note(self.loads, self.merge_seconds)
+        if size := self.planner.sample_size(self.loads, self.scaler.speedup):
+            self.order_all("sample", size)
+        if not self.planner.is_promising() and self.scaler.wants_change():
+            if self.scaler.may_discard() and not self.job.keeper:
+                raise Discarded
+            self.is_handing_over = True
+            self.pause()
+
+    def take_sample(self, rank: int, rows: Any, own: Any) -> None:
+        assert self.planner is not None
+        assert self.scaler is not None
+        owners = self.planner.take_sample(rank, rows, own, self.scaler.gather_seconds())
+        if owners is not None:
+            self.order(0, "place", owners.tobytes())
+            self.scaler.start_afresh()
 
     def save_and_go_on(self) -> None:
-        self.deliver(len(self.held))
         self.job.save(self.cut())
         self.clear()
         self.is_pausing = False
-        for rank in range(self.plan.workers):
-            self.send(rank, b"go on")
+        self.order_all("go on")
 
     def cut(self) -> dict[str, Any]:
         return {
@@ -112,39 +161,14 @@ class Collector:
         }
 
     def each(self, name: str) -> list[Any]:
-        return [self.totals[rank][name] for rank in range(self.plan.workers)]
+        return [totals[name] for _, totals in sorted(self.totals.items())]
 
-    def outcome(self) -> Outcome:
-        self.deliver(len(self.held))
+    def blame(self) -> Counter[int]:
+        return sum(self.each("blame"), Counter[int]())
+
+    def finish(self) -> dict[str, Any]:
+        """Let out the last output, once no worker is running. Returns the cut, or raises."""
+        self.merger.deliver()
         if self.error is not None:
             raise self.error
-        self.job.save(cut := self.cut())
-        self.warn_of_sets()
-        counters: Counter[str] = Counter()
-        for load in self.each("load"):
-            counters.update(load.counters)
-        activity = self.activity()
-        return Outcome(
-            **{name: cut[name] for name in ("states", "events", "time", "reason", "event_hash")},
-            state_hash=self.state_hash,
-            stats=Stats(
-                efficiency=1 - counters["rolled_back"] / max(1, counters["processed"]),
-                gvt_rounds=self.totals[0]["gvt_rounds"],
-                idle=activity.idle,
-                **counters,
-            ),
-            activity=activity,
-        )
-
-    def activity(self) -> Activity:
-        blame = sum(self.each("blame"), Counter[int]()).most_common(MOST_CULPRITS)
-        culprits = [Culprit(lp, type(self.states[lp]).__name__, undone) for lp, undone in blame]
-        return Activity(self.each("load"), culprits)
-
-    def warn_of_sets(self) -> None:
-        for path in sorted(filter(None, self.each("set_path")))[:1]:
-            warn(
-                f"{path} is a set, and a set's order changes when it is copied. Testing "
-                "membership is safe. If a handler iterates over it or pops from it, use sorted(), "
-                "a dict or sortedcontainers.SortedSet, or runs may differ. pdes.check can tell."
-            )
+        return self.cut()

@@ -10,8 +10,6 @@ cdef class Committer:
     cdef Site site
     cdef Kernel kernel
     cdef Saver saver
-    cdef list outputs
-    cdef list movers
     cdef int commit_before(self, KeyRef bound, bint inclusive) except -1
     cdef inline int commit(self, Event entry) except -1
     cdef int settle_receipts(self, Event event) except -1

@@ -1,10 +1,9 @@
 """Once GVT has passed an entry, it counts, its output is let out, its past is freed."""
 
-from typing import Any
-
 import cython
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.stdint import int64_t
-from cython.cimports.pdes.kernel.records import Event, KeyRef, Role, Status, as_tuple, precedes
+from cython.cimports.pdes.kernel.records import Event, KeyRef, Role, Status, precedes
 from cython.cimports.pdes.primitives.capi import prefetch
 from cython.cimports.pdes.timewarp.site import Effects, Site
 from cython.cimports.pdes.timewarp.snapshots import Saver
@@ -13,13 +12,12 @@ from cython.cimports.pdes.timewarp.snapshots import Saver
 class Committer:
     def __init__(self, site: Site, saver: Saver) -> None:
         self.site, self.kernel, self.saver = site, site.kernel, saver
-        self.outputs: list[Any] = []  # (key, lp, handler, items), in no order
-        self.movers: list[Any] = []  # hosts that want to follow their guests
 
     def commit_before(self, bound: KeyRef, inclusive: bool) -> int:
         """The log's order puts a parent before its children, and an LP's entries in key order."""
         log = self.site.log
         kept: int64_t = 0
+        self.site.log_floor = INFINITY
         for index in range(log.size):
             entry = cython.cast(Event, log.items[index])
             if not entry:
@@ -33,6 +31,7 @@ class Committer:
             ):
                 self.commit(entry)
             else:
+                self.site.log_floor = min(self.site.log_floor, key.time)
                 entry.slot = kept
                 log.items[kept] = entry
                 kept += 1
@@ -80,9 +79,8 @@ class Committer:
     def release_effects(self, event: Event) -> int:
         effects = cython.cast(Effects, event.effects)
         if effects.outputs is not None:
-            key = as_tuple(cython.address(event.key))
-            self.outputs.append((key, event.receiver, event.handler, effects.outputs))
+            self.site.output.add(event, effects.outputs)
             effects.outputs = None
         if effects.wants_to_move:
-            self.movers.append(event.receiver)
+            self.site.movers.append(event.receiver)
         return 0

@@ -55,7 +55,8 @@ class Guests:
         stub = cython.cast(Event, self.site.requests.get(message.id))
         if not stub:
             return 0
-        if message.topic == Topic.REVOKE:
+        if message.topic == Topic.GRANT:
+            cython.cast(Seat, self.site.parked[stub.related.receiver]).parcel = payload_of(message)
+        elif not stub.related.is_safe:  # which cannot be rolled back, and only asks again
             return self.rollback.revoke(stub.related)
-        cython.cast(Seat, self.site.parked[stub.related.receiver]).parcel = payload_of(message)
         return self.site.wake(stub.related.receiver)

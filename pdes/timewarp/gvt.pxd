@@ -8,11 +8,22 @@ from pdes.timewarp.site cimport Site
 cdef struct Report:
     Key floor       # no pending event, parked host or message in flight is earlier
     Key halt        # the earliest event that raised or stopped
+    Key frontier    # every event that ran with no history precedes it
+    int64_t events  # counted so far
+    double least_delay  # of what it sent to other workers since its last report
+    double lookahead    # to go on with after a barrier; only worker 0 gives one
+    double save_seconds
     double idle     # the share of its recent time that the worker spent waiting
     bint quiet      # it sent nothing during the round
-    bint pause      # it wants a checkpoint
+    bint raised     # its halt is an error
+    bint failed     # it has run a window on a wrong guess
+    bint barrier    # it wants one
+    bint pause      # for a cut
+    bint moves      # to move LPs
 
 ctypedef Report* ReportRef
+
+cdef Report blank_report() noexcept
 
 @cython.final
 cdef class Gvt:
@@ -25,12 +36,14 @@ cdef class Gvt:
     cdef readonly int64_t rounds
     cdef int markers[2]
     cdef int reports
+    cdef bytearray has_reported
     cdef bint marked
     cdef bint reported
     cdef int receive(self, Message message, int peer) except -1
     cdef bint is_called(self) noexcept
     cdef int mark(self) except -1
     cdef bint must_report(self) noexcept
-    cdef int report(self, KeyRef floor, bint quiet, bint pause, double idle) except -1
+    cdef int report(self, ReportRef report) except -1
     cdef int gather(self, ReportRef report, int worker) except -1
     cdef bint finish_round(self) noexcept
+    cdef bint has_halted(self) noexcept

@@ -6,17 +6,29 @@ Every worker gets every report, so all reach the same value and the same decisio
 """
 
 import cython
-from cython.cimports.pdes.kernel.records import KeyRef, dawn, lower, never, precedes
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.libc.string import memset
+from cython.cimports.pdes.kernel.records import dawn, lower, never, precedes
 from cython.cimports.pdes.timewarp.gvt import Report, ReportRef
 from cython.cimports.pdes.timewarp.mail import Mail, Message, Topic
-from cython.cimports.pdes.timewarp.site import Site
+from cython.cimports.pdes.timewarp.site import Effects, Site
+
+
+def blank_report() -> Report:
+    """The report that changes nothing when it is gathered."""
+    report = cython.declare(Report)
+    memset(cython.address(report), 0, cython.sizeof(Report))
+    report.floor, report.halt, report.frontier = never(), never(), dawn()
+    report.least_delay, report.idle, report.quiet = INFINITY, 1.0, True
+    return report
 
 
 class Gvt:
     def __init__(self, site: Site, mail: Mail) -> None:
         self.site, self.mail = site, mail
         self.value = dawn()
-        self.agreed = self.gathered = Report(never(), never(), 0.0, True, False)
+        self.agreed = self.gathered = blank_report()
+        self.has_reported = bytearray(site.workers)  # in this round
         self.idle_shares = [0.0] * site.workers
         self.rounds = self.reports = 0
         self.markers = [0, 0]  # by parity: a fast peer may start the next round before this ends
@@ -42,21 +54,39 @@ class Gvt:
         peers = self.site.workers - 1
         return self.marked and not self.reported and self.markers[self.rounds % 2] == peers
 
-    def report(self, floor: KeyRef, quiet: bool, pause: bool, idle: float) -> int:
-        halt, no_key, sent = self.site.first_halt(), never(), cython.address(self.mail.first_sent)
-        quiet = quiet and not precedes(sent, cython.address(no_key))
-        report = Report(floor[0], halt.key if halt else no_key, idle, quiet, pause)
+    def report(self, report: ReportRef) -> int:
+        """Add what the site and the mail know to this worker's report, and send it."""
+        site, no_key, sent = self.site, never(), cython.address(self.mail.first_sent)
+        report.quiet &= not precedes(sent, cython.address(no_key))
         lower(cython.address(report.floor), sent)
+        if halt := site.first_halt():
+            report.halt = halt.key
+            report.raised = cython.cast(Effects, halt.effects).error is not None
+        report.frontier, report.failed = site.frontier, site.has_failed
+        report.least_delay, site.least_delay = site.least_delay, INFINITY
+        report.events = site.kernel.events
         self.reported = True
-        self.mail.broadcast(Topic.REPORT, cython.address(report), cython.sizeof(Report))
-        return self.gather(cython.address(report), self.site.rank)
+        self.mail.broadcast(Topic.REPORT, report, cython.sizeof(Report))
+        return self.gather(report, site.rank)
 
     def gather(self, report: ReportRef, worker: cython.int) -> int:
-        lower(cython.address(self.gathered.floor), cython.address(report.floor))
-        lower(cython.address(self.gathered.halt), cython.address(report.halt))
-        self.gathered.quiet &= report.quiet
-        self.gathered.pause |= report.pause
-        self.idle_shares[worker] = report.idle
+        total = cython.address(self.gathered)
+        lower(cython.address(total.floor), cython.address(report.floor))
+        if precedes(cython.address(report.halt), cython.address(total.halt)):
+            total.halt, total.raised = report.halt, report.raised
+        if precedes(cython.address(total.frontier), cython.address(report.frontier)):
+            total.frontier = report.frontier
+        total.events += report.events
+        total.least_delay = min(total.least_delay, report.least_delay)
+        total.lookahead = max(total.lookahead, report.lookahead)
+        total.save_seconds = max(total.save_seconds, report.save_seconds)
+        total.idle = min(total.idle, report.idle)
+        total.quiet &= report.quiet
+        total.failed |= report.failed
+        total.barrier |= report.barrier
+        total.pause |= report.pause
+        total.moves |= report.moves
+        self.idle_shares[worker], self.has_reported[worker] = report.idle, True
         self.reports += 1
         return 0
 
@@ -64,10 +94,15 @@ class Gvt:
         """Whether there is a new value."""
         if self.reports < self.site.workers:
             return False
-        self.agreed, self.gathered = self.gathered, Report(never(), never(), 0.0, True, False)
+        self.agreed, self.gathered = self.gathered, blank_report()
+        memset(cython.cast(cython.p_char, self.has_reported), 0, self.site.workers)
         self.value = self.agreed.floor
         lower(cython.address(self.value), cython.address(self.agreed.halt))
         self.markers[self.rounds % 2] = self.reports = 0
         self.marked = self.reported = False
         self.rounds += 1
         return True
+
+    def has_halted(self) -> bool:
+        """Whether an event that raised or stopped is now the earliest of all."""
+        return precedes(cython.address(self.agreed.halt), cython.address(self.agreed.floor))

@@ -26,6 +26,7 @@ cdef class Host:
     cdef list borrowed
     cdef list parcels
     cdef object touch(self, Event event, int32_t lp)
+    cdef Event new_entry(self, Event event, int32_t lp) except NULL
     cdef object visit(self, Event visit)
     cdef object request(self, Event stub)
     cdef int admit(self, Event visit, Process guest) except -1
@@ -34,6 +35,9 @@ cdef class Host:
     cdef int park(self, Event event) except -1
     cdef int close(self) except -1
     cdef int check_ownership(self) except -1
+    cdef bint are_borrowed_unshared(self) except -1
+    cdef list states_of(self, list local)
+    cdef void drop_stub(self, Event stub) noexcept
     cdef int release_remote_guests(self) except -1
     cdef int keep_images(self) except -1
     cdef int release_local_guests(self, Event coaster) except -1

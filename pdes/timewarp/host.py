@@ -53,13 +53,18 @@ class Host:
             self.event = self.heaviest = event
             self.unsaved = cython.NULL if event.snapshot else event
             self.entries.push(event)
-        entry = self.kernel.pool.take()
-        entry.key, entry.receiver, entry.related = event.key, lp, event
-        entry.handler = event.handler
+        entry = self.new_entry(event, lp)
         adopt(event, entry)
         owner = self.site.owners[lp]
         note_touch(self.process_of(event), owner, owner == self.site.rank)
         return self.visit(entry) if owner == self.site.rank else self.request(entry)
+
+    def new_entry(self, event: Event, lp: int32_t) -> Event:
+        """A record for the part that `lp` takes in `event`."""
+        entry = self.kernel.pool.take()
+        entry.key, entry.receiver, entry.related = event.key, lp, event
+        entry.handler = event.handler
+        return entry
 
     def process_of(self, entry: Event) -> Process:
         return self.kernel.processes + entry.receiver
@@ -91,6 +96,8 @@ class Host:
         return self.entries.push(visit)
 
     def request(self, stub: Event) -> Any:
+        """Wait for a remote guest's state. A safe host gets None if the guest has moved on."""
+        self.site.least_delay = 0.0
         stub.role, stub.status = Role.REQUEST, Status.SENT
         stub.id, stub.peer = self.mail.new_id(), self.site.owners[stub.receiver]
         self.event.has_receipts = True
@@ -98,6 +105,9 @@ class Host:
         self.mail.send(stub.peer, Topic.ASK, stub, cython.NULL, 0)
         self.park(self.event)
         parcel, self.seat.parcel = self.seat.parcel, None
+        if parcel is None:
+            self.rollback.take_back(stub)
+            return None
         state = self.site.codec.loads(parcel)
         self.stubs.push(stub)
         self.borrowed.append(state)
@@ -146,23 +156,33 @@ class Host:
 
     def check_ownership(self) -> int:
         """What two LPs share shows in the reference counts of both, so one need not be walked."""
-        sure: bool = True
+        sure: bool = self.are_borrowed_unshared()
         for index in range(self.entries.size):
             entry = cython.cast(Event, self.entries.items[index])
             if entry != self.heaviest and not self.saver.save_after(entry):
                 sure = sure and is_unshared(cython.cast(Ref, self.process_of(entry).state), 1)
-        for index in range(self.stubs.size):
-            sure = sure and is_unshared(items_of(self.borrowed)[index], 1)
         if not sure:
             local = [
                 cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)
             ]
-            remote = [
-                cython.cast(Event, self.stubs.items[i]).receiver for i in range(self.stubs.size)
-            ]
-            states = [(lp, self.kernel.get_state(lp)) for lp in local]
-            check_ownership([*states, *zip(remote, self.borrowed, strict=True)])
+            check_ownership(self.states_of(local))
         return 0
+
+    def are_borrowed_unshared(self) -> bool:
+        for index in range(self.stubs.size):
+            if not is_unshared(items_of(self.borrowed)[index], 1):
+                return False
+        return True
+
+    def states_of(self, local: list[Any]) -> list[Any]:
+        """These LPs of this worker and then the remote guests, each with its state."""
+        remote = [cython.cast(Event, self.stubs.items[i]).receiver for i in range(self.stubs.size)]
+        states = [(lp, self.kernel.get_state(lp)) for lp in local]
+        return [*states, *zip(remote, self.borrowed, strict=True)]
+
+    def drop_stub(self, stub: Event) -> None:
+        self.site.requests.remove(stub.id)
+        self.kernel.pool.give(stub)
 
     def release_remote_guests(self) -> int:
         """All are packed before any is sent, so a failure leaves every one of them held."""

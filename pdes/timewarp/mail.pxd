@@ -17,6 +17,8 @@ cdef enum Topic:
     REPORT      # the second
     MIGRANT     # an LP; its `id` is the length of the messages that must arrive with it
     MOVED       # where an LP now lives
+    CLOCK       # how far the sender has come
+    PLACEMENT   # a worker for every LP, to move to at the next barrier
 
 cdef enum Encoding:
     WORDS
@@ -41,11 +43,12 @@ cdef class Mail:
     cdef Transport transport
     cdef uint64_t serial
     cdef Key first_sent
-    cdef double in_flight
+    cdef double unannounced
+    cdef int unannounced_to
     cdef uint64_t new_id(self) noexcept
     cdef Message draft(self, int peer, int topic, Address payload, uint64_t length) except NULL
     cdef int broadcast(self, int topic, Address payload, uint64_t length) except -1
-    cdef void note(self, KeyRef key) noexcept
+    cdef void note(self, int peer, KeyRef key) noexcept
     cdef Message send(self, int peer, int topic, Event about, Address payload, uint64_t length) except NULL
     cdef int forward(self, Message message) except -1
     cdef bytes pack_args(self, Event event)

@@ -35,7 +35,8 @@ class Mail:
         self.transport = transport
         self.serial = 0
         self.first_sent = never()  # since this worker's last GVT marker
-        self.in_flight = INFINITY  # the earliest time that the peers may not have seen yet
+        # Since its last announcement: the earliest time sent, and the only receiver, or -1.
+        self.unannounced, self.unannounced_to = INFINITY, -1
 
     def new_id(self) -> uint64_t:
         """A key comes again after a rollback, but an id never does."""
@@ -59,8 +60,12 @@ class Mail:
                 self.draft(peer, topic, payload, length)
         return 0
 
-    def note(self, key: KeyRef) -> None:
-        self.in_flight = min(self.in_flight, key.time)
+    def note(self, peer: cython.int, key: KeyRef) -> None:
+        """Count a message as in flight. An answer may come as soon after as the lookahead."""
+        site, is_first = self.site, self.unannounced == INFINITY
+        self.unannounced_to = peer if is_first or peer == self.unannounced_to else -1
+        self.unannounced = min(self.unannounced, key.time)
+        site.direct_before = min(site.direct_before, key.time + site.lookahead)
         if key.time <= self.first_sent.time:
             lower(cython.address(self.first_sent), key)
 
@@ -70,14 +75,14 @@ class Mail:
         message = self.draft(peer, topic, payload, length)
         message.id, message.key = about.id, about.key
         message.receiver, message.handler = about.receiver, about.handler
-        self.note(cython.address(about.key))
+        self.note(peer, cython.address(about.key))
         return message
 
     def forward(self, message: Message) -> int:
         """Pass on a message for an LP that has migrated."""
         owner = self.site.owners[message.receiver]
         self.draft(owner, message.topic, message + 1, message.length)[0] = message[0]
-        self.note(cython.address(message.key))
+        self.note(owner, cython.address(message.key))
         return 0
 
     def pack_args(self, event: Event) -> Any:

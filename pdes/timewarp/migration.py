@@ -35,6 +35,8 @@ class Migration:
     def depart(self, moves: dict[Any, Any]) -> int:
         """`moves` gives another worker for some of this worker's LPs."""
         lp: int32_t
+        if not moves:
+            return 0
         for lp in moves:
             self.rollback.undo_uncommitted(self.kernel.processes + lp)
         events = self.pending_for(moves)
@@ -87,10 +89,8 @@ class Migration:
 
     def ship(self, lp: int32_t, state: bytes, events: list[Any]) -> int:
         process, destination = self.kernel.processes + lp, self.site.owners[lp]
-        self.saver.bury(process.last)
-        self.saver.drop(lp, process.image)
+        self.saver.forget_history(lp)
         self.kernel.drop_state(lp)
-        process.last, process.image, process.countdown = cython.NULL, cython.NULL, 0
         note_move(process)
         process.version += 1
         data: bytes = cython.cast(cython.p_char, process)[: cython.sizeof(ProcessRecord)] + state

@@ -12,6 +12,7 @@ from pdes.kernel.core import Kernel
 from pdes.model import is_lazy
 from pdes.timewarp.capture import Capture
 from pdes.timewarp.placement import blocks
+from pdes.timewarp.policy import Policy
 from pdes.timewarp.site import Site
 from pdes.timewarp.worker import Worker
 
@@ -26,16 +27,20 @@ class Plan:
     originals: Any = None
     directory: Any = None
     codec: Any = None
+    is_later: bool = False  # than the run's first leg
 
     def own(self, rank: int) -> list[int]:
         return np.flatnonzero(self.owners == rank).tolist()
 
-    def make_worker(self, transport: Any, capture: Capture, tick: float = 0.0) -> Worker:
+    def make_worker(self, transport: Any, capture: Capture) -> Worker:
         kernel, own = Kernel(self.job, self.directory), self.own(transport.rank)
-        site = Site(kernel, self.codec, capture, self.owners, transport.rank, self.workers)
-        worker = Worker(site, transport, self.job.until, tick)
+        rank, is_adaptive = transport.rank, self.job.adaptive
+        site = Site(kernel, self.codec, capture, self.owners, rank, self.workers, is_adaptive)
+        worker = Worker(site, transport, self.job.until)
         cut.begin(kernel, own, self.job.start)
         worker.install((lp, self.originals[lp]) for lp in own)
+        if is_adaptive and rank == 0:
+            worker.rounds.policy = Policy(self.workers, transport.batch_seconds, transport.now())
         return worker
 
 

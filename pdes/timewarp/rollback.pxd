@@ -18,6 +18,7 @@ cdef class Rollback:
     cdef list early_antis
     cdef int make_way(self, Process process, KeyRef key) except -1
     cdef int undo_uncommitted(self, Process process) except -1
+    cdef int undo_all(self) except -1
     cdef int revoke(self, Event host) except -1
     cdef int refuse(self, Event visit) except -1
     cdef int receive_anti(self, Message anti) except -1

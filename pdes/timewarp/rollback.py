@@ -22,7 +22,7 @@ from cython.cimports.pdes.kernel.records import (
 from cython.cimports.pdes.primitives.capi import release
 from cython.cimports.pdes.primitives.memory import Stack
 from cython.cimports.pdes.timewarp.mail import Header, Mail, Message, Topic
-from cython.cimports.pdes.timewarp.site import Effects, Seat, Site
+from cython.cimports.pdes.timewarp.site import Effects, Site
 from cython.cimports.pdes.timewarp.snapshots import Saver
 
 
@@ -57,6 +57,14 @@ class Rollback:
         while process.last and process.last.slot >= 0:
             self.undo(process)
         return self.cascade()
+
+    def undo_all(self) -> int:
+        """Undo every uncommitted entry of this worker."""
+        log = self.site.log
+        for index in range(log.size):
+            if entry := cython.cast(Event, log.items[index]):
+                self.undo_uncommitted(self.kernel.processes + entry.receiver)
+        return 0
 
     def revoke(self, host: Event) -> int:
         self.revoked.push(host)
@@ -134,8 +142,7 @@ class Rollback:
             return self.spend(entry)
 
         if entry.status == Status.RUNNING:
-            site.wake(entry.receiver)
-            cython.cast(Seat, site.parked.pop(entry.receiver)).abandoned = True
+            site.abandon(entry.receiver)
         while entry.children:
             child = entry.children
             entry.children = child.sibling

@@ -1,6 +1,7 @@
 """A worker's whole life, on any transport: bulletins to the collector, and orders from it."""
 
-from collections import deque
+import time
+from collections import Counter, deque
 from collections.abc import Callable, Generator
 from typing import Any
 
@@ -10,6 +11,7 @@ from pdes.kernel import cut
 from pdes.kernel.digest import hash_states
 from pdes.kernel.directory import Directory, take_census
 from pdes.model import build_lps
+from pdes.result import Load
 from pdes.state.codec import Codec
 from pdes.state.ownership import check_ownership
 from pdes.state.paths import unsavable_error
@@ -20,8 +22,11 @@ from pdes.timewarp.plan import Plan
 from pdes.timewarp.watchdog import watching
 from pdes.timewarp.worker import Worker
 
-NEWS_SECONDS = 0.05
+# News is frequent at first, when the collector has most to decide.
+FIRST_NEWS_SECONDS, NEWS_SECONDS = 0.008, 0.05
+SAMPLE_SECONDS = 0.1  # for which an idle worker waits to fill a sample of its traffic
 STATES_PER_BULLETIN = 2048
+MOST_BLAMED = 100
 
 Bulletins = Generator[bytes | None, None, None]
 
@@ -34,11 +39,10 @@ def serve(
     with capture.installed():
         if plan.directory is None:
             yield from build_own_lps(plan, transport.rank, orders)
-        worker = plan.make_worker(transport, capture)
-        plan.originals = None
+        service = Service(plan, transport, capture, orders)
         settled()
-        with watching(worker.on_tick):
-            yield from work(plan, worker, transport, orders, lambda: NEWS_SECONDS)
+        with watching(service.worker.on_tick):
+            yield from service.work(service.news_period)
 
 
 def build_own_lps(plan: Plan, rank: int, orders: deque[bytes]) -> Bulletins:
@@ -48,50 +52,118 @@ def build_own_lps(plan: Plan, rank: int, orders: deque[bytes]) -> Bulletins:
     yield plan.codec.dumps(("census", *take_census(plan.originals.values())))
     while not orders:
         yield None
-    plan.directory = Directory(*plan.codec.loads(orders.popleft()))
+    plan.directory = Directory(*plan.codec.loads(orders.popleft())[1:])
 
 
-def work(
-    plan: Plan, worker: Worker, transport: Any, orders: deque[bytes], seconds: Callable[[], float]
-) -> Bulletins:
-    """An order is to pause, if the worker is running, and else to go on."""
-    while True:
-        worker.run(seconds())
-        transport.exchange()
-        yield packed(plan.codec, "news", "An emitted row", "rows", *worker.take_news())
-        if worker.reason == "paused":
-            yield from committed(plan, worker)
-            while not orders:  # a peer that went on sooner would mix its future into the cut
-                transport.exchange()
-                yield None
-            orders.popleft()
-            worker.go_on()
-        elif worker.reason:
-            break
-        elif orders:
-            orders.popleft()
-            worker.wants_pause = True
-    transport.flush()
-    error = worker.take_error()
-    worker.wind_up()
-    if error is None:
-        yield from committed(plan, worker)
-    else:
-        yield plan.codec.dumps(("held_error", portable(error, plan.codec)))
+class Service:
+    def __init__(self, plan: Plan, transport: Any, capture: Capture, orders: deque[bytes]) -> None:
+        self.plan, self.codec, self.transport, self.orders = plan, plan.codec, transport, orders
+        began = time.process_time()
+        self.worker: Worker = plan.make_worker(transport, capture)
+        self.cpu_at_start = time.process_time()
+        self.install_seconds = self.cpu_at_start - began
+        self.began = self.worker.throttle.now
+        self.sample_ends: float | None = None
 
+    def news_period(self) -> float:
+        age = self.worker.throttle.now - self.began
+        return min(max(age / 8, FIRST_NEWS_SECONDS), NEWS_SECONDS)
 
-def committed(plan: Plan, worker: Worker) -> Bulletins:
-    """Its LPs and totals and, for a checkpoint, all else that they need to go on."""
-    codec, kernel, is_kept = plan.codec, worker.kernel, plan.job.keeper is not None
-    own = np.flatnonzero(worker.site.owner_array == worker.site.rank).tolist()
-    for start in range(0, len(own), STATES_PER_BULLETIN):
-        states = {lp: worker.final_state(lp) for lp in own[start : start + STATES_PER_BULLETIN]}
-        streams = {lp: cut.streams_of(kernel, lp) for lp in states if is_kept}
-        state_hash = 0 if worker.reason == "paused" else hash_states(states.items())
-        yield packed(codec, "states", "The result", "states", streams, state_hash, states)
-    if is_kept and worker.reason != "stopped":
-        yield packed(codec, "calls", "A pending event", "events", cut.calls_of(kernel))
-    yield codec.dumps(("totals", worker.totals()))
+    def work(self, seconds: Callable[[], float]) -> Bulletins:
+        """Run for `seconds()` at a time, with news after each, until the run or the leg ends."""
+        worker = self.worker
+        while True:
+            worker.run(seconds())
+            self.transport.exchange()
+            news = *worker.rounds.progress(), self.load(), worker.take_output()
+            yield packed(self.codec, "news", "An emitted row", "rows", *news)
+            if worker.rounds.reason == "paused":
+                yield self.codec.dumps(("paused",))
+            while self.orders or worker.rounds.reason == "paused":
+                if not self.orders:  # a peer that went on sooner would mix its future into the cut
+                    self.transport.exchange()
+                    yield None
+                else:
+                    yield from self.obey(*self.codec.loads(self.orders.popleft()))
+            if worker.rounds.reason:
+                break
+            yield from self.finished_sample()
+        self.transport.flush()
+        error = worker.take_error()
+        worker.wind_up()
+        if error is not None:
+            yield self.codec.dumps(("held_error", portable(error, self.codec)))
+        else:
+            yield from self.committed()
+
+    def obey(self, order: str, *details: Any) -> Bulletins:
+        rounds = self.worker.rounds
+        if order == "pause":
+            rounds.barrier.wants_pause = True
+        elif order == "cut":
+            yield from self.committed()
+        elif order == "go on":
+            rounds.go_on()
+        elif order == "hand over":
+            rounds.hand_over()
+        elif order == "place":
+            rounds.barrier.announce_placement(*details)
+        else:
+            self.worker.site.traffic.begin(*details)
+            self.sample_ends = self.worker.throttle.now + SAMPLE_SECONDS
+
+    def finished_sample(self) -> Bulletins:
+        traffic, ends = self.worker.site.traffic, self.sample_ends
+        if ends is not None and (not traffic.room or self.worker.throttle.now > ends):
+            self.sample_ends = None
+            yield self.codec.dumps(("sample", traffic.take(), self.own()))
+
+    def own(self) -> Any:
+        site = self.worker.site
+        return np.flatnonzero(site.owner_array == site.rank)
+
+    def load(self, lps: int = 0) -> Load:
+        throttle, site = self.worker.throttle, self.worker.site
+        return Load(
+            busy=throttle.busy_seconds,
+            idle=throttle.idle_seconds,
+            is_crowded=self.transport.crowded,
+            lps=lps,
+            counters=site.counters,
+            in_handlers=site.handler_seconds,
+            cpu=time.process_time() - self.cpu_at_start,
+            installing=self.install_seconds,
+        )
+
+    def committed(self) -> Bulletins:
+        """Its LPs and totals and, if the run may go on from here, all else that they need."""
+        worker, codec, kernel = self.worker, self.codec, self.worker.kernel
+        reason, own = worker.rounds.reason, self.own().tolist()
+        is_raw = reason == "handed over"
+        is_kept = is_raw or self.plan.job.keeper is not None
+        for start in range(0, len(own), STATES_PER_BULLETIN):
+            lps = own[start : start + STATES_PER_BULLETIN]
+            states = {lp: worker.final_state(lp, is_raw) for lp in lps}
+            streams = [cut.streams_of(kernel, lp) for lp in lps if is_kept]
+            state_hash = 0 if is_raw or reason == "paused" else hash_states(states.items())
+            yield packed(codec, "states", "The result", "states", streams, state_hash, states)
+        if is_kept and reason != "stopped":
+            yield packed(codec, "calls", "A pending event", "events", cut.calls_of(kernel, is_raw))
+        yield codec.dumps(("totals", self.totals(len(own))))
+
+    def totals(self, lps: int) -> dict[str, Any]:
+        worker, blame = self.worker, self.worker.site.blame_array
+        worst = np.flatnonzero(blame)
+        worst = worst[np.argsort(-blame[worst])[:MOST_BLAMED]]
+        return {
+            "blame": Counter(dict(zip(worst.tolist(), blame[worst].tolist(), strict=True))),
+            "load": self.load(lps),
+            "reason": worker.rounds.reason,
+            "events": worker.kernel.events,
+            "event_hash": worker.kernel.event_hash,
+            "time": worker.kernel.time,
+            "set_path": worker.site.set_path,
+        }
 
 
 def packed(codec: Codec, topic: str, owner: str, name: str, *contents: Any) -> bytes:

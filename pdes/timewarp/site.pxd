@@ -3,9 +3,11 @@ from libc.stdint cimport int32_t, int64_t
 
 from pdes.kernel.core cimport Kernel
 from pdes.kernel.records cimport Event, Key, Process, Streams
-from pdes.primitives.memory cimport Stack
+from pdes.output.batches cimport OutputBuffer
+from pdes.primitives.memory cimport Address, Stack
 from pdes.primitives.wordmap cimport WordMap
 from pdes.state.codec cimport Codec
+from pdes.timewarp.traffic cimport Traffic
 
 cdef struct Counters:
     int64_t processed
@@ -17,6 +19,11 @@ cdef struct Counters:
     int64_t snapshots
     int64_t coasted
     int64_t migrations
+    int64_t safe_events
+    int64_t windowed_events
+    int64_t saves
+    int64_t recoveries
+    int64_t gvt_rounds
 
 @cython.final
 cdef class Effects:
@@ -32,6 +39,7 @@ cdef class Effects:
 cdef class Seat:
     cdef object greenlet
     cdef Event event
+    cdef Address context
     cdef bytes parcel
     cdef bint awake
     cdef bint abandoned
@@ -47,7 +55,19 @@ cdef class Site:
     cdef int workers
     cdef readonly object owner_array
     cdef int32_t* owners
+    cdef bint is_adaptive
+    cdef readonly double lookahead
+    cdef double direct_before
+    cdef Key frontier
+    cdef double least_delay
+    cdef bint has_failed
+    cdef OutputBuffer output
+    cdef readonly Traffic traffic
+    cdef list movers
+    cdef int events_to_timing
+    cdef readonly double handler_seconds
     cdef Stack log
+    cdef double log_floor
     cdef WordMap arrivals
     cdef WordMap requests
     cdef dict parked
@@ -62,12 +82,16 @@ cdef class Site:
     cdef double restore_cost
     cdef double weight
     cdef readonly Counters counters
-    cdef object set_path
+    cdef readonly object set_path
     cdef int searches_left
+    cdef list searches_by_kind
     cdef int look_for_set(self, object value, str name, object kind) except -1
+    cdef bint wants_sets_in(self, int32_t lp) except -1
     cdef void wait(self, Process process, Event event) noexcept
     cdef int unblock(self, Process process) except -1
     cdef int wake(self, int32_t host) except -1
+    cdef int abandon(self, int32_t host) except -1
+    cdef int abandon_parked(self) except -1
     cdef Key first_parked(self) except *
     cdef Seat first_dozer(self)
     cdef Event first_halt(self) noexcept

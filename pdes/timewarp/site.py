@@ -5,17 +5,32 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports import numpy as cnp
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.pdes.kernel.context import Context
 from cython.cimports.pdes.kernel.core import Kernel
-from cython.cimports.pdes.kernel.records import Event, Key, Process, Streams, lower, never, precedes
+from cython.cimports.pdes.kernel.records import (
+    Event,
+    Key,
+    Process,
+    Streams,
+    dawn,
+    lower,
+    never,
+    precedes,
+)
+from cython.cimports.pdes.output.batches import OutputBuffer
 from cython.cimports.pdes.primitives.capi import Ref, retain
-from cython.cimports.pdes.primitives.memory import Stack
+from cython.cimports.pdes.primitives.memory import Address, Stack
 from cython.cimports.pdes.primitives.wordmap import WordMap
 from cython.cimports.pdes.timewarp.site import Counters
+from cython.cimports.pdes.timewarp.traffic import Traffic
 
 from pdes.state.paths import find_set
 
 cnp.import_array()
+
+MOST_SEARCHES = 100
 
 
 class Effects:
@@ -36,16 +51,29 @@ class Seat:
 
     greenlet: Any
     event: Event
+    context: Address  # that of the handler which it runs, or ran last
     parcel: Any  # the state that a guest has granted
     awake: bool
     abandoned: bool
     dozing: bool  # its handler was interrupted for taking long
     warnings: int  # the ticks for which its handler has outlived its event
 
+    def print(self, text: object) -> None:
+        """Make printed text an output of the running event."""
+        if self.context:
+            cython.cast(Context, self.context).output(text)
+
 
 class Site:
     def __init__(
-        self, kernel: Kernel, codec: Any, capture: Any, owners: Any, rank: int, workers: int
+        self,
+        kernel: Kernel,
+        codec: Any,
+        capture: Any,
+        owners: Any,
+        rank: int,
+        workers: int,
+        is_adaptive: bool,
     ) -> None:
         self.counters: Counters
         self.kernel = kernel
@@ -55,6 +83,17 @@ class Site:
         # Exact for this worker's own LPs. For others it may name an earlier owner, which forwards.
         self.owner_array = np.array(owners, np.int32)
         self.owners = cython.cast(cython.pointer[int32_t], cnp.PyArray_DATA(self.owner_array))
+        self.is_adaptive = is_adaptive
+        self.lookahead = 0.0  # above 0, the worker runs in windows
+        self.direct_before = 0.0  # earlier events may run with no history, in this batch
+        self.frontier = dawn()  # every event that ran with no history precedes it
+        self.least_delay = INFINITY  # of what was sent to other workers since the last GVT report
+        self.has_failed = False  # a window has met a straggler, or a rendezvous
+        self.output = OutputBuffer()
+        self.traffic = Traffic()
+        self.movers: list[Any] = []  # hosts that want to follow their guests
+        self.events_to_timing, self.handler_seconds = 0, 0.0
+        self.log_floor = INFINITY  # no entry of the log is earlier
         self.log = Stack()  # uncommitted entries in the order they ran; NULL where one was undone
         self.arrivals = WordMap()  # uncommitted events and requests from other workers, by id
         self.requests = WordMap()  # stubs of this worker's uncommitted requests, by id
@@ -70,13 +109,20 @@ class Site:
         self.event_cost = 1000.0
         self.restore_cost = self.weight = 0.0
         self.set_path: str | None = None  # of the first set whose order may have changed
-        self.searches_left = 100
+        self.searches_left = MOST_SEARCHES
+        self.searches_by_kind = [MOST_SEARCHES] * len(kernel.directory.kinds)
 
     def look_for_set(self, value: object, name: str, kind: Any) -> int:
         if self.set_path is None and self.searches_left:
             self.searches_left -= 1
             self.set_path = find_set(value, name, kind)
         return 0
+
+    def wants_sets_in(self, lp: int32_t) -> bool:
+        """Whether to look for a set in a final state. The first few of each class stand for all."""
+        kind = self.kernel.directory.kind_of[lp]
+        self.searches_by_kind[kind] -= 1
+        return self.set_path is None and self.searches_by_kind[kind] >= 0
 
     def wait(self, process: Process, event: Event) -> None:
         event.queued = True
@@ -97,6 +143,21 @@ class Site:
             seat.awake = True
             self.ready.append(seat)
         self.budget = 0
+        return 0
+
+    def abandon(self, host: int32_t) -> int:
+        """Make a parked handler unwind, when the worker next lets it go on."""
+        self.wake(host)
+        cython.cast(Seat, self.parked.pop(host)).abandoned = True
+        return 0
+
+    def abandon_parked(self) -> int:
+        """Drop the parked handler of a window, which has no history through which to undo it."""
+        seat: Seat
+        for lp, seat in list(self.parked.items()):
+            self.abandon(lp)
+            self.unblock(self.kernel.processes + cython.cast(int32_t, lp))
+            self.kernel.pool.give(seat.event)
         return 0
 
     def first_parked(self) -> Key:

@@ -26,6 +26,8 @@ cdef class Saver:
     cdef Shelf shelf
     cdef int install(self, int32_t lp, object original) except -1
     cdef int enter(self, Event entry, Process process, bint save) except -1
+    cdef int forget_history(self, int32_t lp) except -1
+    cdef int keep_only_image(self, int32_t lp) except -1
     cdef object copy(self, int32_t lp, object state)
     cdef Snapshot wrap(self, int32_t lp, object state) except NULL
     cdef Snapshot take(self, int32_t lp) except NULL

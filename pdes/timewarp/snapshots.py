@@ -24,6 +24,7 @@ CACHE_MISS = cython.declare(cython.float, 40)
 SHORT_HISTORY = cython.declare(cython.float, 6)
 # Beyond that, one more event is kept for each so many nanoseconds that a snapshot costs.
 COST_PER_KEPT_EVENT = cython.declare(cython.float, 16)
+PRIOR_EVENTS = cython.declare(cython.float, 16)
 
 
 @cython.no_gc
@@ -59,7 +60,7 @@ class Saver:
     def install(self, lp: int32_t, original: object) -> int:
         """The model's own object is never changed, so it serves as the first snapshot."""
         if self.kernel.compiled:
-            self.kernel.set_state(lp, self.kernel.program.encode(lp))
+            self.kernel.set_state(lp, self.kernel.encoded(lp, original))
             self.kernel.processes[lp].save_cost = 20 + self.kernel.size_of(lp) / 16.0
         else:
             self.kernel.set_state(lp, self.copy(lp, original))
@@ -81,7 +82,28 @@ class Saver:
         process.clock = entry.key.time
         entry.status, entry.earlier, entry.slot = Status.RUNNING, process.last, self.site.log.size
         process.last = entry
+        self.site.log_floor = min(self.site.log_floor, entry.key.time)
         return self.site.log.push(entry)
+
+    def forget_history(self, lp: int32_t) -> int:
+        """Bring an LP up to date, and drop its snapshots and its history, which is committed."""
+        process = self.kernel.processes + lp
+        if process.stale:
+            self.restore(lp)
+        self.bury(process.last)
+        self.drop(lp, process.image)
+        process.last, process.image, process.countdown = cython.NULL, cython.NULL, 0
+        return 0
+
+    def keep_only_image(self, lp: int32_t) -> int:
+        """Replace an LP's history, which is committed, by a snapshot of it as it stands."""
+        process = self.kernel.processes + lp
+        if process.stale:
+            self.restore(lp)
+        image, process.image = process.image, cython.NULL
+        self.forget_history(lp)
+        process.image = image if image else self.take(lp)
+        return 0
 
     def copy(self, lp: int32_t, state: object) -> Any:
         twin = self.kernel.copy_of(lp, state)
@@ -197,7 +219,12 @@ class Saver:
         if process.save_cost < CACHE_MISS:
             process.countdown = 1
             return
-        rate = (process.recent_rollbacks + 0.1) / (process.recent_events + 1)
+        # Until an LP has a record of its own, that of the whole worker stands in.
+        counters = cython.address(self.site.counters)
+        usual = (counters.rollbacks + 1.0) / (counters.processed + 10)
+        rate = (process.recent_rollbacks + PRIOR_EVENTS * usual) / (
+            process.recent_events + PRIOR_EVENTS
+        )
         best = sqrtf(2 * process.save_cost / (rate * self.site.event_cost))
         longest = SHORT_HISTORY + process.save_cost / COST_PER_KEPT_EVENT
         process.countdown = 1 + cython.cast(int32_t, min(best, longest, 1e6))

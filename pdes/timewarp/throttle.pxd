@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from pdes.kernel.records cimport KeyRef
 from pdes.timewarp.site cimport Counters, Site
 
 @cython.final
@@ -10,7 +11,7 @@ cdef class Throttle:
     cdef double lead
     cdef int64_t batch
     cdef int64_t processed
-    cdef double now
+    cdef readonly double now
     cdef double last_active
     cdef double turn_began
     cdef bint is_idle
@@ -27,10 +28,20 @@ cdef class Throttle:
     cdef int64_t period
     cdef int64_t processed_at_round
     cdef double round_ended
+    cdef int64_t most_entries
+    cdef double most_weight
+    cdef double older_clock
+    cdef double newer_clock
+    cdef double clock_noted
+    cdef int64_t lagging_since
+    cdef double snapshot_share
+    cdef bint is_far_ahead(self, double slowest) noexcept
+    cdef void forget_lead(self) noexcept
+    cdef bint trusts_lag(self, bint is_lagging) noexcept
     cdef bint account(self, double now, double clock) noexcept
     cdef void end_epoch(self, double clock) noexcept
     cdef double horizon(self, double clock, double slowest) noexcept
     cdef bint turn_is_over(self) noexcept
     cdef bint is_full(self) noexcept
     cdef bint wants_gvt(self) noexcept
-    cdef void note_gvt(self, int64_t logged) noexcept
+    cdef void note_gvt(self, int64_t logged, KeyRef gvt) except *

@@ -6,6 +6,7 @@ None of it can change a result.
 import cython
 from cython.cimports.libc.math import INFINITY, isfinite
 from cython.cimports.libc.stdint import int64_t
+from cython.cimports.pdes.kernel.records import KeyRef, precedes
 from cython.cimports.pdes.timewarp.site import Site
 
 EPOCH_SECONDS = cython.declare(float, 2e-3)  # of work, between changes to the window
@@ -22,6 +23,13 @@ MOST_WASTE = cython.declare(float, 0.10)
 # Bounds on what is uncommitted: entries, and nanoseconds of copying (about 8 bytes each).
 MOST_ENTRIES = cython.declare(int64_t, 1 << 15)
 MOST_WEIGHT = cython.declare(float, 16e6)
+# The share of those bounds that the worker at GVT may add in each round, however much it holds.
+ALLOWANCE = cython.declare(float, 1 / 16)
+# In windows, a worker leads by at most about this share of its work so far, or these seconds of it.
+LEAD_SHARE = cython.declare(float, 1 / 16)
+LEAD_SECONDS = cython.declare(float, 0.01)
+
+LONG_LAG = cython.declare(float, 8)  # events for each LP
 
 SHORTEST_PERIOD = cython.declare(int64_t, 512)  # entries between GVT rounds
 ROUND_SECONDS = cython.declare(float, 1e-3)  # between rounds, at most, while events are slow
@@ -42,6 +50,9 @@ class Throttle:
         self.epoch = site.counters
         self.epoch_idle = self.epoch_busy = self.epoch_restore_cost = self.epoch_clock = 0.0
         self.period = SHORTEST_PERIOD
+        self.most_entries, self.most_weight = MOST_ENTRIES, MOST_WEIGHT
+        self.lagging_since, self.snapshot_share = 0, 2.0
+        self.forget_lead()
 
     def account(self, now: float, clock: float) -> bool:
         """Book the time since the last step. Returns whether that step ran any event."""
@@ -75,8 +86,16 @@ class Throttle:
         cost = 1e9 * busy * max(0.1, 1 - restoring) / (events + coasted)
         site.event_cost += (cost - site.event_cost) / 4
 
+        direct = site.counters.safe_events + site.counters.windowed_events
+        speculative = events - direct + before.safe_events + before.windowed_events
+        if speculative > events // 2 and not site.lookahead:
+            share = (site.counters.snapshots - before.snapshots) / (speculative + 0.0)
+            self.snapshot_share += (share - self.snapshot_share) / 4
+
         allowed = max(LEAST_WASTE, min(idle / busy, MOST_WASTE))
-        if waste > allowed:
+        if site.lookahead:
+            pass  # a recovery is no fault of the window's
+        elif waste > allowed:
             self.window = min(self.window, self.lead) * (0.5 if waste > 2 * allowed else 0.8)
         elif waste < allowed / 2 and self.lead > self.window:
             gap = (clock - self.epoch_clock) / events
@@ -94,26 +113,68 @@ class Throttle:
             self.lead = max(self.lead, clock - slowest)
         return slowest + self.window
 
+    def is_far_ahead(self, slowest: float) -> bool:
+        """Whether to wait in spite of the lookahead, since a barrier would cost all of the lead."""
+        if self.busy_seconds - self.clock_noted > max(LEAD_SECONDS, LEAD_SHARE * self.busy_seconds):
+            if slowest < self.older_clock:
+                return True
+            self.older_clock, self.newer_clock = self.newer_clock, self.site.frontier.time
+            self.clock_noted = self.busy_seconds
+        return self.site.output.is_full()
+
+    def forget_lead(self) -> None:
+        self.older_clock = self.newer_clock = 0.0
+        self.clock_noted = self.busy_seconds
+
+    def trusts_lag(self, is_lagging: bool) -> bool:
+        """Whether safe events would pay, for a worker that may be the slowest just now.
+
+        A safe event ends its LP's history, so the next speculative one takes a snapshot. Where few
+        do as it is, that pays only once the worker has lagged for several events of each LP.
+        """
+        if not is_lagging:
+            self.lagging_since = self.processed
+            return False
+        lps = self.site.kernel.count / (self.site.workers + 0.0)
+        return self.processed - self.lagging_since >= LONG_LAG * lps * (1 - self.snapshot_share)
+
     def turn_is_over(self) -> bool:
         return self.busy_seconds - self.turn_began > TURN_SECONDS
 
     def is_full(self) -> bool:
-        return self.site.log.size >= MOST_ENTRIES or self.site.weight >= MOST_WEIGHT
+        site = self.site
+        return (
+            site.log.size >= self.most_entries
+            or site.weight >= self.most_weight
+            or site.output.is_full()
+        )
 
     def wants_gvt(self) -> bool:
         since = self.now - self.round_ended
         if self.is_idle:
             return since >= IDLE_ROUND_SECONDS or self.is_full()
+        if self.site.lookahead:  # there is no history to free
+            return since >= 2 * ROUND_SECONDS
         return (
             self.processed - self.processed_at_round >= self.period
             or since >= ROUND_SECONDS * self.period / SHORTEST_PERIOD
             or 2 * self.site.weight >= MOST_WEIGHT
         )
 
-    def note_gvt(self, logged: int64_t) -> None:
+    def note_gvt(self, logged: int64_t, gvt: KeyRef) -> None:
         """Short periods keep the log in cache, but a round that commits little of it is wasted."""
         if 2 * self.site.log.size > logged:
             self.period = min(self.period + self.period // 4, MOST_ENTRIES // 4)
         else:
             self.period = max(self.period - self.period // 8, SHORTEST_PERIOD)
         self.processed_at_round, self.round_ended = self.processed, self.now
+
+        # A worker that is full of a far future can still be given earlier events, by a straggler or
+        # a migrant. All wait for those, so it must not run them one to a round.
+        site, event = self.site, self.site.kernel.pending.first()
+        if event and not precedes(gvt, cython.address(event.key)):
+            entries = site.log.size + cython.cast(int64_t, ALLOWANCE * MOST_ENTRIES)
+            self.most_entries = max(MOST_ENTRIES, entries)
+            self.most_weight = max(MOST_WEIGHT, site.weight + ALLOWANCE * MOST_WEIGHT)
+        else:
+            self.most_entries, self.most_weight = MOST_ENTRIES, MOST_WEIGHT

@@ -21,7 +21,5 @@ cdef class Transport:
     cdef readonly list outboxes
     cdef readonly list inboxes
     cpdef exchange(self)
-    cpdef bint drained(self) except -1
-    cpdef publish(self, double clock)
-    cpdef double slowest_peer(self) except -1
+    cpdef double now(self) except -1
     cpdef rest(self, double seconds_idle)

@@ -3,7 +3,6 @@
 Sending never blocks. Bytes wait in an outbox, of any size, until the transport can move them.
 """
 
-import os
 import time
 
 import cython
@@ -28,14 +27,6 @@ def back_off(seconds_idle: float) -> None:
         sched_yield()
     else:
         time.sleep(min(seconds_idle / 16, LONGEST_SLEEP))
-
-
-def usable_cores() -> set[int]:
-    return (
-        os.sched_getaffinity(0)
-        if hasattr(os, "sched_getaffinity")
-        else set(range(os.cpu_count() or 1))
-    )
 
 
 class Buffer:
@@ -86,18 +77,9 @@ class Transport:
         """Once the run is over, see that the peers get what they still need to find that out."""
         raise NotImplementedError
 
-    # The rest only steers optimism. A late or wrong answer costs time, never correctness.
-
-    def drained(self) -> bool:
-        """Whether the peers have taken all that was sent."""
-        raise NotImplementedError
-
-    def publish(self, clock: float) -> None:
-        """Tell the peers how far this worker has come."""
-        raise NotImplementedError
-
-    def slowest_peer(self) -> float:
-        raise NotImplementedError
+    def now(self) -> float:
+        """The wall clock by which the worker paces itself. A simulated transport has its own."""
+        return wall_time()
 
     def rest(self, seconds_idle: float) -> None:
         """Called while the worker has nothing to do."""

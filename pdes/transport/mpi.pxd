@@ -4,15 +4,13 @@ from libc.stdint cimport int64_t
 from pdes.transport.channels cimport Buffer, Transport
 
 cdef enum Content:
-    MAIL        # bytes of the workers' stream, or none
+    MAIL        # bytes of the workers' stream
     POST        # bytes of the stream of bulletins and orders
     GOODBYE
     ABORT
 
 # `size` bytes follow.
 cdef struct Packet:
-    double clock
-    int64_t taken       # the packets of mail that the sender has had from the receiver
     int64_t content
     int64_t size
 
@@ -26,14 +24,6 @@ cdef class Link:
     cdef object requests
     cdef object receiving
     cdef bytearray room
-    cdef double clock
-    cdef double told_clock
-    cdef double told_at
-    cdef int64_t sent
-    cdef int64_t taken
-    cdef int64_t told_taken
-    cdef int64_t acknowledged
-    cdef int64_t awaited
     cdef bint has_left
     cdef bint has_room(self) except -1
 
@@ -43,15 +33,10 @@ cdef class MpiTransport(Transport):
     cdef list receives
     cdef object isend
     cdef object testsome
-    cdef double clock
-    cdef double quiet_seconds
     cdef bint is_closing
     cdef bint is_aborted
     cdef readonly int64_t bytes_sent
-    cdef int send(self, Link link, int content, Buffer source, double now) except -1
+    cdef int send(self, Link link, int content, Buffer source) except -1
     cdef bint receive_all(self) except -1
     cdef int receive(self, Link link) except -1
     cpdef exchange(self)
-    cpdef bint drained(self) except -1
-    cpdef publish(self, double clock)
-    cpdef double slowest_peer(self) except -1

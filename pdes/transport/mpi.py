@@ -1,7 +1,6 @@
 """Byte streams over MPI: whatever waits for a peer goes as one non-blocking message.
 
-Each packet also carries the sender's clock and an acknowledgement, which steer the throttle. A
-second stream, the post, takes bulletins to rank 0 and orders from it.
+A second stream, the post, takes bulletins to rank 0 and orders from it.
 """
 
 from collections import deque
@@ -9,7 +8,6 @@ from typing import Any
 
 import cython
 from cython.cimports.cpython.bytes import PyBytes_FromStringAndSize
-from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.transport.channels import Buffer, Transport, wall_time
@@ -37,8 +35,6 @@ class Link:
         self.receiving.Start()
         self.post_out, self.post_in = Buffer(), Buffer()
         self.requests: Any = deque()
-        self.clock = self.told_clock = self.told_at = 0.0
-        self.sent = self.taken = self.told_taken = self.acknowledged = self.awaited = 0
         self.has_left = False
 
     def has_room(self) -> bool:
@@ -48,41 +44,37 @@ class Link:
 
 
 class MpiTransport(Transport):
-    def __init__(self, team: Any) -> None:
-        Transport.__init__(self, team.rank, team.size)
-        self.crowded, self.batch_seconds = team.is_crowded(), BATCH_SECONDS
-        self.links = [Link(team.comm, x, self.outboxes[x], self.inboxes[x]) for x in team.peers]
-        self.by_peer = dict(zip(team.peers, self.links, strict=True))
+    """Joins the first `workers` ranks of a team."""
+
+    def __init__(self, team: Any, workers: int, crowded: bool) -> None:
+        Transport.__init__(self, team.rank, workers)
+        self.crowded, self.batch_seconds = crowded, BATCH_SECONDS
+        peers = [peer for peer in team.peers if peer < workers]
+        self.links = [Link(team.comm, x, self.outboxes[x], self.inboxes[x]) for x in peers]
+        self.by_peer = dict(zip(peers, self.links, strict=True))
         self.receives = [cython.cast(Link, link).receiving for link in self.links]
         self.isend, self.testsome = team.comm.Isend, team.mpi.Request.Testsome
-        self.clock, self.bytes_sent = 0.0, 0
+        self.bytes_sent = 0
         self.is_closing = self.is_aborted = False
-        self.quiet_seconds = BATCH_SECONDS * team.size  # before a packet with no bytes is worth it
 
     def exchange(self) -> None:
         while self.receive_all():
             pass
-        now = wall_time()
         link: Link
         for link in self.links:
             while link.outbox.start != link.outbox.end and link.has_room():
-                link.sent += 1
-                self.send(link, Content.MAIL, link.outbox, now)
+                self.send(link, Content.MAIL, link.outbox)
             while link.post_out.start != link.post_out.end and link.has_room():
-                self.send(link, Content.POST, link.post_out, now)
-            has_news = link.told_clock != self.clock or link.told_taken != link.taken
-            if has_news and now - link.told_at > self.quiet_seconds and link.has_room():
-                self.send(link, Content.MAIL, NOTHING, now)
+                self.send(link, Content.POST, link.post_out)
 
-    def send(self, link: Link, content: cython.int, source: Buffer, now: float) -> int:
+    def send(self, link: Link, content: cython.int, source: Buffer) -> int:
         size: int64_t = min(source.end - source.start, PACKET_BYTES)
         data: bytes = PyBytes_FromStringAndSize(cython.NULL, cython.sizeof(Packet) + size)
         packet = cython.cast(cython.pointer[Packet], cython.cast(cython.p_char, data))
-        packet[0] = Packet(self.clock, link.taken, content, size)
+        packet[0] = Packet(content, size)
         if size:
             memcpy(packet + 1, source.data + source.start, size)
         source.start += size
-        link.told_clock, link.told_taken, link.told_at = self.clock, link.taken, now
         self.bytes_sent += len(data)
         link.requests.append(self.isend(data, link.peer, STREAM))
         return 0
@@ -99,35 +91,13 @@ class MpiTransport(Transport):
     def receive(self, link: Link) -> int:
         packet = cython.cast(cython.pointer[Packet], cython.cast(cython.p_char, link.room))
         content = packet.content
-        link.clock, link.acknowledged = packet.clock, packet.taken
         link.has_left |= content in (Content.GOODBYE, Content.ABORT)
         if packet.size and not self.is_closing:
             target = link.inbox if content == Content.MAIL else link.post_in
             memcpy(target.extend(packet.size), packet + 1, packet.size)
-            link.taken += content == Content.MAIL
         self.is_aborted |= content == Content.ABORT
         link.receiving.Start()
         return 0
-
-    def drained(self) -> bool:
-        """Under steady traffic nothing is ever drained, so this asks about the last time it was."""
-        link: Link
-        for link in self.links:
-            if link.acknowledged < link.awaited:
-                return False
-        for link in self.links:
-            link.awaited = link.sent + (link.outbox.start != link.outbox.end)
-        return True
-
-    def publish(self, clock: float) -> None:
-        self.clock = clock
-
-    def slowest_peer(self) -> float:
-        slowest: float = INFINITY
-        link: Link
-        for link in self.links:
-            slowest = min(slowest, link.clock)
-        return slowest
 
     def flush(self) -> None:
         """Until MPI has been handed every byte."""
@@ -163,7 +133,7 @@ class MpiTransport(Transport):
         self.is_closing, began = True, wall_time()
         link: Link
         for link in self.links:
-            self.send(link, Content.ABORT if has_failed else Content.GOODBYE, NOTHING, began)
+            self.send(link, Content.ABORT if has_failed else Content.GOODBYE, NOTHING)
         for link in self.links:
             while link.requests or not link.has_left:
                 if link.requests and link.requests[0].Test():

@@ -17,10 +17,6 @@ cdef class RingTransport(Transport):
     cdef int workers
     cdef uint64_t capacity
     cdef Ring ring(self, int source, int target) noexcept
-    cdef uint64_t* clock(self, int worker) noexcept
     cdef void write(self, Ring ring, Buffer outbox) noexcept
     cdef int read(self, Ring ring, Buffer inbox) except -1
     cpdef exchange(self)
-    cpdef bint drained(self) except -1
-    cpdef publish(self, double clock)
-    cpdef double slowest_peer(self) except -1

@@ -7,16 +7,13 @@ and it goes away with the last process that holds it.
 import mmap
 
 import cython
-from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.stdint import uint64_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.primitives.capi import ACQUIRE, RELEASE, load_atomic, store_atomic
 from cython.cimports.pdes.transport.channels import Buffer, Transport, sched_yield
 from cython.cimports.pdes.transport.rings import Ring, RingHeader
 
-from pdes.transport.channels import usable_cores
-
-CLOCK_BYTES = cython.declare(cython.size_t, 128)
+from pdes.transport.cores import usable_cores
 
 
 def ring_capacity(workers: int) -> int:
@@ -26,7 +23,7 @@ def ring_capacity(workers: int) -> int:
 
 def shared_memory(workers: int) -> mmap.mmap:
     ring_bytes = cython.sizeof(RingHeader) + ring_capacity(workers)
-    return mmap.mmap(-1, workers * CLOCK_BYTES + workers**2 * ring_bytes)
+    return mmap.mmap(-1, workers**2 * ring_bytes)
 
 
 class RingTransport(Transport):
@@ -37,13 +34,9 @@ class RingTransport(Transport):
         self.crowded = workers > len(usable_cores())
         self.capacity = ring_capacity(workers)
 
-    def clock(self, worker: cython.int) -> cython.pointer[uint64_t]:
-        start = cython.address(self.memory[worker * CLOCK_BYTES])
-        return cython.cast(cython.pointer[uint64_t], start)
-
     def ring(self, source: cython.int, target: cython.int) -> Ring:
         offset = (source * self.workers + target) * (cython.sizeof(RingHeader) + self.capacity)
-        return cython.cast(Ring, cython.address(self.memory[self.workers * CLOCK_BYTES + offset]))
+        return cython.cast(Ring, cython.address(self.memory[offset]))
 
     def exchange(self) -> None:
         for peer in range(self.workers):
@@ -74,29 +67,6 @@ class RingTransport(Transport):
             memcpy(room + head, data, size - head)
             store_atomic(cython.address(ring.read), ring.read + size, RELEASE)
         return 0
-
-    def drained(self) -> bool:
-        for peer in range(self.workers):
-            ring = self.ring(self.rank, peer)
-            if ring.written != load_atomic(cython.address(ring.read), ACQUIRE):
-                return False
-        return True
-
-    def publish(self, clock: float) -> None:
-        bits: uint64_t = 0
-        memcpy(cython.address(bits), cython.address(clock), 8)
-        if self.clock(self.rank)[0] != bits:
-            store_atomic(self.clock(self.rank), bits, RELEASE)
-
-    def slowest_peer(self) -> float:
-        slowest: float = INFINITY
-        clock: float = 0.0
-        for peer in range(self.workers):
-            if peer != self.rank:
-                bits = load_atomic(self.clock(peer), ACQUIRE)
-                memcpy(cython.address(clock), cython.address(bits), 8)
-                slowest = min(slowest, clock)
-        return slowest
 
     def flush(self) -> None:
         """Stop reading, and write out all that a peer still wants."""

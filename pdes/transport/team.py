@@ -17,7 +17,8 @@ from pdes.errors import InputError
 from pdes.state.codec import Codec
 from pdes.state.names import likely_shared
 from pdes.state.portable import portable
-from pdes.transport.channels import back_off, usable_cores
+from pdes.transport.channels import back_off
+from pdes.transport.cores import usable_cores
 
 T = TypeVar("T")
 

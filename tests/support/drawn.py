@@ -18,6 +18,7 @@ DELAYS = {
     "tiny": (1e-300, 1e-17, 0.25, 1),
 }
 ACTIONS = ("send", "parcel", "timer", "cancel", "read", "write", "chain", "move", "emit", "say")
+TOUCHES = ("read", "write", "chain", "move")
 
 
 class Trouble(Exception):
@@ -33,6 +34,9 @@ class Recipe:
     heavy: tuple = ()  # LPs whose state is costly to save, so that they coast through rendezvous
     ending: str = "none"  # or "stop" or "raise"
     until: float = float("inf")
+    # Until this time, events to other LPs take at least `least`, and nothing is touched or ended.
+    calm_until: float = 0.0
+    least: float = 1.0
 
     def model(self):
         return pdes.Model((Actor(self, lp) for lp in range(self.lps)), until=self.until)
@@ -61,11 +65,14 @@ class Actor:
             self.send(ctx)
 
     def act(self, ctx, *args):
+        is_calm = ctx.now < self.recipe.calm_until
         self.stir(ctx.now, ctx.sender, *args)
         self.send(ctx)
         for _ in range(self.pick(ctx, (0, 1, 1, 2, 3))):
-            getattr(self, self.pick(ctx, self.recipe.actions))(ctx)
-        if self.recipe.ending != "none" and self.stir() % (self.recipe.lps * 12) == 0:
+            action = self.pick(ctx, self.recipe.actions)
+            if not (is_calm and action in TOUCHES):
+                getattr(self, action)(ctx)
+        if not is_calm and self.recipe.ending != "none" and self.stir() % (self.recipe.lps * 12) == 0:
             if self.recipe.ending == "raise":
                 raise Trouble(self.total)
             ctx.stop()
@@ -80,6 +87,8 @@ class Actor:
             return None
         self.sends -= 1
         delay = self.pick(ctx, DELAYS[self.recipe.delays])
+        if to != ctx.id and ctx.now < self.recipe.calm_until:
+            delay += self.recipe.least
         return ctx.send(to, delay, handler, *args, priority=self.pick(ctx, (0, 0, -1, 1)))
 
     def anyone(self, ctx):
@@ -136,6 +145,7 @@ def recipes(draw):
         heavy=tuple(draw(st.lists(st.integers(0, lps - 1), max_size=3))),
         ending=draw(st.sampled_from(["none", "none", "stop", "raise"])),
         until=draw(st.sampled_from([float("inf"), 2.0, 9.0])),
+        calm_until=draw(st.sampled_from([0.0, 0.0, 3.0, 8.0, float("inf")])),
     )
 
 

@@ -1,30 +1,42 @@
 """The real workers in one process, over a transport that delays and interleaves by a seed."""
 
 import contextlib
+import dataclasses
 import io
 import random
 from collections import deque
 from functools import partial
 
+import numpy as np
+
 from pdes import runner
 from pdes.options import settle
 from pdes.state.codec import Codec, inherited
 from pdes.timewarp.capture import Capture
-from pdes.timewarp.collector import Collector
+from pdes.timewarp.legs import Legs
 from pdes.timewarp.plan import make_plan
-from pdes.timewarp.service import work
+from pdes.timewarp.service import Service
 from pdes.transport.channels import Transport
+from tests.support.whims import FicklePolicy, FickleScaler
 
 MOST_TURNS = 300_000
 
 
 class DelayedTransport(Transport):
-    """Each stream keeps its order, but stalls for a while and breaks at any byte."""
+    """Each stream keeps its order, but stalls for a while and breaks at any byte.
 
-    def __init__(self, rank, wires, clocks, rng):
+    Its clock moves by `tick` at each reading, so that a run can be replayed.
+    """
+
+    def __init__(self, rank, wires, rng, tick):
         super().__init__(rank, len(wires))
-        self.wires, self.clocks, self.rng = wires, clocks, rng
+        self.wires, self.rng, self.tick, self.clock = wires, rng, tick, 0.0
         self.odds = [1.0] * len(wires)
+        self.batch_seconds = rng.choice([2 * tick, tick / 2])  # the second keeps batches at one event
+
+    def now(self):
+        self.clock += self.tick
+        return self.clock
 
     def exchange(self):
         for peer, outbox in enumerate(self.outboxes):
@@ -40,66 +52,70 @@ class DelayedTransport(Transport):
     def flush(self):
         pass
 
-    def drained(self):
-        return not any(self.wires[self.rank])
-
-    def publish(self, clock):
-        self.clocks[self.rank] = clock
-
-    def slowest_peer(self):
-        return min(self.clocks[: self.rank] + self.clocks[self.rank + 1 :], default=float("inf"))
-
     def rest(self, seconds_idle):
         pass
 
 
-def shuffled_engine(seed, moves, tick):
-    """`moves` is the chance, at each turn, of ordering some LP to migrate."""
+def run_leg(collector, rng, moves, tick, whims):
+    plan, capture, count = collector.plan, Capture(), collector.plan.workers
+    plan.codec, orders = Codec(inherited()), [deque() for _ in range(count)]
+    collector.send = lambda rank, order: orders[rank].append(order)
+    wires = [[bytearray() for _ in range(count)] for _ in range(count)]
+    services = [
+        Service(plan, DelayedTransport(rank, wires, rng, tick), capture, orders[rank])
+        for rank in range(count)
+    ]
+    if whims:
+        services[0].worker.rounds.policy = FicklePolicy(rng, whims)
+    speeds = [rng.choice([1, 1, 4]) for _ in services]
 
-    def engine(job, options):
-        rng, count = random.Random(seed), options.workers
-        plan, capture = make_plan(job, count, options.owners), Capture()
-        plan.codec, orders = Codec(inherited()), [deque() for _ in range(count)]
-        collector = Collector(plan, lambda rank, order: orders[rank].append(order))
-        wires = [[bytearray() for _ in range(count)] for _ in range(count)]
-        clocks = [0.0] * count
-        transports = [DelayedTransport(rank, wires, clocks, rng) for rank in range(count)]
-        workers = [plan.make_worker(transport, capture, tick) for transport in transports]
-        speeds = [rng.choice([1, 1, 4]) for _ in workers]
+    def turn(rank):
+        return tick * rng.randint(1, 4) * speeds[rank]
 
-        def turn(rank):
-            return tick * rng.randint(1, 4) * speeds[rank]
-
-        lives = [
-            work(plan, workers[rank], transports[rank], orders[rank], partial(turn, rank))
-            for rank in range(count)
-        ]
-        told = [[] for _ in workers]
+    lives = [service.work(partial(turn, rank)) for rank, service in enumerate(services)]
+    told = [[] for _ in services]
+    try:
         for _ in range(MOST_TURNS):
             if not collector.running:
-                return collector.outcome()
+                return
             rank = rng.choice(sorted(collector.running))
             if rng.random() < moves:
-                workers[rank].wishes[rng.randrange(len(job.model))] = rng.randrange(count)
+                wishes = services[rank].worker.rounds.wishes
+                wishes[rng.randrange(len(plan.owners))] = rng.randrange(count)
+            if whims and rng.random() < moves / 100:
+                owners = np.int32([rng.randrange(count) for _ in plan.owners])
+                collector.order(0, "place", owners.tobytes())
             with capture.installed():
                 told[rank].append(next(lives[rank], None))
             if rng.random() < 0.1:
                 for bulletin in filter(None, told[rank]):
                     collector.take(rank, bulletin)
                 told[rank].clear()
-        raise AssertionError("the run does not end")
+    finally:
+        for life in lives:
+            life.close()
+    raise AssertionError("the run does not end")
 
-    return engine
 
+def run_shuffled(
+    model, until=None, *, workers=2, seed=0, shuffle=0, moves=0.0, tick=1e-5, whims=0.0, **more
+):
+    """`moves` is the chance, at each turn, of ordering some LP to migrate.
 
-def run_shuffled(model, until=None, *, workers=2, seed=0, shuffle=0, moves=0.0, **more):
+    `whims` is that of a change in the way of running, at each chance. Without any, the run is
+    classic Time Warp, unless it is given `adaptive=True` or a `scaler`.
+    """
+    rng = random.Random(shuffle)
+    scaler = FickleScaler(rng, workers, whims / 20) if whims else more.get("scaler")
+
+    def engine(job, options):
+        job.adaptive = more.get("adaptive", bool(scaler))
+        launch = partial(run_leg, rng=rng, moves=moves, tick=tick, whims=whims)
+        return Legs(make_plan(job, workers, options.owners), launch, scaler).run()
+
     placement, compiled = more.get("placement"), more.get("compiled", False)
     options = settle(model, until, seed, workers, "timewarp", placement, compiled, 1000)
-    return runner.execute(
-        options,
-        more.get("outputs", runner.SILENT),
-        engine=shuffled_engine(shuffle, moves, more.get("tick", 1e-5)),
-    )
+    return runner.execute(options, more.get("outputs", runner.SILENT), engine=engine)
 
 
 def observe(run, *args, **options):
@@ -117,3 +133,9 @@ def observe(run, *args, **options):
     }
     seen = result.digest, result.events, result.time, result.reason, tables, printed.getvalue()
     return seen, result.stats
+
+
+def tally(totals, stats):
+    """Add the counts of a run's stats, if it has any, to a Counter."""
+    if stats:
+        totals.update(dataclasses.asdict(stats) | {"fewest_workers": 0})

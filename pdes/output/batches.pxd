@@ -1,0 +1,67 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from pdes.kernel.records cimport Event, Key, KeyRef
+from pdes.output.sink cimport Sink, Table
+
+# One row, or one other item of output. Its values are in a list of cells, from `start`.
+cdef struct Item:
+    Key key
+    uint64_t hash
+    int64_t start
+    int64_t order       # of its arrival
+    int32_t lp
+    int32_t handler
+    int32_t header      # an index into the batch's headers
+    int32_t width
+
+ctypedef Item* ItemRef
+
+@cython.final
+cdef class Header:
+    cdef object table
+    cdef tuple fields
+    cdef uint64_t hash
+    cdef int32_t index
+    cdef bint fits(self, dict row) except -1
+
+@cython.final
+cdef class OutputBuffer:
+    cdef ItemRef items
+    cdef int64_t size
+    cdef int64_t capacity
+    cdef list cells
+    cdef int64_t first_cell
+    cdef int64_t arrivals
+    cdef dict headers
+    cdef dict latest
+    cdef bint is_sorted
+    cdef double bulk
+    cdef Key muted_before
+    cdef int add(self, Event event, list outputs) except -1
+    cdef ItemRef new_item(self, Event event) except NULL
+    cdef int add_row(self, ItemRef item, object table, dict row) except -1
+    cdef Header header_for(self, object table, dict row)
+    cdef bint has_batch(self, KeyRef bound) noexcept
+    cdef bint is_full(self) noexcept
+    cdef int64_t count_before(self, KeyRef bound) except -1
+    cdef int sort(self) except -1
+    cdef object take(self, KeyRef bound)
+    cdef int rewind(self, KeyRef bound) except -1
+
+@cython.final
+cdef class Batch:
+    cdef bytes data
+    cdef ItemRef next
+    cdef ItemRef end
+    cdef int64_t first_cell
+    cdef list cells
+    cdef list headers
+    cdef list tables
+    cdef int deliver_next(self, Sink sink) except -1
+
+@cython.final
+cdef class Merger:
+    cdef Sink sink
+    cdef list queues
+    cdef int deliver_before(self, KeyRef bound) except -1

@@ -1,0 +1,152 @@
+"""The base of a worker's two kinds of `ctx`: a handler can be parked, interrupted or dropped."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t
+from cython.cimports.pdes.kernel.context import Context, StreamsRef
+from cython.cimports.pdes.kernel.native import attach
+from cython.cimports.pdes.kernel.records import Event, Process, Streams
+from cython.cimports.pdes.primitives.memory import Address
+from cython.cimports.pdes.timewarp.host import Host
+from cython.cimports.pdes.transport.channels import wall_time
+from cython.cimports.posix.resource import RUSAGE_SELF, getrusage, rusage
+
+from pdes.timewarp.host import Abandoned
+
+LAST_WARNING = cython.declare(cython.int, 2)
+# Nanoseconds of events for each one that is timed, which takes about 500.
+TIMING_GAP = cython.declare(float, 4e5)
+SHORTEST_TURN = cython.declare(float, 5e-5)  # seconds for which another process may take the core
+
+
+@cython.cfunc
+def cpu_seconds(usage: cython.pointer[rusage]) -> float:
+    microseconds = usage.ru_utime.tv_usec + usage.ru_stime.tv_usec
+    return usage.ru_utime.tv_sec + usage.ru_stime.tv_sec + 1e-6 * microseconds
+
+
+class WorkerContext(Context):
+    streams: StreamsRef
+    lost_streams: Streams  # for an abandoned handler that catches `Abandoned` and goes on
+
+    def __init__(self, host: Host) -> None:
+        Context.__init__(self, host.kernel)
+        attach(self)
+        self.site, self.mail, self.saver = host.site, host.mail, host.saver
+        self.host, self.seat = host, host.seat
+        self.event = cython.cast(Event, cython.NULL)
+        self.timed_since = 0.0
+
+    def run_handler(self, event: Event, process: Process, again: bool) -> int:
+        site = self.site
+        site.counters.processed += 1
+        if site.traffic.room:
+            site.traffic.note(event.key.sender, event.receiver, event.key.depth > 0)
+        self.event = event
+        self.seat.context = cython.cast(Address, self)
+        # A safe event is surely part of the run, so nothing need interrupt it.
+        site.running = cython.NULL if event.is_safe else cython.cast(Address, self)
+        site.events_to_timing -= 1
+        if site.events_to_timing <= 0:
+            self.run_timed(event, process, again)
+        else:
+            self.call(event, event.receiver, process.state, cython.address(process.streams), again)
+        site.running = cython.NULL
+        if self.seat.abandoned:
+            raise Abandoned
+        return self.trace(event) if self.kernel.tracing else 0
+
+    def run_timed(self, event: Event, process: Process, again: bool) -> int:
+        """Run the handler, and book its time for all the events up to the next that is timed."""
+        site = self.site
+        gap: float = min(TIMING_GAP / site.event_cost, site.counters.processed / 16.0)
+        events = site.events_to_timing = cython.cast(cython.int, gap) | 1
+        before = cython.declare(rusage)
+        after = cython.declare(rusage)
+        getrusage(RUSAGE_SELF, cython.address(before))
+        self.timed_since = wall_time()
+        try:
+            self.call(event, event.receiver, process.state, cython.address(process.streams), again)
+            seconds: float = wall_time() - self.timed_since
+        finally:
+            self.timed_since = 0.0
+        if seconds > SHORTEST_TURN:
+            getrusage(RUSAGE_SELF, cython.address(after))
+            if after.ru_nivcsw != before.ru_nivcsw:  # another process's turn is no work of its own
+                used = cpu_seconds(cython.address(after)) - cpu_seconds(cython.address(before))
+                seconds = min(seconds, used)
+        site.handler_seconds += events * seconds
+        return 0
+
+    def refuse_post(self, event: Event) -> int:
+        """Unwind a handler that was abandoned, and sends nonetheless."""
+        self.kernel.pool.give(event)
+        raise Abandoned
+
+    def send_remote(self, event: Event) -> int:
+        site = self.site
+        began: float = wall_time() if self.timed_since else 0.0
+        args: Any = None
+        if event.args:
+            running, site.running = site.running, cython.NULL
+            try:
+                args = self.mail.pack_args(event)
+            except Exception as error:
+                self.kernel.locate(error, self.event)
+                self.seat.greenlet.parent.throw(error)  # on one worker, this send would not fail
+            site.running = running
+        site.counters.remote_events += 1
+        site.least_delay = min(site.least_delay, event.key.time - self.frame.now)
+        self.mail.send_event(site.owners[event.receiver], event, args)
+        if began:
+            self.timed_since += wall_time() - began
+        return 0
+
+    def touch(self, lp: int32_t) -> Any:
+        if self.seat.abandoned:
+            raise Abandoned
+        site = self.site
+        if site.traffic.room:
+            site.traffic.note(self.event.receiver, lp, True)
+        began: float = wall_time() if self.timed_since else 0.0
+        running, site.running = site.running, cython.NULL
+        try:
+            return self.join(lp)
+        except Abandoned:
+            self.let_go()
+            raise
+        finally:
+            site.running = running
+            if began:
+                self.timed_since += wall_time() - began
+
+    def join(self, lp: int32_t) -> Any:
+        """Make another LP a guest of the running event, and return its state."""
+        raise NotImplementedError
+
+    def interrupt(self) -> int:
+        """Called from within a handler that has run for long."""
+        self.site.running = cython.NULL
+        if self.seat.warnings >= LAST_WARNING:
+            # It swallows `Abandoned`, so it is never resumed. Its own stack keeps it alive.
+            self.seat.greenlet.parent.switch()
+        began = wall_time()
+        try:
+            if self.seat.abandoned:
+                self.seat.warnings += 1
+                raise Abandoned
+            return self.host.doze(self.event)
+        except Abandoned:
+            self.let_go()
+            raise
+        finally:
+            self.site.running = cython.cast(Address, self)
+            if self.timed_since:
+                self.timed_since += wall_time() - began
+
+    def let_go(self) -> None:
+        """An abandoned handler must not draw from its LP's stream."""
+        self.lost_streams = self.streams[0]
+        self.streams = cython.address(self.lost_streams)
+        self.rng.state = cython.address(self.lost_streams.rng)
