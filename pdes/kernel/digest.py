@@ -34,10 +34,10 @@ def hash_call(key: tuple[Any, ...], receiver: int32_t, handler: str) -> int:
 
 def hash_states(states: Iterable[tuple[int, Any]]) -> int:
     total: uint64_t = 0
-    constant_hashes: dict[Any, Any] = {}
+    remembered: dict[Any, Any] = {}
     for lp, state in states:
         try:
-            total += mix(lp, hash_sharing(state, constant_hashes))
+            total += mix(lp, hash_sharing(state, remembered))
         except Unsavable as error:
             raise unsavable_error(error, state, f"LP {lp}") from None
     return total

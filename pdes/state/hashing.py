@@ -1,7 +1,8 @@
 """A 64-bit hash of a value that is the same in every process: a Merkle tree over its parts.
 
 It sees no address, module name or set order. A reference back into a cycle hashes as the number
-of levels that it climbs.
+of levels that it climbs. A class with a method `__digest_attributes__` says which attributes
+stand for its instances.
 """
 
 import enum
@@ -14,10 +15,19 @@ from cython.cimports.cpython.long import PyLong_AsLongLongAndOverflow
 from cython.cimports.libc.math import NAN
 from cython.cimports.libc.stdint import uint64_t
 from cython.cimports.libc.string import memcpy
-from cython.cimports.pdes.primitives.capi import Ref
+from cython.cimports.pdes.primitives.capi import Ref, items_of, size_of
 from cython.cimports.pdes.state.constants import is_shared
-from cython.cimports.pdes.state.shapes import Shape, attributes, is_scalar, layout_of, parts
+from cython.cimports.pdes.state.shapes import (
+    Layout,
+    Shape,
+    attributes,
+    holds_only_scalars,
+    is_scalar,
+    layout_of,
+    parts,
+)
 
+from pdes.errors import ModelError
 from pdes.state.shapes import Opaque, Unsavable
 
 # The increment and multipliers of SplitMix64 (Steele, Lea and Flood, 2014).
@@ -32,6 +42,9 @@ BYTES = cython.declare(uint64_t, 4)
 SINGLETON = cython.declare(uint64_t, 5)
 CYCLE = cython.declare(uint64_t, 6)
 LONG = cython.declare(uint64_t, 7)
+
+# A longer sequence may be a constant, whose hash is worth remembering.
+LONGEST_FLAT = cython.declare(cython.Py_ssize_t, 15)
 
 
 def mix(seed: uint64_t, word: uint64_t) -> uint64_t:
@@ -77,6 +90,32 @@ def hash_scalar(value: Any) -> uint64_t:
     return mix(SINGLETON, 2 if value is None else value)
 
 
+TUPLE_NAME = cython.declare(uint64_t, hash_scalar("tuple"))
+LIST_NAME = cython.declare(uint64_t, hash_scalar("list"))
+
+
+@cython.cfunc
+def is_flat(value: Any) -> bool:
+    """Whether a value is a scalar, or a short tuple or list of them. It then needs no `Node`."""
+    if type(value) is tuple or type(value) is list:
+        return size_of(cython.cast(Ref, value)) <= LONGEST_FLAT and holds_only_scalars(value)
+    return is_scalar(cython.cast(Ref, value))
+
+
+@cython.cfunc
+def hash_flat(value: Any) -> uint64_t:
+    if is_scalar(cython.cast(Ref, value)):
+        return hash_scalar(value)
+    total: uint64_t = TUPLE_NAME if type(value) is tuple else LIST_NAME
+    index: cython.Py_ssize_t = size_of(cython.cast(Ref, value))
+    if not index:
+        return mix(total, hash_scalar(None))
+    while index:
+        index -= 1
+        total = mix(total, hash_scalar(cython.cast(object, items_of(value)[index])))
+    return total
+
+
 @cython.cfunc
 def hash_atom(value: Any) -> uint64_t:
     if isinstance(value, np.generic) and not isinstance(value, (np.longdouble, np.clongdouble)):
@@ -99,9 +138,63 @@ def array_parts(array: Any) -> list[Any]:
     return [array.dtype.str, array.shape, content]
 
 
+def chosen_attributes(value: Any) -> Any:
+    """The attributes that a value's `__digest_attributes__` gives, once they have proved valid."""
+    chosen = value.__digest_attributes__()
+    if not isinstance(chosen, dict) or not all(type(name) is str for name in chosen):
+        raise ModelError(
+            f"{type(value).__name__}.__digest_attributes__ returned {chosen!r:.60}. "
+            "Return a dict from names to values."
+        )
+    return chosen
+
+
 def outline(value: object) -> int:
     """A hash of the scalars that a value holds directly."""
-    return hash_value([part for part in parts(value) if is_scalar(cython.cast(Ref, part))])
+    chooses = hasattr(type(value), "__digest_attributes__")
+    held = chosen_attributes(value).values() if chooses else parts(value)
+    return hash_value([part for part in held if is_scalar(cython.cast(Ref, part))])
+
+
+@cython.final
+@cython.cclass
+class ClassPlan:
+    """What hashing needs to know of a class, worked out once for all its instances."""
+
+    name: uint64_t
+    chooses: bool  # it has `__digest_attributes__`
+    slots: list[Any]  # if it has nothing but slots: each, with its name's hash, last name first
+
+    def __init__(self, layout: Layout) -> None:
+        self.name = hash_scalar(layout.cls.__name__)
+        self.chooses = hasattr(layout.cls, "__digest_attributes__")
+        self.slots = []
+        if layout.shape == Shape.OBJECT and not (layout.has_dict or self.chooses):
+            named = {slot.__name__: slot for slot in layout.slots}
+            if len(named) == len(layout.slots):
+                self.slots = [(named[name], hash_scalar(name)) for name in sorted(named)[::-1]]
+
+    @cython.cfunc
+    def hash_if_flat(self, value: Any, total: cython.pointer[uint64_t]) -> bool:
+        """Hash an object whose slots all hold flat values. Returns whether it was one."""
+        total[0] = self.name
+        for slot, name in self.slots:
+            try:
+                part = slot.__get__(value)
+            except AttributeError:
+                return False
+            if not is_flat(part):
+                return False
+            total[0] = mix(mix(total[0], hash_flat(part)), name)
+        return len(self.slots) > 0
+
+
+@cython.cfunc
+def plan_of(layout: Layout, remembered: dict[Any, Any]) -> ClassPlan:
+    plan = remembered.get(layout)
+    if plan is None:
+        plan = remembered[layout] = ClassPlan(layout)
+    return cython.cast(ClassPlan, plan)
 
 
 @cython.cclass
@@ -114,18 +207,19 @@ class Node:
     cyclic: bool
     total: uint64_t
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Any, plan: ClassPlan) -> None:
         shape = layout_of(value).shape
         self.value = value
-        self.unordered = isinstance(value, (set, frozenset))
-        self.total = hash_scalar(type(value).__name__)
+        self.unordered = isinstance(value, (set, frozenset)) and not plan.chooses
+        self.total = plan.name
         if self.unordered:
             self.unvisited = list(value)
             if not all([is_scalar(cython.cast(Ref, part)) for part in value]):  # noqa: C419
                 # Members that refer to each other must be entered in the same order everywhere.
                 self.unvisited.sort(key=outline)
-        elif shape == Shape.OBJECT:
-            self.unvisited = [part for pair in sorted(attributes(value).items()) for part in pair]
+        elif plan.chooses or shape == Shape.OBJECT:
+            named = chosen_attributes(value) if plan.chooses else attributes(value)
+            self.unvisited = [part for pair in sorted(named.items()) for part in pair]
         elif shape == Shape.ARRAY:
             self.unvisited = array_parts(value)
         else:
@@ -145,13 +239,21 @@ def hash_value(value: object) -> uint64_t:
     return hash_sharing(value, {})
 
 
-def hash_sharing(value: object, constant_hashes: dict[Any, Any]) -> uint64_t:
-    """`constant_hashes` lets many calls walk a table that all LPs share only once."""
+def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
+    """With one `remembered`, many calls walk a shared table, and study a class, only once."""
     if is_scalar(cython.cast(Ref, value)):
         return hash_scalar(value)
-    if layout_of(value).shape in (Shape.ATOM, Shape.FUNCTION):
+    layout = layout_of(value)
+    if layout.shape in (Shape.ATOM, Shape.FUNCTION):
         return hash_atom(value)
-    node: Node = Node([value])
+    # Any other value hashes as the list that holds only it.
+    if is_flat(value):
+        return mix(LIST_NAME, hash_flat(value))
+    total: uint64_t = 0
+    if plan_of(layout, remembered).hash_if_flat(value, cython.address(total)):
+        return mix(LIST_NAME, total)
+    root = [value]
+    node: Node = Node(root, plan_of(layout_of(root), remembered))
     path = [node]
     levels: dict[int, int] = {}  # of the containers on `path`
     finished: dict[int, Node] = {}
@@ -163,27 +265,27 @@ def hash_sharing(value: object, constant_hashes: dict[Any, Any]) -> uint64_t:
             total = node.total
             finished[id(node.value)] = node
             if is_shared(node.value) and not node.cyclic:
-                constant_hashes[id(node.value)] = (total, node.value)
+                remembered[id(node.value)] = (total, node.value)
             del levels[id(node.value)]
             cython.cast(Node, path[-1]).cyclic |= node.cyclic
             node = path[-1]
             node.absorb(total)
             continue
         part = node.unvisited.pop()
-        if is_scalar(cython.cast(Ref, part)):
-            node.absorb(hash_scalar(part))
+        if is_flat(part):
+            node.absorb(hash_flat(part))
         elif layout_of(part).shape in (Shape.ATOM, Shape.FUNCTION):
             node.absorb(hash_atom(part))
         elif id(part) in finished:
             known: Node = finished[id(part)]
             node.absorb(known.total)
             node.cyclic |= known.cyclic
-        elif id(part) in constant_hashes:
-            node.absorb(constant_hashes[id(part)][0])
+        elif id(part) in remembered:
+            node.absorb(remembered[id(part)][0])
         elif id(part) in levels:
             node.absorb(mix(CYCLE, len(path) - levels[id(part)]))
             node.cyclic = True
         else:
             levels[id(part)] = len(path)
-            node = Node(part)
+            node = Node(part, plan_of(layout_of(part), remembered))
             path.append(node)
