@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 import pdes
 
 from .area import Area
+from .bitmaps import unpack
 from .robot import Robot
 
 if TYPE_CHECKING:
@@ -23,14 +24,29 @@ def robots_of(area: Area, result: pdes.Result) -> list[Robot]:
 
 
 def summary(area: Area, result: pdes.Result) -> dict[str, Any]:
-    robots, reachable = robots_of(area, result), area.reachable_counts()
-    shares = [robot.chart.size / reachable[robot.home] for robot in robots]
+    robots = robots_of(area, result)
+    reachable = area.reachable_counts()[[robot.home for robot in robots]]
+    shares = (np.array([robot.chart.size for robot in robots]) / reachable).tolist()
     return {
         "free_cells": len(area.places),
         "robots_finished": sum(robot.finished for robot in robots),
         "merges": sum(robot.merges for robot in robots),
         "coverage": sum(shares) / len(shares),
+        # Of the largest region, since a robot that lands in a closed pocket is done at once.
+        "first_map_time": first_map_time(result, reachable.max()),
     }
+
+
+def first_map_time(result: pdes.Result, cells: int) -> float | None:
+    """When a robot first knew this many cells, which are all it can reach. None if none does yet.
+
+    The robot whose move completes a map always reports in that same event.
+    """
+    if "coverage" not in result.tables:
+        return None
+    rows = result.tables["coverage"]
+    times = rows["time"][rows["known"] == cells]
+    return float(times[0]) if len(times) else None
 
 
 def picture(area: Area, result: pdes.Result) -> "Figure":
@@ -39,7 +55,7 @@ def picture(area: Area, result: pdes.Result) -> "Figure":
     figure = Figure(figsize=(12, 7), layout="constrained")
     panels = figure.subplot_mosaic([["first", "second", "merged"], ["coverage"] * 3])
     robots = robots_of(area, result)
-    robot = max(robots, key=lambda robot: robot.best_merge[0])
+    robot = max(robots, key=lambda robot: robot.best[0])
     gain, time, partner, ours, theirs = robot.best_merge
     title = f"Their merge at time {time:,.0f}"
     if not gain:
@@ -54,8 +70,7 @@ def picture(area: Area, result: pdes.Result) -> "Figure":
 
 
 def known_cells(area: Area, visited: int) -> NDArray[np.uint8]:
-    data = np.frombuffer(visited.to_bytes(area.places[-1] // 8 + 1, "little"), np.uint8)
-    return np.unpackbits(data, bitorder="little")[area.places]
+    return unpack(visited, area.places[-1] + 1)[area.places]
 
 
 def draw_map(axes: "Axes", area: Area, knowers: NDArray[Any], title: str) -> None:

@@ -55,6 +55,28 @@ def test_each_final_map_is_the_flood_fill(rooms, seed, accuracy):
         assert (result.summary["robots_finished"], result.summary["coverage"]) == (25, 1.0)
 
 
+def test_first_map_time_is_when_a_robot_first_knows_the_largest_region(rooms):
+    model = explore.build(map=rooms, robots=60)
+    result = pdes.run(model)
+    time = result.summary["first_map_time"]
+    largest = max(robot.chart.size for robot in result.states[-60:])
+    before, after = pdes.run(model, time), pdes.run(model, np.nextafter(time, np.inf))
+    assert max(robot.chart.size for robot in before.states[-60:]) < largest
+    assert max(robot.chart.size for robot in after.states[-60:]) == largest
+    assert before.summary["robots_finished"] > 0  # in smaller regions
+    assert (before.summary["first_map_time"], after.summary["first_map_time"]) == (None, time)
+    assert pdes.run(model, 0).summary["first_map_time"] is None
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.parametrize("delay", [-20, 20])
+def test_first_map_time_survives_a_resume(tmp_path, streamed, delay):
+    model, out = explore.build(cells=200, robots=8), tmp_path / "out" if streamed else None
+    whole = pdes.run(model).summary
+    pdes.run(model, whole["first_map_time"] + delay, checkpoint=tmp_path / "saved", out=out)
+    assert pdes.resume(tmp_path / "saved", np.inf).summary == whole
+
+
 def test_every_engine_agrees_through_real_rendezvous(rooms):
     model = explore.build(map=rooms, robots=30)
     comparison = pdes.compare(model, workers=(1, 2, 4))
@@ -82,7 +104,7 @@ def test_route_is_a_shortest_path_over_open_links(rooms):
         chart.sense(cell.place, cell.offsets)
     for goal, distance in list(distances(cells, 40).items())[1:]:
         at = 40
-        path = chart.route(cells[at].place, cells[at].offsets, 1 << cells[goal].place, False)
+        path = chart.route_to(cells[at].place, cells[goal].place)
         for offset in reversed(path):
             at = area.links[at][offset]
         assert (at, len(path)) == (goal, distance)
