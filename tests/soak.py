@@ -60,7 +60,9 @@ def trial(number):
     shuffle = {"shuffle": number, "moves": rng.choice([0, 0.05, 0.3])}
     shuffle["whims"] = rng.choice([0, 0.05, 0.2, 0.5])
     ways = {
-        "real processes": partial(pdes.run, model, engine="timewarp", adaptive=number % 3 > 0, **options),
+        "real processes": partial(
+            pdes.run, model, engine="timewarp", adaptive=number % 3 > 0, **options
+        ),
         "delayed deliveries": partial(run_shuffled, model, **options, **shuffle),
         "resumed": partial(resumed, model, number, **options, **shuffle),
         "sequential": partial(pdes.run, model, seed=number),

@@ -22,7 +22,7 @@ GOOD_EFFICIENCY = 0.7
 LEAST_REPEATED = 0.4  # of the crossings in one half of a sample, also found in the other
 LEAST_GAIN = 0.15
 # Cores differ in speed from moment to moment. Events must differ in cost by more, or for longer.
-CLEARLY_COSTLIER, SHORT_SECONDS, LONG_SECONDS = 2.5, 0.05, 2.0
+CLEARLY_COSTLIER, SHORT_SECONDS, LONG_SECONDS = 2.5, 0.025, 2.0
 LEAST_HORIZON = 1.0  # seconds for which a run is expected to go on
 
 
@@ -31,9 +31,10 @@ class Planner:
         self.owners, self.workers = owners.copy(), workers
         self.due, self.age, self.tries = FIRST_SECONDS, 0.0, 0
         self.loads: Sequence[Load] = [NO_LOAD] * workers
-        self.spans: list[Load] = []  # what each worker did before the sample was asked for
+        self.weights = [1.0] * workers
+        self.busiest: int | None = None  # at the last look, if one stood out
         self.samples: dict[int, Any] | None = None  # while they are awaited
-        self.crossing = 0.0
+        self.crossing, self.must_balance = 0.0, False
 
     def sample_size(self, loads: Sequence[Load], speedup: float) -> int:
         """How many rows of traffic each worker should now note, or 0."""
@@ -41,19 +42,32 @@ class Planner:
         if self.age < self.due or self.samples is not None:
             return 0
         spans = [load.since(before) for load, before in zip(loads, self.loads, strict=True)]
-        self.spans, self.loads = spans, list(loads)
-        events = max(1, sum(span.count("processed") for span in spans))
-        self.crossing = (
-            sum(x.count("remote_events") + x.count("rendezvous") for x in spans) / events
-        )
-        is_slow = speedup < GOOD_EFFICIENCY * self.workers
-        is_uneven = max(span.idle - MUCH_IDLE * span.seconds for span in spans) > 0
-        if not (self.crossing > MANY_CROSSING or (is_slow and (self.crossing or is_uneven))):
-            self.due = 1.5 * self.age
+        self.loads, self.due = list(loads), 1.5 * self.age
+        events = max(1, total(spans, "processed"))
+        self.crossing = (total(spans, "remote_events") + total(spans, "rendezvous")) / events
+        self.weigh(spans)
+        is_windowed = 2 * total(spans, "windowed_events") > events
+        is_slow = speedup < GOOD_EFFICIENCY * self.workers and not is_windowed
+        # Time Warp balances its load by itself, but would cut links that windows need uncut.
+        self.must_balance = is_windowed and len(set(self.weights)) > 1
+        if not (self.crossing > MANY_CROSSING or (is_slow and self.crossing) or self.must_balance):
             return 0
         self.samples, self.tries = {}, self.tries + 1
         rows = ROWS_PER_LP * len(self.owners) // self.workers
         return min(max(rows, FEWEST_ROWS), FEWEST_ROWS << 2 * self.tries, MOST_ROWS // self.workers)
+
+    def weigh(self, spans: list[Load]) -> None:
+        """Find each worker's share of the work. They count as equal until one stays the busiest."""
+        seconds = min(span.seconds for span in spans)
+        counts = [float(span.count("processed") - span.count("rolled_back")) for span in spans]
+        costs = [span.busy / count for span, count in zip(spans, counts, strict=True) if count > 0]
+        differ = costs and max(costs) > CLEARLY_COSTLIER * min(costs)
+        work = [span.busy for span in spans] if differ or seconds > LONG_SECONDS else counts
+        is_uneven = seconds > SHORT_SECONDS and np.mean(work) < (1 - LEAST_GAIN) * max(work)
+        waits = any(span.idle > MUCH_IDLE * span.seconds for span in spans)
+        before, self.busiest = self.busiest, int(np.argmax(work)) if is_uneven and waits else None
+        is_lasting = self.busiest is not None and self.busiest == before
+        self.weights = [max(x, 0.0) for x in work] if is_lasting else [1.0] * self.workers
 
     def is_promising(self) -> bool:
         """Whether a first placement is on its way, which fewer workers should wait for."""
@@ -68,7 +82,7 @@ class Planner:
             return None
         samples, self.samples = [self.samples[rank] for rank in range(self.workers)], None
         self.due = RARITY * self.age
-        pairs = list(zip(samples, self.weights(), strict=True))
+        pairs = list(zip(samples, self.weights, strict=True))
         first, second = (
             Sample.of([(np.array_split(rows, 2)[half], weight) for rows, weight in pairs])
             for half in (0, 1)
@@ -83,25 +97,15 @@ class Planner:
         self.owners = partition(first.joined(second), self.owners, self.workers)
         return self.owners
 
-    def weights(self) -> list[float]:
-        """Each worker's share of the work: by its events, or by its time if theirs differ."""
-        counts = [float(span.count("processed")) for span in self.spans]
-        costs = [span.busy / count for span, count in zip(self.spans, counts, strict=True) if count]
-        # A worker that is slower for the moment, and so behind, has run fewer events.
-        if all(span.idle < MUCH_IDLE * span.seconds for span in self.spans):
-            return [1.0] * self.workers
-        span = min(span.seconds for span in self.spans)
-        differ = costs and max(costs) > CLEARLY_COSTLIER * min(costs) and span > SHORT_SECONDS
-        if differ or span > LONG_SECONDS:
-            return [span.busy for span in self.spans]
-        return counts
-
     def may_gain(self, first: Sample, second: Sample) -> bool:
         """Whether the load is uneven, or the same pairs of LPs keep crossing workers."""
         if not (first.weights.sum() and second.weights.sum()):
             return False
-        loads = second.loads(self.owners, self.workers)
-        if loads.mean() < (1 - LEAST_GAIN) * loads.max():
+        if self.must_balance:
             return True
         crossings = second.pairs()[second.crosses(self.owners)]
         return len(crossings) > 0 and np.isin(crossings, first.pairs()).mean() > LEAST_REPEATED
+
+
+def total(loads: list[Load], name: str) -> int:
+    return sum(load.count(name) for load in loads)

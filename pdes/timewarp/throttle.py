@@ -52,7 +52,7 @@ class Throttle:
         self.period = SHORTEST_PERIOD
         self.most_entries, self.most_weight = MOST_ENTRIES, MOST_WEIGHT
         self.lagging_since, self.snapshot_share = 0, 2.0
-        self.forget_lead()
+        self.older_clock = self.newer_clock = self.clock_noted = 0.0
 
     def account(self, now: float, clock: float) -> bool:
         """Book the time since the last step. Returns whether that step ran any event."""

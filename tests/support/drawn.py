@@ -72,7 +72,11 @@ class Actor:
             action = self.pick(ctx, self.recipe.actions)
             if not (is_calm and action in TOUCHES):
                 getattr(self, action)(ctx)
-        if not is_calm and self.recipe.ending != "none" and self.stir() % (self.recipe.lps * 12) == 0:
+        if (
+            not is_calm
+            and self.recipe.ending != "none"
+            and self.stir() % (self.recipe.lps * 12) == 0
+        ):
             if self.recipe.ending == "raise":
                 raise Trouble(self.total)
             ctx.stop()

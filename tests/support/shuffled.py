@@ -32,7 +32,9 @@ class DelayedTransport(Transport):
         super().__init__(rank, len(wires))
         self.wires, self.rng, self.tick, self.clock = wires, rng, tick, 0.0
         self.odds = [1.0] * len(wires)
-        self.batch_seconds = rng.choice([2 * tick, tick / 2])  # the second keeps batches at one event
+        self.batch_seconds = rng.choice(
+            [2 * tick, tick / 2]
+        )  # the second keeps batches at one event
 
     def now(self):
         self.clock += self.tick
