@@ -17,6 +17,7 @@ from cython.cimports.libc.stdint import uint64_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.primitives.capi import Ref, items_of, size_of
 from cython.cimports.pdes.state.constants import is_shared
+from cython.cimports.pdes.state.fields import next_field, read_slot
 from cython.cimports.pdes.state.shapes import (
     Layout,
     Shape,
@@ -66,9 +67,13 @@ def hash_bytes(tag: uint64_t, data: bytes) -> uint64_t:
     start: cython.p_char = data
     total = mix(tag, size)
     offset: cython.Py_ssize_t
-    for offset in range(0, size, 8):
-        word: uint64_t = 0
-        memcpy(cython.address(word), start + offset, min(8, size - offset))
+    word: uint64_t = 0
+    for offset in range(0, size - 7, 8):
+        memcpy(cython.address(word), start + offset, 8)
+        total = mix(total, word)
+    if size % 8:
+        word = 0
+        memcpy(cython.address(word), start + size - size % 8, size % 8)
         total = mix(total, word)
     return total
 
@@ -156,37 +161,85 @@ def outline(value: object) -> int:
     return hash_value([part for part in held if is_scalar(cython.cast(Ref, part))])
 
 
+@cython.cfunc
+def hash_member(member: Any, remembered: dict[Any, Any]) -> uint64_t:
+    """Hash an enum's member, once for all the states that hold it."""
+    known = remembered.get(id(member))
+    if known is None:
+        known = remembered[id(member)] = hash_atom(member), member
+    return known[0]
+
+
 @cython.final
 @cython.cclass
 class ClassPlan:
     """What hashing needs to know of a class, worked out once for all its instances."""
 
+    layout: Layout
     name: uint64_t
     chooses: bool  # it has `__digest_attributes__`
-    slots: list[Any]  # if it has nothing but slots: each, with its name's hash, last name first
+    is_plain: bool  # its instances are their attributes: either all in slots, or none
+    names: list[Any]  # of the last instance's attributes, in their own order
+    order: list[Any]  # for each of those, last name first: its index, and its name's hash
+    values: list[Any]
 
     def __init__(self, layout: Layout) -> None:
+        self.layout = layout
         self.name = hash_scalar(layout.cls.__name__)
         self.chooses = hasattr(layout.cls, "__digest_attributes__")
-        self.slots = []
-        if layout.shape == Shape.OBJECT and not (layout.has_dict or self.chooses):
-            named = {slot.__name__: slot for slot in layout.slots}
-            if len(named) == len(layout.slots):
-                self.slots = [(named[name], hash_scalar(name)) for name in sorted(named)[::-1]]
+        self.is_plain = layout.shape == Shape.OBJECT and not self.chooses
+        self.values = []
+        self.set_names([slot.__name__ for slot in layout.slots])
+        if layout.slots and (layout.has_dict or len(set(self.names)) < len(self.names)):
+            self.is_plain = False
+
+    def set_names(self, names: list[Any]) -> None:
+        self.names = names
+        indices = sorted(range(len(names)), key=names.__getitem__, reverse=True)
+        self.order = [(index, hash_scalar(names[index])) for index in indices]
 
     @cython.cfunc
-    def hash_if_flat(self, value: Any, total: cython.pointer[uint64_t]) -> bool:
-        """Hash an object whose slots all hold flat values. Returns whether it was one."""
+    def read(self, value: Any) -> bool:
+        """Put an instance's attributes in `values`. Returns whether they fit `names`."""
+        position: cython.Py_ssize_t = 0
+        name = item = cython.cast(Ref, cython.NULL)
+        del self.values[:]
+        for index in range(len(self.layout.slots)):
+            item = read_slot(value, items_of(self.layout.slots)[index])
+            if not item:
+                return False
+            self.values.append(cython.cast(object, item))
+        while self.layout.has_dict and next_field(
+            value, cython.address(position), cython.address(name), cython.address(item)
+        ):
+            count = len(self.values)
+            if count == len(self.names) or items_of(self.names)[count] != name:
+                return False
+            self.values.append(cython.cast(object, item))
+        return len(self.values) == len(self.names)
+
+    @cython.cfunc
+    def hash_if_flat(
+        self, value: Any, total: cython.pointer[uint64_t], remembered: dict[Any, Any]
+    ) -> bool:
+        """Hash an object whose attributes are all flat, or enums. Returns whether it was one."""
+        if not self.is_plain:
+            return False
+        if not self.read(value):
+            names = list(attributes(value))
+            if not self.layout.slots and set(map(type, names)) <= {str}:
+                self.set_names(names)  # the next instance is probably like this one
+            return False
         total[0] = self.name
-        for slot, name in self.slots:
-            try:
-                part = slot.__get__(value)
-            except AttributeError:
+        for index, name in self.order:
+            part = self.values[index]
+            if is_flat(part):
+                total[0] = mix(mix(total[0], hash_flat(part)), name)
+            elif layout_of(part).shape == Shape.ATOM and isinstance(part, enum.Enum):
+                total[0] = mix(mix(total[0], hash_member(part, remembered)), name)
+            else:
                 return False
-            if not is_flat(part):
-                return False
-            total[0] = mix(mix(total[0], hash_flat(part)), name)
-        return len(self.slots) > 0
+        return True
 
 
 @cython.cfunc
@@ -250,7 +303,7 @@ def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
     if is_flat(value):
         return mix(LIST_NAME, hash_flat(value))
     total: uint64_t = 0
-    if plan_of(layout, remembered).hash_if_flat(value, cython.address(total)):
+    if plan_of(layout, remembered).hash_if_flat(value, cython.address(total), remembered):
         return mix(LIST_NAME, total)
     root = [value]
     node: Node = Node(root, plan_of(layout_of(root), remembered))
@@ -285,6 +338,10 @@ def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
         elif id(part) in levels:
             node.absorb(mix(CYCLE, len(path) - levels[id(part)]))
             node.cyclic = True
+        elif plan_of(layout_of(part), remembered).hash_if_flat(
+            part, cython.address(total), remembered
+        ):
+            node.absorb(total)
         else:
             levels[id(part)] = len(path)
             node = Node(part, plan_of(layout_of(part), remembered))
