@@ -1,7 +1,7 @@
 """Load balancing: the worker that all others wait for gives LPs to the one that waits most.
 
 It gives those whose ids lie nearest to the receiver's own, since neighbours in a model are usually
-neighbours in number. Hosts of rendezvous are not chosen while others are left: they follow.
+neighbours in number. A host of rendezvous goes with its anchor, the guest that it last touched.
 """
 
 from typing import Any
@@ -20,41 +20,54 @@ DAMPING = cython.declare(float, 0.5)
 class Balancer:
     def __init__(self, site: Site, now: float) -> None:
         self.site = site
-        self.due = now + 2 * PERIOD_SECONDS
+        self.due = now + PERIOD_SECONDS
+        self.receiver = -1  # the worker that waited for this one at the last look, if any did
 
     def plan(self, now: float, idle_shares: list[Any]) -> dict[Any, Any]:
         """Destinations, by LP."""
         if now < self.due:
             return {}
         self.due = now + PERIOD_SECONDS + SECONDS_PER_LP * self.site.kernel.count
-        loads, followers = self.take_loads()
         own, most = idle_shares[self.site.rank], max(idle_shares)
-        if own > min(BUSY, *idle_shares) or most - own < WORTH_MOVING:
+        is_slowest: bool = own <= min(BUSY, *idle_shares) and most - own >= WORTH_MOVING
+        before, self.receiver = self.receiver, idle_shares.index(most) if is_slowest else -1
+        if not is_slowest:
             return {}
-        receiver = idle_shares.index(most)
-        owners = self.site.owner_array
-        movable = (owners == self.site.rank) & ~followers
-        if not loads[movable].any():
-            movable = owners == self.site.rank
-        share = DAMPING * (most - own) / 2 * loads[movable].sum()
+        loads, is_host = self.take_loads()
+        if before < 0:  # a core's speed varies from moment to moment, so one look proves nothing
+            return {}
+        return self.choose(loads, is_host, DAMPING * (most - own) / 2 * loads.sum())
+
+    def choose(self, loads: Any, is_host: Any, share: float) -> dict[Any, Any]:
+        """Give the receiver LPs whose loads add up to about `share`."""
+        owners, anchors = self.site.owner_array, self.site.anchor_array
+        is_own = owners == self.site.rank
+        followers = np.flatnonzero(is_own & is_host & is_own[anchors] & ~is_host[anchors])
+        np.add.at(loads, anchors[followers], loads[followers])
+        movable = is_own & ~is_host
+        if not loads[movable & (loads <= share)].any():
+            movable, followers = is_own, followers[:0]
         lps = np.flatnonzero(movable & (loads <= share))
-        lps = lps[np.argsort(distances(lps, np.flatnonzero(owners == receiver)), kind="stable")]
+        kinds = self.site.kernel.directory.kind_array
+        targets = np.flatnonzero((owners == self.receiver) & np.isin(kinds, kinds[lps]))
+        lps = lps[np.argsort(distances(lps, targets), kind="stable")]
         total = np.cumsum(loads[lps])
         chosen = lps[(total <= share) & (total - loads[lps] < total.max(initial=0))]
-        return dict.fromkeys(chosen.tolist(), receiver)
+        followers = followers[np.isin(anchors[followers], chosen)]
+        return dict.fromkeys([*chosen.tolist(), *followers.tolist()], self.receiver)
 
     def take_loads(self) -> tuple[Any, ...]:
-        """Each own LP's entries since the last call, and whether it is a follower."""
+        """Each own LP's entries since the last call, and whether each LP has been a host."""
         site = self.site
-        loads, followers = np.zeros(site.kernel.count, np.int64), np.zeros(site.kernel.count, "u1")
+        loads, is_host = np.zeros(site.kernel.count, np.int64), np.zeros(site.kernel.count, "u1")
         load_view: cython.longlong[::1] = loads
-        follower_view: cython.uchar[::1] = followers
+        host_view: cython.uchar[::1] = is_host
         for lp in range(site.kernel.count):
+            process = site.kernel.processes + lp
+            host_view[lp] = process.follower
             if site.owners[lp] == site.rank:
-                process = site.kernel.processes + lp
-                load_view[lp], follower_view[lp] = process.load, process.follower
-                process.load = 0
-        return loads, followers.astype(np.bool_)
+                load_view[lp], process.load = process.load, 0
+        return loads, is_host.astype(np.bool_)
 
 
 def distances(lps: Any, targets: Any) -> Any:

@@ -109,6 +109,8 @@ class WorkerContext(Context):
         site = self.site
         if site.traffic.room:
             site.traffic.note(self.event.receiver, lp, True)
+        if site.owners[lp] == site.rank and not self.kernel.processes[lp].follower:
+            site.anchors[self.event.receiver] = lp
         began: float = wall_time() if self.timed_since else 0.0
         running, site.running = site.running, cython.NULL
         try:

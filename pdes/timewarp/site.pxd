@@ -64,6 +64,8 @@ cdef class Site:
     cdef OutputBuffer output
     cdef readonly Traffic traffic
     cdef list movers
+    cdef object anchor_array
+    cdef int32_t* anchors
     cdef int events_to_timing
     cdef readonly double handler_seconds
     cdef Stack log

@@ -92,6 +92,9 @@ class Site:
         self.output = OutputBuffer()
         self.traffic = Traffic()
         self.movers: list[Any] = []  # hosts that want to follow their guests
+        # For each host, the guest that it last touched, of those that are no hosts. Else itself.
+        self.anchor_array = np.arange(kernel.count, dtype=np.int32)
+        self.anchors = cython.cast(cython.pointer[int32_t], cnp.PyArray_DATA(self.anchor_array))
         self.events_to_timing, self.handler_seconds = 0, 0.0
         self.log_floor = INFINITY  # no entry of the log is earlier
         self.log = Stack()  # uncommitted entries in the order they ran; NULL where one was undone
