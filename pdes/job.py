@@ -23,7 +23,7 @@ class Job:
     sink: Sink
     progress: Callable[[float, int], None]
     program: Any = None
-    """The compiled handlers, a `pdes.jit.program.Program`, in a compiled run."""
+    """The compiled handlers, a `CompiledModel` or `CompiledWorld`, in a compiled run."""
     adaptive: bool = True
     """Whether a parallel run may depart from classic Time Warp where that is faster."""
     tracing: bool = False

@@ -10,7 +10,7 @@ import numpy as np
 
 from pdes.errors import InputError, whole_number
 from pdes.model import Model
-from pdes.rounds.engine import compile_world
+from pdes.rounds.run import compile_world
 from pdes.rounds.world import World
 from pdes.timewarp.placement import checked_placement
 
@@ -119,6 +119,7 @@ def with_program(options: Options) -> Options:
         return replace(options, program=compile_world(model, bool(options.team)))
     if not options.compiled:
         return options
-    from pdes.jit.program import Program  # Numba is slow to import, and most runs do without
+    from pdes.events.compiler.program import CompiledModel  # Numba is slow to import
 
-    return replace(options, program=Program(model, options.start["calls"] if options.start else ()))
+    calls = options.start["calls"] if options.start else ()
+    return replace(options, program=CompiledModel(model, calls))

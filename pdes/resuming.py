@@ -14,7 +14,7 @@ from pdes.model import Model
 from pdes.options import Engine, Options, settle
 from pdes.output.progress import Report
 from pdes.result import Result
-from pdes.rounds.saving import rebuild
+from pdes.rounds.checkpoint import rebuild
 from pdes.runner import Outputs, reported
 from pdes.transport.team import joined
 

@@ -23,8 +23,8 @@ from pdes.output.timeline import Timeline
 from pdes.reference import run_reference
 from pdes.report.sections import write_report
 from pdes.result import Result
-from pdes.rounds.engine import run_rounds
-from pdes.rounds.frames import check_recordable
+from pdes.rounds.drawing import check_recordable
+from pdes.rounds.run import run_rounds
 from pdes.rounds.world import World
 from pdes.sequential import run_sequential
 from pdes.signals import terminating

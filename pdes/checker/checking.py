@@ -14,7 +14,7 @@ from pdes.options import MAX_DEPTH, Engine, Options, settle
 from pdes.output.files import silence
 from pdes.output.progress import Report
 from pdes.result import Activity
-from pdes.rounds.engine import outcome_of, scheduled
+from pdes.rounds.run import open_schedule, outcome_of
 from pdes.rounds.world import World
 from pdes.runner import Outputs, execute
 from pdes.state.constants import is_declared
@@ -96,14 +96,16 @@ class Search:
             for name, value in kind.constants.items():
                 if is_declared(value):
                     spy.watch_constant(f"{kind.name}.{name}", value)
-        with scheduled(job, 1) as (schedule, crew), spy.watching():
+        with open_schedule(job, 1) as (schedule, pool), spy.watching():
             for step in schedule.advance():
-                label = schedule.directory.label(step) if step else ""
+                label = schedule.registry.label(step) if step else ""
                 for cause, attribute, message in spy.report(surely=step is None):
-                    finding = Finding(cause, label, attribute, None, schedule.watch.round, message)
+                    finding = Finding(
+                        cause, label, attribute, None, schedule.observer_ctx.round, message
+                    )
                     self.findings.setdefault((label, message), finding)
                 self.events = schedule.agent_steps
-            return outcome_of(schedule, crew, Activity())
+            return outcome_of(schedule, pool, Activity())
 
     def fail(self, error: Exception) -> None:
         handler, lp, time = self.rehearsal.where if self.rehearsal else ("", None, 0.0)

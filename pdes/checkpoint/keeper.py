@@ -9,7 +9,7 @@ from typing import Any
 from pdes.checkpoint import archive
 from pdes.errors import InputError, ModelError, warn
 from pdes.job import Job
-from pdes.rounds.saving import describe
+from pdes.rounds.checkpoint import describe
 from pdes.rounds.world import World
 from pdes.signals import Signals
 from pdes.state.paths import unsavable_error

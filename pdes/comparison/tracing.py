@@ -7,7 +7,7 @@ from pdes.kernel.items import Step
 from pdes.options import Options
 from pdes.output.sink import Sink
 from pdes.result import label_of
-from pdes.rounds.divergence import find_parting
+from pdes.rounds.divergence import find_round_divergence
 from pdes.rounds.world import World
 from pdes.runner import Outputs, execute, make_job
 
@@ -54,7 +54,7 @@ def find_divergence(first: Options, second: Options) -> Divergence | None:
 
 def find_round(first: Options, second: Options) -> Divergence | None:
     ours, theirs = (make_job(options, Sink(), lambda *_: None) for options in (first, second))
-    found = find_parting(ours, first.workers, theirs, second.workers)
+    found = find_round_divergence(ours, first.workers, theirs, second.workers)
     if found is None:
         return None
     runs = f"{label(first).capitalize()} and {label(second)}"

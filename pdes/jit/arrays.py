@@ -5,24 +5,24 @@ from functools import reduce
 
 import numpy as np
 
+from pdes.jit.emitter import Emitter, kind_of, too_large
 from pdes.jit.operators import truth
-from pdes.jit.types import INT, Array, Group, Refusal, Value, describe, join
-from pdes.jit.writer import Writer, kind_of, too_large
+from pdes.jit.types import INT, Array, Composite, TupleType, Unsupported, Value, describe, join
 
 
 def length(value: Value) -> Value:
     match value.type:
         case Array():
             return Value(INT, (value.words[1],))
-        case Group(items, None):
+        case TupleType(items):
             return Value(INT, (str(len(items)),))
     hint = ": loop over it, or count agents with ctx.crowd" * ("generator" in describe(value.type))
-    raise Refusal(f"{describe(value.type)} has no length or items in compiled code{hint}")
+    raise Unsupported(f"{describe(value.type)} has no length or items in compiled code{hint}")
 
 
-def position(out: Writer, index: Value, size: Value) -> str:
+def position(out: Emitter, index: Value, size: Value) -> str:
     given = Value(INT, (out.as_int(index),))
-    if out.trusted:
+    if out.unchecked:
         return given.code
     out.fail_if(
         f"({given.code} < -{size.code}) | ({given.code} >= {size.code})",
@@ -33,24 +33,24 @@ def position(out: Writer, index: Value, size: Value) -> str:
     return out.temp(f"{given.code} + {size.code} * ({given.code} < 0)")
 
 
-def locate(out: Writer, array: Value, index: Value) -> Value:
+def locate(out: Emitter, array: Value, index: Value) -> Value:
     """The part of `array` at one index or several. With no dimension left, it is an item."""
     assert isinstance(array.type, Array)
     is_numpy = array.type.container is np.ndarray
-    indices = index.items() if is_numpy and isinstance(index.type, Group) else [index]
+    indices = index.items() if is_numpy and isinstance(index.type, Composite) else [index]
     if len(indices) > array.type.ndim:
-        raise Refusal(f"{len(indices)} indices are too many for {array.type.ndim} dimensions")
+        raise Unsupported(f"{len(indices)} indices are too many for {array.type.ndim} dimensions")
     address, *sizes = array.words
     for part in indices:
         if is_numpy and kind_of(part) == "bool":
-            raise Refusal("NumPy takes a bool index for a mask: wrap it in int()")
+            raise Unsupported("NumPy takes a bool index for a mask: wrap it in int()")
         size, *sizes = sizes
         stride = " * ".join([*sizes, str(np.dtype(array.type.dtype).itemsize)])
         address = out.temp(f"{address} + {position(out, part, Value(INT, (size,)))} * {stride}")
     return Value(replace(array.type, ndim=len(sizes)), (address, *sizes))
 
 
-def read(out: Writer, part: Value) -> Value:
+def read(out: Emitter, part: Value) -> Value:
     assert isinstance(part.type, Array)
     if part.type.ndim:
         return part
@@ -58,7 +58,7 @@ def read(out: Writer, part: Value) -> Value:
     return Value(part.type.element, (out.temp(code),))
 
 
-def get_item(out: Writer, value: Value, index: Value) -> Value:
+def get_item(out: Emitter, value: Value, index: Value) -> Value:
     size = length(value)
     if isinstance(value.type, Array):
         return read(out, locate(out, value, index))
@@ -66,7 +66,7 @@ def get_item(out: Writer, value: Value, index: Value) -> Value:
     if type(index.constant) is int and -len(items) <= index.constant < len(items):
         return items[index.constant]
     if not items:
-        raise Refusal("an empty tuple has no items")
+        raise Unsupported("an empty tuple has no items")
     chosen = position(out, index, size)
     result = out.fresh(reduce(lambda a, b: join(a, b, "the item"), (item.type for item in items)))
     for number, item in enumerate(items):
@@ -75,11 +75,11 @@ def get_item(out: Writer, value: Value, index: Value) -> Value:
     return result
 
 
-def write(out: Writer, part: Value, value: Value) -> None:
+def write(out: Emitter, part: Value, value: Value) -> None:
     """Set an item, or every item of a part of an array, to a number."""
     assert isinstance(part.type, Array)
     if not part.type.writable:
-        raise Refusal(f"{describe(part.type)} that is constant or read-only cannot be changed")
+        raise Unsupported(f"{describe(part.type)} that is constant or read-only cannot be changed")
     store, code = f"store_{part.type.dtype}", converted(out, part.type, value)
     if not part.type.ndim:
         out.line(f"{store}({part.code}, {code})")
@@ -89,12 +89,12 @@ def write(out: Writer, part: Value, value: Value) -> None:
         out.line(f"{store}({part.code} + {step} * {itemsize}, {code})")
 
 
-def converted(out: Writer, array: Array, value: Value) -> str:
+def converted(out: Emitter, array: Array, value: Value) -> str:
     kind = array.element.kind
     if array.container is not np.ndarray and (
         kind_of(value) != kind or value.type != array.element
     ):
-        raise Refusal(
+        raise Unsupported(
             f"{describe(array)} would keep {describe(value.type)} as it is, but a compiled list "
             f"holds one built-in type: wrap the value in {kind}()"
         )
@@ -110,12 +110,12 @@ def converted(out: Writer, array: Array, value: Value) -> str:
     return code
 
 
-def to_integer(out: Writer, rounding: str, value: Value) -> Value:
+def to_integer(out: Emitter, rounding: str, value: Value) -> Value:
     """`rounding` is int, round, math.floor or math.ceil, which Numba computes as Python does."""
     if kind_of(value) in ("int", "bool"):
         return Value(INT, (out.as_int(value),))
     result = out.fresh(INT)
-    out.defer_if(f"not abs({value.code}) < {2.0**63}", result, int, value)
+    out.slow_path_if(f"not abs({value.code}) < {2.0**63}", result, int, value)
     with out.block("else:"):
         out.line(f"{result.code} = {rounding}({value.code})")
     return result

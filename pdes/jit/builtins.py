@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pdes.jit import arrays
+from pdes.jit.emitter import Emitter, kind_of, literal
 from pdes.jit.frame import LIBM, WORDS
-from pdes.jit.operators import binary, compare, flavours_of, truth, unary
+from pdes.jit.operators import binary, compare, dtypes_of, truth, unary
 from pdes.jit.types import (
     BOOL,
     FLOAT,
@@ -18,19 +19,19 @@ from pdes.jit.types import (
     NONE,
     PYTHON,
     Array,
-    Group,
-    Refusal,
+    Composite,
     Row,
     Scalar,
     Special,
     Static,
+    TupleType,
+    Unsupported,
     Value,
     describe,
     group,
     join,
     leaves,
 )
-from pdes.jit.writer import Writer, kind_of, literal
 
 Keywords = dict[str, Value]
 
@@ -48,7 +49,7 @@ def bind(name: str, function: Callable[..., Any], /, *args: Any, **keywords: Any
     try:
         inspect.signature(function).bind(*args, **keywords)
     except TypeError as error:
-        raise Refusal(f"this call of {name} is not supported ({error})") from None
+        raise Unsupported(f"this call of {name} is not supported ({error})") from None
 
 
 def exportable(values: list[Value], name: str) -> list[Value]:
@@ -57,22 +58,22 @@ def exportable(values: list[Value], name: str) -> list[Value]:
         if isinstance(leaf, Array | Row) or (
             isinstance(leaf, Static) and isinstance(leaf.value, Special)
         ):
-            raise Refusal(f"passing {describe(leaf)} to {name} is not supported")
+            raise Unsupported(f"passing {describe(leaf)} to {name} is not supported")
     return values
 
 
 def printable(value: Value, by_repr: bool) -> Value:
-    flavours = [leaf.flavours for leaf in leaves(value.type) if isinstance(leaf, Scalar)]
-    is_tuple = isinstance(value.type, Group) and value.type.template is None
-    if (by_repr or is_tuple) and any(each != PYTHON for each in flavours):
-        raise Refusal(
+    dtypes = [leaf.dtypes for leaf in leaves(value.type) if isinstance(leaf, Scalar)]
+    is_tuple = isinstance(value.type, TupleType)
+    if (by_repr or is_tuple) and any(each != PYTHON for each in dtypes):
+        raise Unsupported(
             "the repr of an array's item names its NumPy type: wrap it in int() or float()"
         )
     return exportable([value], "a string")[0]
 
 
 def in_python(
-    out: Writer,
+    out: Emitter,
     name: str,
     find: Callable[[Any], Callable[..., Any]],
     args: list[Value],
@@ -88,12 +89,12 @@ def in_python(
     return out.python(action, exportable([*args, *keywords.values()], name), result)
 
 
-def extreme(out: Writer, symbol: str, first: Value, *others: Value) -> Value:
+def min_or_max(out: Emitter, symbol: str, first: Value, *others: Value) -> Value:
     if not others and isinstance(first.type, Array):
         return reduce_array(out, first, {"<": min, ">": max}[symbol], first.type.element)
-    values = [first, *others] if others or not isinstance(first.type, Group) else first.items()
+    values = [first, *others] if others or not isinstance(first.type, Composite) else first.items()
     if len(values) < 2:
-        raise Refusal("min and max need several numbers, or an array")
+        raise Unsupported("min and max need several numbers, or an array")
     best = out.fresh(
         reduce(lambda a, b: join(a, b, "the result"), (value.type for value in values))
     )
@@ -104,22 +105,22 @@ def extreme(out: Writer, symbol: str, first: Value, *others: Value) -> Value:
     return best
 
 
-def total(out: Writer, items: Value) -> Value:
+def call_sum(out: Emitter, items: Value) -> Value:
     if not isinstance(items.type, Array):
-        raise Refusal(f"sum of {describe(items.type)} is not supported: add in a loop")
+        raise Unsupported(f"sum of {describe(items.type)} is not supported: add in a loop")
     if items.type.container is np.ndarray and items.type.dtype not in ("int64", "float64"):
-        raise Refusal(f"sum of {describe(items.type)} wraps round in NumPy: use .sum()")
+        raise Unsupported(f"sum of {describe(items.type)} wraps round in NumPy: use .sum()")
     element = items.type.element
     kind: Any = "int" if element.kind == "bool" else element.kind
-    return reduce_array(out, items, sum, Scalar(kind, element.flavours))
+    return reduce_array(out, items, sum, Scalar(kind, element.dtypes))
 
 
-def reduce_array(out: Writer, array: Value, function: Callable[[Any], Any], result: Any) -> Value:
+def reduce_array(out: Emitter, array: Value, function: Callable[[Any], Any], result: Any) -> Value:
     """By Python or NumPy itself, which alone knows the order in which it adds."""
     assert isinstance(array.type, Array)
     is_numpy = array.type.container is np.ndarray
     if array.type.ndim > 1 and function in (min, max, sum):
-        raise Refusal(f"{function.__name__} of an array of rows is not supported")
+        raise Unsupported(f"{function.__name__} of an array of rows is not supported")
 
     def action(ctx: Any, items: Any) -> Any:
         found = function(items if is_numpy else items.tolist())
@@ -128,23 +129,23 @@ def reduce_array(out: Writer, array: Value, function: Callable[[Any], Any], resu
     return out.python(action, [array], result)
 
 
-def rounded(out: Writer, number: Value, ndigits: Value | None = None) -> Value:
+def call_round(out: Emitter, number: Value, ndigits: Value | None = None) -> Value:
     if ndigits is None:
         return arrays.to_integer(out, "round", number)
     if number.type != FLOAT:
-        raise Refusal("round(x, digits) is supported for built-in floats: wrap x in float()")
+        raise Unsupported("round(x, digits) is supported for built-in floats: wrap x in float()")
     return in_python(out, "round", lambda ctx: round, [number, ndigits], {}, FLOAT)
 
 
-def libm(out: Writer, name: str, args: list[Value]) -> Value:
+def libm(out: Emitter, name: str, args: list[Value]) -> Value:
     codes = [out.as_float(arg) for arg in args]
     result = Value(FLOAT, (out.temp(f"libm_{name}({', '.join(codes)})"),))
     unusual = f"not math.isfinite({' + '.join([result.code, *codes])})"
-    out.defer_if(unusual, result, getattr(math, name), *args)
+    out.slow_path_if(unusual, result, getattr(math, name), *args)
     return result
 
 
-def simple(of: Scalar, form: str) -> Callable[..., Value]:
+def float_function(of: Scalar, form: str) -> Callable[..., Value]:
     return lambda out, x, /: Value(of, (out.temp(form.format(out.as_float(x))),))
 
 
@@ -152,40 +153,42 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     abs: lambda out, x, /: unary(out, "abs", x),
     bool: lambda out, x, /: Value(BOOL, (truth(x),)),
     divmod: lambda out, x, y, /: group([binary(out, "//", x, y), binary(out, "%", x, y)]),
-    float: simple(FLOAT, "{}"),
+    float: float_function(FLOAT, "{}"),
     int: lambda out, x, /: arrays.to_integer(out, "int", x),
     len: lambda out, x, /: arrays.length(x),
-    max: lambda out, x, /, *more: extreme(out, ">", x, *more),
-    min: lambda out, x, /, *more: extreme(out, "<", x, *more),
+    max: lambda out, x, /, *more: min_or_max(out, ">", x, *more),
+    min: lambda out, x, /, *more: min_or_max(out, "<", x, *more),
     pow: lambda out, x, y, /: binary(out, "**", x, y),
-    round: rounded,
-    sum: lambda out, x, /: total(out, x),
-    math.ceil: lambda out, x, /: whole(out, "math.ceil", x),
-    math.fabs: simple(FLOAT, "abs({})"),
-    math.floor: lambda out, x, /: whole(out, "math.floor", x),
-    math.isfinite: simple(BOOL, "math.isfinite({})"),
-    math.isinf: simple(BOOL, "math.isinf({})"),
-    math.isnan: simple(BOOL, "math.isnan({})"),
+    round: call_round,
+    sum: lambda out, x, /: call_sum(out, x),
+    math.ceil: lambda out, x, /: floor_or_ceil(out, "math.ceil", x),
+    math.fabs: float_function(FLOAT, "abs({})"),
+    math.floor: lambda out, x, /: floor_or_ceil(out, "math.floor", x),
+    math.isfinite: float_function(BOOL, "math.isfinite({})"),
+    math.isinf: float_function(BOOL, "math.isinf({})"),
+    math.isnan: float_function(BOOL, "math.isnan({})"),
     math.trunc: lambda out, x, /: arrays.to_integer(out, "int", x),
 }
 
 
-def whole(out: Writer, rounding: str, value: Value) -> Value:
-    if kind_of(value) == "int" and flavours_of(value) != PYTHON:  # it goes by way of a float
+def floor_or_ceil(out: Emitter, rounding: str, value: Value) -> Value:
+    if kind_of(value) == "int" and dtypes_of(value) != PYTHON:  # it goes by way of a float
         value = Value(FLOAT, (out.as_float(value),))
     return arrays.to_integer(out, rounding, value)
 
 
 def call_print(
-    out: Writer, find: Callable[[Any], Any], args: list[Value], keywords: Keywords
+    out: Emitter, find: Callable[[Any], Any], args: list[Value], keywords: Keywords
 ) -> Value:
     if "file" in keywords:
-        raise Refusal("print with `file` is not supported")
+        raise Unsupported("print with `file` is not supported")
     shown = [printable(arg, by_repr=False) for arg in args]
     return in_python(out, "print", find, shown, keywords, NONE)
 
 
-def call_builtin(out: Writer, function: Any, args: list[Value], keywords: Keywords) -> Value | None:
+def call_builtin(
+    out: Emitter, function: Any, args: list[Value], keywords: Keywords
+) -> Value | None:
     """None if `function` is not one of those supported."""
     name = getattr(function, "__name__", "")
     if function is float and len(args) == 1 and isinstance(args[0].type, Static):
@@ -206,24 +209,24 @@ def call_builtin(out: Writer, function: Any, args: list[Value], keywords: Keywor
 
 
 def call_array_method(
-    out: Writer, array: Value, name: str, args: list[Value], keywords: Keywords
+    out: Emitter, array: Value, name: str, args: list[Value], keywords: Keywords
 ) -> Value:
     assert isinstance(array.type, Array)
     if array.type.container is not np.ndarray:
-        raise Refusal(f"`.{name}` is not supported: a compiled list or tuple has a fixed size")
+        raise Unsupported(f"`.{name}` is not supported: a compiled list or tuple has a fixed size")
     if name == "fill" and len(args) == 1 and not keywords:
         arrays.write(out, array, args[0])
         return Value(NONE)
     if name not in REDUCTIONS or args or keywords:
-        raise Refusal(f"this call of the array method `{name}` is not supported")
+        raise Unsupported(f"this call of the array method `{name}` is not supported")
     dtype = getattr(np.zeros(1, array.type.dtype), name)().dtype.name
     if dtype == "uint64":
-        raise Refusal(f"the sum of {describe(array.type)} is a uint64, which is not supported")
+        raise Unsupported(f"the sum of {describe(array.type)} is a uint64, which is not supported")
     result = Array(dtype, 0, False, np.ndarray).element
     return reduce_array(out, array, getattr(np.ndarray, name), result)
 
 
-def draw(out: Writer, name: str, result: Scalar, *codes: str) -> Value:
+def draw(out: Emitter, name: str, result: Scalar, *codes: str) -> Value:
     out.checked(f"kernel_{name}({', '.join(['f', *codes])})")
     return out.load(result, "f", WORDS)
 
@@ -232,7 +235,7 @@ ZERO, ONE = Value(INT, ("0",), 0), Value(INT, ("1",), 1)
 
 
 def integers(
-    out: Writer, low: Value, high: Value | None = None, *, endpoint: Value | None = None
+    out: Emitter, low: Value, high: Value | None = None, *, endpoint: Value | None = None
 ) -> Value:
     low, high = (ZERO, low) if high is None or high.type == NONE else (low, high)
     if endpoint is not None:
@@ -240,7 +243,7 @@ def integers(
     return draw(out, "integers", INT, out.as_int(low), out.as_int(high))
 
 
-def choice(out: Writer, a: Value, *, p: Value | None = None) -> Value:
+def choice(out: Emitter, a: Value, *, p: Value | None = None) -> Value:
     size = a if isinstance(a.type, Scalar) else arrays.length(a)
     out.fail_if(f"{out.as_int(size)} <= 0", lambda: ValueError("choice needs at least one item"))
     if p is None:
@@ -251,27 +254,27 @@ def choice(out: Writer, a: Value, *, p: Value | None = None) -> Value:
     return Value(Scalar(item.type.kind), item.words) if isinstance(item.type, Scalar) else item
 
 
-def real(name: str) -> Callable[..., Value]:
+def float_draw(name: str) -> Callable[..., Value]:
     return lambda out, *values: draw(out, name, FLOAT, *map(out.as_float, values))
 
 
 DRAWS: dict[str, Callable[..., Value]] = {
     "choice": choice,
-    "exponential": lambda out, scale=ONE: real("exponential")(out, scale),
+    "exponential": lambda out, scale=ONE: float_draw("exponential")(out, scale),
     "integers": integers,
-    "normal": lambda out, loc=ZERO, scale=ONE: real("normal")(out, loc, scale),
-    "random": lambda out: real("random")(out),
-    "standard_exponential": lambda out: real("exponential")(out, ONE),
-    "standard_normal": lambda out: real("normal")(out, ZERO, ONE),
-    "uniform": lambda out, low=ZERO, high=ONE: real("uniform")(out, low, high),
+    "normal": lambda out, loc=ZERO, scale=ONE: float_draw("normal")(out, loc, scale),
+    "random": lambda out: float_draw("random")(out),
+    "standard_exponential": lambda out: float_draw("exponential")(out, ONE),
+    "standard_normal": lambda out: float_draw("normal")(out, ZERO, ONE),
+    "uniform": lambda out, low=ZERO, high=ONE: float_draw("uniform")(out, low, high),
 }
 
 
-def call_rng(out: Writer, name: str, args: list[Value], keywords: Keywords) -> Value:
+def call_rng(out: Emitter, name: str, args: list[Value], keywords: Keywords) -> Value:
     if name in DRAWS:
         bind(f"ctx.rng.{name}", DRAWS[name], out, *args, **keywords)
         return DRAWS[name](out, *args, **keywords)
     if name not in FLOAT_DRAWS + INT_DRAWS:
-        raise Refusal(f"ctx.rng.{name} is not supported")
+        raise Unsupported(f"ctx.rng.{name} is not supported")
     result = FLOAT if name in FLOAT_DRAWS else INT
     return in_python(out, name, lambda ctx: getattr(ctx.rng, name), args, keywords, result)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numba
 
 from pdes.errors import ModelError
-from pdes.jit import abi, frame
+from pdes.jit import frame, intrinsics
 
 
 def cache_folder() -> Path:
@@ -22,7 +22,7 @@ def cache_folder() -> Path:
 
 def load(source: str, *imported: types.ModuleType) -> types.ModuleType:
     """The source holds every constant of the model, so with what it imports it is a sound key."""
-    support = [Path(module.__file__ or "").read_text() for module in (abi, frame, *imported)]
+    support = [Path(module.__file__ or "").read_text() for module in (intrinsics, frame, *imported)]
     key = hashlib.blake2b("".join([source, *support, numba.__version__]).encode(), digest_size=16)
     name = f"pdes_compiled_{key.hexdigest()}"
     if name not in sys.modules:
@@ -47,7 +47,7 @@ def execute(name: str, source: str, path: Path | None) -> None:
     module = sys.modules[name] = types.ModuleType(name)  # Numba's cache looks it up by name
     options = {"error_model": "numpy", "no_cpython_wrapper": True}
     vars(module).update(
-        abi.INTRINSICS,
+        intrinsics.INTRINSICS,
         math=math,
         inf=math.inf,
         nan=math.nan,

@@ -10,14 +10,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pdes.jit.frame import MOST_WORDS, WORDS
+from pdes.jit.frame import MAX_WORDS, WORDS
 from pdes.jit.types import (
-    EXACT,
+    EXACT_LIMIT,
     NONE,
-    Group,
-    Refusal,
+    Composite,
+    FString,
     Scalar,
     Type,
+    Unsupported,
     Value,
     describe,
     flatten,
@@ -34,7 +35,7 @@ STORES = {int: "store_int64({}, {})", float: "store_float64({}, {})"}
 STORES[bool] = "store_int64({}, int({}))"
 
 
-class Site(NamedTuple):
+class Callback(NamedTuple):
     words: tuple[type, ...]
     action: Callable[..., Any]
     result: type | None
@@ -65,11 +66,13 @@ def too_large() -> OverflowError:
     )
 
 
-class Writer:
-    def __init__(self, sites: list[Site]) -> None:
-        self.sites = sites
+class Emitter:
+    def __init__(self, callbacks: list[Callback]) -> None:
+        self.callbacks = callbacks
         self.where = ""  # the file and line being translated
-        self.trusted = False  # that line is the engine's own, whose integers and indices are sound
+        self.unchecked = (
+            False  # that line is the engine's own, whose integers and indices are sound
+        )
         self.loops: list[Loop] = []
         self.top: Block = []
         self.current = self.top
@@ -130,7 +133,7 @@ class Writer:
         for name, word in zip(target.words, self.widen(value, target.type).words, strict=True):
             self.line(f"{name} = {word}")
 
-    def held(self, value: Value) -> Value:
+    def copy(self, value: Value) -> Value:
         """A copy that later assignments to a variable cannot change."""
         return Value(value.type, tuple(map(self.temp, value.words)))
 
@@ -145,8 +148,8 @@ class Writer:
             self.line(STORES[word].format(f"{base} + {offset + 8 * index}", code))
 
     def put_words(self, value: Value) -> None:
-        if len(value.words) > MOST_WORDS:
-            raise Refusal(f"more than {MOST_WORDS} numbers are passed at once")
+        if len(value.words) > MAX_WORDS:
+            raise Unsupported(f"more than {MAX_WORDS} numbers are passed at once")
         self.store(value, "f", WORDS)
 
     def checked(self, call: str) -> str:
@@ -154,7 +157,9 @@ class Writer:
         self.line(f"if {status} < 0: return -1")
         return status
 
-    def site(self, action: Callable[..., Any], arguments: list[Value], result: type | None) -> str:
+    def callback(
+        self, action: Callable[..., Any], arguments: list[Value], result: type | None
+    ) -> str:
         """The code that calls `action(ctx, *arguments)`, once their words are in place."""
         packed, where = group(arguments), self.where
 
@@ -173,14 +178,14 @@ class Writer:
             return value
 
         self.put_words(packed)
-        self.sites.append(Site(words_of(packed.type), run, result))
-        return f"kernel_python(f, {len(self.sites) - 1})"
+        self.callbacks.append(Callback(words_of(packed.type), run, result))
+        return f"kernel_python(f, {len(self.callbacks) - 1})"
 
     def python(self, action: Callable[..., Any], arguments: list[Value], result: Type) -> Value:
-        self.checked(self.site(action, arguments, (*words_of(result), None)[0]))
+        self.checked(self.callback(action, arguments, (*words_of(result), None)[0]))
         return Value(NONE) if result == NONE else self.load(result, "f", WORDS)
 
-    def defer_if(
+    def slow_path_if(
         self, unusual: str, target: Value, function: Callable[..., Any], *arguments: Value
     ) -> None:
         """Python itself decides an unusual case: it raises its own error, or gives the value."""
@@ -192,7 +197,7 @@ class Writer:
         def action(ctx: Any, *values: Any) -> None:
             raise make(*values)
 
-        self.line(f"return {self.site(action, [*arguments], None)}")
+        self.line(f"return {self.callback(action, [*arguments], None)}")
 
     def fail_if(self, test: str, make: Callable[..., BaseException], *arguments: Value) -> None:
         with self.block(f"if {test}:"):
@@ -200,39 +205,42 @@ class Writer:
 
     def widen(self, value: Value, to: Type) -> Value:
         """`to` is the join of the value's type with others."""
-        if isinstance(to, Group):
+        if isinstance(to, Composite):
             pairs = zip(value.items(), to.items, strict=True)
-            return group([self.widen(*pair) for pair in pairs], to.template)
-        if isinstance(to, Scalar) and to.kind == "number" and len(value.words) == 1:
+            items = [self.widen(*pair) for pair in pairs]
+            return group(items, to.template if isinstance(to, FString) else None)
+        if isinstance(to, Scalar) and to.kind == "int_or_float" and len(value.words) == 1:
             is_int = kind_of(value) != "float"
             if is_int and not is_small(value):
-                self.fail_if(f"not -{EXACT} < {value.code} < {EXACT}", too_large)
+                self.fail_if(f"not -{EXACT_LIMIT} < {value.code} < {EXACT_LIMIT}", too_large)
             return Value(to, (self.as_float(value), str(is_int)))
         return Value(to, value.words)
 
     def as_float(self, value: Value) -> str:
-        if kind_of(value) in ("float", "number"):
+        if kind_of(value) in ("float", "int_or_float"):
             return value.code
         return f"float({self.as_int(value)})"
 
     def as_int(self, value: Value) -> str:
         kind = kind_of(value)
         if kind == "float":
-            raise Refusal("an integer is needed here, not a float")
-        if kind == "number":
+            raise Unsupported("an integer is needed here, not a float")
+        if kind == "int_or_float":
             self.fail_if(f"not {value.words[1]}", lambda: TypeError("an integer is needed here"))
         return value.code if kind == "int" else f"int({value.code})"
 
 
 def kind_of(value: Value) -> str:
     if not isinstance(value.type, Scalar):
-        raise Refusal(f"a number is needed here, not {describe(value.type)}")
+        raise Unsupported(f"a number is needed here, not {describe(value.type)}")
     return value.type.kind
 
 
 def is_small(value: Value) -> bool:
     """Whether an integer surely converts to a float exactly."""
-    return kind_of(value) == "bool" or (value.constant is not None and abs(value.constant) < EXACT)
+    return kind_of(value) == "bool" or (
+        value.constant is not None and abs(value.constant) < EXACT_LIMIT
+    )
 
 
 def render(block: Block, depth: int = 1) -> Iterator[str]:

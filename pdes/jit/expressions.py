@@ -7,19 +7,19 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from pdes.jit import arrays, library
-from pdes.jit.names import Names, check_sendable
+from pdes.jit import arrays, builtins
 from pdes.jit.operators import binary, compare, truth, unary
+from pdes.jit.scope import Scope, check_sendable
 from pdes.jit.types import (
     BOOL,
     INT,
     NONE,
     SELF,
     Array,
-    Group,
-    Refusal,
     Special,
     Static,
+    TupleType,
+    Unsupported,
     Value,
     describe,
     group,
@@ -49,7 +49,7 @@ SYMBOLS: dict[type, str] = {
     ast.Eq: "==",
     ast.NotEq: "!=",
 }
-PLAIN_WORDS: dict[type, str] = {
+NODE_DESCRIPTIONS: dict[type, str] = {
     ast.List: "making a list",
     ast.Dict: "making a dict",
     ast.Set: "making a set",
@@ -66,12 +66,12 @@ PLAIN_WORDS: dict[type, str] = {
 }
 
 
-def unsupported(node: ast.AST) -> Refusal:
-    what = PLAIN_WORDS.get(type(node), f"`{type(node).__name__.lower()}`")
-    return Refusal(f"{what} is not supported")
+def unsupported_node(node: ast.AST) -> Unsupported:
+    what = NODE_DESCRIPTIONS.get(type(node), f"`{type(node).__name__.lower()}`")
+    return Unsupported(f"{what} is not supported")
 
 
-class Expressions(Names):
+class Expressions(Scope):
     def value(self, node: ast.expr) -> Value:
         out = self.out
         match node:
@@ -98,12 +98,14 @@ class Expressions(Names):
             case ast.Compare(left, ops, rights):
                 return self.chain(self.value(left), ops, rights)
             case ast.IfExp(test, yes, no):
-                return self.either(self.test(test), lambda: self.value(yes), lambda: self.value(no))
+                return self.conditional(
+                    self.test(test), lambda: self.value(yes), lambda: self.value(no)
+                )
             case ast.JoinedStr(parts):
-                return self.text(parts)
+                return self.f_string(parts)
             case ast.Call():
-                return self.call(node, wanted=True)
-        raise unsupported(node)
+                return self.call(node, uses_result=True)
+        raise unsupported_node(node)
 
     def test(self, node: ast.expr) -> str:
         """Only the truth matters here, so the operands of `and` and `or` may differ in type."""
@@ -112,7 +114,7 @@ class Expressions(Names):
             return found.code
         return truth(self.value(node))
 
-    def either(self, test: str, yes: Callable[[], Value], no: Callable[[], Value]) -> Value:
+    def conditional(self, test: str, yes: Callable[[], Value], no: Callable[[], Value]) -> Value:
         if test in ("True", "False"):
             return yes() if test == "True" else no()
         with self.out.block(f"if {test}:") as first:
@@ -132,34 +134,36 @@ class Expressions(Names):
         if len(operands) == 1:
             return first
         branches = [lambda: self.short_circuit(op, operands[1:], evaluate), lambda: first]
-        return self.either(truth(first), *(branches if isinstance(op, ast.And) else branches[::-1]))
+        return self.conditional(
+            truth(first), *(branches if isinstance(op, ast.And) else branches[::-1])
+        )
 
     def chain(self, left: Value, ops: list[ast.cmpop], rights: list[ast.expr]) -> Value:
         right = self.value(rights[0])
         result = self.relation(ops[0], left, right)
         if len(ops) == 1:
             return result
-        return self.either(
+        return self.conditional(
             truth(result), lambda: self.chain(right, ops[1:], rights[1:]), lambda: result
         )
 
     def relation(self, op: ast.cmpop, left: Value, right: Value) -> Value:
         negated = isinstance(op, ast.NotEq | ast.IsNot | ast.NotIn)
         if isinstance(op, ast.In | ast.NotIn):
-            if not (isinstance(right.type, Group) and right.type.template is None):
-                raise Refusal(f"`in` works on a short tuple, not on {describe(right.type)}")
+            if not isinstance(right.type, TupleType):
+                raise Unsupported(f"`in` works on a short tuple, not on {describe(right.type)}")
             tests = [compare(self.out, "==", left, item).code for item in right.items()]
             return Value(BOOL, (self.out.temp(f"({' | '.join(['False', *tests])}) != {negated}"),))
         if isinstance(op, ast.Is | ast.IsNot):
             if NONE not in (left.type, right.type):
-                raise Refusal("`is` works only with None: use ==")
+                raise Unsupported("`is` works only with None: use ==")
             return Value(BOOL, (str((left.type == right.type) != negated),))
         match left.type, right.type, op:
             case Static(str()), Static(str()), ast.Eq() | ast.NotEq():
                 return Value(BOOL, (str((left.type == right.type) != negated),))
         return compare(self.out, SYMBOLS[type(op)], left, right)
 
-    def text(self, parts: list[ast.expr]) -> Value:
+    def f_string(self, parts: list[ast.expr]) -> Value:
         template, items = "", []
         for part in parts:
             if isinstance(part, ast.Constant):
@@ -167,7 +171,7 @@ class Expressions(Names):
                 continue
             assert isinstance(part, ast.FormattedValue)
             conversion = f"!{chr(part.conversion)}" if part.conversion > 0 else ""
-            items.append(library.printable(self.value(part.value), conversion in ("!r", "!a")))
+            items.append(builtins.printable(self.value(part.value), conversion in ("!r", "!a")))
             spec = self.value(part.format_spec) if part.format_spec else Value(Static(""))
             items.append(spec)
             template += "{" + conversion + ":{}}"
@@ -175,41 +179,43 @@ class Expressions(Names):
 
     def arguments(self, node: ast.Call) -> tuple[list[Value], dict[str, Value]]:
         if any(keyword.arg is None for keyword in node.keywords):
-            raise Refusal("unpacking with ** is not supported")
+            raise Unsupported("unpacking with ** is not supported")
         args = [self.value(arg) for arg in node.args]
         return args, {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
 
-    def call(self, node: ast.Call, wanted: bool) -> Value:
+    def call(self, node: ast.Call, uses_result: bool) -> Value:
         """`wanted` says whether the result is used."""
         if isinstance(node.func, ast.Attribute):
             owner, name = self.value(node.func.value), self.mangled(node.func.attr)
-            if result := self.call_method(owner, name, node, wanted):
+            if result := self.call_method(owner, name, node, uses_result):
                 return result
             callee = self.attribute(owner, name)
         else:
             callee = self.value(node.func)
         if not isinstance(callee.type, Static):
-            raise Refusal(f"{describe(callee.type)} cannot be called")
-        return self.invoke(callee.type.value, node, wanted)
+            raise Unsupported(f"{describe(callee.type)} cannot be called")
+        return self.invoke(callee.type.value, node, uses_result)
 
-    def call_method(self, owner: Value, name: str, node: ast.Call, wanted: bool) -> Value | None:
+    def call_method(
+        self, owner: Value, name: str, node: ast.Call, uses_result: bool
+    ) -> Value | None:
         """None unless `owner` is of a type whose methods are no values by themselves."""
         if isinstance(owner.type, Array):
-            return library.call_array_method(self.out, owner, name, *self.arguments(node))
+            return builtins.call_array_method(self.out, owner, name, *self.arguments(node))
         return None
 
-    def invoke(self, function: Any, node: ast.Call, wanted: bool) -> Value:
+    def invoke(self, function: Any, node: ast.Call, uses_result: bool) -> Value:
         args, keywords = self.arguments(node)
         match function:
             case Special("method", method):
-                return self.unit.call(self, method, [Value(SELF), *args], keywords, wanted)
+                return self.unit.call(self, method, [Value(SELF), *args], keywords, uses_result)
             case Special("draw", name):
-                return library.call_rng(self.out, name, args, keywords)
+                return builtins.call_rng(self.out, name, args, keywords)
             case Special("ctx method", "send"):
-                library.bind("ctx.send", self.send, *args, **keywords)
+                builtins.bind("ctx.send", self.send, *args, **keywords)
                 return self.send(*args, **keywords)
             case Special("ctx method", name):
-                return library.in_python(
+                return builtins.in_python(
                     self.out, f"ctx.{name}", lambda ctx: getattr(ctx, name), args, keywords, NONE
                 )
         if function is super and not args:
@@ -219,25 +225,27 @@ class Expressions(Names):
         if inspect.ismethod(function) and inspect.isclass(cls := function.__self__):
             function, args = function.__func__, [Value(Static(cls)), *args]
         if isinstance(function, FunctionType) and not is_library(function):
-            return self.unit.call(self, function, args, keywords, wanted)
-        result = library.call_builtin(self.out, function, args, keywords)
+            return self.unit.call(self, function, args, keywords, uses_result)
+        result = builtins.call_builtin(self.out, function, args, keywords)
         if result is None:
-            raise Refusal(f"calling {ast.unparse(node.func)} is not supported")
+            raise Unsupported(f"calling {ast.unparse(node.func)} is not supported")
         return result
 
     def send(
-        self, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = library.ZERO
+        self, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = builtins.ZERO
     ) -> Value:
         known: Any = handler.type.value if isinstance(handler.type, Static) else None
         if isinstance(known, Special) and known.name == "method":
             known = known.subject
         name = known if isinstance(known, str) else getattr(known, "__name__", None)
         if name is None:
-            raise Refusal(f"a handler must be a method or its name, not {describe(handler.type)}")
+            raise Unsupported(
+                f"a handler must be a method or its name, not {describe(handler.type)}"
+            )
         payload, out = group([*args]), self.out
         check_sendable(payload)
-        variant = self.unit.variant(name, payload.type)
-        codes = out.as_int(to), out.as_float(delay), str(variant), out.as_int(priority)
+        specialisation = self.unit.specialisation(name, payload.type)
+        codes = out.as_int(to), out.as_float(delay), str(specialisation), out.as_int(priority)
         out.put_words(payload)
         return Value(INT, (out.checked(f"kernel_send(f, {', '.join(codes)})"),))
 

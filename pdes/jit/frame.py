@@ -1,7 +1,7 @@
 """The frame that a compiled handler is given: byte offsets, and what it can call."""
 
 NOW, ID, SENDER, CALLS, WORDS = 0, 8, 16, 32, 96
-MOST_WORDS = 64
+MAX_WORDS = 64
 
 KERNEL_CALLS: dict[str, tuple[type, ...]] = {
     "send": (int, float, int, int),

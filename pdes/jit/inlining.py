@@ -8,16 +8,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from types import FunctionType
 
-from pdes.jit.names import Names
+from pdes.jit.emitter import Loop
+from pdes.jit.scope import Scope
 from pdes.jit.types import NONE, Value
-from pdes.jit.writer import Loop
 
 RESULT = "return"  # the local that holds a function's result: no real one can have this name
 Consume = Callable[[Value], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class BoundCall:
     function: FunctionType
     arguments: dict[str, Value]
 
@@ -25,13 +25,13 @@ class Call:
 class Inlining:
     """Made at the start of the function's code. `consume` writes what a `yield` leads to."""
 
-    def __init__(self, scope: Names, whole: Loop, consume: Consume | None) -> None:
-        self.scope, self.whole, self.consume = scope, whole, consume
+    def __init__(self, scope: Scope, exit_block: Loop, consume: Consume | None) -> None:
+        self.scope, self.exit_block, self.consume = scope, exit_block, consume
         self.top = scope.out.current
         self.result = Value(NONE)
         self.has_ended = False
 
-    def receive(self, definition: ast.FunctionDef, arguments: dict[str, Value]) -> None:
+    def bind_arguments(self, definition: ast.FunctionDef, arguments: dict[str, Value]) -> None:
         names = [node for node in ast.walk(definition) if isinstance(node, ast.Name)]
         changed = {name.id for name in names if isinstance(name.ctx, ast.Store)}
         for name, value in arguments.items():
@@ -40,14 +40,14 @@ class Inlining:
             else:
                 self.scope.aliases[name] = value
 
-    def give(self, value: Value) -> None:
+    def emit_return(self, value: Value) -> None:
         scope = self.scope
         self.has_ended = scope.out.current is self.top
-        if self.has_ended and not self.whole.is_left:
+        if self.has_ended and not self.exit_block.is_left:
             self.result = value
             return
         if value.type != NONE:
-            self.result = scope.hold(RESULT, value, "the result")
+            self.result = scope.widen_local(RESULT, value, "the result")
             scope.out.assign(self.result, value)
         if not self.has_ended:
-            scope.out.leave(self.whole)
+            scope.out.leave(self.exit_block)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pdes.events.compiler.layout import Field
 from pdes.jit import frame
-from pdes.jit.layout import Field
+from pdes.jit.emitter import Emitter, literal
 from pdes.jit.types import (
     CTX,
     FLOAT,
@@ -17,11 +18,11 @@ from pdes.jit.types import (
     RNG,
     SELF,
     Array,
-    Refusal,
     Row,
     Special,
     Static,
     Type,
+    Unsupported,
     Value,
     describe,
     group,
@@ -29,10 +30,9 @@ from pdes.jit.types import (
     leaves,
     words_of,
 )
-from pdes.jit.writer import Writer, literal
 
 if TYPE_CHECKING:
-    from pdes.jit.unit import Unit
+    from pdes.jit.specialise import TranslationUnit
 
 CONTEXT_WORDS = {"now": (FLOAT, frame.NOW), "id": (INT, frame.ID), "sender": (INT, frame.SENDER)}
 MISSING = object()
@@ -42,16 +42,16 @@ class Widened(Exception):
     """A type has grown, so the code written so far is void."""
 
 
-class Names:
+class Scope:
     """`types` holds those of the locals. It outlives this pass, and only ever widens."""
 
     def __init__(
-        self, unit: "Unit", layout: Any, function: FunctionType, types: dict[str, Type]
+        self, unit: "TranslationUnit", layout: Any, function: FunctionType, types: dict[str, Type]
     ) -> None:
         self.unit, self.layout, self.function, self.types = unit, layout, function, types
-        self.out = Writer(unit.sites)
+        self.out = Emitter(unit.callbacks)
         self.assigned: set[str] = set()  # the locals that surely have a value at this point
-        self.trusted = is_engine(function)
+        self.unchecked = is_engine(function)
         self.prefix = "v"  # of its variables
         self.aliases: dict[str, Value] = {}  # parameters that need no variable
 
@@ -64,15 +64,15 @@ class Names:
 
     def declarations(self) -> Iterator[str]:
         for name, of in self.types.items():
-            if not self.trusted:
+            if not self.unchecked:
                 yield f"{self.flag(name)} = False"
             for code, word in zip(self.variable(name).words, words_of(of), strict=True):
                 yield f"{code} = {word()}"
 
-    def hold(self, name: str, value: Value, holder: str) -> Value:
+    def widen_local(self, name: str, value: Value, holder: str) -> Value:
         """The variable, made wide enough for `value`."""
         if generator_in(value):
-            raise Refusal("a generator cannot be kept: loop over the call itself")
+            raise Unsupported("a generator cannot be kept: loop over the call itself")
         known = self.types.setdefault(name, value.type)
         self.types[name] = join(known, value.type, holder)
         if self.types[name] != known:
@@ -80,8 +80,8 @@ class Names:
         return self.variable(name)
 
     def set_local(self, name: str, value: Value) -> None:
-        self.out.assign(self.hold(name, value, f"`{name}`"), value)
-        if name not in self.assigned and not self.trusted:
+        self.out.assign(self.widen_local(name, value, f"`{name}`"), value)
+        if name not in self.assigned and not self.unchecked:
             self.out.line(f"{self.flag(name)} = True")
             self.assigned.add(name)
 
@@ -92,8 +92,8 @@ class Names:
         if name not in code.co_varnames + code.co_cellvars:
             return self.constant(self.outer(name), f"`{name}`")
         if name not in self.types:
-            raise Refusal(f"`{name}` is read before any line sets it: give it a value first")
-        if name not in self.assigned and not self.trusted:
+            raise Unsupported(f"`{name}` is read before any line sets it: give it a value first")
+        if name not in self.assigned and not self.unchecked:
             unset = f"the local variable {name!r} has no value yet"
             self.out.fail_if(f"not {self.flag(name)}", lambda: UnboundLocalError(unset))
         return self.variable(name)
@@ -106,7 +106,7 @@ class Names:
                 return cells[name].cell_contents
             return {**vars(builtins), **function.__globals__}[name]
         except (KeyError, ValueError):
-            raise Refusal(f"`{name}` is not defined") from None
+            raise Unsupported(f"`{name}` is not defined") from None
 
     def constant(self, value: Any, holder: str) -> Value:
         """Anything from outside the LP is taken as it stands when the run begins."""
@@ -144,17 +144,17 @@ class Names:
                 return self.class_attribute(name, classes)
             case Static(known) if inspect.ismodule(known) or inspect.isclass(known):
                 if not hasattr(known, name):
-                    raise Refusal(f"{known.__name__} has no attribute `{name}`")
+                    raise Unsupported(f"{known.__name__} has no attribute `{name}`")
                 return self.constant(getattr(known, name), f"{known.__name__}.{name}")
-        raise Refusal(f"`.{name}` on {describe(owner.type)} is not supported")
+        raise Unsupported(f"`.{name}` on {describe(owner.type)} is not supported")
 
     def context_attribute(self, name: str) -> Value:
         if name in CONTEXT_WORDS:
             return self.out.load(CONTEXT_WORDS[name][0], "f", CONTEXT_WORDS[name][1])
         if name == "states":
-            raise Refusal("ctx.states is not supported: send events instead")
+            raise Unsupported("ctx.states is not supported: send events instead")
         if name not in ("rng", "send", "cancel", "emit", "stop"):
-            raise Refusal(f"ctx has no attribute `{name}`")
+            raise Unsupported(f"ctx has no attribute `{name}`")
         return Value(RNG if name == "rng" else Static(Special("ctx method", name)))
 
     def own_attribute(self, name: str) -> Value:
@@ -167,30 +167,30 @@ class Names:
     def class_attribute(self, name: str, classes: tuple[type, ...]) -> Value:
         member, holder = look_up(name, classes), f"{self.layout.cls.__name__}.{name}"
         if isinstance(member, property):
-            return self.unit.call(self, member.fget, [Value(SELF)], {}, wanted=True)
+            return self.unit.call(self, member.fget, [Value(SELF)], {}, uses_result=True)
         if isinstance(member, FunctionType):
             return Value(Static(Special("method", member)))
         if isinstance(member, staticmethod | classmethod):
             return Value(Static(member.__get__(None, self.layout.cls)))
         if member is MISSING or hasattr(member, "__get__"):
-            raise Refusal(f"{holder} is not a plain attribute, method or property")
+            raise Unsupported(f"{holder} is not a plain attribute, method or property")
         return self.constant(member, holder)
 
     def set_attribute(self, owner: Value, name: str, value: Value) -> None:
         if owner.type != SELF:
-            raise Refusal(f"only attributes of self can be set, and `.{name}` is not one")
+            raise Unsupported(f"only attributes of self can be set, and `.{name}` is not one")
         cls, holder = self.layout.cls, f"{self.layout.cls.__name__}.{name}"
         member = look_up(name, cls.__mro__)
         if isinstance(member, property) and member.fset:
-            self.unit.call(self, member.fset, [Value(SELF), value], {}, wanted=False)
+            self.unit.call(self, member.fset, [Value(SELF), value], {}, uses_result=False)
             return
         if cls.__setattr__ is not object.__setattr__ or isinstance(member, property):
-            raise Refusal(f"{holder} cannot be set in the ordinary way")
+            raise Unsupported(f"{holder} cannot be set in the ordinary way")
         field = self.layout.field(name)
         if isinstance(field.type, Array):
-            raise Refusal(f"{holder} has a fixed place in memory: set its items instead")
+            raise Unsupported(f"{holder} has a fixed place in memory: set its items instead")
         if not field.written and not self.layout.all_have(name):
-            raise Refusal(f"{holder} must belong to each LP before the run: set it in __init__")
+            raise Unsupported(f"{holder} must belong to each LP before the run: set it in __init__")
         wide = join(field.type, value.type, holder)
         field.written = True
         if wide != field.type:
@@ -220,4 +220,4 @@ def check_sendable(args: Value) -> None:
         if isinstance(leaf, Array | Row) or (
             isinstance(leaf, Static) and not isinstance(leaf.value, str | None)
         ):
-            raise Refusal(f"sending {describe(leaf)} is not supported: arguments are numbers")
+            raise Unsupported(f"sending {describe(leaf)} is not supported: arguments are numbers")

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 
-from pdes.jit.types import Refusal
+from pdes.jit.types import Unsupported
 
 MEANINGFUL = ("LOAD_", "STORE_", "BINARY_OP", "COMPARE_OP", "UNARY_")
 
@@ -24,14 +24,14 @@ def text_of(function: FunctionType) -> str:
 def definition_of(function: FunctionType) -> ast.FunctionDef:
     code, text = function.__code__, text_of(function)
     if code.co_name == "<lambda>":
-        raise Refusal("a lambda is not supported: use def")
+        raise Unsupported("a lambda is not supported: use def")
     if not text:
-        raise Refusal(f"the source of {code.co_qualname} cannot be found: put it in a file")
+        raise Unsupported(f"the source of {code.co_qualname} cannot be found: put it in a file")
     definitions, operations = parse(text)
     where = code.co_name, code.co_firstlineno
     rewritten = any(name.startswith("@") for name in code.co_names)  # by pytest, for its asserts
     if where not in definitions or not (rewritten or operations[where] == operations_of(code)):
-        raise Refusal(
+        raise Unsupported(
             f"{code.co_filename} no longer holds the source of {code.co_qualname}: "
             "import it again, and use plain `def`"
         )

@@ -10,54 +10,54 @@ from types import FunctionType
 from typing import Any, TypeVar
 
 from pdes.errors import ModelError
+from pdes.events.compiler.layout import StateLayout
+from pdes.jit.emitter import Callback, render
 from pdes.jit.frame import WORDS
-from pdes.jit.inlining import RESULT, Call, Consume, Inlining
-from pdes.jit.layout import Layout
-from pdes.jit.names import Names, Widened, is_engine
+from pdes.jit.inlining import RESULT, BoundCall, Consume, Inlining
+from pdes.jit.scope import Scope, Widened, is_engine
 from pdes.jit.source import definition_of
 from pdes.jit.statements import WITHOUT_VALUE, Statements
 from pdes.jit.types import (
     CTX,
     NONE,
     SELF,
-    Group,
-    Refusal,
     Special,
     Static,
+    TupleType,
     Type,
+    Unsupported,
     Value,
     group,
     words_of,
 )
-from pdes.jit.writer import Site, render
 
-U = TypeVar("U", bound="Unit")
+U = TypeVar("U", bound="TranslationUnit")
 
 KNOWN = (("True",), ("False",))
-START = ("start", Group(()))
+START = ("start", TupleType(()))
 
 
-class Unit:
+class TranslationUnit:
     """`facts` are the types of each function's locals, as far as earlier passes widened them."""
 
     scope: type[Statements] = Statements
     decorator = "helper"
     fallback = "leave out compiled=True, or --compiled"
-    counts_for_loops = True  # a speculative one may be all but endless
+    has_safepoints_in_all_loops = True  # a speculative one may be all but endless
 
     @staticmethod
-    def breathe(ctx: Any) -> None:
+    def safepoint(ctx: Any) -> None:
         """Being called is enough."""
 
     def __init__(
         self,
-        layouts: list[Layout],
-        facts: dict[Hashable, dict[str, Type]],
-        variants: Iterable[tuple[str, Type]] = (),
+        layouts: list[StateLayout],
+        inferred_types: dict[Hashable, dict[str, Type]],
+        specialisations: Iterable[tuple[str, Type]] = (),
     ) -> None:
-        self.layouts, self.facts = layouts, facts
-        self.sites: list[Site] = []
-        self.variants = list(variants)
+        self.layouts, self.inferred_types = layouts, inferred_types
+        self.callbacks: list[Callback] = []
+        self.specialisations = list(specialisations)
         self.functions: dict[Hashable, str] = {}
         self.unfinished: list[FunctionType] = []
         self.entries: dict[tuple[int, int], str] = {}  # by kind and variant; `start` is -1
@@ -65,26 +65,26 @@ class Unit:
         self.definitions: dict[FunctionType, ast.FunctionDef] = {}
 
     def translate(self) -> str:
-        variant = -1
-        while variant < len(self.variants):
-            name, args = self.variants[variant] if variant >= 0 else START
+        specialisation = -1
+        while specialisation < len(self.specialisations):
+            name, args = self.specialisations[specialisation] if specialisation >= 0 else START
             for kind, layout in enumerate(self.layouts):
                 if callable(getattr(layout.cls, name, None)):
-                    self.entries[kind, variant] = self.entry(layout, name, args)
-            variant += 1
+                    self.entries[kind, specialisation] = self.entry(layout, name, args)
+            specialisation += 1
         return "\n".join(self.lines)
 
-    def variant(self, name: str, args: Type) -> int:
-        if (name, args) not in self.variants:
-            self.variants.append((name, args))
-        return self.variants.index((name, args))
+    def specialisation(self, name: str, args: Type) -> int:
+        if (name, args) not in self.specialisations:
+            self.specialisations.append((name, args))
+        return self.specialisations.index((name, args))
 
-    def entry(self, layout: Layout, name: str, args: Type) -> str:
+    def entry(self, layout: StateLayout, name: str, args: Type) -> str:
         """What the kernel calls: it unpacks the event's words, and calls the handler."""
         handler, holder = inspect.getattr_static(layout.cls, name), f"{layout.cls.__name__}.{name}"
         if not isinstance(handler, FunctionType) or layout.has(name):
             raise ModelError(f"Cannot compile {holder}: a compiled handler is a plain method.")
-        scope = Names(self, layout, handler, {})
+        scope = Scope(self, layout, handler, {})
         scope.out.where = holder
         values = [Value(SELF), Value(CTX), *scope.out.load(args, "a", 0).items()]
         try:
@@ -94,9 +94,9 @@ class Unit:
             scope.out.fail(lambda: TypeError(message))
         else:
             try:
-                self.call(scope, handler, values, {}, wanted=False)
-            except Refusal as refusal:
-                raise ModelError(f"Cannot compile {holder}: {refusal}.") from None
+                self.call(scope, handler, values, {}, uses_result=False)
+            except Unsupported as reason:
+                raise ModelError(f"Cannot compile {holder}: {reason}.") from None
         symbol = f"entry{len(self.entries)}"
         self.lines += [
             "@entry",
@@ -108,22 +108,22 @@ class Unit:
 
     def call(
         self,
-        caller: Names,
+        caller: Scope,
         function: Any,
         args: list[Value],
         keywords: dict[str, Value],
-        wanted: bool,
+        uses_result: bool,
     ) -> Value:
         """Translate `function` for these arguments if need be, and write a call of it."""
         arguments = self.bind(caller, function, args, keywords)
         if inspect.isgeneratorfunction(function):
-            if not wanted:
-                raise Refusal(f"{function.__qualname__} yields, so this call would do nothing")
-            kept = {name: keep(caller, value) for name, value in arguments.items()}
-            return Value(Static(Special("generator", Call(function, kept))))
+            if not uses_result:
+                raise Unsupported(f"{function.__qualname__} yields, so this call would do nothing")
+            kept = {name: freeze_argument(caller, value) for name, value in arguments.items()}
+            return Value(Static(Special("generator", BoundCall(function, kept))))
         if is_engine(function):
-            return self.inline(caller, Call(function, arguments), None)
-        key = self.key_of(caller, Call(function, arguments))
+            return self.inline(caller, BoundCall(function, arguments), None)
+        key = self.key_of(caller, BoundCall(function, arguments))
         if key not in self.functions:
             self.define(key, caller.layout, function, arguments)
         out, packed = caller.out, group(list(arguments.values()))
@@ -131,23 +131,23 @@ class Unit:
         kinds = words_of(packed.type)
         words = [f"{kind.__name__}({word})" for kind, word in zip(kinds, packed.words, strict=True)]
         status = out.checked(f"{self.functions[key]}({', '.join(['f', 's', *words])})")
-        result = self.facts[key].get(RESULT)
-        if result is None or not wanted:
+        result = self.inferred_types[key].get(RESULT)
+        if result is None or not uses_result:
             return Value(NONE)
         message = f"{function.__qualname__} returned None, where compiled code needs a value"
         out.fail_if(f"{status} == {WITHOUT_VALUE}", lambda: TypeError(message))
         return out.load(result, "f", WORDS)
 
-    def key_of(self, caller: Names, call: Call) -> Hashable:
+    def key_of(self, caller: Scope, call: BoundCall) -> Hashable:
         if call.function in self.unfinished:
-            raise Refusal(f"{call.function.__qualname__} calls itself, which is not supported")
+            raise Unsupported(f"{call.function.__qualname__} calls itself, which is not supported")
         if call.function not in self.definitions:
             self.definitions[call.function] = definition_of(call.function)
         return caller.layout, call.function, tuple(value.type for value in call.arguments.values())
 
-    def inline(self, caller: Names, call: Call, consume: Consume | None) -> Value:
+    def inline(self, caller: Scope, call: BoundCall, consume: Consume | None) -> Value:
         function, out = call.function, caller.out
-        types = self.facts.setdefault(self.key_of(caller, call), {})
+        types = self.inferred_types.setdefault(self.key_of(caller, call), {})
         scope = self.scope(self, caller.layout, function, types)
         scope.out, scope.prefix = out, f"{next(out.names)}v"
         outer = self.unfinished
@@ -160,26 +160,26 @@ class Unit:
             self.unfinished = inner
 
         self.unfinished, start = [*outer, function], len(out.current)
-        with out.loop(None) as whole:
-            scope.inlining = Inlining(scope, whole, consume and consume_outside)
-            scope.inlining.receive(self.definitions[function], call.arguments)
+        with out.loop(None) as exit_block:
+            scope.inlining = Inlining(scope, exit_block, consume and consume_outside)
+            scope.inlining.bind_arguments(self.definitions[function], call.arguments)
             scope.statements(self.definitions[function].body)
         out.current[start:start] = scope.declarations()
         self.unfinished = outer
         return scope.inlining.result
 
     def bind(
-        self, caller: Names, function: Any, args: list[Value], keywords: dict[str, Value]
+        self, caller: Scope, function: Any, args: list[Value], keywords: dict[str, Value]
     ) -> dict[str, Value]:
         if not isinstance(function, FunctionType):
-            raise Refusal(f"{function!r} is not a plain function")
+            raise Unsupported(f"{function!r} is not a plain function")
         name, code = function.__qualname__, function.__code__
         if code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
-            raise Refusal(f"{name} takes *args or **keywords, which is not supported")
+            raise Unsupported(f"{name} takes *args or **keywords, which is not supported")
         try:
             bound = inspect.signature(function, follow_wrapped=False).bind(*args, **keywords)
         except TypeError as error:
-            raise Refusal(f"this call does not fit {name} ({error})") from None
+            raise Unsupported(f"this call does not fit {name} ({error})") from None
         bound.apply_defaults()
         return {
             key: value if isinstance(value, Value) else caller.constant(value, f"`{key}`")
@@ -192,7 +192,7 @@ class Unit:
         definition = self.definitions[function]
         symbol = self.functions[key] = f"function{len(self.functions)}"
         self.unfinished.append(function)
-        scope = self.scope(self, layout, function, self.facts.setdefault(key, {}))
+        scope = self.scope(self, layout, function, self.inferred_types.setdefault(key, {}))
         parameters: list[str] = []
         for name, argument in arguments.items():
             received = scope.out.fresh(argument.type)
@@ -205,16 +205,16 @@ class Unit:
         self.unfinished.pop()
 
 
-def keep(caller: Names, value: Value) -> Value:
+def freeze_argument(caller: Scope, value: Value) -> Value:
     """The body of a loop may change the variables that its generator was given."""
-    return value if value.constant is not None or value.words in KNOWN else caller.out.held(value)
+    return value if value.constant is not None or value.words in KNOWN else caller.out.copy(value)
 
 
-def widest(make: Callable[[dict[Hashable, Any]], U]) -> tuple[U, str]:
+def infer_to_fixed_point(make: Callable[[dict[Hashable, Any]], U]) -> tuple[U, str]:
     """A unit and its source. Types only widen, and only a few times each, so this ends."""
-    facts: dict[Hashable, Any] = {}
+    inferred_types: dict[Hashable, Any] = {}
     while True:
-        unit = make(facts)
+        unit = make(inferred_types)
         try:
             return unit, unit.translate()
         except Widened:

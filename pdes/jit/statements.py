@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from pdes.errors import ModelError
-from pdes.jit import arrays, library
-from pdes.jit.expressions import SYMBOLS, Expressions, unsupported
+from pdes.jit import arrays, builtins
+from pdes.jit.emitter import Loop
+from pdes.jit.expressions import SYMBOLS, Expressions, unsupported_node
 from pdes.jit.inlining import RESULT, Inlining
-from pdes.jit.names import generator_in
 from pdes.jit.operators import binary
+from pdes.jit.scope import generator_in
 from pdes.jit.source import text_of
-from pdes.jit.types import INT, NONE, Array, Group, Refusal, Static, Value, describe, group
-from pdes.jit.writer import Loop
+from pdes.jit.types import INT, NONE, Array, Static, TupleType, Unsupported, Value, describe, group
 
 WITH_VALUE, WITHOUT_VALUE = 0, 1
-TURNS_PER_BREATH = 1 << 17
+SAFEPOINT_INTERVAL = 1 << 17
 
 
 class Statements(Expressions):
@@ -27,32 +27,32 @@ class Statements(Expressions):
         # For each open loop, where `break` goes, and where `continue` does if not to its head.
         self.loops: list[tuple[Loop, Loop | None]] = []
         self.inlining: Inlining | None = None
-        self.turns = ""  # counts those of the open loops
+        self.iterations = ""  # counts those of the open loops
 
     def statements(self, nodes: list[ast.stmt]) -> None:
         """A fault in the engine's own code is put down to the user's line that called it."""
         code, out = self.function.__code__, self.out
-        outer = out.where, out.trusted
+        outer = out.where, out.unchecked
         for node in nodes:
             if self.inlining and self.inlining.has_ended:
                 break
-            out.trusted = self.trusted
-            if not self.trusted:
+            out.unchecked = self.unchecked
+            if not self.unchecked:
                 out.where = f'File "{code.co_filename}", line {node.lineno}, in {code.co_name}'
             try:
                 self.statement(node)
-            except Refusal as refusal:
-                if self.trusted:
+            except Unsupported as reason:
+                if self.unchecked:
                     raise
                 line = text_of(self.function).split("\n")[node.lineno - 1].strip()
-                why = str(refusal) + "." * (not str(refusal).endswith((".", "?")))
-                way_out = f"\nIf the line is right as plain Python, {self.unit.fallback}."
+                why = str(reason) + "." * (not str(reason).endswith((".", "?")))
+                advice = f"\nIf the line is right as plain Python, {self.unit.fallback}."
                 if re.search(r"\brandom\.\w", line):
-                    way_out = "\nDraw from ctx.rng, or runs will differ."
+                    advice = "\nDraw from ctx.rng, or runs will differ."
                 raise ModelError(
-                    f"Cannot compile {code.co_qualname}: {why}\n  {out.where}\n    {line}{way_out}"
+                    f"Cannot compile {code.co_qualname}: {why}\n  {out.where}\n    {line}{advice}"
                 ) from None
-        out.where, out.trusted = outer
+        out.where, out.unchecked = outer
 
     def branch(self, header: str, nodes: list[ast.stmt]) -> set[str]:
         """Returns the locals that are surely set at the end of the branch."""
@@ -67,7 +67,7 @@ class Statements(Expressions):
             case ast.Pass() | ast.Expr(ast.Constant()) | ast.AnnAssign(value=None):
                 pass
             case ast.Expr(ast.Call() as call):
-                self.call(call, wanted=False)
+                self.call(call, uses_result=False)
             case ast.Expr(ast.Yield(value)) if self.inlining and self.inlining.consume:
                 self.inlining.consume(self.value(value) if value else Value(NONE))
             case ast.Expr(value):
@@ -80,40 +80,40 @@ class Statements(Expressions):
                 symbol = SYMBOLS[type(op)]
                 self.update(target, lambda old: binary(self.out, symbol, old, self.value(operand)))
             case ast.If(test, yes, no):
-                self.choose(self.test(test), yes, no)
+                self.emit_if(self.test(test), yes, no)
             case ast.While(test, body, []):
                 before = set(self.assigned)
-                self.begin_turns()
+                self.start_iteration_count()
                 with self.out.loop("while True:") as loop:
-                    self.count_turn()
+                    self.count_iteration()
                     self.out.line(f"if not {self.test(test)}: break")
                     self.loop_body(body, loop)
                 self.assigned = before
             case ast.For(target, source, body, []):
                 self.loop(target, source, body)
             case ast.While() | ast.For():
-                raise Refusal("`else` after a loop is not supported")
+                raise Unsupported("`else` after a loop is not supported")
             case ast.Break():
                 self.out.leave(self.loops[-1][0])
-            case ast.Continue() if turn := self.loops[-1][1]:
-                self.out.leave(turn)
+            case ast.Continue() if iteration := self.loops[-1][1]:
+                self.out.leave(iteration)
             case ast.Continue():
                 self.out.line("continue")
             case ast.Return(value) if self.inlining:
-                self.inlining.give(self.value(value) if value else Value(NONE))
+                self.inlining.emit_return(self.value(value) if value else Value(NONE))
             case ast.Return(value):
-                self.give(self.value(value) if value else Value(NONE))
+                self.emit_return(self.value(value) if value else Value(NONE))
             case ast.Raise(ast.expr() as error, None):
-                self.throw(error)
+                self.emit_raise(error)
             case ast.Assert(test, message):
                 if __debug__:
                     with self.out.block(f"if not {self.test(test)}:"):
                         said = [self.value(message)] if message else []
-                        self.out.fail(AssertionError, *library.exportable(said, "assert"))
+                        self.out.fail(AssertionError, *builtins.exportable(said, "assert"))
             case _:
-                raise unsupported(node)
+                raise unsupported_node(node)
 
-    def choose(self, test: str, yes: list[ast.stmt], no: list[ast.stmt]) -> None:
+    def emit_if(self, test: str, yes: list[ast.stmt], no: list[ast.stmt]) -> None:
         if test in ("True", "False"):
             self.statements(yes if test == "True" else no)
         else:
@@ -122,7 +122,7 @@ class Statements(Expressions):
 
     def assign_all(self, targets: list[ast.expr], value: Value) -> None:
         if len(targets) > 1 or len(value.words) > 1:
-            value = self.out.held(value)
+            value = self.out.copy(value)
         for target in targets:
             self.assign(target, value)
 
@@ -135,24 +135,26 @@ class Statements(Expressions):
             case ast.Subscript(owner, ast.Slice(None, None, None)):
                 array = self.array(owner)
                 if isinstance(array.type, Array) and array.type.container is not np.ndarray:
-                    raise Refusal("a slice of a list is not supported")
+                    raise Unsupported("a slice of a list is not supported")
                 arrays.write(self.out, array, value)
             case ast.Subscript(owner, index):
                 item = arrays.locate(self.out, self.array(owner), self.value(index))
                 arrays.write(self.out, item, value)
             case ast.Tuple(targets) | ast.List(targets):
-                is_tuple = isinstance(value.type, Group) and value.type.template is None
+                is_tuple = isinstance(value.type, TupleType)
                 if not is_tuple or len(value.items()) != len(targets):
-                    raise Refusal(f"{describe(value.type)} cannot be unpacked into {len(targets)}")
+                    raise Unsupported(
+                        f"{describe(value.type)} cannot be unpacked into {len(targets)}"
+                    )
                 for inner, item in zip(targets, value.items(), strict=True):
                     self.assign(inner, item)
             case _:
-                raise unsupported(target)
+                raise unsupported_node(target)
 
     def array(self, node: ast.expr) -> Value:
         value = self.value(node)
         if not isinstance(value.type, Array):
-            raise Refusal(f"an item of {describe(value.type)} cannot be set")
+            raise Unsupported(f"an item of {describe(value.type)} cannot be set")
         return value
 
     def update(self, target: ast.expr, change: Callable[[Value], Value]) -> None:
@@ -167,7 +169,7 @@ class Statements(Expressions):
         counted = self.is_call_of(enumerate, source)
         if isinstance(source, ast.Call) and counted:
             if len(source.args) != 1 or self.is_call_of(range, source.args[0]):
-                raise Refusal("enumerate takes one array, list or tuple")
+                raise Unsupported("enumerate takes one array, list or tuple")
             source = source.args[0]
         if isinstance(source, ast.Call) and self.is_call_of(range, source):
             items, bounds = None, self.range_of(source)
@@ -175,14 +177,14 @@ class Statements(Expressions):
             items = self.value(source)
             if call := generator_in(items):
                 return self.generator_loop(target, call, counted, body)
-            items = self.out.held(items)
+            items = self.out.copy(items)
             bounds = arrays.length(items).code
             if bounds == "0":  # an empty tuple, whose items have no type
                 return None
-        self.begin_turns()
+        self.start_iteration_count()
         with self.out.loop(f"for {counter.code} in range({bounds}):") as loop:
-            if self.unit.counts_for_loops or (items is None and not is_short(source)):
-                self.count_turn()
+            if self.unit.has_safepoints_in_all_loops or (items is None and not is_short(source)):
+                self.count_iteration()
             item = counter if items is None else arrays.get_item(self.out, items, counter)
             self.assign(target, group([counter, item]) if counted else item)
             self.loop_body(body, loop)
@@ -197,27 +199,27 @@ class Statements(Expressions):
         def consume(item: Value) -> None:
             self.out.line(f"{counter.code} += 1")
             self.assign_all([target], group([counter, item]) if counted else item)
-            with self.out.loop(None) as turn:
-                self.loop_body(body, whole, turn)
+            with self.out.loop(None) as iteration:
+                self.loop_body(body, exit_block, iteration)
             self.assigned = set(before)
 
-        self.begin_turns()
-        with self.out.loop(None) as whole:
+        self.start_iteration_count()
+        with self.out.loop(None) as exit_block:
             self.unit.inline(self, call, consume)
 
-    def begin_turns(self) -> None:
+    def start_iteration_count(self) -> None:
         if not self.loops:
-            self.turns = self.out.temp("0")
+            self.iterations = self.out.temp("0")
 
-    def count_turn(self) -> None:
+    def count_iteration(self) -> None:
         """Python runs signal handlers only in its own code, so a long loop calls into it."""
-        if not self.trusted:
-            self.out.line(f"{self.turns} += 1")
-            with self.out.block(f"if not {self.turns} & {TURNS_PER_BREATH - 1}:"):
-                self.out.python(self.unit.breathe, [], NONE)
+        if not self.unchecked:
+            self.out.line(f"{self.iterations} += 1")
+            with self.out.block(f"if not {self.iterations} & {SAFEPOINT_INTERVAL - 1}:"):
+                self.out.python(self.unit.safepoint, [], NONE)
 
-    def loop_body(self, body: list[ast.stmt], loop: Loop, turn: Loop | None = None) -> None:
-        self.loops.append((loop, turn))
+    def loop_body(self, body: list[ast.stmt], loop: Loop, iteration: Loop | None = None) -> None:
+        self.loops.append((loop, iteration))
         self.statements(body)
         self.loops.pop()
 
@@ -227,7 +229,7 @@ class Statements(Expressions):
 
     def range_of(self, call: ast.Call) -> str:
         if not 1 <= len(call.args) <= 3:
-            raise Refusal("range takes one to three integers")
+            raise Unsupported("range takes one to three integers")
         bounds = [Value(INT, (self.out.as_int(self.value(arg)),)) for arg in call.args]
         if len(bounds) > 1:
             binary(self.out, "-", bounds[1], bounds[0])  # raises if the span overflows
@@ -236,20 +238,22 @@ class Statements(Expressions):
             self.out.fail_if(f"{bounds[2].code} == 0", lambda: ValueError(zero))
         return ", ".join(bound.code for bound in bounds)
 
-    def give(self, value: Value) -> None:
+    def emit_return(self, value: Value) -> None:
         if value.type == NONE:
             self.out.line(f"return {WITHOUT_VALUE}")
         else:
-            self.out.put_words(self.out.widen(value, self.hold(RESULT, value, "the result").type))
+            self.out.put_words(
+                self.out.widen(value, self.widen_local(RESULT, value, "the result").type)
+            )
             self.out.line(f"return {WITH_VALUE}")
 
-    def throw(self, error: ast.expr) -> None:
+    def emit_raise(self, error: ast.expr) -> None:
         call = error if isinstance(error, ast.Call) else ast.Call(error, [], [])
         made, (args, keywords) = self.value(call.func).type, self.arguments(call)
         cls = made.value if isinstance(made, Static) else None
         if keywords or not (isinstance(cls, type) and issubclass(cls, BaseException)):
-            raise Refusal("`raise` takes an exception class, with positional arguments")
-        self.out.fail(cls, *library.exportable(args, "an exception"))
+            raise Unsupported("`raise` takes an exception class, with positional arguments")
+        self.out.fail(cls, *builtins.exportable(args, "an exception"))
 
 
 def is_short(call: Any) -> bool:

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 PYTHON = frozenset({"python"})
-EXACT = 2**53  # a float holds every integer up to here
+EXACT_LIMIT = 2**53  # a float holds every integer up to here
 DTYPES = ("bool", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "float64")
-LONGEST_TUPLE = 16
+MAX_TUPLE_LENGTH = 16
 
 
-class Refusal(Exception):
+class Unsupported(Exception):
     """Says what cannot be compiled. The translator adds where."""
 
 
@@ -23,8 +23,8 @@ class Scalar:
     `flavours` are the NumPy types that the value may have in plain code, where they set its range.
     """
 
-    kind: Literal["bool", "int", "float", "number"]
-    flavours: frozenset[str] = PYTHON
+    kind: Literal["bool", "int", "float", "int_or_float"]
+    dtypes: frozenset[str] = PYTHON
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,28 @@ class Array:
 
     @property
     def element(self) -> Scalar:
-        flavours = frozenset({self.dtype}) if self.container is np.ndarray else PYTHON
+        dtypes = frozenset({self.dtype}) if self.container is np.ndarray else PYTHON
         kind: Any = {"bool": "bool", "float64": "float"}.get(self.dtype, "int")
-        return Scalar(kind, flavours)
+        return Scalar(kind, dtypes)
 
 
 @dataclass(frozen=True)
-class Group:
-    """A tuple or, with a `template` for `str.format`, an f-string."""
+class Composite:
+    """A value made of others. Its words are those of its items, in order."""
 
     items: tuple["Type", ...]
-    template: str | None = None
+
+
+@dataclass(frozen=True)
+class TupleType(Composite):
+    """A tuple whose length is known at compile time."""
+
+
+@dataclass(frozen=True)
+class FString(Composite):
+    """An f-string. Only Python ever builds it, as `template.format(*items)`."""
+
+    template: str
 
 
 @dataclass(frozen=True)
@@ -82,7 +93,7 @@ class Special:
     subject: Any = None
 
 
-Type = Scalar | Array | Group | Row | Static
+Type = Scalar | Array | Composite | Row | Static
 
 BOOL, INT, FLOAT = Scalar("bool"), Scalar("int"), Scalar("float")
 NONE = Static(None)
@@ -91,7 +102,7 @@ WORDS: dict[str, tuple[type, ...]] = {
     "bool": (bool,),
     "int": (int,),
     "float": (float,),
-    "number": (float, bool),
+    "int_or_float": (float, bool),
 }
 
 
@@ -108,14 +119,15 @@ class Value:
         return self.words[0]
 
     def items(self) -> list["Value"]:
-        assert isinstance(self.type, Group)
+        assert isinstance(self.type, Composite)
         words = iter(self.words)
         return [Value(item, tuple(next(words) for _ in words_of(item))) for item in self.type.items]
 
 
 def group(items: list[Value], template: str | None = None) -> Value:
     words = tuple(word for item in items for word in item.words)
-    return Value(Group(tuple(item.type for item in items), template), words)
+    types = tuple(item.type for item in items)
+    return Value(TupleType(types) if template is None else FString(types, template), words)
 
 
 def words_of(of: Type) -> tuple[type, ...]:
@@ -126,24 +138,28 @@ def words_of(of: Type) -> tuple[type, ...]:
             return (int,) * (1 + ndim)
         case Row():
             return (int,)
-        case Group(items):
+        case Composite(items):
             return tuple(word for item in items for word in words_of(item))
     return ()
 
 
 def leaves(of: Type) -> list[Type]:
-    return [leaf for item in of.items for leaf in leaves(item)] if isinstance(of, Group) else [of]
+    return (
+        [leaf for item in of.items for leaf in leaves(item)] if isinstance(of, Composite) else [of]
+    )
 
 
 def describe(of: Type) -> str:
     match of:
         case Scalar(kind):
-            return "an int" if kind == "int" else f"a {kind}"
+            return {"int": "an int", "int_or_float": "a number"}.get(kind, f"a {kind}")
         case Array(container=container):
             what = "an array" if container is np.ndarray else f"a {container.__name__}"
             return f"{what} of {of.dtype}"
-        case Group(items, template):
-            return f"a tuple of {len(items)}" if template is None else "a string"
+        case FString():
+            return "a string"
+        case Composite(items):
+            return f"a tuple of {len(items)}"
         case Row(kind):
             return f"a {kind.name}"
     if isinstance(of.value, Special):
@@ -157,60 +173,62 @@ def join(first: Type, second: Type, holder: str) -> Type:
         return first
     match first, second:
         case Scalar(a, ours), Scalar(b, theirs) if a == b or "bool" not in (a, b):
-            return Scalar(a if a == b else "number", ours | theirs)
-        case Group(ours, a), Group(theirs, b) if a == b and len(ours) == len(theirs):
-            return Group(tuple(join(*pair, holder) for pair in zip(ours, theirs, strict=True)), a)
+            return Scalar(a if a == b else "int_or_float", ours | theirs)
+        case TupleType(ours), TupleType(theirs) if len(ours) == len(theirs):
+            return TupleType(tuple(join(*pair, holder) for pair in zip(ours, theirs, strict=True)))
+        case FString(ours, a), FString(theirs, b) if a == b:
+            return FString(tuple(join(*pair, holder) for pair in zip(ours, theirs, strict=True)), a)
     both = describe(first), describe(second)
     what = f"both {both[0]} and {both[1]}" if both[0] != both[1] else f"{both[0]} that varies"
-    raise Refusal(f"{holder} would hold {what}")
+    raise Unsupported(f"{holder} would hold {what}")
 
 
-def type_of(value: Any) -> Scalar | Group | None:
+def type_of(value: Any) -> Scalar | TupleType | None:
     """The type of a number, or of a short tuple of numbers."""
     if type(value) in (bool, int, float):
         if type(value) is int and not -(2**63) <= value < 2**63:
-            raise Refusal(f"{value} does not fit in 64 bits")
+            raise Unsupported(f"{value} does not fit in 64 bits")
         return {bool: BOOL, int: INT, float: FLOAT}[type(value)]
     if isinstance(value, np.generic) and value.dtype.name in DTYPES:
         return Array(value.dtype.name, 0, False, np.ndarray).element
-    if type(value) is tuple and len(value) <= LONGEST_TUPLE:
+    if type(value) is tuple and len(value) <= MAX_TUPLE_LENGTH:
         items = [type_of(item) for item in value]
-        return None if None in items else Group(tuple(filter(None, items)))
+        return None if None in items else TupleType(tuple(filter(None, items)))
     return None
 
 
 def flatten(of: Type, value: Any) -> list[Any]:
     """A Python value as words."""
-    if isinstance(of, Group):
+    if isinstance(of, Composite):
         return [word for pair in zip(of.items, value, strict=True) for word in flatten(*pair)]
     if not isinstance(of, Scalar):  # a constant, which takes none
         return []
-    if of.kind != "number":
+    if of.kind != "int_or_float":
         return [WORDS[of.kind][0](value)]
-    if not isinstance(value, float) and abs(value) >= EXACT:
-        raise Refusal(f"{value} is too large for something that also holds floats")
+    if not isinstance(value, float) and abs(value) >= EXACT_LIMIT:
+        raise Unsupported(f"{value} is too large for something that also holds floats")
     return [float(value), not isinstance(value, float)]
 
 
 def rebuild(of: Type, words: Iterator[Any]) -> Any:
     """The Python value of some words."""
     match of:
-        case Scalar("number"):
+        case Scalar("int_or_float"):
             number = next(words)
             return int(number) if next(words) else number
         case Scalar():
             return next(words)
-        case Group(items, template):
+        case Composite(items):
             parts = tuple(rebuild(item, words) for item in items)
-            return parts if template is None else template.format(*parts)
+            return of.template.format(*parts) if isinstance(of, FString) else parts
         case Array(dtype, ndim):
             address, shape = next(words), tuple(next(words) for _ in range(ndim))
-            return np.asarray(Memory(address, shape, dtype))
+            return np.asarray(RawArray(address, shape, dtype))
     assert isinstance(of, Static)
     return of.value
 
 
-class Memory:
+class RawArray:
     """Lets NumPy see an array inside a compiled state."""
 
     def __init__(self, address: int, shape: tuple[int, ...], dtype: str) -> None:

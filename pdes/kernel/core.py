@@ -105,7 +105,7 @@ class Kernel:
     def encoded(self, lp: int32_t, original: object) -> bytes:
         """A compiled LP's state, from the model's own object or from another process's bytes."""
         program = self.program
-        return program.rehome(lp, original) if type(original) is bytes else program.encode(lp)
+        return program.relocate(lp, original) if type(original) is bytes else program.encode(lp)
 
     def readable_state(self, lp: int32_t) -> Any:
         """The LP as the user's object, whether or not the run is compiled."""

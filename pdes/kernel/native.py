@@ -71,7 +71,7 @@ def send(frame: FrameRef, to: int64_t, delay: float, variant: int64_t, rank: int
 @cython.exceptval(-1)
 def call_python(frame: FrameRef, site: int64_t) -> int64_t:
     context = cython.cast(Context, frame.context)
-    return call_site(frame, context.kernel.program.sites[site], context)
+    return call_site(frame, context.kernel.program.callbacks[site], context)
 
 
 def call_site(frame: FrameRef, site: Any, context: object) -> int:

@@ -46,8 +46,8 @@ def rebuild(described: dict[str, Any], **options: Any) -> World:
 
 
 def cut_of(schedule: Schedule, reason: str, recording: Any) -> dict[str, Any]:
-    engine = schedule.engine.whole
-    chunks = list(engine.trails.chunks(schedule.watch.round, True)) if engine.trails else []
+    engine = schedule.engine.whole_world
+    chunks = list(engine.trails.chunks(schedule.observer_ctx.round, True)) if engine.trails else []
     return {
         "reason": reason,
         "events": schedule.agent_steps,

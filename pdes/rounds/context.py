@@ -45,7 +45,7 @@ class RoundContext:
         if number is None:
             return self._cell(self.here)
         else:
-            return self._cell(self._near(number))
+            return self._cell(self._number_in_radius(number))
 
     def neighbours(self, radius: int = 1, here: bool = False) -> Iterator[Any]:
         """Each other cell within `radius` steps, once. With `here`, this one too."""
@@ -58,19 +58,21 @@ class RoundContext:
 
     def crowd(self, cell: Any = None, kind: type | None = None) -> int:
         """The number of agents in a cell, by default this one: all, or those of one class."""
-        return self._crowd(self.here if cell is None else self._near(cell), kind)
+        return self._crowd(self.here if cell is None else self._number_in_radius(cell), kind)
 
     def agents(self, kind: type, cell: Any = None) -> Iterator[Any]:
         """The agents of one class in a cell, by id. Each has its fields, an `id` and a `cell`."""
-        number = self.here if cell is None else self._near(cell)
+        number = self.here if cell is None else self._number_in_radius(cell)
         slot = -1
         for _ in range(self._crowd(number, kind)):
-            slot = self._resident(kind, number, slot)
+            slot = self._next_in_cell(kind, number, slot)
             yield self._agent(kind, slot)
 
     def trail(self, layer: int, cell: Any = None) -> float:
         """The strength of one layer of the world's trails in a cell, by default this one."""
-        return self._strength(self._place(layer, self.here if cell is None else self._near(cell)))
+        return self._strength(
+            self._place(layer, self.here if cell is None else self._number_in_radius(cell))
+        )
 
     # Writing. All of it lands when the phase ends, in the order of ids.
 
@@ -170,16 +172,18 @@ class RoundContext:
         """For the observer: the fields of some agents or of the cells, for ids `every` apart."""
         raise ModelError("Only the observer can call ctx.columns: an agent sees only what is near.")
 
-    def _near(self, cell: Any) -> int:
+    def _number_in_radius(self, cell: Any) -> int:
         number = self._number(cell)
-        if not self._is_seen(cell) and not self.space._is_within(self.here, number, self._radius):
+        if not self._is_cell_view(cell) and not self.space._is_within(
+            self.here, number, self._radius
+        ):
             raise ModelError(
                 f"Cell {number} is beyond the world's radius, {self._radius}, from cell "
                 f"{self.here}. Widen the radius, or send a message."
             )
         return number
 
-    def _hearers(self, kind: Any, radius: int) -> Iterator[int]:
+    def _recipients(self, kind: Any, radius: int) -> Iterator[int]:
         """The ids that `post` reaches."""
         for cell in self.neighbours(radius, not self._is_cell(kind) or not self._is_own(kind)):
             if self._is_cell(kind):
@@ -193,9 +197,9 @@ class RoundContext:
         if (layer < 0) | (layer >= self._layers):
             raise ModelError(f"The trails have {self._layers} layers from 0, so not {layer}.")
         size: int = self.space.size
-        return self._whole(layer) * size + cell
+        return self._as_int(layer) * size + cell
 
-    def _whole(self, number: int) -> int:
+    def _as_int(self, number: int) -> int:
         return operator.index(number)
 
     def _strength(self, place: int) -> float:
@@ -214,7 +218,7 @@ class RoundContext:
         """The checked number of a cell that is given either way."""
         raise NotImplementedError
 
-    def _is_seen(self, cell: Any) -> bool:
+    def _is_cell_view(self, cell: Any) -> bool:
         """Whether `cell` came from `ctx`, and so is within the radius."""
         raise NotImplementedError
 
@@ -227,6 +231,6 @@ class RoundContext:
     def _crowd(self, cell: int, kind: type | None) -> int:
         raise NotImplementedError
 
-    def _resident(self, kind: type, cell: int, previous: int) -> int:
+    def _next_in_cell(self, kind: type, cell: int, previous: int) -> int:
         """The slot of the next agent in a cell, or of the first if `previous` is -1."""
         raise NotImplementedError

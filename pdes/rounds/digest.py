@@ -20,7 +20,7 @@ SECOND = cython.declare(uint64_t, 0x94D049BB133111EB)
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def stir(word: uint64_t) -> uint64_t:
+def mix_state(word: uint64_t) -> uint64_t:
     word = (word ^ word >> 32) * FIRST
     return (word ^ word >> 29) * SECOND
 
@@ -45,13 +45,13 @@ def hash_column(label: tuple[str, str], column: Any, ids: Any) -> int:
             state: uint64_t = seed + (numbers[row] if numbers else row) * SECOND
             for offset in range(0, size - 7, 8):
                 memcpy(cython.address(word), data + offset, 8)
-                state = stir(state) ^ word
+                state = mix_state(state) ^ word
             if size & 7:
                 word = 0
                 for offset in range(size & ~7, size):
                     word = word << 8 | data[offset]
-                state = stir(state) ^ word
-            state = stir(state)
+                state = mix_state(state) ^ word
+            state = mix_state(state)
             total += state ^ state >> 32
             data += size
     return total

@@ -5,41 +5,50 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdes.job import Job
-from pdes.rounds.engine import hash_trails, scheduled
 from pdes.rounds.kinds import Column
+from pdes.rounds.run import hash_trails, open_schedule
 from pdes.rounds.schedule import Schedule
 
 
 @dataclass(frozen=True)
-class Parting:
+class RoundDivergence:
     round: int
     member: int
     method: str
     what: str
 
 
-def find_parting(first: Job, workers: int, second: Job, other_workers: int) -> Parting | None:
-    with scheduled(first, workers) as (ours, _), scheduled(second, other_workers) as (theirs, _):
+def find_round_divergence(
+    first: Job, workers: int, second: Job, other_workers: int
+) -> RoundDivergence | None:
+    with (
+        open_schedule(first, workers) as (ours, _),
+        open_schedule(second, other_workers) as (theirs, _),
+    ):
         for step, other in zip(ours.advance(), theirs.advance(), strict=False):
             if (step := step or other) is None:
                 continue
-            label = ours.directory.label(step)
+            label = ours.registry.label(step)
             if step != other or ours.rounds != theirs.rounds:
-                return Parting(ours.rounds, 0, step.name, f"only one of them runs {label} next")
+                return RoundDivergence(
+                    ours.rounds, 0, step.name, f"only one of them runs {label} next"
+                )
             if found := difference(ours, theirs):
-                return Parting(ours.rounds, found[0], step.name, f"after {label}, {found[1]}")
+                return RoundDivergence(
+                    ours.rounds, found[0], step.name, f"after {label}, {found[1]}"
+                )
     return None
 
 
 def difference(ours: Schedule, theirs: Schedule) -> tuple[int, str] | None:
     for one, other in zip(ours.engine.populations, theirs.engine.populations, strict=True):
-        columns, rivals = one.living(), other.living()
+        columns, other_columns = one.living(), other.living()
         for name, column in columns.items():
-            if len(column) != len(rivals[name]):
+            if len(column) != len(other_columns[name]):
                 return 0, f"they have different numbers of {one.kind.name}s"
-            for row in unequal_rows(column, rivals[name])[:1].tolist():
+            for row in unequal_rows(column, other_columns[name])[:1].tolist():
                 member = columns["id"].item(row) if one.kind.role == "agent" else row
-                values = f"{column[row]} against {rivals[name][row]}"
+                values = f"{column[row]} against {other_columns[name][row]}"
                 return member, f"{one.kind.name} {member} has a different {name}: {values}"
     if hash_trails(ours) != hash_trails(theirs):
         return 0, "their trails differ"

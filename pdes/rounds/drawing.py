@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pdes.errors import InputError, ModelError
-from pdes.rounds.directory import Directory
 from pdes.rounds.kinds import Column
-from pdes.rounds.observer import Glance, Watch
+from pdes.rounds.observer import FrameContext, ObserverContext
+from pdes.rounds.steps import KindRegistry
 from pdes.rounds.world import World
 
 COLOURS = np.array([(255, 255, 255), (255, 90, 60), (80, 170, 255), (250, 220, 60)], np.uint8)
@@ -20,10 +20,10 @@ def check_recordable(world: Any) -> None:
         raise InputError("To record a world on a graph, give it a `frame` function.")
 
 
-def draw_frame(world: World, directory: Directory, ctx: Watch) -> Column:
+def draw_frame(world: World, registry: KindRegistry, ctx: ObserverContext) -> Column:
     if world.frame is None:
-        return plain_frame(world, directory, ctx)
-    image = np.asarray(world.frame(Glance(ctx)))
+        return plain_frame(world, registry, ctx)
+    image = np.asarray(world.frame(FrameContext(ctx)))
     if image.dtype != np.uint8 or image.shape[2:] != (3,) or not image.size:
         raise ModelError(
             "A frame must be an array of uint8 with the shape (height, width, 3), "
@@ -32,13 +32,13 @@ def draw_frame(world: World, directory: Directory, ctx: Watch) -> Column:
     return image
 
 
-def plain_frame(world: Any, directory: Directory, ctx: Watch) -> Column:
+def plain_frame(world: Any, registry: KindRegistry, ctx: ObserverContext) -> Column:
     """Trails in grey, under a colour for each class of agents. A 3D world is seen from above."""
     width, height = world.space.width, world.space.height
     image = np.zeros((height * width, 3), np.uint8)
     if world.trails:
         strengths = ctx.trails.strongest().reshape(-1, height * width).max(axis=0)
         image[:] = 127 * np.minimum(strengths, 1)[:, None]
-    for number, kind in enumerate(directory.agents):
+    for number, kind in enumerate(registry.agents):
         image[ctx.columns(kind.cls)["cell"] % len(image)] = COLOURS[number % len(COLOURS)]
     return image.reshape(height, width, 3)

@@ -124,7 +124,7 @@ class Kind:
             dtype.kind, (Integral, np.bool_)
         )
         if not isinstance(value, kinds):
-            raise ModelError(misfit(f"{self.name}.{name}", dtype, repr(value)))
+            raise ModelError(type_mismatch(f"{self.name}.{name}", dtype, repr(value)))
         if dtype.kind in "iu" and not np.iinfo(dtype).min <= int(value) <= np.iinfo(dtype).max:
             raise out_of_range(f"{self.name}.{name}", dtype, value)
         return dtype.type(value).item()
@@ -145,7 +145,7 @@ def is_constant(value: Any) -> bool:
     return value is None or isinstance(value, str | bytes | type) or is_declared(value)
 
 
-def misfit(holder: str, dtype: np.dtype[Any], what: str) -> str:
+def type_mismatch(holder: str, dtype: np.dtype[Any], what: str) -> str:
     held = {"b": "bools", "f": "floats"}.get(dtype.kind, "integers")
     hint = ", unless it is annotated `float`" * (held == "integers" and "float" in what)
     return f"{holder} holds {held}, not {what}. A field keeps the type that it starts with{hint}"

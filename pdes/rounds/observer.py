@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from pdes.errors import ModelError, whole_number
 from pdes.kernel.rng import Rng, reseed
 from pdes.kernel.rules import as_row
-from pdes.rounds.directory import Directory, Step
 from pdes.rounds.kinds import Column
-from pdes.rounds.trails import TrailMap, required
+from pdes.rounds.steps import KindRegistry, Step
+from pdes.rounds.trails import TrailMap, require_trails
 from pdes.rounds.views import view
 from pdes.rounds.world import World
 from pdes.state.copier import Copier
@@ -17,35 +17,35 @@ if TYPE_CHECKING:
     from pdes.rounds.schedule import Moment
 
 
-class Watch:
+class ObserverContext:
     """The observer's `ctx`."""
 
     id = 0
 
-    def __init__(self, world: World, directory: Directory, engine: Any) -> None:
+    def __init__(self, world: World, registry: KindRegistry, engine: Any) -> None:
         self.space, self._trails = world.space, world.trails
         self.rng = Rng(0, 0)
         self.round = self.repetition = 0
         self.stopped = False
-        self._directory, self._engine, self._copier = directory, engine, Copier()
+        self._directory, self._engine, self._copier = registry, engine, Copier()
         self._outputs: list[Any] = []
-        self._own = engine.populations[directory.kinds.index(directory.observer)].columns
-        self.observer = view(directory.observer, self._own, 0, own=True)
+        self._own = engine.populations[registry.kinds.index(registry.observer)].columns
+        self.observer = view(registry.observer, self._own, 0, own=True)
 
-    def run(self, step: Step, moment: "Moment", asks: bool) -> tuple[bool, list[Any]]:
+    def run(self, step: Step, moment: "Moment", is_condition: bool) -> tuple[bool, list[Any]]:
         """If it `asks` a `Repeat`'s condition, the first result is the answer."""
         self.round, self.repetition, self._outputs = moment.round, moment.repetition, []
         reseed(self.rng, moment.key, 0)
         try:
             answer = getattr(self.observer, step.name)(self)
-            return asks and bool(answer), [(0, self._outputs)]
+            return is_condition and bool(answer), [(0, self._outputs)]
         except Exception as error:
             self._directory.locate(error, step, 0, moment.round)
             raise
 
     @property
     def trails(self) -> TrailMap:
-        layers = required(self._trails).layers
+        layers = require_trails(self._trails).layers
         return TrailMap(self._engine.trails, layers, self.space.size, self.round)
 
     def emit(self, table: str, /, **fields: Any) -> None:
@@ -68,17 +68,23 @@ class Watch:
         )
 
 
-class Glance:
+class FrameContext:
     """A frame function's `ctx`. Recording must not change a run, so this one only reads."""
 
-    def __init__(self, watch: Watch) -> None:
-        self.round, self.space, self._watch = watch.round, watch.space, watch
-        self.count, self.columns = watch.count, watch.columns
-        self.observer = view(watch._directory.observer, read_only(watch._own), 0, own=False)
+    def __init__(self, observer_ctx: ObserverContext) -> None:
+        self.round, self.space, self._observer_ctx = (
+            observer_ctx.round,
+            observer_ctx.space,
+            observer_ctx,
+        )
+        self.count, self.columns = observer_ctx.count, observer_ctx.columns
+        self.observer = view(
+            observer_ctx._directory.observer, read_only(observer_ctx._own), 0, own=False
+        )
 
     @property
     def trails(self) -> TrailMap:
-        return self._watch.trails
+        return self._observer_ctx.trails
 
     def __getattr__(self, name: str) -> Any:
         raise ModelError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdes.errors import ModelError
 from pdes.rounds.kinds import Column, Kind
-from pdes.rounds.world import MOST_AGENTS, Batch, World
+from pdes.rounds.world import MAX_AGENTS, Batch, World
 from pdes.state.hashing import hash_value
 
 ACTIVE, ASLEEP, DEAD, GHOST = range(4)
@@ -20,9 +20,9 @@ class Population:
     def __init__(self, kind: Kind, born: int, columns: dict[str, Column]) -> None:
         self.kind, self.born, self.columns = kind, born, columns
         self.count = len(columns["<id>"]) if kind.role == "agent" else born
-        self.lasting = list(columns)  # an engine adds others, which it can make again
+        self.persistent = list(columns)  # an engine adds others, which it can make again
 
-    def make_room(self, count: int) -> bool:
+    def reserve(self, count: int) -> bool:
         """Returns whether the columns had to move."""
         if count <= len(self.columns["<id>"]):
             return False
@@ -34,11 +34,11 @@ class Population:
     def append(self, cells: Column, fields: Mapping[str, Any]) -> slice:
         """Add newborns, and return their slots."""
         slots = slice(self.count, self.count + len(cells))
-        if slots.stop > MOST_AGENTS:
-            raise ModelError(f"There can be at most {MOST_AGENTS:,} {self.kind.name}s at once.")
+        if slots.stop > MAX_AGENTS:
+            raise ModelError(f"There can be at most {MAX_AGENTS:,} {self.kind.name}s at once.")
         ids = np.arange(self.born, self.born + len(cells))
         values = {**self.kind.defaults, **fields, "<id>": ids, "<cell>": cells}
-        self.make_room(slots.stop)
+        self.reserve(slots.stop)
         for name, column in self.columns.items():
             column[slots] = values.get(name, 0)
         self.count, self.born = slots.stop, self.born + len(cells)
@@ -68,13 +68,13 @@ class Population:
 
     def saved(self) -> dict[str, Any]:
         """The living, with what the engine must remember of each."""
-        kept = {name: self.columns[name][: self.count] for name in self.lasting}
+        kept = {name: self.columns[name][: self.count] for name in self.persistent}
         if self.kind.role == "agent":
             living = kept["<status>"] != DEAD
             kept = {name: column[living] for name, column in kept.items()}
         return {"born": self.born, "columns": kept}
 
-    def spread(self) -> None:
+    def index_by_id(self) -> None:
         """Give the dead their slots back, so that a slot is an id."""
         if self.count < self.born:
             ids = self.columns["<id>"]

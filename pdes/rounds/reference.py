@@ -13,39 +13,52 @@ import numpy as np
 from pdes.errors import ModelError
 from pdes.kernel.rng import Rng, reseed
 from pdes.kernel.rules import as_row
-from pdes.rounds import directory as rules
 from pdes.rounds.context import RoundContext
-from pdes.rounds.directory import CLAIMS, HANDLER, PHASE, RULE, Directory, Step
 from pdes.rounds.kinds import Kind
 from pdes.rounds.observer import read_only
 from pdes.rounds.population import ACTIVE, ASLEEP, DEAD, Population
-from pdes.rounds.schedule import Engine, Moment
-from pdes.rounds.trails import PlainStore, required
+from pdes.rounds.schedule import Moment, RoundEngine
+from pdes.rounds.steps import (
+    CLAIMS,
+    HANDLER,
+    PHASE,
+    RULE,
+    KindRegistry,
+    Step,
+    nan_priority_error,
+    no_verdict_error,
+    second_bid_error,
+    unknown_id_error,
+)
+from pdes.rounds.trails import PlainStore, require_trails
 from pdes.rounds.views import view
 from pdes.rounds.world import World
 from pdes.state.copier import Copier
 from pdes.state.hashing import mix
 
 
-class Call(NamedTuple):
+class Message(NamedTuple):
     receiver: int
-    rank: tuple[float, int] = (0.0, 0)  # calls of equal rank keep the order in which they were sent
+    priority_key: tuple[float, int] = (
+        0.0,
+        0,
+    )  # calls of equal rank keep the order in which they were sent
     sender: int = -1
     args: tuple[Any, ...] = ()
 
 
-class Reference(Engine):
+class ReferenceEngine(RoundEngine):
     """The dead keep their slots here, so a slot is an id."""
 
     def __init__(
-        self, world: World, directory: Directory, populations: list[Population], seed: int
+        self, world: World, registry: KindRegistry, populations: list[Population], seed: int
     ) -> None:
         self.trails: Any = world.trails and PlainStore(world.trails, seed)
-        self.world, self.directory, self.populations = world, directory, populations
+        self.world, self.registry, self.populations = world, registry, populations
         for population in populations:
-            population.spread()
+            population.index_by_id()
         self.of = {population.kind: population for population in populations}
-        self.waiting: dict[Step, list[Call]] = defaultdict(list)
+        self.waiting: dict[Step, list[Message]] = defaultdict(list)
         self.bidders = populations[0]  # those who made the waiting claims and proposals
         self.has_stopped = False
 
@@ -61,7 +74,7 @@ class Reference(Engine):
     def count_active(self, kind: Kind) -> int:
         return len(self.members(kind, ACTIVE))
 
-    def due(self) -> Step | None:
+    def next_step(self) -> Step | None:
         return min(self.waiting, default=None)
 
     def end_round(self) -> None:
@@ -71,28 +84,28 @@ class Reference(Engine):
         self.trails.stored.update(zip(places.tolist(), values.tolist(), strict=True))
 
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
-        kind = self.directory.kinds[step.kind]
+        kind = self.registry.kinds[step.kind]
         if step.stage == PHASE:
-            calls = list(map(Call, self.members(kind, ACTIVE)))
+            calls = list(map(Message, self.members(kind, ACTIVE)))
         else:
             living = set(self.members(kind, ACTIVE, ASLEEP))
             calls = sorted(self.waiting.pop(step), key=lambda call: call[:2])
             calls = [call for call in calls if call.receiver in living]
-        ctx, outputs = Turn(self, step, moment), []
+        ctx, outputs = ReferenceRoundContext(self, step, moment), []
         for member, own_calls in groupby(calls, lambda call: call.receiver):
             ctx._begin(member)
             try:
                 for place, call in enumerate(own_calls):
                     self.call(ctx, step, call, place)
             except Exception as error:
-                self.directory.locate(error, step, member, moment.round)
+                self.registry.locate(error, step, member, moment.round)
                 raise
             outputs.append((member, ctx._outputs))
-        for land in ctx._landings:
-            land()
+        for apply in ctx._deferred_writes:
+            apply()
         return outputs
 
-    def call(self, ctx: "Turn", step: Step, call: Call, place: int) -> None:
+    def call(self, ctx: "ReferenceRoundContext", step: Step, call: Message, place: int) -> None:
         if step.stage == CLAIMS:
             verdict = place < call.args[0]
         else:
@@ -101,22 +114,22 @@ class Reference(Engine):
             verdict = getattr(member, step.name)(ctx, *call.args)
         if step.stage in (CLAIMS, RULE):
             if not isinstance(verdict, bool | np.bool_):
-                raise rules.no_verdict(self.directory.label(step))
+                raise no_verdict_error(self.registry.label(step))
             self.bidders.columns["<accepted>"][call.sender] = verdict
 
 
-class Turn(RoundContext):
+class ReferenceRoundContext(RoundContext):
     """The `ctx` of one step. It reads from a snapshot, and puts off each write until the end."""
 
-    def __init__(self, engine: Reference, step: Step, moment: Moment) -> None:
+    def __init__(self, engine: ReferenceEngine, step: Step, moment: Moment) -> None:
         self.round, self.repetition, self._key = moment
         self.space, self._radius, self.rng = engine.world.space, engine.world.radius, Rng(0, 0)
-        self._engine, self._directory, self._step = engine, engine.directory, step
+        self._engine, self._directory, self._step = engine, engine.registry, step
         self._own = engine.populations[step.kind]
         self._snapshot = {kind: read_only(engine.of[kind].columns) for kind in engine.of}
         self._snapshot[self._own.kind] = read_only(Copier().copy(self._own.columns))
-        self._residents: dict[Kind, dict[int, list[int]]] = {}
-        self._landings: list[Callable[[], object]] = []
+        self._agents_by_cell: dict[Kind, dict[int, list[int]]] = {}
+        self._deferred_writes: list[Callable[[], object]] = []
         self.observer = self._view(self._directory.observer, 0)
 
     def _begin(self, member: int) -> None:
@@ -138,13 +151,13 @@ class Turn(RoundContext):
 
     @property
     def _layers(self) -> int:  # type: ignore[override]
-        return required(self._engine.world.trails).layers
+        return require_trails(self._engine.world.trails).layers
 
     def _strength(self, place: int) -> float:
         return self._engine.trails.strength(place, self.round)
 
     def _deposit(self, place: int, amount: float) -> None:
-        self._landings.append(lambda: self._engine.trails.deposit(place, amount, self.round))
+        self._deferred_writes.append(lambda: self._engine.trails.deposit(place, amount, self.round))
 
     def _view(self, kind: Kind, slot: int) -> Any:
         return view(kind, self._snapshot[kind], slot, own=False)
@@ -155,7 +168,7 @@ class Turn(RoundContext):
     def _agent(self, kind: type, slot: int) -> Any:
         return self._view(self._directory.agent_kind(kind), slot)
 
-    def _is_seen(self, cell: Any) -> bool:
+    def _is_cell_view(self, cell: Any) -> bool:
         return getattr(cell, "_kind", None) is self._directory.cells
 
     def _is_cell(self, kind: type) -> bool:
@@ -165,34 +178,36 @@ class Turn(RoundContext):
         return kind is self._own.kind.cls
 
     def _number(self, cell: Any) -> int:
-        number: int = cell._row[1] if self._is_seen(cell) else operator.index(cell)
+        number: int = cell._row[1] if self._is_cell_view(cell) else operator.index(cell)
         self.space._check(number)
         return number
 
-    def _residents_of(self, kind: Kind, cell: int) -> list[int]:
-        if kind not in self._residents:
-            self._residents[kind] = defaultdict(list)
+    def _agents_in(self, kind: Kind, cell: int) -> list[int]:
+        if kind not in self._agents_by_cell:
+            self._agents_by_cell[kind] = defaultdict(list)
             for member in self._engine.members(kind, ACTIVE, ASLEEP):
-                self._residents[kind][self._snapshot[kind]["<cell>"].item(member)].append(member)
-        return self._residents[kind][cell]
+                self._agents_by_cell[kind][self._snapshot[kind]["<cell>"].item(member)].append(
+                    member
+                )
+        return self._agents_by_cell[kind][cell]
 
     def _crowd(self, cell: int, kind: type | None) -> int:
         kinds = self._directory.agents if kind is None else [self._directory.agent_kind(kind)]
-        return sum(len(self._residents_of(each, cell)) for each in kinds)
+        return sum(len(self._agents_in(each, cell)) for each in kinds)
 
-    def _resident(self, kind: type, cell: int, previous: int) -> int:
-        residents = self._residents_of(self._directory.agent_kind(kind), cell)
-        return residents[bisect.bisect_right(residents, previous)]
+    def _next_in_cell(self, kind: type, cell: int, previous: int) -> int:
+        slots = self._agents_in(self._directory.agent_kind(kind), cell)
+        return slots[bisect.bisect_right(slots, previous)]
 
     def _set_own(self, action: str, column: str, value: int) -> None:
         self._directory.require(self._step, action)
         columns, member = self._own.columns, self.id
 
-        def land() -> None:
+        def apply() -> None:
             if columns["<status>"][member] != DEAD:
                 columns[column][member] = value
 
-        self._landings.append(land)
+        self._deferred_writes.append(apply)
 
     def move(self, cell: Any) -> None:
         self._set_own("move", "<cell>", self._number(cell))
@@ -215,11 +230,11 @@ class Turn(RoundContext):
             name: kind.operand(name, value, rule is operator.add) for name, value in values.items()
         }
 
-        def land() -> None:
+        def apply() -> None:
             for name, value in operands.items():
                 columns[name][slot] = kind.convert(name, rule(columns[name].item(slot), value))
 
-        self._landings.append(land)
+        self._deferred_writes.append(apply)
 
     def add(self, target: Any, /, **amounts: float) -> None:
         self._merge(operator.add, target, amounts)
@@ -237,34 +252,36 @@ class Turn(RoundContext):
         young = self._engine.of[self._directory.agent_kind(kind)]
         cells = np.array([self.here if cell is None else self._number(cell)])
         values = {name: young.kind.convert(name, value) for name, value in fields.items()}
-        self._landings.append(lambda: young.append(cells, values))
+        self._deferred_writes.append(lambda: young.append(cells, values))
 
-    def _call(self, step: Step, to: Any, rank: tuple[float, int], args: tuple[Any, ...]) -> None:
+    def _call(
+        self, step: Step, to: Any, priority_key: tuple[float, int], args: tuple[Any, ...]
+    ) -> None:
         receivers = self._engine.populations[step.kind]
         if receivers.kind.role == "cell":
             to = self._number(to)
         elif not 0 <= operator.index(to) < receivers.born:
-            raise rules.unborn(receivers.kind, to)
+            raise unknown_id_error(receivers.kind, to)
         if not all(map(is_sendable, args)):
             raise ModelError("A message can hold only numbers, and tuples of them.")
-        self._engine.waiting[step].append(Call(operator.index(to), rank, self.id, args))
+        self._engine.waiting[step].append(Message(operator.index(to), priority_key, self.id, args))
 
     def send(self, to: Any, handler: Callable[..., object], *args: Any) -> None:
         self._call(self._directory.step_for(HANDLER, handler), to, (0.0, 0), args)
 
     def post(self, handler: Callable[..., object], *args: Any, radius: int = 1) -> None:
         kind = self._directory.kinds[self._directory.step_for(HANDLER, handler).kind]
-        for hearer in self._hearers(kind.cls, radius):
-            self.send(hearer, handler, *args)
+        for recipient in self._recipients(kind.cls, radius):
+            self.send(recipient, handler, *args)
 
     def _bid(
         self, action: str, step: Step, to: Any, priority: float, args: tuple[Any, ...]
     ) -> None:
         self._set_own(action, "<accepted>", False)
         if priority != priority:
-            raise rules.bad_priority()
+            raise nan_priority_error()
         if self._has_bid:
-            raise rules.second_bid()
+            raise second_bid_error()
         self._has_bid, self._engine.bidders = True, self._own
         self._call(step, to, (-float(priority), mix(self.id, ~self._key % 2**64)), args)
 

@@ -9,63 +9,69 @@ from typing import Any
 from pdes.job import Job, Outcome
 from pdes.output.recording import Recorder
 from pdes.result import Activity, Load, Stats
-from pdes.rounds.crew import Crew
+from pdes.rounds.checkpoint import cut_of
 from pdes.rounds.digest import hash_column
-from pdes.rounds.directory import Directory
-from pdes.rounds.frames import draw_frame
+from pdes.rounds.drawing import draw_frame
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.population import populate
-from pdes.rounds.reference import Reference
-from pdes.rounds.saving import cut_of
-from pdes.rounds.schedule import Engine, Schedule
+from pdes.rounds.reference import ReferenceEngine
+from pdes.rounds.schedule import RoundEngine, Schedule
+from pdes.rounds.steps import KindRegistry
+from pdes.rounds.threads.pool import ThreadPool
 from pdes.rounds.views import plain_object
 from pdes.rounds.world import World
 
 
-def compile_world(world: World, is_spread: bool) -> Any:
-    from pdes.rounds.compiler.program import Program  # Numba is slow to import
+def compile_world(world: World, distributed: bool) -> Any:
+    from pdes.rounds.compiler.program import CompiledWorld  # Numba is slow to import
 
-    return Program(world, Directory(world._batches), is_spread)
+    return CompiledWorld(world, KindRegistry(world._batches), distributed)
 
 
 @contextmanager
-def scheduled(job: Job, workers: int, team: Any = None) -> Iterator[tuple[Schedule, Crew]]:
+def open_schedule(
+    job: Job, workers: int, team: Any = None
+) -> Iterator[tuple[Schedule, ThreadPool]]:
     """A job with no program runs on the reference engine."""
     world: Any = job.model
-    directory = job.program.directory if job.program else Directory(world._batches)
-    with closing(Crew(1 if team else workers)) as crew:
+    registry = job.program.registry if job.program else KindRegistry(world._batches)
+    with closing(ThreadPool(1 if team else workers)) as pool:
         if team:
-            from pdes.rounds.cluster.engine import Ranks
+            from pdes.rounds.mpi.engine import MpiEngine
 
-            engine: Engine = Ranks(job, crew, team)
+            engine: RoundEngine = MpiEngine(job, pool, team)
         elif job.program:
-            from pdes.rounds.threads import Threads
+            from pdes.rounds.threads.engine import ThreadEngine
 
-            engine = Threads(job.program, populate(world, job.seed, job.start), crew, job.seed)
+            engine = ThreadEngine(job.program, populate(world, job.seed, job.start), pool, job.seed)
         else:
-            engine = Reference(world, directory, populate(world, job.seed, job.start), job.seed)
+            engine = ReferenceEngine(
+                world, registry, populate(world, job.seed, job.start), job.seed
+            )
         for places, values in job.start["trails"] if job.start else ():
             engine.restore_trails(places, values)
-        yield Schedule(job, directory, engine), crew
+        yield Schedule(job, registry, engine), pool
 
 
 def run_rounds(job: Job, workers: int, team: Any = None) -> Outcome | None:
     """Of a team, only rank 0 gets the outcome."""
-    with scheduled(job, workers, team) as (schedule, crew):
+    with open_schedule(job, workers, team) as (schedule, pool):
         job.begin()
         sent, waited = (team.bytes_sent, team.waited) if team else (0, 0.0)
-        follow(schedule)
+        run_to_end(schedule)
         seconds = time.perf_counter() - job.began
-        loads = crew.loads(seconds)
+        loads = pool.loads(seconds)
         if team:
             sent, idle = team.bytes_sent - sent, team.waited - waited
             loads = team.share(Load(busy=seconds - idle, idle=idle, is_crowded=team.is_crowded()))
             sent = sum(team.share(sent))
-        return schedule.engine.alone(lambda: outcome_of(schedule, crew, Activity(loads), sent))
+        return schedule.engine.on_root(lambda: outcome_of(schedule, pool, Activity(loads), sent))
 
 
-def outcome_of(schedule: Schedule, crew: Crew, activity: Activity, bytes_sent: int = 0) -> Outcome:
-    final = {each.kind: dict(each.living()) for each in schedule.engine.whole.populations}
+def outcome_of(
+    schedule: Schedule, pool: ThreadPool, activity: Activity, bytes_sent: int = 0
+) -> Outcome:
+    final = {each.kind: dict(each.living()) for each in schedule.engine.whole_world.populations}
     hashes = [hash_trails(schedule)]
 
     def add_hash(field: tuple[Kind, str]) -> None:
@@ -74,13 +80,15 @@ def outcome_of(schedule: Schedule, crew: Crew, activity: Activity, bytes_sent: i
         hashes.append(hash_column((kind.name, name), final[kind][name], ids))
 
     fields = [(kind, name) for kind in final for name in final[kind]]
-    crew.share(add_hash, [(kind, x) for kind, x in fields if (kind.role, x) != ("agent", "id")])
-    directory = schedule.directory
+    pool.parallel_for(
+        add_hash, [(kind, x) for kind, x in fields if (kind.role, x) != ("agent", "id")]
+    )
+    registry = schedule.registry
     return Outcome(
-        states=Agents({kind: final[kind] for kind in directory.agents}),
+        states=Agents({kind: final[kind] for kind in registry.agents}),
         columns={kind.cls: columns for kind, columns in final.items() if kind.role != "observer"},
-        observer=plain_object(directory.observer, final[directory.observer], 0),
-        trails=schedule.job.model.trails and schedule.watch.trails,
+        observer=plain_object(registry.observer, final[registry.observer], 0),
+        trails=schedule.job.model.trails and schedule.observer_ctx.trails,
         events=schedule.agent_steps,
         time=float(schedule.rounds),
         reason=schedule.reason,
@@ -91,11 +99,11 @@ def outcome_of(schedule: Schedule, crew: Crew, activity: Activity, bytes_sent: i
     )
 
 
-def follow(schedule: Schedule) -> None:
+def run_to_end(schedule: Schedule) -> None:
     """Run to the end, with the frames and the checkpoints that are due between rounds."""
-    job, engine, directory = schedule.job, schedule.engine, schedule.directory
+    job, engine, registry = schedule.job, schedule.engine, schedule.registry
     saved = job.start and job.start["recording"]
-    recorder: Any = job.record and engine.alone(
+    recorder: Any = job.record and engine.on_root(
         lambda: Recorder(job.record, saved, job.earlier_recordings)
     )
 
@@ -105,8 +113,10 @@ def follow(schedule: Schedule) -> None:
     def between_rounds() -> None:
         if recorder:
             seconds = time.perf_counter() - began
-            agents = sum(map(engine.count_active, directory.agents[:1]))
-            recorder.add_frame(draw_frame(job.model, directory, schedule.watch), agents, seconds)
+            agents = sum(map(engine.count_active, registry.agents[:1]))
+            recorder.add_frame(
+                draw_frame(job.model, registry, schedule.observer_ctx), agents, seconds
+            )
         if schedule.reason != "stopped" and job.is_due(math.inf):
             save("paused")
 
@@ -114,18 +124,18 @@ def follow(schedule: Schedule) -> None:
         began = time.perf_counter()
         for step in schedule.advance():
             if step is None and (job.record or job.keeper):
-                engine.alone(between_rounds)
+                engine.on_root(between_rounds)
                 began = time.perf_counter()
         if job.keeper:
-            engine.alone(lambda: save(schedule.reason))
+            engine.on_root(lambda: save(schedule.reason))
     finally:
         if recorder:
             recorder.close()
 
 
 def hash_trails(schedule: Schedule) -> int:
-    store = schedule.engine.whole.trails
-    chunks = store.chunks(schedule.watch.round) if store else ()
+    store = schedule.engine.whole_world.trails
+    chunks = store.chunks(schedule.observer_ctx.round) if store else ()
     return (
         sum(hash_column(("", "trails"), strengths, places) for places, strengths in chunks) % 2**64
     )

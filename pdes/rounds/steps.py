@@ -19,7 +19,7 @@ class Step(NamedTuple):
     name: str
 
 
-class Directory:
+class KindRegistry:
     """`kinds` are the cells, the observer, and then each class of agents."""
 
     def __init__(self, kinds: Iterable[Kind]) -> None:
@@ -95,17 +95,17 @@ class Directory:
 FOR_AGENTS = ("accepted", "claim", "die", "move", "propose", "sleep", "wake")
 
 
-def second_bid() -> ModelError:
+def second_bid_error() -> ModelError:
     return ModelError("An agent can make one claim or proposal in a phase, and this is its second.")
 
 
-def bad_priority() -> ModelError:
+def nan_priority_error() -> ModelError:
     return ModelError("A priority cannot be NaN.")
 
 
-def unborn(kind: Kind, number: int) -> ModelError:
+def unknown_id_error(kind: Kind, number: int) -> ModelError:
     return ModelError(f"There has been no {kind.name} with the id {number}.")
 
 
-def no_verdict(label: str) -> ModelError:
+def no_verdict_error(label: str) -> ModelError:
     return ModelError(f"The rule {label} must return True or False.")

@@ -15,7 +15,7 @@ from pdes.errors import InputError, ModelError, whole_number
 from pdes.rounds.kinds import Column
 from pdes.state.hashing import hash_value, mix
 
-MOST_PLACES = 2**36  # layers times cells
+MAX_PLACES = 2**36  # layers times cells
 
 
 class Trails:
@@ -28,7 +28,7 @@ class Trails:
     def __init__(
         self, layers: int, decay: float = 0.0, fuzz: float = 0.0, most: float = math.inf
     ) -> None:
-        self.layers = whole_number("layers", layers, 1, MOST_PLACES)
+        self.layers = whole_number("layers", layers, 1, MAX_PLACES)
         limits = {"decay": (decay, 1e300), "fuzz": (fuzz, 1), "most": (most, math.inf)}
         for name, (value, limit) in limits.items():
             if not (isinstance(value, Real) and 0 <= float(value) <= limit):
@@ -40,13 +40,13 @@ def trail_key(seed: int) -> int:
     return int(hash_value(("trails", seed)))
 
 
-def required(trails: Trails | None) -> Trails:
+def require_trails(trails: Trails | None) -> Trails:
     if trails is None:
         raise ModelError("This world has no trails: give it World(..., trails=pdes.Trails(...)).")
     return trails
 
 
-class Store(Protocol):
+class TrailStore(Protocol):
     """A *place* is layer x cells + cell."""
 
     def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
@@ -82,7 +82,7 @@ class PlainStore:
 class TrailMap:
     """The trails as they stand in one round."""
 
-    def __init__(self, store: Store, layers: int, cells: int, round: int) -> None:
+    def __init__(self, store: TrailStore, layers: int, cells: int, round: int) -> None:
         self._store, self._layers, self._cells, self._round = store, layers, cells, round
 
     def strongest(self, layers: Iterable[int] | None = None) -> Column:

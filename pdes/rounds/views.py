@@ -19,7 +19,7 @@ def view_class(kind: Kind, own: bool) -> type:
     def set_attribute(self: Any, name: str, value: Any) -> None:
         member = getattr(kind.cls, name, None)
         if not own:
-            raise ModelError(not_own(kind, name))
+            raise ModelError(not_own_message(kind, name))
         if isinstance(member, property) and member.fset:
             member.fset(self, value)
         else:
@@ -46,7 +46,7 @@ def reader(name: str, ndim: int = 0) -> property:
     return property(read)
 
 
-def not_own(kind: Kind, name: str) -> str:
+def not_own_message(kind: Kind, name: str) -> str:
     how = "send it a message" if kind.role == "agent" else "use ctx.add or ctx.write"
     return f"Only its own methods can set {kind.name}.{name}: {how}"
 

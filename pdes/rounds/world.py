@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdes.errors import InputError, ModelError, whole_number
 from pdes.rounds.kinds import Column, Kind
-from pdes.rounds.trails import MOST_PLACES, Trails
+from pdes.rounds.trails import MAX_PLACES, Trails
 from pdes.space.base import Space
 from pdes.space.graphs import Graph
 from pdes.space.hexagons import Hexagons
@@ -19,7 +19,7 @@ from pdes.space.lattices import Grid, Torus
 if TYPE_CHECKING:
     from pdes.result import Result
 
-MOST_AGENTS = 2**31 - 1
+MAX_AGENTS = 2**31 - 1
 Method = Callable[..., Any]
 
 
@@ -88,15 +88,15 @@ class World:
         self.until, self.summary, self.picture = until, summary, picture
         if not isinstance(trails, Trails | None):
             raise InputError(f"trails must be a pdes.Trails, not {trails!r}.")
-        if trails and trails.layers * self.space.size > MOST_PLACES:
-            raise InputError(f"Layers of trails times cells can be at most {MOST_PLACES:,}.")
+        if trails and trails.layers * self.space.size > MAX_PLACES:
+            raise InputError(f"Layers of trails times cells can be at most {MAX_PLACES:,}.")
         self.trails, self.frame = trails, frame
         self._cell = Cell() if cell is None else cell
         observer = Observer() if observer is None else observer
-        cells, watcher = Kind(self._cell, "cell"), Kind(observer, "observer")
+        cells, observer_kind = Kind(self._cell, "cell"), Kind(observer, "observer")
         self._batches = {
             cells: [Batch(self.space.size, cells.columns(self._cell, self.space.size, {}))],
-            watcher: [Batch(1, watcher.columns(observer, 1, {}))],
+            observer_kind: [Batch(1, observer_kind.columns(observer, 1, {}))],
         }
         self._kinds = {kind.cls: kind for kind in self._batches}
         self._counts: dict[Kind, int] = {}
@@ -116,12 +116,12 @@ class World:
 
         `at` is their cell. It and each of the `fields` is one value for all, or one for each.
         """
-        count, cells = whole_number("count", count, 0, MOST_AGENTS), np.array(at)
+        count, cells = whole_number("count", count, 0, MAX_AGENTS), np.array(at)
         if (cells.size and cells.dtype.kind not in "iu") or cells.shape not in ((), (count,)):
             raise InputError(f"`at` must be the number of a cell, or {count:,} of them.")
         for cell in cells[(cells < 0) | (cells >= self.space.size)][:1].tolist():
             raise InputError(f"Cell {cell} is outside the world, of {self.space.size:,} cells.")
-        return self._enrol(agent, Batch(count, {}, np.broadcast_to(cells, count)), fields)
+        return self._add_batch(agent, Batch(count, {}, np.broadcast_to(cells, count)), fields)
 
     def scatter(
         self, agent: Any, /, count: int, distinct: bool = False, **fields: ArrayLike
@@ -130,21 +130,21 @@ class World:
 
         No two agents scattered with `distinct` share a cell, whatever their call or class.
         """
-        count = whole_number("count", count, 0, MOST_AGENTS)
+        count = whole_number("count", count, 0, MAX_AGENTS)
         batches = (batch for own in self._batches.values() for batch in own)
         total = count + sum(batch.count for batch in batches if batch.distinct)
         if distinct and total > self.space.size:
             raise InputError(f"{total:,} agents do not fit in {self.space.size:,} distinct cells.")
-        return self._enrol(agent, Batch(count, {}, None, distinct), fields)
+        return self._add_batch(agent, Batch(count, {}, None, distinct), fields)
 
-    def _enrol(self, agent: Any, batch: Batch, fields: dict[str, Any]) -> range:
+    def _add_batch(self, agent: Any, batch: Batch, fields: dict[str, Any]) -> range:
         kind = self._kinds.get(type(agent)) or Kind(agent, "agent")
         if kind.role != "agent":
             raise ModelError(f"{kind.name} is the world's {kind.role}, so it cannot be an agent.")
         if any(other.name == kind.name for other in self._batches if other is not kind):
             raise ModelError(f"Two different classes in this world are called {kind.name}.")
         first = self._counts.get(kind, 0)
-        whole_number(f"The number of {kind.name}s", first + batch.count, 0, MOST_AGENTS)
+        whole_number(f"The number of {kind.name}s", first + batch.count, 0, MAX_AGENTS)
         batch.columns = kind.columns(agent, batch.count, fields)
         self._kinds[kind.cls], self._counts[kind] = kind, first + batch.count
         self._batches.setdefault(kind, []).append(batch)

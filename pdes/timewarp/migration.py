@@ -134,7 +134,7 @@ class Migration:
         data = payload_of(message)[cython.sizeof(ProcessRecord) :]
         program = self.kernel.program
         self.kernel.set_state(
-            lp, program.rehome(lp, data) if program else self.site.codec.loads(data)
+            lp, program.relocate(lp, data) if program else self.site.codec.loads(data)
         )
         self.site.owners[lp] = self.site.rank
         notice = Notice(lp, process.version)

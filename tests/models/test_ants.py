@@ -45,7 +45,7 @@ def frames(path):
 
 
 def test_frames_are_the_same_bytes_on_every_engine(path, tmp_path, monkeypatch):
-    monkeypatch.setattr("pdes.rounds.threads.WORTH_SHARING", 0)
+    monkeypatch.setattr("pdes.rounds.threads.engine.MIN_PARALLEL_SECONDS", 0)
     world = ants.build(path, starting_ants=24, return_distance=30, ants_per_tick=1)
     runs = [{"engine": "reference"}, {}, {"workers": 3}]
     results = [

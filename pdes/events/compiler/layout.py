@@ -11,10 +11,10 @@ from pdes.jit.types import (
     DTYPES,
     PYTHON,
     Array,
-    Group,
-    Refusal,
     Scalar,
+    TupleType,
     Type,
+    Unsupported,
     flatten,
     join,
     rebuild,
@@ -50,13 +50,13 @@ class Field:
     def retype(self, new: Type) -> None:
         self.type = new
         self.format = format_of(new)
-        self.is_word = isinstance(new, Scalar) and new.kind != "number"
+        self.is_word = isinstance(new, Scalar) and new.kind != "int_or_float"
 
 
 def array_type(value: Any, holder: str) -> Array:
     if type(value) is np.ndarray:
         if value.dtype.name not in DTYPES or not value.dtype.isnative or not value.ndim:
-            raise Refusal(
+            raise Unsupported(
                 f"{holder} is an array of {value.dtype} with shape {value.shape}. Compiled arrays "
                 f"have one dimension or more, and hold one of {', '.join(DTYPES)}"
             )
@@ -65,37 +65,39 @@ def array_type(value: Any, holder: str) -> Array:
     if type(value) in (list, tuple):
         kinds = {type_of(item) for item in value}
         kind = kinds.pop() if len(kinds) == 1 else None
-        if isinstance(kind, Scalar) and kind.flavours == PYTHON:
+        if isinstance(kind, Scalar) and kind.dtypes == PYTHON:
             dtype = {"bool": "bool", "int": "int64", "float": "float64"}[kind.kind]
             return Array(dtype, 1, type(value) is list and not is_declared(value), type(value))
         what = "whose items are not all ints, all floats or all bools" if value else "that is empty"
-        raise Refusal(f"{holder} is a {type(value).__name__} {what}. {ADVICE}, of a fixed size")
+        raise Unsupported(f"{holder} is a {type(value).__name__} {what}. {ADVICE}, of a fixed size")
     what = "None" if value is None else f"a {type(value).__name__}"
-    raise Refusal(f"{holder} is {what}. {ADVICE}")
+    raise Unsupported(f"{holder} is {what}. {ADVICE}")
 
 
-class Layout:
+class StateLayout:
     def __init__(self, members: list[Any]) -> None:
         self.cls: Any = type(members[0])
         self.members = members
         self.fields: dict[str, Field] = {}
-        self.held: dict[str, bool] = {}
+        self.is_instance_attribute: dict[str, bool] = {}
         self.size = 0
         self.tables: dict[int, Any] = {}  # read-only arrays, which states point into
         self.copier = Copier()
 
     def has(self, name: str) -> bool:
         """Whether any LP holds `name` itself, and not through its class."""
-        if name not in self.held:
-            self.held[name] = any(name in attributes(member) for member in self.members)
-        return self.held[name]
+        if name not in self.is_instance_attribute:
+            self.is_instance_attribute[name] = any(
+                name in attributes(member) for member in self.members
+            )
+        return self.is_instance_attribute[name]
 
     def all_have(self, name: str) -> bool:
         return all(name in attributes(member) for member in self.members)
 
     def field(self, name: str) -> Field:
         if name not in self.fields:
-            self.add(self.survey(name))
+            self.add(self.infer_field(name))
         return self.fields[name]
 
     def constant(self, value: Any, holder: str) -> Field:
@@ -115,29 +117,29 @@ class Layout:
             field.offset = self.size
             self.size += field.format.size + field.room
 
-    def survey(self, name: str) -> Field:
+    def infer_field(self, name: str) -> Field:
         holder = f"{self.cls.__name__}.{name}"
         hooked = self.cls.__getattribute__ is not object.__getattribute__
         if hooked or not is_plain_object(self.members[0]):
-            raise Refusal(f"{self.cls.__name__} is not a plain class with ordinary attributes")
+            raise Unsupported(f"{self.cls.__name__} is not a plain class with ordinary attributes")
         try:
             values = [object.__getattribute__(member, name) for member in self.members]
         except AttributeError:
-            raise Refusal(f"{holder} must exist before the run: set it in __init__") from None
+            raise Unsupported(f"{holder} must exist before the run: set it in __init__") from None
         try:
             types = list(dict.fromkeys(map(type_of, values)))
-        except Refusal as refusal:
-            raise Refusal(f"in {holder}, {refusal}") from None
-        lengths = {len(found.items) for found in types if isinstance(found, Group)}
+        except Unsupported as reason:
+            raise Unsupported(f"in {holder}, {reason}") from None
+        lengths = {len(found.items) for found in types if isinstance(found, TupleType)}
         if None not in types and len(lengths) <= 1:
             known: list[Type] = list(filter(None, types))
             return Field(name, reduce(lambda a, b: join(a, b, holder), known))
-        return self.survey_arrays(name, holder, values)
+        return self.infer_array_field(name, holder, values)
 
-    def survey_arrays(self, name: str, holder: str, values: list[Any]) -> Field:
+    def infer_array_field(self, name: str, holder: str, values: list[Any]) -> Field:
         # An empty list takes its type from the others.
-        telling = [value for value in values if type(value) not in (list, tuple) or value]
-        distinct = {id(value): value for value in telling or values}.values()
+        typed_values = [value for value in values if type(value) not in (list, tuple) or value]
+        distinct = {id(value): value for value in typed_values or values}.values()
         types: list[Type] = list(dict.fromkeys(array_type(value, holder) for value in distinct))
         found = reduce(lambda a, b: join(a, b, holder), types)
         assert isinstance(found, Array)
@@ -145,13 +147,13 @@ class Layout:
             return Field(name, found)
         for member, value in zip(self.members, values, strict=True):
             if name not in attributes(member):
-                raise Refusal(f"{holder} belongs to the class, so all its LPs share it")
-            for other, rival in attributes(member).items():
-                arrays = type(rival) is type(value) is np.ndarray
+                raise Unsupported(f"{holder} belongs to the class, so all its LPs share it")
+            for other, other_value in attributes(member).items():
+                arrays = type(other_value) is type(value) is np.ndarray
                 if other != name and (
-                    rival is value or (arrays and np.shares_memory(rival, value))
+                    other_value is value or (arrays and np.shares_memory(other_value, value))
                 ):
-                    raise Refusal(f"{holder} shares its memory with {other}")
+                    raise Unsupported(f"{holder} shares its memory with {other}")
         room = max(map(np.size, distinct)) * np.dtype(found.dtype).itemsize
         return Field(name, found, (room + 7) // 8 * 8)
 
@@ -187,7 +189,7 @@ class Layout:
                 parts.append(field.format.pack(table.ctypes.data, *table.shape))
         return b"".join(parts)
 
-    def rehome(self, original: Any, data: bytes) -> bytes:
+    def relocate(self, original: Any, data: bytes) -> bytes:
         patched = bytearray(data)
         for field in self.fields.values():
             if isinstance(field.type, Array) and not field.type.writable:

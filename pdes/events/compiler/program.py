@@ -7,44 +7,50 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import ModelError
+from pdes.events.compiler.layout import StateLayout, format_of
 from pdes.jit import cache
-from pdes.jit.frame import MOST_WORDS
-from pdes.jit.layout import Layout, format_of
-from pdes.jit.types import Group, Refusal, Static, Type, flatten, rebuild, type_of, words_of
-from pdes.jit.unit import Unit, widest
+from pdes.jit.frame import MAX_WORDS
+from pdes.jit.specialise import TranslationUnit, infer_to_fixed_point
+from pdes.jit.types import Static, TupleType, Type, Unsupported, flatten, rebuild, type_of, words_of
 from pdes.kernel.directory import Directory, take_census
 from pdes.model import Model, build_lps
 from pdes.state.ownership import check_ownership
 
 
-class Program:
+class CompiledModel:
     """`calls` are the pending events of a resumed run, which need entries as if they were sent."""
 
     def __init__(self, model: Model, calls: Iterable[Any] = ()) -> None:
         self.originals = build_lps(model, range(len(model)))
         check_ownership(enumerate(self.originals))
         kinds, kind_of = take_census(self.originals)
-        self.layouts: dict[type, Layout] = {}
+        self.layouts: dict[type, StateLayout] = {}
         for kind in range(len(kinds)):
             members = [self.originals[lp] for lp in np.flatnonzero(kind_of == kind).tolist()]
-            self.layouts[type(members[0])] = Layout(members)
-        waiting = {variant_for(*call[6:]): None for call in calls if call[4] >= 0}
-        unit, source = widest(lambda facts: Unit(list(self.layouts.values()), facts, waiting))
+            self.layouts[type(members[0])] = StateLayout(members)
+        waiting = {specialisation_for(*call[6:]): None for call in calls if call[4] >= 0}
+        unit, source = infer_to_fixed_point(
+            lambda inferred_types: TranslationUnit(
+                list(self.layouts.values()), inferred_types, waiting
+            )
+        )
         for layout in unit.layouts:
             try:
                 layout.prepare()
-            except Refusal as refusal:
-                raise ModelError(f"Cannot compile {layout.cls.__name__}: {refusal}.") from None
+            except Unsupported as reason:
+                raise ModelError(f"Cannot compile {layout.cls.__name__}: {reason}.") from None
         module = cache.load(source)
 
         # The kernel counts variants back from the directory's end.
-        self.directory = Directory(kinds, kind_of, [name for name, _ in reversed(unit.variants)])
+        self.directory = Directory(
+            kinds, kind_of, [name for name, _ in reversed(unit.specialisations)]
+        )
         self.sizes = [layout.size for layout in self.layouts.values()]
-        self.words = max((len(words_of(args)) for _, args in unit.variants), default=0)
-        self.sites, self.variants = unit.sites, unit.variants
+        self.words = max((len(words_of(args)) for _, args in unit.specialisations), default=0)
+        self.callbacks, self.specialisations = unit.callbacks, unit.specialisations
         self.addresses: NDArray[Any] = np.zeros((len(kinds), len(self.directory.names)), np.uintp)
-        for (kind, variant), symbol in unit.entries.items():
-            self.addresses[kind, -1 - variant] = getattr(module, symbol).address
+        for (kind, specialisation), symbol in unit.entries.items():
+            self.addresses[kind, -1 - specialisation] = getattr(module, symbol).address
 
     def encode(self, lp: int) -> bytes:
         original = self.originals[lp]
@@ -54,33 +60,37 @@ class Program:
         original = self.originals[lp]
         return self.layouts[type(original)].decode(original, data)
 
-    def rehome(self, lp: int, data: bytes) -> bytes:
+    def relocate(self, lp: int, data: bytes) -> bytes:
         """A state from another process, whose tables may lie at other addresses."""
         original = self.originals[lp]
-        return self.layouts[type(original)].rehome(original, data)
+        return self.layouts[type(original)].relocate(original, data)
 
     def encode_args(self, name: str, args: tuple[Any, ...]) -> tuple[int, bytes]:
         """The handler's number, and its words."""
-        variant = variant_for(name, args)
-        number = len(self.directory.names) - 1 - self.variants.index(variant)
-        return number, format_of(variant[1]).pack(*flatten(variant[1], args))
+        specialisation = specialisation_for(name, args)
+        number = len(self.directory.names) - 1 - self.specialisations.index(specialisation)
+        return number, format_of(specialisation[1]).pack(*flatten(specialisation[1], args))
 
     def decode_args(self, handler: int, data: bytes) -> Any:
-        of = self.variants[len(self.directory.names) - 1 - handler][1] if handler else Group(())
+        of = (
+            self.specialisations[len(self.directory.names) - 1 - handler][1]
+            if handler
+            else TupleType(())
+        )
         return rebuild(of, iter(format_of(of).unpack_from(data)))
 
 
-def variant_for(name: str, args: tuple[Any, ...]) -> tuple[str, Type]:
+def specialisation_for(name: str, args: tuple[Any, ...]) -> tuple[str, Type]:
     def type_for(value: Any) -> Type:
         if type(value) is tuple:
-            return Group(tuple(map(type_for, value)))
+            return TupleType(tuple(map(type_for, value)))
         if found := Static(value) if isinstance(value, str | None) else type_of(value):
             return found
-        raise Refusal(f"a {type(value).__name__} is not a number")
+        raise Unsupported(f"a {type(value).__name__} is not a number")
 
     try:
-        if len(words_of(of := type_for(args))) > MOST_WORDS:
-            raise Refusal("there are too many")
-    except Refusal as refusal:
-        raise ModelError(f"Cannot compile the arguments of a pending {name}: {refusal}.") from None
+        if len(words_of(of := type_for(args))) > MAX_WORDS:
+            raise Unsupported("there are too many")
+    except Unsupported as reason:
+        raise ModelError(f"Cannot compile the arguments of a pending {name}: {reason}.") from None
     return name, of

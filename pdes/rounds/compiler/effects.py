@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pdes.rounds.directory import Step
 from pdes.rounds.kinds import Kind
+from pdes.rounds.steps import Step
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Births:
 
 
 @dataclass(frozen=True)
-class Fates:
+class StatusChanges:
     kind: Kind
 
 
@@ -33,7 +33,7 @@ class Deposits:
     pass
 
 
-JournalKey = Calls | Merges | Births | Fates | Deposits
+JournalKey = Calls | Merges | Births | StatusChanges | Deposits
 
 
 class Binding(NamedTuple):
@@ -45,15 +45,17 @@ class Binding(NamedTuple):
 
 
 @dataclass(eq=False)
-class Needs:
+class StepEffects:
     """Of one step. To `pdes.jit` it is the layout, so helpers are translated for each step."""
 
     step: Step
     kind: Kind
     entry: int = 0
     written: set[str] = field(default_factory=set)  # fields of its own kind
-    seen: set[str] = field(default_factory=set)  # those of them that it reads on other members
-    drafted: list[str] = field(default_factory=list)  # those that are both
+    read_on_others: set[str] = field(
+        default_factory=set
+    )  # those of them that it reads on other members
+    double_buffered: list[str] = field(default_factory=list)  # those that are both
     cell_fields: set[str] = field(default_factory=set)  # those that it reads through `ctx`
     counted: set[Kind] = field(default_factory=set)
     listed: set[Kind] = field(default_factory=set)

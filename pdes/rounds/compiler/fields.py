@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdes.errors import ModelError
-from pdes.jit.layout import array_type
-from pdes.jit.names import MISSING, look_up
+from pdes.events.compiler.layout import array_type
+from pdes.jit.emitter import literal
+from pdes.jit.scope import MISSING, look_up
 from pdes.jit.statements import Statements
 from pdes.jit.types import (
     BOOL,
@@ -19,17 +20,16 @@ from pdes.jit.types import (
     INT,
     SELF,
     Array,
-    Refusal,
     Row,
     Scalar,
     Static,
+    Unsupported,
     Value,
     describe,
 )
-from pdes.jit.writer import literal
-from pdes.rounds.compiler.needs import Binding, Needs
-from pdes.rounds.kinds import Kind, misfit, out_of_range
-from pdes.rounds.views import not_own
+from pdes.rounds.compiler.effects import Binding, StepEffects
+from pdes.rounds.kinds import Kind, out_of_range, type_mismatch
+from pdes.rounds.views import not_own_message
 from pdes.space.base import Space
 
 if TYPE_CHECKING:
@@ -37,19 +37,19 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def refusing() -> Iterator[None]:
+def as_unsupported() -> Iterator[None]:
     """The checks that the reference makes as it runs are made here once, and get a line."""
     try:
         yield
     except ModelError as error:
-        raise Refusal(str(error).rstrip(".")) from None
+        raise Unsupported(str(error).rstrip(".")) from None
 
 
-class Fields(Statements):
+class ColumnScope(Statements):
     """In generated code, `s` is the running member's slot."""
 
     unit: "RoundUnit"
-    layout: Needs
+    layout: StepEffects
 
     def bound(self, what: str, subject: Any, name: str = "") -> str:
         return self.out.temp(
@@ -72,23 +72,27 @@ class Fields(Statements):
                 return self.constant(getattr(space, name), f"the space's {name}")
         return super().attribute(owner, name)
 
-    def call_method(self, owner: Value, name: str, node: ast.Call, wanted: bool) -> Value | None:
+    def call_method(
+        self, owner: Value, name: str, node: ast.Call, uses_result: bool
+    ) -> Value | None:
         match owner.type:
             case Row(kind):
                 method = look_up(name, kind.cls.__mro__)
             case Static(Space() as space):
                 method = look_up(name, type(space).__mro__)
             case _:
-                return super().call_method(owner, name, node, wanted)
+                return super().call_method(owner, name, node, uses_result)
         if not isinstance(method, FunctionType):
             return None
         args, keywords = self.arguments(node)
-        return self.unit.call(self, method, [owner, *args], keywords, wanted)
+        return self.unit.call(self, method, [owner, *args], keywords, uses_result)
 
-    def invoke(self, function: Any, node: ast.Call, wanted: bool) -> Value:
+    def invoke(self, function: Any, node: ast.Call, uses_result: bool) -> Value:
         if function is super and self.get(self.function.__code__.co_varnames[0]).type != SELF:
-            raise Refusal("super() is not supported in a method called on another agent or cell")
-        return super().invoke(function, node, wanted)
+            raise Unsupported(
+                "super() is not supported in a method called on another agent or cell"
+            )
+        return super().invoke(function, node, uses_result)
 
     def own_attribute(self, name: str) -> Value:
         kind = self.layout.kind
@@ -96,7 +100,7 @@ class Fields(Statements):
             return self.constant(kind.constants[name], f"{kind.name}.{name}")
         if name not in kind.defaults and look_up(name, kind.cls.__mro__) is not MISSING:
             return self.class_attribute(name, kind.cls.__mro__)
-        with refusing():
+        with as_unsupported():
             default = kind.field(name)
         if default.ndim:
             self.layout.written.add(name)  # its items may be
@@ -111,15 +115,15 @@ class Fields(Statements):
             return self.engine_item(kind, "<cell>", row.code, "int32")
         found = look_up(name, kind.cls.__mro__)
         if isinstance(found, property):
-            return self.unit.call(self, found.fget, [row], {}, wanted=True)
+            return self.unit.call(self, found.fget, [row], {}, uses_result=True)
         if name not in kind.defaults and found is not MISSING:
             return self.constant(getattr(kind.cls, name), f"{kind.name}.{name}")
-        with refusing():
+        with as_unsupported():
             default = kind.field(name)
         if kind.role == "cell":
             self.layout.cell_fields.add(name)
         if kind is self.layout.kind:
-            self.layout.seen.add(name)
+            self.layout.read_on_others.add(name)
         return self.item(self.bound("column", kind, name), row.code, default, writable=False)
 
     def id_of(self, kind: Kind, slot: str) -> Value:
@@ -142,7 +146,7 @@ class Fields(Statements):
 
     def set_attribute(self, owner: Value, name: str, value: Value) -> None:
         if isinstance(owner.type, Row):
-            raise Refusal(not_own(owner.type.kind, name))
+            raise Unsupported(not_own_message(owner.type.kind, name))
         kind = self.layout.kind
         if owner.type != SELF or isinstance(inspect.getattr_static(kind.cls, name, None), property):
             return super().set_attribute(owner, name, value)
@@ -153,12 +157,12 @@ class Fields(Statements):
 
     def converted(self, kind: Kind, name: str, value: Value, bounded: bool = True) -> str:
         """The code of a number as its field would hold it."""
-        with refusing():
+        with as_unsupported():
             dtype, holder = kind.number_field(name).dtype, f"{kind.name}.{name}"
-        fitting = {"b": ["bool"], "f": ["float", "number", "int", "bool"]}
-        allowed = fitting.get(dtype.kind, ["number", "int", "bool"])
+        fitting = {"b": ["bool"], "f": ["float", "int_or_float", "int", "bool"]}
+        allowed = fitting.get(dtype.kind, ["int_or_float", "int", "bool"])
         if not (isinstance(value.type, Scalar) and value.type.kind in allowed):
-            raise Refusal(misfit(holder, dtype, describe(value.type)))
+            raise Unsupported(type_mismatch(holder, dtype, describe(value.type)))
         if dtype.kind == "f":
             return self.out.as_float(value)
         whole = Value(INT, (self.out.as_int(value),))

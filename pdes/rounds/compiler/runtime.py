@@ -8,9 +8,9 @@ import math
 import numba
 from numpy import int64, uint64
 
-from pdes.jit.abi import INTRINSICS
 from pdes.jit.frame import WORDS
-from pdes.rounds.compiler.frame import BLOCK_BITS, CURSOR, END, KEY, RNG, ROUND, START
+from pdes.jit.intrinsics import INTRINSICS
+from pdes.rounds.compiler.offsets import BLOCK_BITS, CURSOR, END, KEY, RNG, ROUND, START
 from pdes.rounds.kinds import Merge
 
 inlined = numba.njit(

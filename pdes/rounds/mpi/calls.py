@@ -6,25 +6,25 @@ complement of its id instead. It is then given a *ballot*: a spare slot, past th
 
 import numpy as np
 
-from pdes.rounds.cluster.housing import held_slots
-from pdes.rounds.cluster.territory import Territory
-from pdes.rounds.compiler import frame
-from pdes.rounds.compiler.needs import Calls
-from pdes.rounds.directory import HANDLER, Step
+from pdes.rounds.compiler import offsets
+from pdes.rounds.compiler.effects import Calls
 from pdes.rounds.kinds import Column, Kind
-from pdes.rounds.splicing import aimed_outside
-from pdes.rounds.storage import Storage
+from pdes.rounds.mpi.halo import local_slots
+from pdes.rounds.mpi.partition import Partition
+from pdes.rounds.mpi.splice import aimed_outside
+from pdes.rounds.steps import HANDLER, Step
+from pdes.rounds.threads.storage import Storage
 from pdes.transport.team import Team
 
-RECEIVER, SENDER = 0, frame.SENDER // 8
+RECEIVER, SENDER = 0, offsets.SENDER // 8
 NOBODY = -1
 
 
-class Exchange:
-    def __init__(self, team: Team, territory: Territory, storage: Storage) -> None:
-        self.team, self.territory, self.storage = team, territory, storage
+class CallRouter:
+    def __init__(self, team: Team, partition: Partition, storage: Storage) -> None:
+        self.team, self.partition, self.storage = team, partition, storage
         self.detached: set[Step] = set()
-        self.ballots = slice(0, 0)
+        self.proxy_slots = slice(0, 0)
 
     def detach(self, kind: Kind) -> None:
         """Name by id the waiting bidders of a class whose slots are about to change."""
@@ -42,51 +42,53 @@ class Exchange:
     def route(self, step: Step) -> None:
         journal = self.storage.journals[Calls(step)]
         records = journal.view()
-        away, homes = self.find_receivers(step, records)
+        away, ranks = self.find_receivers(step, records)
         leaving = records[away]
         if step.stage != HANDLER and step not in self.detached:
             leaving[:, SENDER] = ~self.storage.bidders.columns["<id>"][leaving[:, SENDER]]
         records[away, RECEIVER] = NOBODY
         parts = [
-            leaving if homes is None else leaving[homes == rank] for rank in range(self.team.size)
+            leaving if ranks is None else leaving[ranks == rank] for rank in range(self.team.size)
         ]
         parts[self.team.rank] = leaving[:0]
         arrivals, count = np.concatenate(self.team.exchange(parts)), len(records)
         receivers = self.storage.populations[step.kind]
         if receivers.kind.role == "agent":
-            arrivals = arrivals[held_slots(receivers, arrivals[:, RECEIVER]) >= 0]
+            arrivals = arrivals[local_slots(receivers, arrivals[:, RECEIVER]) >= 0]
         journal.resize(count + len(arrivals))
         journal.view()[count:] = arrivals
         if step.stage != HANDLER:
-            self.give_ballots(journal.view()[0 if step in self.detached else count :, SENDER])
+            self.assign_proxy_slots(journal.view()[0 if step in self.detached else count :, SENDER])
             self.detached.discard(step)
 
     def find_receivers(self, step: Step, records: Column) -> tuple[Column, Column | None]:
         """The calls to members of other ranks, and those ranks. Nobody tracks where an agent is."""
-        receivers, territory = self.storage.populations[step.kind], self.territory
+        receivers, partition = self.storage.populations[step.kind], self.partition
         if receivers.kind.role == "cell":
-            away = aimed_outside(records, territory.low, territory.high)
-            return away, territory.owners(records[away, RECEIVER])
-        away = np.flatnonzero(held_slots(receivers, records[:, RECEIVER]) < 0)
-        return away, records[away, RECEIVER] % territory.ranks if territory.by_id else None
+            away = aimed_outside(records, partition.low, partition.high)
+            return away, partition.owners(records[away, RECEIVER])
+        away = np.flatnonzero(local_slots(receivers, records[:, RECEIVER]) < 0)
+        return away, records[away, RECEIVER] % partition.ranks if partition.by_id else None
 
-    def give_ballots(self, senders: Column) -> None:
+    def assign_proxy_slots(self, senders: Column) -> None:
         bidders = self.storage.bidders
-        self.ballots = slice(bidders.count, bidders.count + len(senders))
-        if bidders.make_room(self.ballots.stop):
-            self.storage.rosters[bidders.kind].rebind()
+        self.proxy_slots = slice(bidders.count, bidders.count + len(senders))
+        if bidders.reserve(self.proxy_slots.stop):
+            self.storage.agent_indexes[bidders.kind].rebind()
             self.storage.bind()
-        bidders.columns["<id>"][self.ballots] = ~senders
-        senders[:] = np.arange(self.ballots.start, self.ballots.stop)
+        bidders.columns["<id>"][self.proxy_slots] = ~senders
+        senders[:] = np.arange(self.proxy_slots.start, self.proxy_slots.stop)
 
     def return_verdicts(self) -> None:
         """Every bid stands refused at home, so only the winners need be told."""
         columns = self.storage.bidders.columns
-        winners = self.accept(columns["<id>"][self.ballots][columns["<accepted>"][self.ballots]])
+        winners = self.accept(
+            columns["<id>"][self.proxy_slots][columns["<accepted>"][self.proxy_slots]]
+        )
         self.accept(np.concatenate(self.team.share(winners)))
 
     def accept(self, ids: Column) -> Column:
         """Returns those that do not live here."""
-        slots = held_slots(self.storage.bidders, ids)
+        slots = local_slots(self.storage.bidders, ids)
         self.storage.bidders.columns["<accepted>"][slots[slots >= 0]] = True
         return ids[slots < 0]

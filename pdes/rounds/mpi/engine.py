@@ -7,39 +7,39 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pdes.job import Job
-from pdes.rounds.cluster import writes
-from pdes.rounds.cluster.calls import Exchange
-from pdes.rounds.cluster.housing import Housing
-from pdes.rounds.cluster.territory import Territory
-from pdes.rounds.cluster.whole import Whole
-from pdes.rounds.compiler.needs import Births, Calls, Deposits, Fates, Merges, Needs
-from pdes.rounds.crew import Crew
-from pdes.rounds.directory import CLAIMS, HANDLER, PHASE, Step
+from pdes.rounds.compiler.effects import Births, Calls, Deposits, Merges, StatusChanges, StepEffects
 from pdes.rounds.kinds import Column, Kind
-from pdes.rounds.observer import Watch
+from pdes.rounds.mpi import writes
+from pdes.rounds.mpi.calls import CallRouter
+from pdes.rounds.mpi.gather import GatheredWorld
+from pdes.rounds.mpi.halo import HaloExchange
+from pdes.rounds.mpi.partition import Partition
+from pdes.rounds.observer import ObserverContext
 from pdes.rounds.population import Population
 from pdes.rounds.schedule import Moment
-from pdes.rounds.threads import Share, Threads
+from pdes.rounds.steps import CLAIMS, HANDLER, PHASE, Step
+from pdes.rounds.threads.engine import Chunk, ThreadEngine
+from pdes.rounds.threads.pool import ThreadPool
 from pdes.transport.team import Team
 
 T = TypeVar("T")
 
 
-class Ranks(Threads):
+class MpiEngine(ThreadEngine):
     """Whether to exchange is decided from what the compiler found, so every rank decides alike."""
 
-    def __init__(self, job: Job, crew: Crew, team: Team) -> None:
+    def __init__(self, job: Job, pool: ThreadPool, team: Team) -> None:
         by_id = job.model.space.size == 1 and not any(x.counted for x in job.program.steps.values())
-        self.team, self.territory = team, Territory(job.model, team.rank, team.size, by_id)
-        super().__init__(job.program, self.territory.populate(job.seed, job.start), crew, job.seed)
-        self.calls = Exchange(team, self.territory, self.storage)
-        self.housing = Housing(team, self.territory, self.storage, self.calls.detach)
-        self.gathered = Whole(team, self.territory, self)
+        self.team, self.partition = team, Partition(job.model, team.rank, team.size, by_id)
+        super().__init__(job.program, self.partition.populate(job.seed, job.start), pool, job.seed)
+        self.calls = CallRouter(team, self.partition, self.storage)
+        self.halo = HaloExchange(team, self.partition, self.storage, self.calls.detach)
+        self.gathered = GatheredWorld(team, self.partition, self)
         self.has_stopped = False
         self.active = np.sum(team.share(self.count_own()), axis=0).tolist()
 
     @property
-    def whole(self) -> Any:
+    def whole_world(self) -> Any:
         return self.gathered
 
     @property
@@ -47,35 +47,35 @@ class Ranks(Threads):
         return self.has_stopped
 
     def count_own(self) -> list[int]:
-        return [roster.active_count for roster in self.rosters.values()]
+        return [agent_index.active_count for agent_index in self.agent_indexes.values()]
 
     def count_active(self, kind: Kind) -> int:
-        return int(self.active[self.directory.agents.index(kind)])
+        return int(self.active[self.registry.agents.index(kind)])
 
-    def alone(self, action: Callable[[], T]) -> T | None:
-        return self.gathered.host(lambda: (action(), None))[0]
+    def on_root(self, action: Callable[[], T]) -> T | None:
+        return self.gathered.run_on_root(lambda: (action(), None))[0]
 
     def observe(
-        self, watch: Watch, step: Step, moment: Moment, asks: bool
+        self, observer_ctx: ObserverContext, step: Step, moment: Moment, is_condition: bool
     ) -> tuple[bool, list[Any]]:
         columns = self.populations[step.kind].columns
 
         def run() -> tuple[Any, Any]:
-            answer, outputs = watch.run(step, moment, asks)
-            return outputs, (answer, watch.stopped, columns)
+            answer, outputs = observer_ctx.run(step, moment, is_condition)
+            return outputs, (answer, observer_ctx.stopped, columns)
 
-        outputs, (answer, watch.stopped, values) = self.gathered.host(run)
+        outputs, (answer, observer_ctx.stopped, values) = self.gathered.run_on_root(run)
         for name, column in columns.items():
             column[:] = values[name]
         return answer, outputs or []
 
     def restore_trails(self, places: Column, values: Column) -> None:
-        near = self.territory.can_read(self.team.rank, places % self.territory.size)
+        near = self.partition.can_read(self.team.rank, places % self.partition.size)
         super().restore_trails(places[near], values[near])
 
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
         if step.stage != CLAIMS:
-            self.housing.refresh(self.program.steps[step])
+            self.halo.refresh(self.program.steps[step])
         if step.stage != PHASE:
             self.calls.route(step)
         outputs = super().run(step, moment)
@@ -83,72 +83,76 @@ class Ranks(Threads):
             self.calls.return_verdicts()
         return outputs
 
-    def split(self, step: Step, population: Population) -> list[Share]:
-        low, high = self.territory.low, self.territory.high
+    def split_phase(self, step: Step, population: Population) -> list[Chunk]:
+        low, high = self.partition.low, self.partition.high
         if population.kind.role == "cell":
-            return [Share(self.tasks[0], high - low, 0, 0, low)]
-        return super().split(step, population)
+            return [Chunk(self.tasks[0], high - low, 0, 0, low)]
+        return super().split_phase(step, population)
 
-    def land(
+    def apply_writes(
         self,
-        needs: Needs,
+        effects: StepEffects,
         population: Population,
-        shares: list[Share],
+        chunks: list[Chunk],
         round: int,
         outputs: list[Any],
     ) -> list[Any]:
-        if needs.step.stage not in (PHASE, HANDLER):
+        if effects.step.stage not in (PHASE, HANDLER):
             self.calls.return_verdicts()
-        births = [key.kind for key in needs.journals if isinstance(key, Births)]
-        movers = [population.kind] * (needs.moves or needs.dies)
+        births = [key.kind for key in effects.journals if isinstance(key, Births)]
+        movers = [population.kind] * (effects.moves or effects.dies)
         for kind in *movers, *births:  # beyond the halo, a cell's list cannot be followed
-            self.rosters[kind].unlist()
-        fates = Fates(population.kind)
-        self.land_own(
-            needs, population, shares, fates in needs.journals and bool(self.journals[fates])
+            self.agent_indexes[kind].invalidate_lists()
+        key = StatusChanges(population.kind)
+        self.apply_own_writes(
+            effects, population, chunks, key in effects.journals and bool(self.journals[key])
         )
-        self.housing.outdate(population.kind, needs.written, bool(movers))
-        if needs.bids:
+        self.halo.invalidate(population.kind, effects.written, bool(movers))
+        if effects.bids:
             self.storage.bind_bidders(population)
-        outputs = self.land_journals(needs, round, outputs)
-        for kind in dict.fromkeys([population.kind] * needs.moves + births):
-            self.housing.hand_over(kind)
+        outputs = self.exchange_and_apply(effects, round, outputs)
+        for kind in dict.fromkeys([population.kind] * effects.moves + births):
+            self.halo.migrate_agents(kind)
         return outputs
 
-    def land_journals(self, needs: Needs, round: int, outputs: list[Any]) -> list[Any]:
+    def exchange_and_apply(self, effects: StepEffects, round: int, outputs: list[Any]) -> list[Any]:
         """Returns the `outputs` of all on rank 0, and none on the others."""
-        keys = [key for key in needs.journals if not isinstance(key, Calls | Fates)]
-        addressed = [writes.address(key, self.journals[key], self.territory) for key in keys]
-        due = [key.step for key in needs.journals if isinstance(key, Calls) and self.journals[key]]
+        keys = [key for key in effects.journals if not isinstance(key, Calls | StatusChanges)]
+        routed = [writes.route(key, self.journals[key], self.partition) for key in keys]
+        due = [
+            key.step for key in effects.journals if isinstance(key, Calls) and self.journals[key]
+        ]
         common = due, self.tasks[0].stopped, self.count_own()
         answers = self.team.exchange(
             [
-                (*common, [] if rank else outputs, [parts[rank] for _, parts in addressed])
+                (*common, [] if rank else outputs, [parts[rank] for _, parts in routed])
                 for rank in range(self.team.size)
             ]
         )
-        dues, stops, counts, told, parcels = zip(*answers, strict=True)
+        dues, stops, counts, outputs_by_rank, received = zip(*answers, strict=True)
         self.waiting.update(*dues)
         self.has_stopped, self.active = any(stops), np.sum(counts, axis=0).tolist()
-        for key, (drops, _), parts in zip(keys, addressed, zip(*parcels, strict=True), strict=True):
+        for key, (drops, _), parts in zip(keys, routed, zip(*received, strict=True), strict=True):
             if isinstance(key, Births):
-                self.land_shared_births(key.kind, list(parts))
+                self.apply_distributed_births(key.kind, list(parts))
                 continue
-            writes.weave(self.journals[key], drops, [parts[peer] for peer in self.team.peers])
+            writes.merge_by_writer(
+                self.journals[key], drops, [parts[peer] for peer in self.team.peers]
+            )
             if isinstance(key, Merges):
-                self.land_merges(key.kind, key.name)
-                self.housing.outdate(key.kind, [key.name])
+                self.apply_merges(key.kind, key.name)
+                self.halo.invalidate(key.kind, [key.name])
             elif isinstance(key, Deposits):
-                self.land_deposits(round)
-        return sorted((item for own in told for item in own), key=itemgetter(0))
+                self.apply_deposits(round)
+        return sorted((item for own in outputs_by_rank for item in own), key=itemgetter(0))
 
-    def land_shared_births(self, kind: Kind, parents: list[Column]) -> None:
+    def apply_distributed_births(self, kind: Kind, parents: list[Column]) -> None:
         population, total = self.storage.of[kind], sum(map(len, parents))
         first, born = population.count, population.born
-        self.land_births(kind)
+        self.apply_births(kind)
         population.columns["<id>"][first : population.count] = born + writes.birth_order(
             parents, self.team.rank
         )
         population.born = born + total
-        self.active[self.directory.agents.index(kind)] += total
+        self.active[self.registry.agents.index(kind)] += total
         self.storage.bind(moved=False)

@@ -8,28 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from pdes.rounds.cluster.territory import Territory
 from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.mpi.partition import Partition
 from pdes.rounds.population import Columns, Population
 from pdes.transport.team import Team
 
 
-class Whole:
-    def __init__(self, team: Team, territory: Territory, engine: Any) -> None:
-        self.team, self.territory, self.engine = team, territory, engine
+class GatheredWorld:
+    def __init__(self, team: Team, partition: Partition, engine: Any) -> None:
+        self.team, self.partition, self.engine = team, partition, engine
         self.populations: list[Any] = [
-            each if each.kind.role == "observer" else Spread(self, index, each)
+            each if each.kind.role == "observer" else DistributedPopulation(self, index, each)
             for index, each in enumerate(engine.populations)
         ]
         self.trails = engine.trails and self
-        self.gathered: dict[Any, Any] = {}
+        self.cache: dict[Any, Any] = {}
 
     def count_active(self, kind: Kind) -> int:
         return int(self.engine.count_active(kind))
 
-    def host(self, action: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
+    def run_on_root(self, action: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
         """Rank 0 calls `action`, and keeps the first of its two results. All get the second."""
-        self.gathered.clear()
+        self.cache.clear()
         if self.team.is_root:
             own, common = action()
             self.team.from_root((None, common))
@@ -38,17 +38,17 @@ class Whole:
             self.team.to_root(getattr(self, request[0])(*request[1]))
         return None, request[1]
 
-    def ask(self, method: str, *args: Any) -> list[Any]:
-        if (method, args) not in self.gathered:
+    def gather(self, method: str, *args: Any) -> list[Any]:
+        if (method, args) not in self.cache:
             self.team.from_root((method, args))
-            self.gathered[method, args] = self.team.to_root(getattr(self, method)(*args))
-        return self.gathered[method, args]
+            self.cache[method, args] = self.team.to_root(getattr(self, method)(*args))
+        return self.cache[method, args]
 
     def own_rows(self, index: int, name: str, every: int) -> Column:
-        population, territory = self.engine.populations[index], self.territory
+        population, partition = self.engine.populations[index], self.partition
         if population.kind.role == "cell":
             return population.columns[name][
-                territory.low + -territory.low % every : territory.high : every
+                partition.low + -partition.low % every : partition.high : every
             ]
         return population.columns[name][: population.count][population.rows(every)]
 
@@ -57,33 +57,36 @@ class Whole:
         return [
             (x[own], y[own])
             for x, y in chunks
-            for own in [self.territory.owns(x % self.territory.size)]
+            for own in [self.partition.owns(x % self.partition.size)]
         ]
 
     def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
         """`Result.trails` calls it once the ranks have parted, and gets what the digest did."""
-        return (chunk for own in self.ask("own_trails", round, as_stored) for chunk in own)
+        return (chunk for own in self.gather("own_trails", round, as_stored) for chunk in own)
 
 
-class Spread:
+class DistributedPopulation:
     """Stands for a population that is spread over the ranks."""
 
-    def __init__(self, whole: Whole, index: int, part: Population) -> None:
-        self.whole, self.index, self.part, self.kind = whole, index, part, part.kind
+    def __init__(self, world: GatheredWorld, index: int, part: Population) -> None:
+        self.world, self.index, self.part, self.kind = world, index, part, part.kind
 
     def column(self, name: str, every: int = 1) -> Column:
-        parts = self.whole.ask("own_rows", self.index, name, every)
+        parts = self.world.gather("own_rows", self.index, name, every)
         if name != "<id>":
-            self.whole.gathered.pop(("own_rows", (self.index, name, every)))
+            self.world.cache.pop(("own_rows", (self.index, name, every)))
         if self.kind.role == "cell":
             return np.concatenate(parts)
-        if (key := (self.index, every)) not in self.whole.gathered:
-            ids = np.concatenate(self.whole.ask("own_rows", self.index, "<id>", every))
-            self.whole.gathered[key] = np.argsort(ids, kind="stable")
-        return np.concatenate(parts)[self.whole.gathered[key]]
+        if (key := (self.index, every)) not in self.world.cache:
+            ids = np.concatenate(self.world.gather("own_rows", self.index, "<id>", every))
+            self.world.cache[key] = np.argsort(ids, kind="stable")
+        return np.concatenate(parts)[self.world.cache[key]]
 
     def living(self, every: int = 1, writeable: bool = True) -> Columns:
         return Columns(self.kind, lambda name: self.column(name, every), writeable)
 
     def saved(self) -> dict[str, Any]:
-        return {"born": self.part.born, "columns": {x: self.column(x) for x in self.part.lasting}}
+        return {
+            "born": self.part.born,
+            "columns": {x: self.column(x) for x in self.part.persistent},
+        }

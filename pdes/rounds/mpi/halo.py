@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from pdes.rounds.cluster.territory import Territory
-from pdes.rounds.compiler.needs import Needs
+from pdes.rounds.compiler.effects import StepEffects
 from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.mpi.partition import Partition
+from pdes.rounds.mpi.splice import Splice
 from pdes.rounds.population import DEAD, GHOST, Population
-from pdes.rounds.splicing import Splice
-from pdes.rounds.storage import Storage
+from pdes.rounds.threads.storage import Storage
 from pdes.transport.team import Team
 
 Rows = dict[str, Column]
 
 
-def held_slots(population: Population, ids: Column) -> Column:
+def local_slots(population: Population, ids: Column) -> Column:
     """The slot of each of these agents, or -1 unless it lives on this rank."""
     if not population.count:
         return np.full(len(ids), -1)
@@ -25,7 +25,7 @@ def held_slots(population: Population, ids: Column) -> Column:
     return np.where((own[slots] == ids) & (status[slots] < DEAD), slots, -1)
 
 
-class Housing:
+class HaloExchange:
     """Copies are refreshed when a step reads them, if some step since may have changed them.
 
     A *ghost* is the copy of an agent in the halo. `before_shift` is called before slots change.
@@ -34,63 +34,69 @@ class Housing:
     def __init__(
         self,
         team: Team,
-        territory: Territory,
+        partition: Partition,
         storage: Storage,
         before_shift: Callable[[Kind], None],
     ) -> None:
-        self.team, self.territory, self.storage = team, territory, storage
+        self.team, self.partition, self.storage = team, partition, storage
         self.before_shift = before_shift
         self.cells = storage.populations[0]
         self.fresh: set[Any] = set(self.cells.kind.defaults)  # fields, and (what, kind) pairs
 
-    def refresh(self, needs: Needs) -> None:
-        arrays = {name: self.cells.columns[name] for name in sorted(needs.cell_fields)}
+    def refresh(self, effects: StepEffects) -> None:
+        arrays = {name: self.cells.columns[name] for name in sorted(effects.cell_fields)}
         stale: dict[Any, Column] = {name: x for name, x in arrays.items() if name not in self.fresh}
-        for kind, roster in self.storage.rosters.items():
-            if kind in needs.listed and ("ghosts", kind) not in self.fresh:
+        for kind, agent_index in self.storage.agent_indexes.items():
+            if kind in effects.listed and ("ghosts", kind) not in self.fresh:
                 self.send_ghosts(kind)
-            if kind in needs.counted and ("crowds", kind) not in self.fresh:
-                stale["crowds", kind] = roster.crowd_array
+            if kind in effects.counted and ("crowds", kind) not in self.fresh:
+                stale["crowds", kind] = agent_index.crowd_array
         if stale:
-            parts = [[array[cells] for array in stale.values()] for cells in self.territory.shown]
-            for cells, values in zip(self.territory.seen, self.team.exchange(parts), strict=True):
+            parts = [
+                [array[cells] for array in stale.values()] for cells in self.partition.send_cells
+            ]
+            for cells, values in zip(
+                self.partition.recv_cells, self.team.exchange(parts), strict=True
+            ):
                 for array, value in zip(stale.values(), values, strict=True):
                     array[cells] = value
             self.fresh.update(stale)
 
-    def outdate(self, kind: Kind, fields: Any = (), has_moved: bool = False) -> None:
+    def invalidate(self, kind: Kind, fields: Any = (), has_moved: bool = False) -> None:
         if kind.role == "cell":
             self.fresh -= set(fields)
         elif fields or has_moved:
             self.fresh -= {("ghosts", kind), *[("crowds", kind)] * has_moved}
 
     def send_ghosts(self, kind: Kind) -> None:
-        population, territory = self.storage.of[kind], self.territory
+        population, partition = self.storage.of[kind], self.partition
         cells, status = (population.columns[x][: population.count] for x in ("<cell>", "<status>"))
-        near = np.flatnonzero(territory.is_watched[cells] & (status < DEAD))
-        parts = [rows_of(population, near[np.isin(cells[near], each)]) for each in territory.shown]
+        near = np.flatnonzero(partition.in_any_halo[cells] & (status < DEAD))
+        parts = [
+            rows_of(population, near[np.isin(cells[near], each)]) for each in partition.send_cells
+        ]
         ghosts = merged(self.team.exchange(parts))
         ghosts["<status>"][:] = GHOST
         self.splice(kind, np.flatnonzero(status == GHOST), ghosts)
         self.fresh.add(("ghosts", kind))
 
-    def hand_over(self, kind: Kind) -> None:
+    def migrate_agents(self, kind: Kind) -> None:
         """Send each agent that has left to its new rank, however far. Drop ghosts and the dead."""
-        population, territory = self.storage.of[kind], self.territory
+        population, partition = self.storage.of[kind], self.partition
         cells, ids, status = (
             population.columns[x][: population.count] for x in ("<cell>", "<id>", "<status>")
         )
-        gone = np.flatnonzero(~territory.houses(cells, ids))
+        gone = np.flatnonzero(~partition.owns_agents(cells, ids))
         leavers = gone[status[gone] < DEAD]
-        homes = territory.homes(cells[leavers], ids[leavers])
+        ranks = partition.agent_owners(cells[leavers], ids[leavers])
         if len(leavers):
             self.before_shift(kind)
-        parts = [rows_of(population, leavers[homes == rank]) for rank in range(self.team.size)]
+        parts = [rows_of(population, leavers[ranks == rank]) for rank in range(self.team.size)]
         arrivals = merged(self.team.exchange(parts))
         self.splice(kind, gone, arrivals)
-        if (crowds := self.storage.rosters[kind].crowd_array) is not None:
+        if (crowds := self.storage.agent_indexes[kind].crowd_array) is not None:
             np.add.at(crowds, arrivals["<cell>"], np.int32(1))
-        self.outdate(kind, has_moved=True)
+        self.invalidate(kind, has_moved=True)
 
     def splice(self, kind: Kind, drops: Column, rows: Rows) -> None:
         if not len(drops) and not len(rows["<id>"]):
@@ -99,16 +105,16 @@ class Housing:
         population = self.storage.of[kind]
         places = np.searchsorted(population.columns["<id>"][: population.count], rows["<id>"])
         splice = Splice(population.count, drops, places)
-        has_moved = population.make_room(splice.count)
+        has_moved = population.reserve(splice.count)
         for name, values in (rows | {"<destination>": rows["<cell>"]}).items():
             splice.apply(population.columns[name], values)
         population.count = splice.count
-        self.storage.rosters[kind].start_over()
+        self.storage.agent_indexes[kind].rebuild()
         self.storage.bind(has_moved)
 
 
 def rows_of(population: Population, slots: Column) -> Rows:
-    return {name: population.columns[name][slots] for name in population.lasting}
+    return {name: population.columns[name][slots] for name in population.persistent}
 
 
 def merged(parts: list[Rows]) -> Rows:

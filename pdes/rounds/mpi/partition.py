@@ -9,7 +9,7 @@ from pdes.rounds.population import Population, starting_states
 from pdes.rounds.world import World
 
 
-class Territory:
+class Partition:
     """A rank's *halo* is the cells of others that lie within the world's radius of its own.
 
     With `by_id`, agents are dealt out by id. That is for a single cell in which nobody looks round.
@@ -22,10 +22,10 @@ class Territory:
         self.low, self.high = self.bounds[rank : rank + 2].tolist()
         self.halos = [self.halo_of(each) for each in range(ranks)]
         halo = self.halos[rank]
-        self.shown = [cells[self.owns(cells)] for cells in self.halos]  # to each rank
-        self.seen = np.split(halo, np.searchsorted(halo, self.bounds[1:-1]))  # of each rank
-        self.is_watched = np.zeros(self.size, np.bool_)  # untouched pages take no memory
-        self.is_watched[np.concatenate(self.halos)] = True
+        self.send_cells = [cells[self.owns(cells)] for cells in self.halos]  # to each rank
+        self.recv_cells = np.split(halo, np.searchsorted(halo, self.bounds[1:-1]))  # of each rank
+        self.in_any_halo = np.zeros(self.size, np.bool_)  # untouched pages take no memory
+        self.in_any_halo[np.concatenate(self.halos)] = True
 
     def halo_of(self, rank: int) -> Column:
         low, high = self.bounds[rank : rank + 2].tolist()
@@ -40,10 +40,10 @@ class Territory:
     def owners(self, cells: Column) -> Column:
         return np.searchsorted(self.bounds, cells, "right") - 1
 
-    def homes(self, cells: Column, ids: Column) -> Column:
+    def agent_owners(self, cells: Column, ids: Column) -> Column:
         return ids % self.ranks if self.by_id else self.owners(cells)
 
-    def houses(self, cells: Column, ids: Column) -> Column:
+    def owns_agents(self, cells: Column, ids: Column) -> Column:
         return (ids % self.ranks == self.rank) & (cells >= 0) if self.by_id else self.owns(cells)
 
     def can_read(self, rank: int, cells: Column) -> Column:
@@ -56,7 +56,7 @@ class Territory:
             columns = {}
             if kind.role == "agent":
                 own = np.flatnonzero(
-                    self.houses(state["columns"]["<cell>"], state["columns"]["<id>"])
+                    self.owns_agents(state["columns"]["<cell>"], state["columns"]["<id>"])
                 )
             for name, column in state["columns"].items():
                 if kind.role == "cell":

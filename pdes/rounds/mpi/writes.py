@@ -8,33 +8,33 @@ from typing import Any
 
 import numpy as np
 
-from pdes.rounds.cluster.territory import Territory
-from pdes.rounds.compiler.needs import Births, Deposits, JournalKey, Merges
+from pdes.rounds.compiler.effects import Births, Deposits, JournalKey, Merges
 from pdes.rounds.kinds import Column
-from pdes.rounds.splicing import Splice, aimed_outside
+from pdes.rounds.mpi.partition import Partition
+from pdes.rounds.mpi.splice import Splice, aimed_outside
 
 NO_ROWS = np.zeros(0, np.int64)
 
 
-def address(key: JournalKey, journal: Any, territory: Territory) -> tuple[Column, list[Column]]:
+def route(key: JournalKey, journal: Any, partition: Partition) -> tuple[Column, list[Column]]:
     """The records that this rank does not land, and what goes to each rank."""
-    records, ranks = journal.view(), range(territory.ranks)
+    records, ranks = journal.view(), range(partition.ranks)
     match key:
         case Births():  # every rank needs every parent, to number its own newborns
-            return NO_ROWS, [records[:, -1].copy()] * territory.ranks
+            return NO_ROWS, [records[:, -1].copy()] * partition.ranks
         case Merges(kind) if kind.role == "cell":
-            away = aimed_outside(records, territory.low, territory.high)
-            owners = territory.owners(records[away, 0])
+            away = aimed_outside(records, partition.low, partition.high)
+            owners = partition.owners(records[away, 0])
             return away, [records[away[owners == rank]] for rank in ranks]
         case Deposits():  # each rank that can read a trail keeps its own copy up
-            cells = records[:, 0] % territory.size
-            rows = np.flatnonzero(territory.is_watched[cells] | ~territory.owns(cells))
-            readers = [territory.can_read(rank, cells[rows]) for rank in ranks]
-            return rows[~readers[territory.rank]], [records[rows[each]] for each in readers]
-    return NO_ROWS, [records.copy()] * territory.ranks  # every rank has the observer
+            cells = records[:, 0] % partition.size
+            rows = np.flatnonzero(partition.in_any_halo[cells] | ~partition.owns(cells))
+            readers = [partition.can_read(rank, cells[rows]) for rank in ranks]
+            return rows[~readers[partition.rank]], [records[rows[each]] for each in readers]
+    return NO_ROWS, [records.copy()] * partition.ranks  # every rank has the observer
 
 
-def weave(journal: Any, drops: Column, arrivals: list[Column]) -> None:
+def merge_by_writer(journal: Any, drops: Column, arrivals: list[Column]) -> None:
     rows = np.concatenate([journal.view()[:0], *arrivals])
     if len(rows) or len(drops):
         rows, count = rows[np.argsort(rows[:, -1], kind="stable")], len(journal)

@@ -13,7 +13,7 @@ from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.primitives.capi import RELAXED, add_atomic
 from cython.cimports.pdes.primitives.memory import Address
-from cython.cimports.pdes.rounds.roster import Slots
+from cython.cimports.pdes.rounds.threads.agent_index import Slots
 
 from pdes.rounds import population as statuses
 
@@ -28,7 +28,7 @@ def data_of(array: Any) -> Address:
     return cython.NULL if array is None else cnp.PyArray_DATA(array)
 
 
-class Roster:
+class AgentIndex:
     """A cell's list runs from its head along the links, by id, for as many steps as its crowd."""
 
     def __init__(self, population: Any, size: int, counted: bool, listed: bool) -> None:
@@ -44,13 +44,13 @@ class Roster:
             columns["<link>"] = np.zeros(population.count, np.int32)
         self.crowds = cython.cast(Slots, data_of(self.crowd_array))
         self.heads = cython.cast(Slots, data_of(self.head_array))
-        self.start_over()
+        self.rebuild()
 
-    def start_over(self) -> None:
+    def rebuild(self) -> None:
         """After the slots have changed."""
         status = self.population.columns["<status>"][: self.population.count]
         self.active_array = np.flatnonzero(status == ACTIVE).astype(np.int32)
-        self.active_count, self.dead, self.is_listed = len(self.active_array), 0, False
+        self.active_count, self.dead_count, self.has_valid_lists = len(self.active_array), 0, False
         self.rebind()
 
     def rebind(self) -> None:
@@ -84,7 +84,7 @@ class Roster:
                     high = middle
         return high if self.ids[high] == member and self.status[high] != DEAD else -1
 
-    def welcome(self, first: int32_t) -> None:
+    def add_newborns(self, first: int32_t) -> None:
         """The slots from `first` on are newborns."""
         self.rebind()
         start = self.active + self.active_count
@@ -93,31 +93,31 @@ class Roster:
             self.active[self.active_count] = slot
             self.active_count += 1
         self.expect_moves(self.count - first)
-        self.land(cython.cast(cython.size_t, start), self.count - first, False)
+        self.apply_moves(cython.cast(cython.size_t, start), self.count - first, False)
 
-    def decide(self, fates: int64_t[:, ::1]) -> Any:
+    def apply_status_changes(self, changes: int64_t[:, ::1]) -> Any:
         """Take rows of a slot and a status, by slot. The dead are sent to cell -1.
 
         Returns the slots of those who woke. Pass them to `call_roll` once the moves have landed.
         """
         index: cython.Py_ssize_t = 0
         woken: int64_t = 0  # their slots replace the first rows'
-        while index < fates.shape[0]:
-            slot = fates[index, 0]
+        while index < changes.shape[0]:
+            slot = changes[index, 0]
             before = self.status[slot]
-            while index < fates.shape[0] and fates[index, 0] == slot:
+            while index < changes.shape[0] and changes[index, 0] == slot:
                 if self.status[slot] != DEAD:
-                    self.status[slot] = fates[index, 1]
+                    self.status[slot] = changes[index, 1]
                 index += 1
             if self.status[slot] == DEAD:
                 self.destinations[slot] = -1
-                self.dead += 1
+                self.dead_count += 1
             elif self.status[slot] == ACTIVE != before:
-                fates[woken, 0] = slot
+                changes[woken, 0] = slot
                 woken += 1
-        return fates[:woken, 0]
+        return changes[:woken, 0]
 
-    def call_roll(self, woken: int64_t[:]) -> None:
+    def rebuild_active_list(self, woken: int64_t[:]) -> None:
         """Strike off those who are no longer active, and merge in those who woke."""
         active = self.active
         kept: int64_t = 0
@@ -131,14 +131,14 @@ class Roster:
                 active[kept + index + 1] = active[kept]
             active[kept + index] = woken[index]
 
-    def unlist(self) -> None:
-        self.is_listed = False
+    def invalidate_lists(self) -> None:
+        self.has_valid_lists = False
 
     def expect_moves(self, movers: int64_t) -> None:
         """Many moves cost more to follow than the lists cost to make again."""
-        self.is_listed &= 8 * movers < self.count
+        self.has_valid_lists &= 8 * movers < self.count
 
-    def land(self, address: cython.size_t, count: int64_t, shared: cython.bint) -> None:
+    def apply_moves(self, address: cython.size_t, count: int64_t, shared: cython.bint) -> None:
         """Move the agents in some slots. If other threads do so too, the crowds are `shared`."""
         slots, cells, crowds = cython.cast(Slots, address), self.cells, self.crowds
         budget: int64_t = self.count
@@ -151,15 +151,15 @@ class Roster:
                 cells[slot] = destination
                 if not crowds or cell == destination:
                     continue
-                if self.is_listed:
+                if self.has_valid_lists:
                     budget -= self.relink(slot, cell, destination)
-                    self.is_listed = budget >= 0
+                    self.has_valid_lists = budget >= 0
                 if cell >= 0:
-                    change(crowds + cell, -1, shared)
+                    add_to_crowd(crowds + cell, -1, shared)
                 if destination >= 0:
-                    change(crowds + destination, 1, shared)
+                    add_to_crowd(crowds + destination, 1, shared)
 
-    def land_within(
+    def apply_moves_within(
         self,
         address: cython.size_t,
         count: int64_t,
@@ -206,20 +206,20 @@ class Roster:
             self.links[slot], link[0] = link[0], slot
         return steps
 
-    def list_cells(self) -> None:
-        if not self.is_listed:
+    def build_cell_lists(self) -> None:
+        if not self.has_valid_lists:
             for slot in range(self.count - 1, -1, -1):
                 cell = self.cells[slot]
                 if cell >= 0:
                     self.links[slot], self.heads[cell] = self.heads[cell], slot
-            self.is_listed = True
+            self.has_valid_lists = True
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def change(crowd: Slots, amount: int32_t, shared: cython.bint) -> cython.void:
+def add_to_crowd(crowd: Slots, amount: int32_t, shared: cython.bint) -> cython.void:
     if shared:
         add_atomic(crowd, amount, RELAXED)
     else:

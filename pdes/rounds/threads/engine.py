@@ -5,26 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdes.rounds import merges
-from pdes.rounds.compiler import frame
-from pdes.rounds.compiler.needs import Births, Calls, Deposits, Fates, Merges, Needs
-from pdes.rounds.compiler.program import Program
-from pdes.rounds.crew import Crew
-from pdes.rounds.directory import CLAIMS, PHASE, Step
-from pdes.rounds.inbox import Inbox
+from pdes.rounds.compiler import offsets
+from pdes.rounds.compiler.effects import Births, Calls, Deposits, Merges, StatusChanges, StepEffects
+from pdes.rounds.compiler.program import CompiledWorld
 from pdes.rounds.kinds import Kind, out_of_range
 from pdes.rounds.population import Population
-from pdes.rounds.roster import copy_rows
-from pdes.rounds.schedule import Engine, Moment
-from pdes.rounds.storage import Storage
-from pdes.rounds.task import Task
+from pdes.rounds.schedule import Moment, RoundEngine
+from pdes.rounds.steps import CLAIMS, PHASE, Step
+from pdes.rounds.threads import merges
+from pdes.rounds.threads.agent_index import copy_rows
+from pdes.rounds.threads.inbox import Inbox
+from pdes.rounds.threads.pool import ThreadPool
+from pdes.rounds.threads.storage import Storage
+from pdes.rounds.threads.task import Task
 
-WORTH_SHARING = 300e-6  # seconds of work: less is done before another thread would wake
+MIN_PARALLEL_SECONDS = 300e-6  # seconds of work: less is done before another thread would wake
 RECORD_SECONDS = 15e-9  # to sort or to land one
 MOVE_SECONDS = 4e-9
 
 
-class Share(NamedTuple):
+class Chunk(NamedTuple):
     """One task's members: the slots at an address or, for a phase of the cells, from `first`."""
 
     task: Any
@@ -34,17 +34,21 @@ class Share(NamedTuple):
     first: int = 0
 
 
-class Threads(Engine):
+class ThreadEngine(RoundEngine):
     def __init__(
-        self, program: Program, populations: list[Population], crew: Crew, seed: int
+        self, program: CompiledWorld, populations: list[Population], pool: ThreadPool, seed: int
     ) -> None:
-        self.program, self.directory, self.crew = program, program.directory, crew
+        self.program, self.registry, self.pool = program, program.registry, pool
         self.populations = populations
-        self.storage = storage = Storage(program, populations, crew.tasks, seed)
-        self.rosters, self.journals, self.trails = storage.rosters, storage.journals, storage.trails
-        self.tasks = [Task(memory, program.sites, crew) for memory in storage.frames]
+        self.storage = storage = Storage(program, populations, pool.tasks, seed)
+        self.agent_indexes, self.journals, self.trails = (
+            storage.agent_indexes,
+            storage.journals,
+            storage.trails,
+        )
+        self.tasks = [Task(memory, program.callbacks, pool) for memory in storage.frames]
         self.inboxes = [Inbox() for _ in self.tasks]
-        self.seconds_each = dict.fromkeys(program.steps, 50e-9)
+        self.seconds_per_member = dict.fromkeys(program.steps, 50e-9)
         self.waiting: set[Step] = set()
         self.steps_run = 0
 
@@ -53,88 +57,94 @@ class Threads(Engine):
         return any(task.stopped for task in self.tasks)
 
     def count_active(self, kind: Kind) -> int:
-        return int(self.rosters[kind].active_count)
+        return int(self.agent_indexes[kind].active_count)
 
-    def due(self) -> Step | None:
+    def next_step(self) -> Step | None:
         return min(self.waiting, default=None)
 
     def end_round(self) -> None:
-        for kind, roster in self.rosters.items():
-            if 2 * roster.dead > self.storage.of[kind].count:
+        for kind, agent_index in self.agent_indexes.items():
+            if 2 * agent_index.dead_count > self.storage.of[kind].count:
                 self.storage.of[kind].compact()
-                roster.start_over()
+                agent_index.rebuild()
                 self.storage.bind()
 
     def restore_trails(self, places: Any, values: Any) -> None:
-        self.storage.make_room_for_trails(len(places), 0)
+        self.storage.reserve_trail_blocks(len(places), 0)
         self.trails.restore(places, values)
 
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
         population = self.populations[step.kind]
-        shares = self.split(step, population) if step.stage == PHASE else self.sort(step)
+        chunks = (
+            self.split_phase(step, population) if step.stage == PHASE else self.fill_inboxes(step)
+        )
         if step.stage == CLAIMS:
             accepted = self.storage.bidders.columns["<accepted>"]
-            self.crew.share(
-                lambda inbox: inbox.settle_claims(accepted), self.inboxes[: len(shares)]
+            self.pool.parallel_for(
+                lambda inbox: inbox.settle_claims(accepted), self.inboxes[: len(chunks)]
             )
             return []
-        needs, columns = self.program.steps[step], population.columns
-        for kind in needs.listed:
-            self.rosters[kind].list_cells()
+        effects, columns = self.program.steps[step], population.columns
+        for kind in effects.listed:
+            self.agent_indexes[kind].build_cell_lists()
         self.steps_run += 1
         header = moment.round, moment.repetition, moment.key, self.steps_run, 0
-        self.storage.headers[: len(shares)] = header
+        self.storage.headers[: len(chunks)] = header
 
-        def work(share: Share) -> None:
-            for name in needs.drafted:
-                draft = columns[frame.draft_of(name)]
-                copy_rows(draft, columns[name], share.slots, share.first, share.size)
-            share.task.run(needs.entry, share.slots or share.first, share.records, share.size)
-            if not isinstance(share.task.error, Exception | None):  # such as Ctrl-C
-                raise share.task.error
+        def work(chunk: Chunk) -> None:
+            for name in effects.double_buffered:
+                back = columns[offsets.back_buffer(name)]
+                copy_rows(back, columns[name], chunk.slots, chunk.first, chunk.size)
+            chunk.task.run(effects.entry, chunk.slots or chunk.first, chunk.records, chunk.size)
+            if not isinstance(chunk.task.error, Exception | None):  # such as Ctrl-C
+                raise chunk.task.error
 
-        self.crew.share(work, shares)
-        return self.land(
-            needs, population, shares, moment.round, self.collect(step, moment, shares)
+        self.pool.parallel_for(work, chunks)
+        return self.apply_writes(
+            effects, population, chunks, moment.round, self.collect(step, moment, chunks)
         )
 
-    def cuts(self, seconds: float, total: int) -> list[tuple[int, int]]:
+    def task_ranges(self, seconds: float, total: int) -> list[tuple[int, int]]:
         """Ranges that make up `total`: one for each task, or fewer if the work is short."""
-        tasks = min(self.crew.tasks, total)
-        if seconds < 8 * WORTH_SHARING:  # each task costs a turn at the GIL
-            tasks = min(tasks, self.crew.helpers + 1)
-        if seconds < WORTH_SHARING or tasks < 2:
+        tasks = min(self.pool.tasks, total)
+        if seconds < 8 * MIN_PARALLEL_SECONDS:  # each task costs a turn at the GIL
+            tasks = min(tasks, self.pool.helpers + 1)
+        if seconds < MIN_PARALLEL_SECONDS or tasks < 2:
             return [(0, total)]
         return list(pairwise(total * index // tasks for index in range(tasks + 1)))
 
-    def split(self, step: Step, population: Population) -> list[Share]:
-        roster = self.rosters.get(population.kind)
-        total = roster.active_count if roster else population.count
-        cuts = zip(self.tasks, self.cuts(total * self.seconds_each[step], total), strict=False)
-        if roster:
-            return [Share(task, b - a, roster.active_address() + 4 * a) for task, (a, b) in cuts]
-        return [Share(task, b - a, 0, 0, a) for task, (a, b) in cuts]
+    def split_phase(self, step: Step, population: Population) -> list[Chunk]:
+        agent_index = self.agent_indexes.get(population.kind)
+        total = agent_index.active_count if agent_index else population.count
+        ranges = zip(
+            self.tasks, self.task_ranges(total * self.seconds_per_member[step], total), strict=False
+        )
+        if agent_index:
+            return [
+                Chunk(task, b - a, agent_index.active_address() + 4 * a) for task, (a, b) in ranges
+            ]
+        return [Chunk(task, b - a, 0, 0, a) for task, (a, b) in ranges]
 
-    def sort(self, step: Step) -> list[Share]:
+    def fill_inboxes(self, step: Step) -> list[Chunk]:
         journal = self.journals[Calls(step)]
-        roster = self.rosters.get(self.directory.kinds[step.kind])
-        seconds = len(journal) * (RECORD_SECONDS + self.seconds_each.get(step, 0))
-        parts = list(zip(self.inboxes, self.cuts(seconds, journal.parts), strict=False))
-        self.crew.share(lambda part: part[0].fill(journal, *part[1], roster), parts)
+        agent_index = self.agent_indexes.get(self.registry.kinds[step.kind])
+        seconds = len(journal) * (RECORD_SECONDS + self.seconds_per_member.get(step, 0))
+        parts = list(zip(self.inboxes, self.task_ranges(seconds, journal.parts), strict=False))
+        self.pool.parallel_for(lambda part: part[0].fill(journal, *part[1], agent_index), parts)
         journal.clear()
         self.waiting.remove(step)
         pairs = zip(self.tasks, parts, strict=False)
-        return [Share(task, inbox.count, *inbox.addresses()) for task, (inbox, _) in pairs]
+        return [Chunk(task, inbox.count, *inbox.addresses()) for task, (inbox, _) in pairs]
 
-    def collect(self, step: Step, moment: Moment, shares: list[Share]) -> list[Any]:
+    def collect(self, step: Step, moment: Moment, chunks: list[Chunk]) -> list[Any]:
         """The tasks' output, or the error of the least id."""
         ids = self.populations[step.kind].columns.get("<id>")
         outputs, seconds, count = [], 0.0, 0
-        for share in shares:
-            task = share.task
+        for chunk in chunks:
+            task = chunk.task
             if task.error is not None:
                 member = task.slot if ids is None else ids.item(task.slot)
-                self.directory.locate(task.error, step, member, moment.round)
+                self.registry.locate(task.error, step, member, moment.round)
                 vars(task.error)["_order"] = member  # of several ranks' errors, the least is raised
                 raise task.error
             if task.outputs:
@@ -142,92 +152,112 @@ class Threads(Engine):
                     (at if ids is None else ids.item(at), [item]) for at, item in task.outputs
                 ]
                 task.outputs = []
-            seconds, count = seconds + task.seconds, count + share.size
+            seconds, count = seconds + task.seconds, count + chunk.size
         if count:
-            self.seconds_each[step] = seconds / count
+            self.seconds_per_member[step] = seconds / count
         return outputs
 
-    def land(
+    def apply_writes(
         self,
-        needs: Needs,
+        effects: StepEffects,
         population: Population,
-        shares: list[Share],
+        chunks: list[Chunk],
         round: int,
         outputs: list[Any],
     ) -> list[Any]:
         """Returns the outputs that this process delivers."""
-        written = [key for key in needs.journals if self.journals[key]]
-        self.land_own(needs, population, shares, Fates(population.kind) in written)
+        written = [key for key in effects.journals if self.journals[key]]
+        self.apply_own_writes(
+            effects, population, chunks, StatusChanges(population.kind) in written
+        )
         for key in written:
             match key:
                 case Merges(kind, name):
-                    self.land_merges(kind, name)
+                    self.apply_merges(kind, name)
                 case Births(kind):
-                    self.land_births(kind)
+                    self.apply_births(kind)
                 case Deposits():
-                    self.land_deposits(round)
+                    self.apply_deposits(round)
                 case Calls(step):
                     self.waiting.add(step)
-        if needs.bids:
+        if effects.bids:
             self.storage.bind_bidders(population)
         return outputs
 
-    def land_own(
-        self, needs: Needs, population: Population, shares: list[Share], fated: bool
+    def apply_own_writes(
+        self,
+        effects: StepEffects,
+        population: Population,
+        chunks: list[Chunk],
+        changes_status: bool,
     ) -> None:
-        def publish(share: Share) -> None:
-            for name in needs.drafted:
-                column, draft = population.columns[name], population.columns[frame.draft_of(name)]
-                copy_rows(column, draft, share.slots, share.first, share.size)
+        def publish(chunk: Chunk) -> None:
+            for name in effects.double_buffered:
+                column, back = (
+                    population.columns[name],
+                    population.columns[offsets.back_buffer(name)],
+                )
+                copy_rows(column, back, chunk.slots, chunk.first, chunk.size)
 
-        if needs.drafted:
-            self.crew.share(publish, shares)
-        roster: Any = self.rosters.get(population.kind)
-        woken = roster.decide(self.journals[Fates(population.kind)].take()) if fated else None
-        if needs.moves or (fated and needs.dies):
-            self.land_moves(roster, shares)
-        if fated:
-            roster.call_roll(woken)
+        if effects.double_buffered:
+            self.pool.parallel_for(publish, chunks)
+        agent_index: Any = self.agent_indexes.get(population.kind)
+        woken = (
+            agent_index.apply_status_changes(self.journals[StatusChanges(population.kind)].take())
+            if changes_status
+            else None
+        )
+        if effects.moves or (changes_status and effects.dies):
+            self.apply_moves(agent_index, chunks)
+        if changes_status:
+            agent_index.rebuild_active_list(woken)
 
-    def land_moves(self, roster: Any, shares: list[Share]) -> None:
-        movers = sum(share.size for share in shares)
-        roster.expect_moves(movers)
-        if roster.is_listed or movers * MOVE_SECONDS < WORTH_SHARING:
-            for share in shares:
-                roster.land(share.slots, share.size, False)
+    def apply_moves(self, agent_index: Any, chunks: list[Chunk]) -> None:
+        movers = sum(chunk.size for chunk in chunks)
+        agent_index.expect_moves(movers)
+        if agent_index.has_valid_lists or movers * MOVE_SECONDS < MIN_PARALLEL_SECONDS:
+            for chunk in chunks:
+                agent_index.apply_moves(chunk.slots, chunk.size, False)
             return
-        groups = [(share.slots, share.size) for share in shares]
-        if roster.crowd_array is not None:
+        groups = [(chunk.slots, chunk.size) for chunk in chunks]
+        if agent_index.crowd_array is not None:
             # Scattered agents are numbered by cell, so most of a share's stay within its range.
-            size, rests = len(roster.crowd_array), [np.empty(n + 1, np.int32) for _, n in groups]
+            size, rests = (
+                len(agent_index.crowd_array),
+                [np.empty(n + 1, np.int32) for _, n in groups],
+            )
 
-            def land_within(index: int) -> None:
+            def apply_moves_within(index: int) -> None:
                 cells = (size * (index + side) // len(groups) for side in (0, 1))
-                left = roster.land_within(*groups[index], *cells, rests[index])
+                left = agent_index.apply_moves_within(*groups[index], *cells, rests[index])
                 groups[index] = rests[index].ctypes.data, left
 
-            self.crew.share(land_within, range(len(groups)))
-        self.crew.share(lambda group: roster.land(*group, len(groups) > 1), groups)
+            self.pool.parallel_for(apply_moves_within, range(len(groups)))
+        self.pool.parallel_for(
+            lambda group: agent_index.apply_moves(*group, len(groups) > 1), groups
+        )
 
-    def land_merges(self, kind: Kind, name: str) -> None:
+    def apply_merges(self, kind: Kind, name: str) -> None:
         journal, column = self.journals[Merges(kind, name)], self.storage.of[kind].columns[name]
 
         def work(parts: tuple[int, int]) -> None:
-            misfit = merges.land(journal, *parts, column)
-            if misfit is not None:
-                raise out_of_range(f"{kind.name}.{name}", column.dtype, misfit)
+            overflow = merges.apply(journal, *parts, column)
+            if overflow is not None:
+                raise out_of_range(f"{kind.name}.{name}", column.dtype, overflow)
 
-        self.crew.share(work, self.cuts(len(journal) * RECORD_SECONDS, journal.parts))
+        self.pool.parallel_for(work, self.task_ranges(len(journal) * RECORD_SECONDS, journal.parts))
         journal.clear()
 
-    def land_deposits(self, round: int) -> None:
+    def apply_deposits(self, round: int) -> None:
         journal = self.journals[Deposits()]
-        self.storage.make_room_for_trails(len(journal), round)
-        parts = self.cuts(len(journal) * RECORD_SECONDS, journal.parts)
-        self.crew.share(lambda cut: self.trails.land(journal, *cut, round), parts)
+        self.storage.reserve_trail_blocks(len(journal), round)
+        ranges = self.task_ranges(len(journal) * RECORD_SECONDS, journal.parts)
+        self.pool.parallel_for(
+            lambda parts: self.trails.apply_deposits(journal, *parts, round), ranges
+        )
         journal.clear()
 
-    def land_births(self, kind: Kind) -> None:
+    def apply_births(self, kind: Kind) -> None:
         cells, *words = self.journals[Births(kind)].take().T
         fields = {
             name: column.view(np.float64) if kind.defaults[name].dtype.kind == "f" else column
@@ -235,5 +265,5 @@ class Threads(Engine):
         }
         population = self.storage.of[kind]
         room = len(population.columns["<id>"])
-        self.rosters[kind].welcome(population.append(cells, fields).start)
+        self.agent_indexes[kind].add_newborns(population.append(cells, fields).start)
         self.storage.bind(moved=population.count > room)

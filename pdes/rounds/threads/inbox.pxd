@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from pdes.rounds.journal cimport BufferRecord, Journal
-from pdes.rounds.sorting cimport Call
+from pdes.rounds.threads.journal cimport BufferRecord, Journal
+from pdes.rounds.threads.sorting cimport CallRef
 
 @cython.final
 cdef class Inbox:
@@ -11,5 +11,5 @@ cdef class Inbox:
     cdef BufferRecord records
     cdef BufferRecord spare
     cdef int32_t* slots
-    cdef inline Call call(self, int64_t index) noexcept nogil
+    cdef inline CallRef call(self, int64_t index) noexcept nogil
     cdef int gather(self, Journal journal, int64_t first, int64_t last) noexcept nogil

@@ -7,9 +7,9 @@ from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy
-from cython.cimports.pdes.rounds.journal import BufferRecord, Journal, Words, reserve
-from cython.cimports.pdes.rounds.roster import Roster
-from cython.cimports.pdes.rounds.sorting import Call, deal
+from cython.cimports.pdes.rounds.threads.agent_index import AgentIndex
+from cython.cimports.pdes.rounds.threads.journal import BufferRecord, Journal, Words, reserve
+from cython.cimports.pdes.rounds.threads.sorting import CallRef, bucket_sort
 
 cnp.import_array()
 
@@ -26,7 +26,9 @@ class Inbox:
         free(self.records.start)
         free(self.spare.start)
 
-    def fill(self, journal: Journal, first: int64_t, last: int64_t, roster: Roster | None) -> None:
+    def fill(
+        self, journal: Journal, first: int64_t, last: int64_t, agent_index: AgentIndex | None
+    ) -> None:
         """Take the parts from `first` up to `last`. Calls to cells have no `roster`."""
         with cython.nogil:
             self.count, self.width = journal.count(first, last), journal.width
@@ -34,7 +36,9 @@ class Inbox:
             self.slots = cython.cast(cython.pointer[int32_t], self.spare.start)
             for index in range(0 if status else self.count):
                 receiver = self.call(index).receiver
-                self.slots[index] = receiver if roster is None else roster.slot_of(receiver)
+                self.slots[index] = (
+                    receiver if agent_index is None else agent_index.slot_of(receiver)
+                )
         if status:
             raise MemoryError
 
@@ -56,8 +60,8 @@ class Inbox:
                 capacity = cython.cast(Words, claim + 1)[0]
                 verdicts[claim.sender] = (place < capacity) & (self.slots[index] >= 0)
 
-    def call(self, index: int64_t) -> Call:
-        return cython.cast(Call, self.records.start + index * self.width)
+    def call(self, index: int64_t) -> CallRef:
+        return cython.cast(CallRef, self.records.start + index * self.width)
 
     def gather(self, journal: Journal, first: int64_t, last: int64_t) -> int:
         """Returns -1 if there is no memory."""
@@ -73,4 +77,4 @@ class Inbox:
                 if buffer.cursor > buffer.start:
                     memcpy(end, buffer.start, 8 * (buffer.cursor - buffer.start))
                     end += buffer.cursor - buffer.start
-        return deal(self.spare.start, self.records.start, self.count, self.width, False)
+        return bucket_sort(self.spare.start, self.records.start, self.count, self.width, False)

@@ -12,9 +12,9 @@ cdef struct BufferRecord:
     int64_t* start
     int64_t unused
 
-ctypedef BufferRecord* Buffer
+ctypedef BufferRecord* BufferRef
 
-cdef int reserve(Buffer buffer, int64_t words) noexcept nogil
+cdef int reserve(BufferRef buffer, int64_t words) noexcept nogil
 
 @cython.final
 cdef class Journal:
@@ -23,6 +23,6 @@ cdef class Journal:
     cdef int64_t tasks
     cdef int64_t stride
     cdef Address block
-    cdef Buffer buffers
-    cdef Buffer buffer(self, int64_t task, int64_t part) noexcept nogil
+    cdef BufferRef buffers
+    cdef BufferRef buffer(self, int64_t task, int64_t part) noexcept nogil
     cdef int64_t count(self, int64_t first, int64_t last) noexcept nogil

@@ -14,7 +14,7 @@ from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.primitives.capi import MADV_HUGEPAGE, madvise
 from cython.cimports.pdes.primitives.memory import aligned, allocate
-from cython.cimports.pdes.rounds.journal import Buffer, BufferRecord, Words
+from cython.cimports.pdes.rounds.threads.journal import BufferRecord, BufferRef, Words
 
 cnp.import_array()
 
@@ -22,7 +22,7 @@ PAGE = cython.declare(cython.size_t, 1 << 12)
 HUGE_PAGE = cython.declare(int64_t, 1 << 21)
 
 
-def reserve(buffer: Buffer, words: int64_t) -> int:
+def reserve(buffer: BufferRef, words: int64_t) -> int:
     """Make room for `words` more. Returns -1 if there is no memory for them."""
     used: int64_t = buffer.cursor - buffer.start
     if buffer.cursor + words > buffer.end:
@@ -42,7 +42,7 @@ class Journal:
         self.width, self.tasks, self.parts = width, tasks, parts
         self.stride = (parts + 3) // 4 * 4  # so that no two tasks write to one cache line
         self.block = allocate((tasks * self.stride + 2) * cython.sizeof(BufferRecord))
-        self.buffers = cython.cast(Buffer, aligned(self.block))
+        self.buffers = cython.cast(BufferRef, aligned(self.block))
 
     def __dealloc__(self) -> None:
         if self.block:
@@ -50,7 +50,7 @@ class Journal:
                 free(self.buffers[index].start)
         free(self.block)
 
-    def buffer(self, task: int64_t, part: int64_t) -> Buffer:
+    def buffer(self, task: int64_t, part: int64_t) -> BufferRef:
         return self.buffers + task * self.stride + part
 
     def count(self, first: int64_t, last: int64_t) -> int64_t:

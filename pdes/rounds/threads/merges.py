@@ -6,7 +6,7 @@ import cython
 from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import int8_t, int16_t, int32_t, int64_t, uint64_t
 from cython.cimports.pdes.primitives.capi import add_overflows
-from cython.cimports.pdes.rounds.journal import Journal, Words
+from cython.cimports.pdes.rounds.threads.journal import Journal, Words
 
 from pdes.rounds.kinds import Merge
 
@@ -17,36 +17,36 @@ WRITE = cython.declare(int64_t, Merge.WRITE)
 MAXIMISE = cython.declare(int64_t, Merge.MAXIMISE)
 
 
-def land(journal: Journal, first: int64_t, last: int64_t, column: Any) -> int | None:
+def apply(journal: Journal, first: int64_t, last: int64_t, column: Any) -> int | None:
     """Apply some parts. Returns the first integer that its field cannot hold, if there is one."""
     data = cython.cast(cython.p_char, cnp.PyArray_DATA(column))
     size: cython.int = cnp.PyArray_ITEMSIZE(column)
     is_float: cython.bint = cnp.PyArray_ISFLOAT(column)
     # Adding this to a value in range makes it unsigned.
     bias: uint64_t = cython.cast(uint64_t, 1) << 8 * size - 1 if cnp.PyArray_ISSIGNED(column) else 0
-    misfit: Words = cython.NULL
+    overflow: Words = cython.NULL
     with cython.nogil:
         for part in range(first, last):
             for task in range(journal.tasks):
                 buffer = journal.buffer(task, part)
                 if is_float:
-                    land_floats(
+                    apply_floats(
                         buffer.start,
                         buffer.cursor,
                         journal.width,
                         cython.cast(cython.p_double, data),
                     )
-                elif not misfit:
-                    misfit = land_integers(
+                elif not overflow:
+                    overflow = apply_integers(
                         buffer.start, buffer.cursor, journal.width, data, size, bias
                     )
-    return int(column[misfit[0]]) + misfit[2] if misfit else None
+    return int(column[overflow[0]]) + overflow[2] if overflow else None
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def land_floats(record: Words, end: Words, width: int64_t, column: cython.p_double) -> cython.void:
+def apply_floats(record: Words, end: Words, width: int64_t, column: cython.p_double) -> cython.void:
     while record < end:
         old, value = column[record[0]], cython.cast(cython.p_double, record)[2]
         if record[1] == ADD:
@@ -59,7 +59,7 @@ def land_floats(record: Words, end: Words, width: int64_t, column: cython.p_doub
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def land_integers(
+def apply_integers(
     record: Words,
     end: Words,
     width: int64_t,

@@ -11,18 +11,18 @@ from pdes.transport.cores import usable_cores
 T = TypeVar("T")
 
 
-class Crew:
+class ThreadPool:
     """Work is cut into more tasks than there are threads, so that a slow one holds nobody up."""
 
     def __init__(self, workers: int) -> None:
         self.helpers = workers - 1
         self.tasks = 1 if workers == 1 else min(4 * workers, max(64, workers))
-        self.pool = ThreadPoolExecutor(max(1, self.helpers), "pdes")
+        self.executor = ThreadPoolExecutor(max(1, self.helpers), "pdes")
         self.is_cancelled = False
-        self.helped = [0.0] * self.helpers  # seconds
+        self.helper_seconds = [0.0] * self.helpers  # seconds
         self.waited = 0.0  # by the first thread, for the helpers
 
-    def share(self, work: Callable[[T], object], items: Iterable[T]) -> None:
+    def parallel_for(self, work: Callable[[T], object], items: Iterable[T]) -> None:
         """Call `work` on each item, in no order. It should release the GIL."""
         listed = list(items)
         left = iter(listed)
@@ -34,11 +34,13 @@ class Crew:
         def assist(helper: int) -> None:
             began = time.perf_counter()
             drain()
-            self.helped[helper] += time.perf_counter() - began
+            self.helper_seconds[helper] += time.perf_counter() - began
 
         if len(listed) < 2 or not self.helpers:
             return drain()
-        futures = [self.pool.submit(assist, n) for n in range(min(self.helpers, len(listed) - 1))]
+        futures = [
+            self.executor.submit(assist, n) for n in range(min(self.helpers, len(listed) - 1))
+        ]
         try:
             drain()
             began = time.perf_counter()
@@ -57,8 +59,8 @@ class Crew:
         is_crowded = self.helpers >= len(usable_cores())
         return [
             Load(busy=busy, idle=max(0.0, seconds - busy), is_crowded=is_crowded)
-            for busy in (seconds - self.waited, *self.helped)
+            for busy in (seconds - self.waited, *self.helper_seconds)
         ]
 
     def close(self) -> None:
-        self.pool.shutdown()
+        self.executor.shutdown()

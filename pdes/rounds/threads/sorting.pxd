@@ -1,14 +1,14 @@
 from libc.stdint cimport int64_t, uint64_t
 
-from pdes.rounds.journal cimport Words
+from pdes.rounds.threads.journal cimport Words
 
 # The start of a record. The call's arguments follow.
 cdef struct CallRecord:
     int64_t receiver
-    double rank
-    uint64_t lot
+    double priority
+    uint64_t tie_break
     int64_t sender          # an id or, for a claim or a proposal, a slot
 
-ctypedef CallRecord* Call
+ctypedef CallRecord* CallRef
 
-cdef int deal(Words source, Words other, int64_t count, int64_t width, bint stays) noexcept nogil
+cdef int bucket_sort(Words source, Words other, int64_t count, int64_t width, bint in_place) noexcept nogil

@@ -9,14 +9,14 @@ import cython
 from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.libc.stdlib import calloc, free
 from cython.cimports.libc.string import memcpy
-from cython.cimports.pdes.rounds.journal import Words
-from cython.cimports.pdes.rounds.sorting import Call
+from cython.cimports.pdes.rounds.threads.journal import Words
+from cython.cimports.pdes.rounds.threads.sorting import CallRef
 
 RECEIVER = cython.declare(cython.int, 0)  # words of a record
-LOT = cython.declare(cython.int, 2)
+TIE_BREAK = cython.declare(cython.int, 2)
 SHORT_RUN = cython.declare(int64_t, 8)
-WORTH_DEALING = cython.declare(int64_t, 16)
-MOST_BUCKETS = cython.declare(int64_t, 4096)  # more would be filled out of cache
+SMALL_BUCKET = cython.declare(int64_t, 16)
+MAX_BUCKETS = cython.declare(int64_t, 4096)  # more would be filled out of cache
 
 
 @cython.cfunc
@@ -24,10 +24,10 @@ MOST_BUCKETS = cython.declare(int64_t, 4096)  # more would be filled out of cach
 @cython.nogil
 @cython.exceptval(check=False)
 def is_before(first: Words, second: Words) -> cython.bint:
-    a, b = cython.cast(Call, first), cython.cast(Call, second)
+    a, b = cython.cast(CallRef, first), cython.cast(CallRef, second)
     if a.receiver != b.receiver:
         return a.receiver < b.receiver
-    return a.rank < b.rank if a.rank != b.rank else a.lot < b.lot
+    return a.priority < b.priority if a.priority != b.priority else a.tie_break < b.tie_break
 
 
 @cython.cfunc
@@ -40,20 +40,20 @@ def copy(target: Words, source: Words, width: int64_t) -> cython.void:
         target[word] = source[word]
 
 
-def deal(source: Words, other: Words, count: int64_t, width: int64_t, stays: bool) -> int:
+def bucket_sort(source: Words, other: Words, count: int64_t, width: int64_t, in_place: bool) -> int:
     """Sort `source` in place if it `stays`, else into `other`. Returns -1 if there is no memory."""
     word: cython.int = RECEIVER
     low: uint64_t = 0
     span: uint64_t = 0
-    if count > WORTH_DEALING:
+    if count > SMALL_BUCKET:
         span = choose_key(source, count, width, cython.address(word), cython.address(low))
     if not span:
         merge_sort(source, other, count, width)
-        if not stays:
+        if not in_place:
             memcpy(other, source, 8 * count * width)
         return 0
     shift: cython.int = 0
-    while span >> shift > cython.cast(uint64_t, min(2 * count, MOST_BUCKETS)):
+    while span >> shift > cython.cast(uint64_t, min(2 * count, MAX_BUCKETS)):
         shift += 1
     buckets: int64_t = (span >> shift) + 1
     # First each bucket's size, one place on. Then its start, and at last its end.
@@ -71,16 +71,16 @@ def deal(source: Words, other: Words, count: int64_t, width: int64_t, stays: boo
         copy(other + place[0] * width, source + index * width, width)
         place[0] += 1
     status: cython.int = 0
-    if largest <= WORTH_DEALING:  # no call has far to go
+    if largest <= SMALL_BUCKET:  # no call has far to go
         insertion_sort(other, source, count, width)
-        if stays:
+        if in_place:
             memcpy(source, other, 8 * count * width)
     else:
         start: int64_t = 0
         for bucket in range(buckets):
             if ends[bucket] > start:
                 size, offset = ends[bucket] - start, start * width
-                status |= deal(other + offset, source + offset, size, width, not stays)
+                status |= bucket_sort(other + offset, source + offset, size, width, not in_place)
                 start = ends[bucket]
     free(ends)
     return status
@@ -97,19 +97,24 @@ def choose_key(
     low: cython.pointer[uint64_t],
 ) -> uint64_t:
     """Finds the word to deal by, and its least value. Returns its span, or 0 if there is none."""
-    first = cython.cast(Call, records)
-    least, greatest, least_lot, greatest_lot = first.receiver, first.receiver, first.lot, first.lot
-    one_rank: cython.bint = True
+    first = cython.cast(CallRef, records)
+    least, greatest, min_tie, max_tie = (
+        first.receiver,
+        first.receiver,
+        first.tie_break,
+        first.tie_break,
+    )
+    one_priority: cython.bint = True
     for index in range(count):
-        call = cython.cast(Call, records + index * width)
+        call = cython.cast(CallRef, records + index * width)
         least, greatest = min(least, call.receiver), max(greatest, call.receiver)
-        least_lot, greatest_lot = min(least_lot, call.lot), max(greatest_lot, call.lot)
-        one_rank &= call.rank == first.rank
+        min_tie, max_tie = min(min_tie, call.tie_break), max(max_tie, call.tie_break)
+        one_priority &= call.priority == first.priority
     if least < greatest:
         word[0], low[0] = RECEIVER, least
         return greatest - least
-    word[0], low[0] = LOT, least_lot
-    return greatest_lot - least_lot if one_rank else 0
+    word[0], low[0] = TIE_BREAK, min_tie
+    return max_tie - min_tie if one_priority else 0
 
 
 @cython.cfunc

@@ -4,44 +4,46 @@ from typing import Any
 
 import numpy as np
 
-from pdes.rounds.blocks import BlockStore
-from pdes.rounds.compiler import frame
-from pdes.rounds.compiler.needs import Binding, Calls, Deposits, Merges
-from pdes.rounds.compiler.program import Program
-from pdes.rounds.journal import Journal
+from pdes.rounds.compiler import offsets
+from pdes.rounds.compiler.effects import Binding, Calls, Deposits, Merges
+from pdes.rounds.compiler.program import CompiledWorld
 from pdes.rounds.population import Population
-from pdes.rounds.roster import Roster
+from pdes.rounds.threads.agent_index import AgentIndex
+from pdes.rounds.threads.journal import Journal
+from pdes.rounds.threads.trail_store import BlockStore
 
 
 class Storage:
     def __init__(
-        self, program: Program, populations: list[Population], tasks: int, seed: int
+        self, program: CompiledWorld, populations: list[Population], tasks: int, seed: int
     ) -> None:
         self.program, self.populations = program, populations
         self.of = {population.kind: population for population in populations}
         size, steps = populations[0].count, program.steps.values()
-        self.rosters: dict[Any, Any] = {}
-        for kind in program.directory.agents:
-            counted = any(kind in needs.counted for needs in steps)
-            listed = any(kind in needs.listed for needs in steps)
-            self.rosters[kind] = Roster(self.of[kind], size, counted, listed)
-        for needs in steps:
-            columns = self.of[needs.kind].columns
-            for name in needs.drafted:
-                columns[frame.draft_of(name)] = np.empty_like(columns[name])
+        self.agent_indexes: dict[Any, Any] = {}
+        for kind in program.registry.agents:
+            counted = any(kind in effects.counted for effects in steps)
+            listed = any(kind in effects.listed for effects in steps)
+            self.agent_indexes[kind] = AgentIndex(self.of[kind], size, counted, listed)
+        for effects in steps:
+            columns = self.of[effects.kind].columns
+            for name in effects.double_buffered:
+                columns[offsets.back_buffer(name)] = np.empty_like(columns[name])
         self.journals: dict[Any, Any] = {
             key: Journal(width, tasks, tasks if self.targets_of(key) else 1)
             for key, width in program.widths.items()
         }
         # The spare words keep each task's frame off its neighbour's cache lines.
-        self.frames = np.zeros((tasks, frame.BINDINGS // 8 + len(program.bindings) + 16), np.uint64)
-        self.headers = self.frames[:, frame.ROUND // 8 : frame.BIDDER_IDS // 8]
+        self.frames = np.zeros(
+            (tasks, offsets.BINDINGS // 8 + len(program.bindings) + 16), np.uint64
+        )
+        self.headers = self.frames[:, offsets.ROUND // 8 : offsets.BIDDER_IDS // 8]
         self.trails: Any = None
         if trails := program.world.trails:
             self.trails = BlockStore(trails, seed, size)
             settings = np.array([trails.decay, trails.fuzz, trails.most]).view(np.uint64).tolist()
             addresses = self.trails.table_array.ctypes.data, self.trails.address()
-            self.frames[:, frame.TRAILS // 8 : frame.BINDINGS // 8] = (
+            self.frames[:, offsets.TRAILS // 8 : offsets.BINDINGS // 8] = (
                 *addresses,
                 self.trails.key,
                 *settings,
@@ -57,16 +59,16 @@ class Storage:
             case Merges(kind) if kind.role == "cell":
                 return self.of[kind].count
             case Deposits() if trails := self.program.world.trails:
-                return (trails.layers * self.populations[0].count >> frame.BLOCK_BITS) + 1
+                return (trails.layers * self.populations[0].count >> offsets.BLOCK_BITS) + 1
         return 0
 
-    def make_room_for_trails(self, blocks: int, round: int) -> None:
-        self.trails.make_room(blocks, round)
-        self.frames[:, frame.TRAILS // 8 + 1] = self.trails.address()
+    def reserve_trail_blocks(self, blocks: int, round: int) -> None:
+        self.trails.reserve(blocks, round)
+        self.frames[:, offsets.TRAILS // 8 + 1] = self.trails.address()
 
     def bind(self, moved: bool = True) -> None:
         """Call it when agents have been born, and say whether any column has `moved`."""
-        for index, binding in enumerate(self.program.bindings, frame.BINDINGS // 8):
+        for index, binding in enumerate(self.program.bindings, offsets.BINDINGS // 8):
             if binding.what in ("scale", "last"):
                 # A journal's parts must stay as they are cut while it holds records.
                 if isinstance(binding.subject, Calls) and self.journals[binding.subject]:
@@ -83,22 +85,22 @@ class Storage:
     def bind_bidders(self, bidders: Population) -> None:
         if bidders is not self.bidders:
             self.bidders = bidders
-            self.frames[:, frame.BIDDER_IDS // 8] = bidders.columns["<id>"].ctypes.data
-            self.frames[:, frame.VERDICTS // 8] = bidders.columns["<accepted>"].ctypes.data
+            self.frames[:, offsets.BIDDER_IDS // 8] = bidders.columns["<id>"].ctypes.data
+            self.frames[:, offsets.VERDICTS // 8] = bidders.columns["<accepted>"].ctypes.data
 
     def word_for(self, binding: Binding) -> Any:
         match binding:
             case "column", kind, name:
                 return self.of[kind].columns[name].ctypes.data
-            case "own", needs, name:
-                name = frame.draft_of(name) if name in needs.drafted else name
-                return self.of[needs.kind].columns[name].ctypes.data
+            case "own", effects, name:
+                name = offsets.back_buffer(name) if name in effects.double_buffered else name
+                return self.of[effects.kind].columns[name].ctypes.data
             case "born", kind, _:
                 return self.of[kind].born
             case "crowds", kind, _:
-                return self.rosters[kind].crowd_array.ctypes.data
+                return self.agent_indexes[kind].crowd_array.ctypes.data
             case "heads", kind, _:
-                return self.rosters[kind].head_array.ctypes.data
+                return self.agent_indexes[kind].head_array.ctypes.data
             case "table", number, _:
                 return self.program.tables[number][1].ctypes.data
             case "journal", key, _:

@@ -6,7 +6,7 @@ from pdes.kernel.context cimport Frame
 from pdes.kernel.records cimport RngState
 from pdes.kernel.rng cimport Rng
 
-# `pdes.rounds.compiler.frame` describes it from the other side, and what follows it.
+# `pdes.rounds.compiler.offsets` describes it from the other side, and what follows it.
 cdef struct TaskFrame:
     Frame common
     RngState rng
@@ -19,8 +19,8 @@ ctypedef int64_t (*Entry)(TaskRef frame, size_t slots, size_t records) noexcept 
 cdef class Task:
     cdef TaskRef frame
     cdef object memory
-    cdef object crew
-    cdef object sites
+    cdef object pool
+    cdef object callbacks
     cdef object copier
     cdef readonly Rng rng
     cdef public list outputs

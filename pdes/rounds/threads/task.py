@@ -12,8 +12,8 @@ from cython.cimports.libc.stdint import int64_t
 from cython.cimports.pdes.kernel.native import call_site
 from cython.cimports.pdes.kernel.rng import Rng, exponential_from, normal_from
 from cython.cimports.pdes.primitives.memory import Address
-from cython.cimports.pdes.rounds.journal import Buffer, reserve
-from cython.cimports.pdes.rounds.task import Entry, TaskRef
+from cython.cimports.pdes.rounds.threads.journal import BufferRef, reserve
+from cython.cimports.pdes.rounds.threads.task import Entry, TaskRef
 from cython.cimports.posix.time import CLOCK_MONOTONIC, clock_gettime, timespec
 
 from pdes.kernel.items import Text
@@ -28,9 +28,9 @@ GROWTH = cython.declare(int64_t, 512)  # words: more than any record
 class Task:
     """It is also the `ctx` of the calls back into Python. The frame's `id` is the running slot."""
 
-    def __init__(self, memory: Any, sites: list[Any], crew: Any) -> None:
-        self.crew = crew
-        self.memory, self.sites, self.copier = memory, sites, Copier()
+    def __init__(self, memory: Any, callbacks: list[Any], pool: Any) -> None:
+        self.pool = pool
+        self.memory, self.callbacks, self.copier = memory, callbacks, Copier()
         self.frame = frame = cython.cast(TaskRef, cnp.PyArray_DATA(memory))
         self.outputs: list[Any] = []  # pairs of a slot and an item
         self.error: Any = None
@@ -67,9 +67,9 @@ class Task:
         print(*values, **options, file=(text := io.StringIO()))
         self.outputs.append((self.slot, Text("stdout", text.getvalue())))
 
-    def breathe(self) -> None:
+    def safepoint(self) -> None:
         """A long loop calls this now and then. Only the main thread hears Ctrl-C by itself."""
-        if self.crew.is_cancelled:
+        if self.pool.is_cancelled:
             raise KeyboardInterrupt
 
     def stop(self) -> None:
@@ -88,10 +88,10 @@ def now() -> float:
 @cython.cfunc
 @cython.with_gil
 @cython.exceptval(check=False)
-def call_python(frame: TaskRef, site: int64_t) -> int64_t:
+def call_python(frame: TaskRef, callback: int64_t) -> int64_t:
     task = cython.cast(Task, frame.common.context)
     try:
-        return call_site(cython.address(frame.common), task.sites[site], task)
+        return call_site(cython.address(frame.common), task.callbacks[callback], task)
     except BaseException as error:
         task.error = error
         return -1
@@ -107,7 +107,7 @@ def draw(frame: TaskRef, name: str, args: tuple[Any, ...]) -> int64_t:
         task.error = error
         return -1
     if type(value) is float:
-        return give(frame, value)
+        return put_result(frame, value)
     frame.common.words[0] = value
     return 0
 
@@ -115,7 +115,7 @@ def draw(frame: TaskRef, name: str, args: tuple[Any, ...]) -> int64_t:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def give(frame: TaskRef, value: float) -> int64_t:
+def put_result(frame: TaskRef, value: float) -> int64_t:
     cython.cast(cython.p_double, frame.common.words)[0] = value
     return 0
 
@@ -139,7 +139,7 @@ def uniform(frame: TaskRef, low: float, high: float) -> int64_t:
 @cython.exceptval(check=False)
 def exponential(frame: TaskRef, scale: float) -> int64_t:
     if scale >= 0:
-        return give(frame, scale * exponential_from(frame.bits))
+        return put_result(frame, scale * exponential_from(frame.bits))
     with cython.gil:
         return draw(frame, "exponential", (scale,))
 
@@ -149,7 +149,7 @@ def exponential(frame: TaskRef, scale: float) -> int64_t:
 @cython.exceptval(check=False)
 def normal(frame: TaskRef, loc: float, scale: float) -> int64_t:
     if scale >= 0:
-        return give(frame, loc + scale * normal_from(frame.bits))
+        return put_result(frame, loc + scale * normal_from(frame.bits))
     with cython.gil:
         return draw(frame, "normal", (loc, scale))
 
@@ -157,7 +157,7 @@ def normal(frame: TaskRef, loc: float, scale: float) -> int64_t:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def grow(frame: TaskRef, buffer: Buffer) -> int64_t:
+def grow(frame: TaskRef, buffer: BufferRef) -> int64_t:
     if not reserve(buffer, GROWTH):
         return 0
     with cython.gil:

@@ -17,8 +17,8 @@ from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memmove, memset
 from cython.cimports.pdes.primitives.capi import RELAXED, add_atomic, prefetch
 from cython.cimports.pdes.primitives.memory import aligned
-from cython.cimports.pdes.rounds.blocks import BLOCK, BLOCK_BITS
-from cython.cimports.pdes.rounds.journal import BufferRecord, Journal, Words, reserve
+from cython.cimports.pdes.rounds.threads.journal import BufferRecord, Journal, Words, reserve
+from cython.cimports.pdes.rounds.threads.trail_store import BLOCK, BLOCK_BITS
 from cython.cimports.pdes.state.hashing import mix
 
 from pdes.rounds.trails import Trails, trail_key
@@ -34,37 +34,37 @@ class BlockStore:
 
     def __init__(self, trails: Trails, seed: int, cells: int) -> None:
         self.pool: BufferRecord
-        self.homes: BufferRecord
+        self.entries: BufferRecord
         self.decay, self.fuzz, self.most = trails.decay, trails.fuzz, trails.most
         self.key = trail_key(seed)
         memory = mmap.mmap(-1, 4 * (trails.layers * cells // BLOCK + 1), mmap.MAP_PRIVATE)
         self.table_array = np.frombuffer(memory, np.int32)
         self.table = cython.cast(cython.pointer[int32_t], cnp.PyArray_DATA(self.table_array))
         self.stored: cython.p_double = cython.NULL
-        self.used, self.sweep_at = 0, CHUNK
-        self.make_room(1, 0)
+        self.used, self.free_at = 0, CHUNK
+        self.reserve(1, 0)
         memset(self.stored, 0, 8 * BLOCK)
         self.used = 1
 
     def __dealloc__(self) -> None:
         free(self.pool.start)
-        free(self.homes.start)
+        free(self.entries.start)
 
     def address(self) -> int:
         return cython.cast(cython.size_t, self.stored)
 
-    def make_room(self, blocks: int64_t, round: float) -> None:
+    def reserve(self, blocks: int64_t, round: float) -> None:
         """For so many more, so the pool may move. Faded ones go each time it has grown by half."""
-        if self.used > self.sweep_at:
-            self.sweep(round)
-            self.sweep_at = self.used + self.used // 2 + CHUNK
+        if self.used > self.free_at:
+            self.free_decayed(round)
+            self.free_at = self.used + self.used // 2 + CHUNK
         offset: int64_t = cython.cast(Words, self.stored) - self.pool.start
         self.pool.cursor = self.pool.start + BLOCK * self.used
-        self.homes.cursor = self.homes.start + self.used
+        self.entries.cursor = self.entries.start + self.used
         if (
             self.used + blocks > INT32_MAX
             or reserve(cython.address(self.pool), BLOCK * (blocks + 1))
-            or reserve(cython.address(self.homes), blocks)
+            or reserve(cython.address(self.entries), blocks)
         ):
             raise MemoryError("There is no room for more trails.")
         self.stored = cython.cast(cython.p_double, aligned(self.pool.start))
@@ -73,7 +73,7 @@ class BlockStore:
                 self.stored, self.pool.start + offset, 8 * BLOCK * cython.cast(int64_t, self.used)
             )
 
-    def land(self, journal: Journal, first: int64_t, last: int64_t, round: float) -> None:
+    def apply_deposits(self, journal: Journal, first: int64_t, last: int64_t, round: float) -> None:
         """Parts are cut between blocks, so threads share nothing but the count of those used."""
         ahead = AHEAD * journal.width
         with cython.nogil:
@@ -92,11 +92,11 @@ class BlockStore:
                         record += journal.width
 
     def find(self, place: int64_t) -> cython.p_double:
-        home = place >> BLOCK_BITS
-        block: int64_t = self.table[home]
+        entry = place >> BLOCK_BITS
+        block: int64_t = self.table[entry]
         if not block:
-            block = self.table[home] = add_atomic(cython.address(self.used), 1, RELAXED)
-            self.homes.start[block] = home
+            block = self.table[entry] = add_atomic(cython.address(self.used), 1, RELAXED)
+            self.entries.start[block] = entry
             memset(self.stored + BLOCK * block, 0, 8 * BLOCK)
         return self.stored + BLOCK * block + (place & BLOCK - 1)
 
@@ -114,12 +114,12 @@ class BlockStore:
         stored = self.stored[BLOCK * block + index]
         if stored == 0:
             return 0
-        faded = self.faded(BLOCK * self.homes.start[block] + index, round)
+        faded = self.faded(BLOCK * self.entries.start[block] + index, round)
         return max(0.0, min(self.most, stored - faded))
 
-    def sweep(self, round: float) -> None:
+    def free_decayed(self, round: float) -> None:
         """Fill the place of each block that has faded away with the last."""
-        homes = self.homes.start
+        entries = self.entries.start
         for block in range(cython.cast(int64_t, self.used) - 1, 0, -1):
             index: int64_t = 0
             while index < BLOCK and self.strength(block, index, round) == 0:
@@ -127,9 +127,9 @@ class BlockStore:
             if index == BLOCK:
                 self.used -= 1
                 last: int64_t = self.used
-                self.table[homes[last]] = block
-                self.table[homes[block]] = 0
-                homes[block] = homes[last]
+                self.table[entries[last]] = block
+                self.table[entries[block]] = 0
+                entries[block] = entries[last]
                 memmove(self.stored + BLOCK * block, self.stored + BLOCK * last, 8 * BLOCK)
 
     def chunks(self, round: float, as_stored: bool = False) -> Iterator[tuple[Any, Any]]:
@@ -146,7 +146,7 @@ class BlockStore:
         for block in range(first, last):
             for index in range(BLOCK):
                 strength = self.strength(block, index, round)
-                places[count] = BLOCK * self.homes.start[block] + index
+                places[count] = BLOCK * self.entries.start[block] + index
                 values[count] = self.stored[BLOCK * block + index] if as_stored else strength
                 count += strength > 0
         return arrays[0][:count], arrays[1][:count]

@@ -1,0 +1,1 @@
+"""Event models: LPs that send each other timed events."""

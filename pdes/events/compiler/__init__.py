@@ -1,0 +1,1 @@
+"""Event handlers to machine code."""
