@@ -2,12 +2,50 @@
 
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from pdes.jit.emitter import Emitter, kind_of, too_large
 from pdes.jit.operators import truth
-from pdes.jit.types import INT, Array, Composite, TupleType, Unsupported, Value, describe, join
+from pdes.jit.types import (
+    DTYPES,
+    INT,
+    PYTHON,
+    Array,
+    Composite,
+    Scalar,
+    TupleType,
+    Unsupported,
+    Value,
+    describe,
+    join,
+    type_of,
+)
+from pdes.state.constants import is_declared
+
+ADVICE = "Compiled attributes are numbers, and tuples, lists or NumPy arrays of numbers"
+
+
+def array_type(value: Any, holder: str) -> Array:
+    if type(value) is np.ndarray:
+        if value.dtype.name not in DTYPES or not value.dtype.isnative or not value.ndim:
+            raise Unsupported(
+                f"{holder} is an array of {value.dtype} with shape {value.shape}. Compiled arrays "
+                f"have one dimension or more, and hold one of {', '.join(DTYPES)}"
+            )
+        writable = value.flags.writeable and not is_declared(value)
+        return Array(value.dtype.name, value.ndim, writable, np.ndarray)
+    if type(value) in (list, tuple):
+        kinds = {type_of(item) for item in value}
+        kind = kinds.pop() if len(kinds) == 1 else None
+        if isinstance(kind, Scalar) and kind.dtypes == PYTHON:
+            dtype = {"bool": "bool", "int": "int64", "float": "float64"}[kind.kind]
+            return Array(dtype, 1, type(value) is list and not is_declared(value), type(value))
+        what = "whose items are not all ints, all floats or all bools" if value else "that is empty"
+        raise Unsupported(f"{holder} is a {type(value).__name__} {what}. {ADVICE}, of a fixed size")
+    what = "None" if value is None else f"a {type(value).__name__}"
+    raise Unsupported(f"{holder} is {what}. {ADVICE}")
 
 
 def length(value: Value) -> Value:

@@ -9,10 +9,9 @@ from typing import Any
 
 from pdes.jit import arrays, builtins
 from pdes.jit.operators import binary, compare, truth, unary
-from pdes.jit.scope import Scope, check_sendable
+from pdes.jit.scope import Scope
 from pdes.jit.types import (
     BOOL,
-    INT,
     NONE,
     SELF,
     Array,
@@ -211,13 +210,6 @@ class Expressions(Scope):
                 return self.unit.call(self, method, [Value(SELF), *args], keywords, uses_result)
             case Special("draw", name):
                 return builtins.call_rng(self.out, name, args, keywords)
-            case Special("ctx method", "send"):
-                builtins.bind("ctx.send", self.send, *args, **keywords)
-                return self.send(*args, **keywords)
-            case Special("ctx method", name):
-                return builtins.in_python(
-                    self.out, f"ctx.{name}", lambda ctx: getattr(ctx, name), args, keywords, NONE
-                )
         if function is super and not args:
             classes = self.layout.cls.__mro__
             after = classes[classes.index(self.outer("__class__")) + 1 :]
@@ -230,24 +222,6 @@ class Expressions(Scope):
         if result is None:
             raise Unsupported(f"calling {ast.unparse(node.func)} is not supported")
         return result
-
-    def send(
-        self, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = builtins.ZERO
-    ) -> Value:
-        known: Any = handler.type.value if isinstance(handler.type, Static) else None
-        if isinstance(known, Special) and known.name == "method":
-            known = known.subject
-        name = known if isinstance(known, str) else getattr(known, "__name__", None)
-        if name is None:
-            raise Unsupported(
-                f"a handler must be a method or its name, not {describe(handler.type)}"
-            )
-        payload, out = group([*args]), self.out
-        check_sendable(payload)
-        specialisation = self.unit.specialisation(name, payload.type)
-        codes = out.as_int(to), out.as_float(delay), str(specialisation), out.as_int(priority)
-        out.put_words(payload)
-        return Value(INT, (out.checked(f"kernel_send(f, {', '.join(codes)})"),))
 
 
 def is_library(function: FunctionType) -> bool:

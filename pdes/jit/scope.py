@@ -8,12 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdes.events.compiler.layout import Field
-from pdes.jit import frame
 from pdes.jit.emitter import Emitter, literal
 from pdes.jit.types import (
     CTX,
-    FLOAT,
     INT,
     RNG,
     SELF,
@@ -34,7 +31,6 @@ from pdes.jit.types import (
 if TYPE_CHECKING:
     from pdes.jit.specialise import TranslationUnit
 
-CONTEXT_WORDS = {"now": (FLOAT, frame.NOW), "id": (INT, frame.ID), "sender": (INT, frame.SENDER)}
 MISSING = object()
 
 
@@ -113,15 +109,8 @@ class Scope:
         if known := literal(value):
             return known
         if type(value) in (np.ndarray, list, tuple):
-            return self.read(self.layout.constant(value, holder))
+            return self.array_constant(value, holder)
         return Value(Static(value))
-
-    def read(self, field: Field) -> Value:
-        value = self.out.load(field.type, "s", field.offset)
-        if isinstance(field.type, Array) and field.type.writable:
-            items = self.out.temp(f"s + {field.offset + field.format.size}")
-            return Value(field.type, (items, *value.words[1:]))
-        return value
 
     def mangled(self, name: str) -> str:
         owners = self.function.__qualname__.split(".")[-2:-1]
@@ -148,22 +137,6 @@ class Scope:
                 return self.constant(getattr(known, name), f"{known.__name__}.{name}")
         raise Unsupported(f"`.{name}` on {describe(owner.type)} is not supported")
 
-    def context_attribute(self, name: str) -> Value:
-        if name in CONTEXT_WORDS:
-            return self.out.load(CONTEXT_WORDS[name][0], "f", CONTEXT_WORDS[name][1])
-        if name == "states":
-            raise Unsupported("ctx.states is not supported: send events instead")
-        if name not in ("rng", "send", "cancel", "emit", "stop"):
-            raise Unsupported(f"ctx has no attribute `{name}`")
-        return Value(RNG if name == "rng" else Static(Special("ctx method", name)))
-
-    def own_attribute(self, name: str) -> Value:
-        classes = self.layout.cls.__mro__
-        member = look_up(name, classes)
-        if isinstance(member, property) or (member is not MISSING and not self.layout.has(name)):
-            return self.class_attribute(name, classes)
-        return self.read(self.layout.field(name))
-
     def class_attribute(self, name: str, classes: tuple[type, ...]) -> Value:
         member, holder = look_up(name, classes), f"{self.layout.cls.__name__}.{name}"
         if isinstance(member, property):
@@ -183,20 +156,28 @@ class Scope:
         member = look_up(name, cls.__mro__)
         if isinstance(member, property) and member.fset:
             self.unit.call(self, member.fset, [Value(SELF), value], {}, uses_result=False)
-            return
-        if cls.__setattr__ is not object.__setattr__ or isinstance(member, property):
+        elif isinstance(member, property):
             raise Unsupported(f"{holder} cannot be set in the ordinary way")
-        field = self.layout.field(name)
-        if isinstance(field.type, Array):
-            raise Unsupported(f"{holder} has a fixed place in memory: set its items instead")
-        if not field.written and not self.layout.all_have(name):
-            raise Unsupported(f"{holder} must belong to each LP before the run: set it in __init__")
-        wide = join(field.type, value.type, holder)
-        field.written = True
-        if wide != field.type:
-            field.retype(wide)
-            raise Widened
-        self.out.store(self.out.widen(value, wide), "s", field.offset)
+        else:
+            self.set_own_attribute(name, value)
+
+    # Each kind of model supplies the rest.
+
+    def context_attribute(self, name: str) -> Value:
+        """Translate a read of `ctx.name`."""
+        raise NotImplementedError
+
+    def own_attribute(self, name: str) -> Value:
+        """Translate a read of `self.name`."""
+        raise NotImplementedError
+
+    def set_own_attribute(self, name: str, value: Value) -> None:
+        """Translate `self.name = value`, where `name` is not a property."""
+        raise NotImplementedError
+
+    def array_constant(self, value: Any, holder: str) -> Value:
+        """Return a read-only array for an array, list or long tuple from outside the state."""
+        raise NotImplementedError
 
 
 def is_engine(function: FunctionType) -> bool:

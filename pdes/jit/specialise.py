@@ -5,12 +5,10 @@ A function is translated once for each class of LP and each combination of argum
 
 import ast
 import inspect
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from types import FunctionType
 from typing import Any, TypeVar
 
-from pdes.errors import ModelError
-from pdes.events.compiler.layout import StateLayout
 from pdes.jit.emitter import Callback, render
 from pdes.jit.frame import WORDS
 from pdes.jit.inlining import RESULT, BoundCall, Consume, Inlining
@@ -18,12 +16,9 @@ from pdes.jit.scope import Scope, Widened, is_engine
 from pdes.jit.source import definition_of
 from pdes.jit.statements import WITHOUT_VALUE, Statements
 from pdes.jit.types import (
-    CTX,
     NONE,
-    SELF,
     Special,
     Static,
-    TupleType,
     Type,
     Unsupported,
     Value,
@@ -34,77 +29,31 @@ from pdes.jit.types import (
 U = TypeVar("U", bound="TranslationUnit")
 
 KNOWN = (("True",), ("False",))
-START = ("start", TupleType(()))
 
 
 class TranslationUnit:
     """`facts` are the types of each function's locals, as far as earlier passes widened them."""
 
-    scope: type[Statements] = Statements
-    decorator = "helper"
-    fallback = "leave out compiled=True, or --compiled"
-    has_safepoints_in_all_loops = True  # a speculative one may be all but endless
+    scope: type[Statements]  # translates one function
+    decorator: str  # of generated helpers: a name that `pdes.jit.cache.execute` defines
+    fallback: str  # tells the user how to run without the compiler
+    has_safepoints_in_all_loops: bool  # or only in those that may be long
 
     @staticmethod
     def safepoint(ctx: Any) -> None:
         """Being called is enough."""
 
-    def __init__(
-        self,
-        layouts: list[StateLayout],
-        inferred_types: dict[Hashable, dict[str, Type]],
-        specialisations: Iterable[tuple[str, Type]] = (),
-    ) -> None:
-        self.layouts, self.inferred_types = layouts, inferred_types
+    def __init__(self, inferred_types: dict[Hashable, dict[str, Type]]) -> None:
+        self.inferred_types = inferred_types
         self.callbacks: list[Callback] = []
-        self.specialisations = list(specialisations)
-        self.functions: dict[Hashable, str] = {}
-        self.unfinished: list[FunctionType] = []
-        self.entries: dict[tuple[int, int], str] = {}  # by kind and variant; `start` is -1
+        self.functions: dict[Hashable, str] = {}  # the name of each specialisation's code
+        self.unfinished: list[FunctionType] = []  # the stack of those being translated
         self.lines: list[str] = []
         self.definitions: dict[FunctionType, ast.FunctionDef] = {}
 
     def translate(self) -> str:
-        specialisation = -1
-        while specialisation < len(self.specialisations):
-            name, args = self.specialisations[specialisation] if specialisation >= 0 else START
-            for kind, layout in enumerate(self.layouts):
-                if callable(getattr(layout.cls, name, None)):
-                    self.entries[kind, specialisation] = self.entry(layout, name, args)
-            specialisation += 1
-        return "\n".join(self.lines)
-
-    def specialisation(self, name: str, args: Type) -> int:
-        if (name, args) not in self.specialisations:
-            self.specialisations.append((name, args))
-        return self.specialisations.index((name, args))
-
-    def entry(self, layout: StateLayout, name: str, args: Type) -> str:
-        """What the kernel calls: it unpacks the event's words, and calls the handler."""
-        handler, holder = inspect.getattr_static(layout.cls, name), f"{layout.cls.__name__}.{name}"
-        if not isinstance(handler, FunctionType) or layout.has(name):
-            raise ModelError(f"Cannot compile {holder}: a compiled handler is a plain method.")
-        scope = Scope(self, layout, handler, {})
-        scope.out.where = holder
-        values = [Value(SELF), Value(CTX), *scope.out.load(args, "a", 0).items()]
-        try:
-            inspect.signature(handler, follow_wrapped=False).bind(*values)
-        except TypeError as error:  # another class's handler of this name may be the one meant
-            message = f"{holder}(): {error}"
-            scope.out.fail(lambda: TypeError(message))
-        else:
-            try:
-                self.call(scope, handler, values, {}, uses_result=False)
-            except Unsupported as reason:
-                raise ModelError(f"Cannot compile {holder}: {reason}.") from None
-        symbol = f"entry{len(self.entries)}"
-        self.lines += [
-            "@entry",
-            f"def {symbol}(f, s, a):",
-            *render([*scope.out.top, "return 0"]),
-            "",
-        ]
-        return symbol
+        """Return the source of the whole module. Raises `Widened` if the pass must be repeated."""
+        raise NotImplementedError
 
     def call(
         self,
@@ -218,5 +167,4 @@ def infer_to_fixed_point(make: Callable[[dict[Hashable, Any]], U]) -> tuple[U, s
         try:
             return unit, unit.translate()
         except Widened:
-            for layout in unit.layouts:
-                layout.arrange()
+            continue

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pdes.jit.arrays import array_type
 from pdes.jit.types import (
-    DTYPES,
-    PYTHON,
     Array,
     Scalar,
     TupleType,
@@ -21,11 +20,9 @@ from pdes.jit.types import (
     type_of,
     words_of,
 )
-from pdes.state.constants import is_declared
 from pdes.state.copier import Copier
 from pdes.state.shapes import attributes, is_plain_object
 
-ADVICE = "Compiled attributes are numbers, and tuples, lists or NumPy arrays of numbers"
 FORMATS = {int: "q", float: "d", bool: "?7x"}
 
 
@@ -51,27 +48,6 @@ class Field:
         self.type = new
         self.format = format_of(new)
         self.is_word = isinstance(new, Scalar) and new.kind != "int_or_float"
-
-
-def array_type(value: Any, holder: str) -> Array:
-    if type(value) is np.ndarray:
-        if value.dtype.name not in DTYPES or not value.dtype.isnative or not value.ndim:
-            raise Unsupported(
-                f"{holder} is an array of {value.dtype} with shape {value.shape}. Compiled arrays "
-                f"have one dimension or more, and hold one of {', '.join(DTYPES)}"
-            )
-        writable = value.flags.writeable and not is_declared(value)
-        return Array(value.dtype.name, value.ndim, writable, np.ndarray)
-    if type(value) in (list, tuple):
-        kinds = {type_of(item) for item in value}
-        kind = kinds.pop() if len(kinds) == 1 else None
-        if isinstance(kind, Scalar) and kind.dtypes == PYTHON:
-            dtype = {"bool": "bool", "int": "int64", "float": "float64"}[kind.kind]
-            return Array(dtype, 1, type(value) is list and not is_declared(value), type(value))
-        what = "whose items are not all ints, all floats or all bools" if value else "that is empty"
-        raise Unsupported(f"{holder} is a {type(value).__name__} {what}. {ADVICE}, of a fixed size")
-    what = "None" if value is None else f"a {type(value).__name__}"
-    raise Unsupported(f"{holder} is {what}. {ADVICE}")
 
 
 class StateLayout:

@@ -1,20 +1,99 @@
 """A model's handlers as machine code, and its LPs as bytes: all that the kernel needs of them."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Hashable, Iterable
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import ModelError
+from pdes.events.compiler.context import EventScope
 from pdes.events.compiler.layout import StateLayout, format_of
 from pdes.jit import cache
+from pdes.jit.emitter import render
 from pdes.jit.frame import MAX_WORDS
 from pdes.jit.specialise import TranslationUnit, infer_to_fixed_point
-from pdes.jit.types import Static, TupleType, Type, Unsupported, flatten, rebuild, type_of, words_of
+from pdes.jit.types import (
+    CTX,
+    SELF,
+    Static,
+    TupleType,
+    Type,
+    Unsupported,
+    Value,
+    flatten,
+    rebuild,
+    type_of,
+    words_of,
+)
 from pdes.kernel.directory import Directory, take_census
 from pdes.model import Model, build_lps
 from pdes.state.ownership import check_ownership
+
+START = ("start", TupleType(()))
+
+
+class EventUnit(TranslationUnit):
+    scope = EventScope
+    decorator = "helper"
+    fallback = "leave out compiled=True, or --compiled"
+    has_safepoints_in_all_loops = True  # on a speculative state, any loop may be all but endless
+
+    def __init__(
+        self,
+        layouts: list[StateLayout],
+        inferred_types: dict[Hashable, dict[str, Type]],
+        specialisations: Iterable[tuple[str, Type]],
+    ) -> None:
+        super().__init__(inferred_types)
+        self.layouts, self.specialisations = layouts, list(specialisations)
+        self.entries: dict[tuple[int, int], str] = {}  # by class and specialisation; `start` is -1
+        for layout in layouts:
+            layout.arrange()  # the last pass may have widened a field
+
+    def translate(self) -> str:
+        specialisation = -1
+        while specialisation < len(self.specialisations):
+            name, args = self.specialisations[specialisation] if specialisation >= 0 else START
+            for kind, layout in enumerate(self.layouts):
+                if callable(getattr(layout.cls, name, None)):
+                    self.entries[kind, specialisation] = self.entry(layout, name, args)
+            specialisation += 1
+        return "\n".join(self.lines)
+
+    def specialisation(self, name: str, args: Type) -> int:
+        if (name, args) not in self.specialisations:
+            self.specialisations.append((name, args))
+        return self.specialisations.index((name, args))
+
+    def entry(self, layout: StateLayout, name: str, args: Type) -> str:
+        """What the kernel calls: it unpacks the event's words, and calls the handler."""
+        handler, holder = inspect.getattr_static(layout.cls, name), f"{layout.cls.__name__}.{name}"
+        if not isinstance(handler, FunctionType) or layout.has(name):
+            raise ModelError(f"Cannot compile {holder}: a compiled handler is a plain method.")
+        scope = EventScope(self, layout, handler, {})
+        scope.out.where = holder
+        values = [Value(SELF), Value(CTX), *scope.out.load(args, "a", 0).items()]
+        try:
+            inspect.signature(handler, follow_wrapped=False).bind(*values)
+        except TypeError as error:  # another class's handler of this name may be the one meant
+            message = f"{holder}(): {error}"
+            scope.out.fail(lambda: TypeError(message))
+        else:
+            try:
+                self.call(scope, handler, values, {}, uses_result=False)
+            except Unsupported as reason:
+                raise ModelError(f"Cannot compile {holder}: {reason}.") from None
+        symbol = f"entry{len(self.entries)}"
+        self.lines += [
+            "@entry",
+            f"def {symbol}(f, s, a):",
+            *render([*scope.out.top, "return 0"]),
+            "",
+        ]
+        return symbol
 
 
 class CompiledModel:
@@ -30,9 +109,7 @@ class CompiledModel:
             self.layouts[type(members[0])] = StateLayout(members)
         waiting = {specialisation_for(*call[6:]): None for call in calls if call[4] >= 0}
         unit, source = infer_to_fixed_point(
-            lambda inferred_types: TranslationUnit(
-                list(self.layouts.values()), inferred_types, waiting
-            )
+            lambda inferred_types: EventUnit(list(self.layouts.values()), inferred_types, waiting)
         )
         for layout in unit.layouts:
             try:
@@ -41,7 +118,7 @@ class CompiledModel:
                 raise ModelError(f"Cannot compile {layout.cls.__name__}: {reason}.") from None
         module = cache.load(source)
 
-        # The kernel counts variants back from the directory's end.
+        # The kernel counts specialisations back from the end of its table of handlers.
         self.directory = Directory(
             kinds, kind_of, [name for name, _ in reversed(unit.specialisations)]
         )

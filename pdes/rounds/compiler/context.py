@@ -59,11 +59,11 @@ class RoundScope(ColumnScope):
     """`ctx.x(...)` is `on_x` here if there is one, and otherwise the code of `RoundContext.x`."""
 
     def context_attribute(self, name: str) -> Value:
-        kind, world = self.layout.kind, self.unit.world
+        kind, world = self.effects.kind, self.unit.world
         with as_unsupported():
-            self.unit.registry.require(self.layout.step, name)
+            self.unit.registry.require(self.effects.step, name)
         match name:
-            case "sender" if self.layout.step.stage == RULE:  # a proposal carries a slot
+            case "sender" if self.effects.step.stage == RULE:  # a proposal carries a slot
                 ids = f"fixed_int64(f + {offsets.BIDDER_IDS})"
                 return self.out.load(INT, f"{ids} + 8 * load_int64(f + {SENDER})", 0)
             case "round" | "repetition" | "sender":
@@ -77,7 +77,7 @@ class RoundScope(ColumnScope):
             case "accepted":
                 return self.engine_item(kind, "<accepted>", "s", "bool")
             case "rng":
-                self.layout.draws = True
+                self.effects.draws = True
                 return Value(RNG)
             case "space" | "_radius":
                 return self.constant(getattr(world, name.lstrip("_")), name)
@@ -100,7 +100,7 @@ class RoundScope(ColumnScope):
         if owner.type != CTX or not hasattr(RoundContext, name):
             return super().call_method(owner, name, node, uses_result)
         with as_unsupported():
-            self.unit.registry.require(self.layout.step, name)
+            self.unit.registry.require(self.effects.step, name)
         method, (args, keywords) = getattr(RoundContext, name), self.arguments(node)
         builtins.bind(f"ctx.{name}", method, owner, *args, **keywords)
         if name in ("emit", "stop"):
@@ -147,7 +147,7 @@ class RoundScope(ColumnScope):
         return static_bool(static_value(kind, "a class") is self.unit.registry.cells.cls)
 
     def on__is_own(self, kind: Value) -> Value:
-        return static_bool(static_value(kind, "a class") is self.layout.cls)
+        return static_bool(static_value(kind, "a class") is self.effects.cls)
 
     def on__number(self, cell: Value) -> Value:
         if self.on__is_cell_view(cell).constant:
@@ -160,13 +160,13 @@ class RoundScope(ColumnScope):
 
     def on__crowd(self, cell: Value, kind: Value) -> Value:
         kinds = self.unit.registry.agents if kind.type == NONE else [self.kind_named(kind)]
-        self.layout.counted.update(kinds)
+        self.effects.counted.update(kinds)
         counts = [f"fixed_int32({self.bound('crowds', each)} + 4 * {cell.code})" for each in kinds]
         return Value(INT, (self.out.temp(" + ".join(["0", *counts])),))
 
     def on__next_in_cell(self, cls: Value, cell: Value, previous: Value) -> Value:
         kind = self.kind_named(cls)
-        self.layout.listed.add(kind)
+        self.effects.listed.add(kind)
         head = f"{self.bound('heads', kind)} + 4 * {cell.code}"
         link = f"{self.bound('column', kind, '<link>')} + 4 * {previous.code}"
         return Value(
@@ -183,7 +183,7 @@ class RoundScope(ColumnScope):
 
     def buffer_for(self, key: JournalKey, words: int, target: str | None = None) -> str:
         """The running task's buffer, in the part of `target`."""
-        self.layout.journals[key], self.unit.widths[key] = None, words
+        self.effects.journals[key], self.unit.widths[key] = None, words
         first = self.bound("journal", key)
         if target is None:
             return first
@@ -200,14 +200,14 @@ class RoundScope(ColumnScope):
         return Value(FLOAT if kind.defaults[name].dtype.kind == "f" else INT, (code,))
 
     def on_move(self, cell: Value) -> None:
-        self.layout.moves = True
+        self.effects.moves = True
         number = self.on__number(cell).code
-        column = self.bound("column", self.layout.kind, "<destination>")
+        column = self.bound("column", self.effects.kind, "<destination>")
         self.out.line(f"store_int32({column} + 4 * s, {number})")
 
     def change_status(self, status: int) -> Value:
-        self.layout.dies |= status == DEAD
-        self.append(self.buffer_for(StatusChanges(self.layout.kind), 2), ["s", str(status)])
+        self.effects.dies |= status == DEAD
+        self.append(self.buffer_for(StatusChanges(self.effects.kind), 2), ["s", str(status)])
         return NOTHING
 
     def merge(self, how: Merge, target: Value, values: dict[str, Value]) -> Value:
@@ -236,7 +236,7 @@ class RoundScope(ColumnScope):
 
     def note_merge(self, key: Merges, how: Merge) -> set[Merge]:
         """All the ways in which this step writes a field. Another rank's may come between two."""
-        ways: set[Merge] = self.unit.inferred_types.setdefault((self.layout.step, key), {how})  # type: ignore[arg-type, assignment]
+        ways: set[Merge] = self.unit.inferred_types.setdefault((self.effects.step, key), {how})  # type: ignore[arg-type, assignment]
         if how not in ways:
             ways.add(how)
             raise Widened
@@ -295,7 +295,7 @@ class RoundScope(ColumnScope):
 
     def bid(self, step: Step, to: Value, priority: Value, args: tuple[Value, ...]) -> None:
         out, last = self.out, f"f + {offsets.LAST_BIDDER}"
-        self.layout.bids = True
+        self.effects.bids = True
         order = Value(FLOAT, (out.temp(f"-{out.as_float(priority)}"),))
         if kind_of(priority) in ("float", "int_or_float"):
             out.fail_if(f"math.isnan({order.code})", nan_priority_error)

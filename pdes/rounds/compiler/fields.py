@@ -1,7 +1,6 @@
 """What attributes mean in a phase: columns of `self`, of other members, and of the space."""
 
 import ast
-import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FunctionType
@@ -10,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdes.errors import ModelError
-from pdes.events.compiler.layout import array_type
-from pdes.jit.emitter import literal
+from pdes.jit.arrays import array_type
 from pdes.jit.scope import MISSING, look_up
 from pdes.jit.statements import Statements
 from pdes.jit.types import (
@@ -51,14 +49,17 @@ class ColumnScope(Statements):
     unit: "RoundUnit"
     layout: StepEffects
 
+    @property
+    def effects(self) -> StepEffects:
+        """The record of what the step does, which translation fills in."""
+        return self.layout
+
     def bound(self, what: str, subject: Any, name: str = "") -> str:
         return self.out.temp(
             f"fixed_int64(f + {self.unit.offset_of(Binding(what, subject, name))})"
         )
 
-    def constant(self, value: Any, holder: str) -> Value:
-        if type(value) not in (np.ndarray, list, tuple) or literal(value):
-            return super().constant(value, holder)
+    def array_constant(self, value: Any, holder: str) -> Value:
         found = array_type(value, holder)
         address = self.bound("table", self.unit.table_for(value, found.dtype))
         of = Array(found.dtype, found.ndim, False, found.container)
@@ -95,7 +96,7 @@ class ColumnScope(Statements):
         return super().invoke(function, node, uses_result)
 
     def own_attribute(self, name: str) -> Value:
-        kind = self.layout.kind
+        kind = self.effects.kind
         if name in kind.constants:
             return self.constant(kind.constants[name], f"{kind.name}.{name}")
         if name not in kind.defaults and look_up(name, kind.cls.__mro__) is not MISSING:
@@ -103,8 +104,8 @@ class ColumnScope(Statements):
         with as_unsupported():
             default = kind.field(name)
         if default.ndim:
-            self.layout.written.add(name)  # its items may be
-        return self.item(self.bound("own", self.layout, name), "s", default, writable=True)
+            self.effects.written.add(name)  # its items may be
+        return self.item(self.bound("own", self.effects, name), "s", default, writable=True)
 
     def member(self, row: Value, kind: Kind, name: str) -> Value:
         if name in kind.constants:
@@ -121,9 +122,9 @@ class ColumnScope(Statements):
         with as_unsupported():
             default = kind.field(name)
         if kind.role == "cell":
-            self.layout.cell_fields.add(name)
-        if kind is self.layout.kind:
-            self.layout.read_on_others.add(name)
+            self.effects.cell_fields.add(name)
+        if kind is self.effects.kind:
+            self.effects.read_on_others.add(name)
         return self.item(self.bound("column", kind, name), row.code, default, writable=False)
 
     def id_of(self, kind: Kind, slot: str) -> Value:
@@ -147,12 +148,13 @@ class ColumnScope(Statements):
     def set_attribute(self, owner: Value, name: str, value: Value) -> None:
         if isinstance(owner.type, Row):
             raise Unsupported(not_own_message(owner.type.kind, name))
-        kind = self.layout.kind
-        if owner.type != SELF or isinstance(inspect.getattr_static(kind.cls, name, None), property):
-            return super().set_attribute(owner, name, value)
+        super().set_attribute(owner, name, value)
+
+    def set_own_attribute(self, name: str, value: Value) -> None:
+        kind = self.effects.kind
         code, default = self.converted(kind, name, value), kind.defaults[name]
-        self.layout.written.add(name)
-        column = self.bound("own", self.layout, name)
+        self.effects.written.add(name)
+        column = self.bound("own", self.effects, name)
         self.out.line(f"store_{default.dtype.name}({column} + s * {default.nbytes}, {code})")
 
     def converted(self, kind: Kind, name: str, value: Value, bounded: bool = True) -> str:

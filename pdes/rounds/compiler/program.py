@@ -42,7 +42,7 @@ class RoundUnit(TranslationUnit):
         inferred_types: dict[Hashable, Any],
         distributed: bool,
     ) -> None:
-        super().__init__([], inferred_types)
+        super().__init__(inferred_types)
         self.distributed = distributed  # over MPI ranks
         self.world, self.registry, self.steps = world, registry, steps
         self.bindings: dict[Binding, int] = {}
