@@ -7,13 +7,11 @@ import numpy as np
 from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.primitives.splitmix import FIRST_MULTIPLIER, SECOND_MULTIPLIER
 
 from pdes.state.hashing import hash_value
 
 cnp.import_array()
-
-FIRST = cython.declare(uint64_t, 0xBF58476D1CE4E5B9)
-SECOND = cython.declare(uint64_t, 0x94D049BB133111EB)
 
 
 @cython.cfunc
@@ -21,8 +19,8 @@ SECOND = cython.declare(uint64_t, 0x94D049BB133111EB)
 @cython.nogil
 @cython.exceptval(check=False)
 def mix_state(word: uint64_t) -> uint64_t:
-    word = (word ^ word >> 32) * FIRST
-    return (word ^ word >> 29) * SECOND
+    word = (word ^ word >> 32) * FIRST_MULTIPLIER
+    return (word ^ word >> 29) * SECOND_MULTIPLIER
 
 
 def hash_column(label: tuple[str, str], column: Any, ids: Any) -> int:
@@ -42,7 +40,7 @@ def hash_column(label: tuple[str, str], column: Any, ids: Any) -> int:
     offset: int64_t
     with cython.nogil:
         for row in range(rows):
-            state: uint64_t = seed + (numbers[row] if numbers else row) * SECOND
+            state: uint64_t = seed + (numbers[row] if numbers else row) * SECOND_MULTIPLIER
             for offset in range(0, size - 7, 8):
                 memcpy(cython.address(word), data + offset, 8)
                 state = mix_state(state) ^ word

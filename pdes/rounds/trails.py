@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pdes.errors import InputError, ModelError, whole_number
+from pdes.rounds.decay import after_deposit, strength_at
 from pdes.rounds.kinds import Column
 from pdes.state.hashing import hash_value, mix
 
@@ -60,17 +61,15 @@ class PlainStore:
         self.trails, self.key = trails, trail_key(seed)
         self.stored: dict[int, float] = {}
 
-    def faded(self, place: int, round: int) -> float:
-        u = (mix(place, self.key) >> 11) * 2.0**-52 - 1
-        return float(self.trails.decay * (1 + self.trails.fuzz * u) * round)
-
     def strength(self, place: int, round: int) -> float:
-        stored = self.stored.get(place, 0.0)
-        return max(0.0, min(self.trails.most, stored - self.faded(place, round)))
+        stored, noise, trails = self.stored.get(place, 0.0), mix(place, self.key), self.trails
+        return strength_at(stored, noise, trails.decay, trails.fuzz, trails.most, round)
 
     def deposit(self, place: int, amount: float, round: int) -> None:
-        strength = min(self.trails.most, self.strength(place, round) + amount)
-        self.stored[place] = strength + self.faded(place, round) if strength > 0 else 0.0
+        stored, noise, trails = self.stored.get(place, 0.0), mix(place, self.key), self.trails
+        self.stored[place] = after_deposit(
+            stored, amount, noise, trails.decay, trails.fuzz, trails.most, round
+        )
 
     def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
         places = np.array(list(self.stored), np.int64)

@@ -16,6 +16,7 @@ from cython.cimports.libc.math import NAN
 from cython.cimports.libc.stdint import uint64_t
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.primitives.capi import Ref, items_of, size_of
+from cython.cimports.pdes.primitives.splitmix import splitmix
 from cython.cimports.pdes.state.constants import is_shared
 from cython.cimports.pdes.state.fields import next_field, read_slot
 from cython.cimports.pdes.state.shapes import (
@@ -31,11 +32,6 @@ from cython.cimports.pdes.state.shapes import (
 from pdes.errors import ModelError
 from pdes.state.shapes import Opaque, Unsavable
 
-# The increment and multipliers of SplitMix64 (Steele, Lea and Flood, 2014).
-INCREMENT = cython.declare(uint64_t, 0x9E3779B97F4A7C15)
-FIRST = cython.declare(uint64_t, 0xBF58476D1CE4E5B9)
-SECOND = cython.declare(uint64_t, 0x94D049BB133111EB)
-
 INTEGER = cython.declare(uint64_t, 1)
 FLOAT = cython.declare(uint64_t, 2)
 TEXT = cython.declare(uint64_t, 3)
@@ -49,10 +45,7 @@ LONGEST_FLAT = cython.declare(cython.Py_ssize_t, 15)
 
 
 def mix(seed: uint64_t, word: uint64_t) -> uint64_t:
-    mixed: uint64_t = (seed + 1) * INCREMENT + word
-    mixed = (mixed ^ (mixed >> 30)) * FIRST
-    mixed = (mixed ^ (mixed >> 27)) * SECOND
-    return mixed ^ (mixed >> 31)
+    return splitmix(seed, word)
 
 
 def float_bits(number: float) -> uint64_t:

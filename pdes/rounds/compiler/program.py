@@ -132,7 +132,7 @@ class CompiledWorld:
                 world, registry, self.steps, inferred_types, distributed
             )
         )
-        module = cache.load(source, runtime, offsets)
+        module = cache.load(source, runtime, runtime.formula, offsets)
         self.callbacks, self.bindings = unit.callbacks, list(unit.bindings)
         self.widths, self.tables = unit.widths, unit.tables
         for step, effects in self.steps.items():

@@ -3,13 +3,18 @@
 The draws are those of `pdes.kernel.rng`, bit for bit. Their unusual cases go to the task.
 """
 
+import inspect
 import math
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from typing import Any
 
 import numba
 from numpy import int64, uint64
 
 from pdes.jit.frame import WORDS
 from pdes.jit.intrinsics import INTRINSICS
+from pdes.rounds import decay as cython_decay
 from pdes.rounds.compiler.offsets import BLOCK_BITS, CURSOR, END, KEY, RNG, ROUND, START
 from pdes.rounds.kinds import Merge
 
@@ -30,6 +35,20 @@ FIRST, SECOND = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB133111EB)
 STREAM_STRIDE = uint64(0xD1B54A32D192ED03)
 HALF = 0xFFFFFFFF
 ADD, MAXIMISE = int(Merge.ADD), int(Merge.MAXIMISE)
+
+
+def numba_copy_of(module: Any) -> Any:
+    """Load a Cython module again from its source, with each function compiled by Numba instead."""
+    source = Path(module.__file__).with_name(module.__name__.rpartition(".")[2] + ".py")
+    spec: Any = spec_from_file_location(module.__name__, source)
+    copy = module_from_spec(spec)
+    spec.loader.exec_module(copy)
+    for name, function in inspect.getmembers(copy, inspect.isfunction):
+        setattr(copy, name, inlined(function))
+    return copy
+
+
+formula = numba_copy_of(cython_decay)
 
 
 @inlined
@@ -123,6 +142,6 @@ def strength(f: int, store: int, place: int) -> float:
     )
     if stored == 0:
         return 0.0
-    u = float(int64(uint64(mix(place, fixed(store + 16))) >> uint64(11))) * 2.0**-52 - 1
-    faded = fixed_float(store + 24) * (1 + fixed_float(store + 32) * u) * float(fixed(f + ROUND))
-    return max(0.0, min(fixed_float(store + 40), stored - faded))
+    noise = uint64(mix(place, fixed(store + 16)))
+    decay, fuzz, most = fixed_float(store + 24), fixed_float(store + 32), fixed_float(store + 40)
+    return formula.strength_at(stored, noise, decay, fuzz, most, float(fixed(f + ROUND)))

@@ -20,7 +20,6 @@ cdef class BlockStore:
     cdef double decay
     cdef double fuzz
     cdef double most
-    cdef inline double faded(self, int64_t place, double round) noexcept nogil
     cdef inline double strength(self, int64_t block, int64_t index, double round) noexcept nogil
     cdef inline double* find(self, int64_t place) noexcept nogil
     cdef void deposit(self, Words record, double round) noexcept nogil

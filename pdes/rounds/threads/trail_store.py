@@ -17,9 +17,10 @@ from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memmove, memset
 from cython.cimports.pdes.primitives.capi import RELAXED, add_atomic, prefetch
 from cython.cimports.pdes.primitives.memory import aligned
+from cython.cimports.pdes.primitives.splitmix import splitmix
+from cython.cimports.pdes.rounds.decay import after_deposit, strength_at
 from cython.cimports.pdes.rounds.threads.journal import BufferRecord, Journal, Words, reserve
 from cython.cimports.pdes.rounds.threads.trail_store import BLOCK, BLOCK_BITS
-from cython.cimports.pdes.state.hashing import mix
 
 from pdes.rounds.trails import Trails, trail_key
 
@@ -101,21 +102,16 @@ class BlockStore:
         return self.stored + BLOCK * block + (place & BLOCK - 1)
 
     def deposit(self, record: Words, round: float) -> None:
-        faded, stored = self.faded(record[0], round), self.find(record[0])
-        strength = max(0.0, min(self.most, stored[0] - faded))
-        strength = min(self.most, strength + cython.cast(cython.p_double, record)[1])
-        stored[0] = strength + faded if strength > 0 else 0.0
-
-    def faded(self, place: int64_t, round: float) -> float:
-        u: float = cython.cast(int64_t, mix(place, self.key) >> 11) * (1 / 4503599627370496.0) - 1
-        return self.decay * (1 + self.fuzz * u) * round
+        stored, amount = self.find(record[0]), cython.cast(cython.p_double, record)[1]
+        noise = splitmix(record[0], self.key)
+        stored[0] = after_deposit(stored[0], amount, noise, self.decay, self.fuzz, self.most, round)
 
     def strength(self, block: int64_t, index: int64_t, round: float) -> float:
         stored = self.stored[BLOCK * block + index]
         if stored == 0:
             return 0
-        faded = self.faded(BLOCK * self.entries.start[block] + index, round)
-        return max(0.0, min(self.most, stored - faded))
+        noise = splitmix(BLOCK * self.entries.start[block] + index, self.key)
+        return strength_at(stored, noise, self.decay, self.fuzz, self.most, round)
 
     def free_decayed(self, round: float) -> None:
         """Fill the place of each block that has faded away with the last."""
