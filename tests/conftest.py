@@ -22,6 +22,7 @@ ENGINES = {
     "sequential": {},
     "timewarp-1": {"engine": "timewarp"},
     "timewarp-2": {"workers": 2},
+    "classic-2": {"workers": 2, "adaptive": False},
 }
 
 

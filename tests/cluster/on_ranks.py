@@ -5,7 +5,7 @@ import random
 import sys
 import time
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from pdes_models import allocation, ants, birth_death, density, marriage, phold,
 from tests.soak import draw
 from tests.support.breaks import broken_off
 from tests.support.menagerie import menagerie
-from tests.support.shuffled import observe
+from tests.support.shuffled import observe, tally
 
 WORLD = MPI.COMM_WORLD
 IS_ROOT = WORLD.rank == 0
@@ -53,8 +53,9 @@ def drawn_models():
     totals = Counter()
     for comm in communicators(1, 2, 3, 4):
         for number in range(100 * comm.size, 100 * comm.size + 8):
-            stats = agree(comm, draw(random.Random(number)).model(), seed=number)
-            totals.update(asdict(stats) if stats else {})
+            model = draw(random.Random(number)).model()
+            agree(comm, model, seed=number)
+            tally(totals, agree(comm, model, seed=number, adaptive=False))
     names = "rolled_back", "anti_messages", "rendezvous", "migrations", "bytes_sent"
     assert all(totals[name] > 0 for name in names) or not IS_ROOT, totals
 
@@ -109,7 +110,8 @@ class Weigher:
 
 def compiled_lps_migrate_with_their_tables():
     model = pdes.Model(Weigher() for _ in range(64))
-    result = pdes.run(model, 15_000, comm=WORLD, compiled=True, placement=[0] * 64)
+    options = {"compiled": True, "placement": [0] * 64, "adaptive": False}
+    result = pdes.run(model, 15_000, comm=WORLD, **options)
     assert result.stats.migrations > 0
     assert result.digest == pdes.run(model, 15_000, compiled=True).digest
 

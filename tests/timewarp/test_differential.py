@@ -1,6 +1,5 @@
 """Every engine equals the reference, on drawn models."""
 
-import dataclasses
 from collections import Counter
 
 import pytest
@@ -9,7 +8,7 @@ from hypothesis import strategies as st
 
 import pdes
 from tests.support.drawn import ACTIONS, Recipe, cases, recipes
-from tests.support.shuffled import observe, run_shuffled
+from tests.support.shuffled import observe, run_shuffled, tally
 
 # Unless a test saw all of these happen, it has proved little.
 PROTOCOL = ("rolled_back", "anti_messages", "rendezvous", "coasted", "migrations")
@@ -17,11 +16,6 @@ PROTOCOL = ("rolled_back", "anti_messages", "rendezvous", "coasted", "migrations
 
 def reference(recipe, seed):
     return observe(pdes.run, recipe.model(), seed=seed, engine="reference")[0]
-
-
-def tally(totals, stats):
-    if stats:
-        totals.update(dataclasses.asdict(stats))
 
 
 @settings(max_examples=150)
@@ -48,7 +42,8 @@ def test_timewarp_equals_reference_under_delayed_deliveries(moves):
     assert all(totals[name] > 100 for name in PROTOCOL), totals
 
 
-def test_timewarp_equals_reference_on_real_processes():
+@pytest.mark.parametrize(("adaptive", "expected"), [(False, PROTOCOL), (True, ["safe_events"])])
+def test_timewarp_equals_reference_on_real_processes(adaptive, expected):
     totals = Counter()
 
     @settings(max_examples=40)
@@ -56,19 +51,20 @@ def test_timewarp_equals_reference_on_real_processes():
     def check(case):
         recipe, seed, workers, placement = case
         options = {"engine": "timewarp", "workers": workers, "placement": placement}
-        seen, stats = observe(pdes.run, recipe.model(), seed=seed, **options)
+        seen, stats = observe(pdes.run, recipe.model(), seed=seed, adaptive=adaptive, **options)
         assert seen == reference(recipe, seed)
         tally(totals, stats)
 
     check()
-    assert all(totals[name] > 0 for name in PROTOCOL), totals
+    assert all(totals[name] > 0 for name in expected), totals
 
 
 @pytest.mark.parametrize("workers", [2, 5])
 def test_long_run_with_every_action_equals_reference(workers):
     recipe = Recipe(lps=24, delays="spread", actions=ACTIONS, sends=400, heavy=(3, 20))
-    seen, stats = observe(pdes.run, recipe.model(), seed=7, workers=workers)
+    seen, stats = observe(pdes.run, recipe.model(), seed=7, workers=workers, adaptive=False)
     assert seen == reference(recipe, 7)
+    assert seen == observe(pdes.run, recipe.model(), seed=7, workers=workers)[0]
     assert stats.rolled_back > 0
     assert stats.rendezvous > 100
 

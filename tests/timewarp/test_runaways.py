@@ -52,8 +52,9 @@ class Runaway:
 @pytest.mark.parametrize("how", ["spin", "swallow", "flood", "hold_a_guest"])
 def test_endless_loop_in_a_rolled_back_future_does_no_harm(how):
     model = pdes.Model([Laggard(), Runaway(how), Runaway("calm")], until=2.5)
-    result = pdes.run(model, workers=2, placement=[0, 1, 1])
+    result = pdes.run(model, workers=2, placement=[0, 1, 1], adaptive=False)
     assert result.digest == pdes.run(model).digest
+    assert result.digest == pdes.run(model, workers=2, placement=[0, 1, 1]).digest
     assert result.stats.rolled_back > 0
 
 
@@ -82,12 +83,13 @@ def test_compiled_endless_loop_in_a_rolled_back_future_does_no_harm():
                 pass
 
     model = pdes.Model([Slow(), Spinner()])
-    result = pdes.run(model, workers=2, placement=[0, 1], compiled=True)
+    result = pdes.run(model, workers=2, placement=[0, 1], compiled=True, adaptive=False)
     assert result.digest == pdes.run(model, compiled=True).digest
     assert result.stats.rolled_back > 0
 
 
-def test_stop_ends_a_run_whose_other_worker_is_in_an_endless_loop():
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_stop_ends_a_run_whose_other_worker_is_in_an_endless_loop(adaptive):
     class Stopper:
         def start(self, ctx):
             time.sleep(0.1)
@@ -96,11 +98,13 @@ def test_stop_ends_a_run_whose_other_worker_is_in_an_endless_loop():
         def halt(self, ctx):
             ctx.stop()
 
-    result = pdes.run(pdes.Model([Stopper(), Runaway("swallow")]), workers=2, placement=[0, 1])
+    model = pdes.Model([Stopper(), Runaway("swallow")])
+    result = pdes.run(model, workers=2, placement=[0, 1], adaptive=adaptive)
     assert (result.reason, result.time) == ("stopped", 1)
 
 
-def test_start_that_takes_seconds_does_not_fool_gvt(capsys):
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_start_that_takes_seconds_does_not_fool_gvt(capsys, adaptive):
     class Sleeper:
         def start(self, ctx):
             time.sleep(1.2 * (ctx.id == 0))
@@ -109,7 +113,7 @@ def test_start_that_takes_seconds_does_not_fool_gvt(capsys):
         def say(self, ctx):
             print(ctx.now)
 
-    assert pdes.run(pdes.Model([Sleeper(), Sleeper()]), workers=2).events == 4
+    assert pdes.run(pdes.Model([Sleeper(), Sleeper()]), workers=2, adaptive=adaptive).events == 4
     assert capsys.readouterr().out == "1.0\n2.0\n"
 
 
@@ -125,12 +129,12 @@ class Chain:
             ctx.send(1 - ctx.id, self.delay, "link")
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("workers", "adaptive"), [(1, True), (2, True), (2, False)])
 @pytest.mark.parametrize(("delay", "branches"), [(0, 1), (1e-300, 1), (0, 3)])
-def test_endless_zero_delay_chain_ends_and_names_an_lp(workers, delay, branches):
+def test_endless_zero_delay_chain_ends_and_names_an_lp(workers, adaptive, delay, branches):
     model = pdes.Model([Chain(delay, branches), Chain(delay, branches)])
     with pytest.raises(pdes.ModelError, match=r"LP [01] extends .* at time 1\.0.* max_depth"):
-        pdes.run(model, workers=workers)
+        pdes.run(model, workers=workers, adaptive=adaptive)
 
 
 def test_payloads_of_20_mb_cross_both_ways_at_once():
@@ -163,14 +167,15 @@ class Hare:
         self.start(ctx)
 
 model = pdes.Model([Tortoise(), Hare()])
-pdes.run(model, 10_000, workers=2, placement=[0, 1], out=sys.argv[2])
+pdes.run(model, 10_000, workers=2, placement=[0, 1], out=sys.argv[2], adaptive=sys.argv[3] == "True")
 peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 print(max(peak(), resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) // 1024)
 """
 
 
 @pytest.mark.parametrize("burden", ["loads", "rows"])
-def test_worker_that_races_ahead_leaves_memory_bounded(burden, tmp_path):
+@pytest.mark.parametrize("adaptive", ["False", "True"])
+def test_worker_that_races_ahead_leaves_memory_bounded(burden, adaptive, tmp_path):
     """Kept, the loads would take 2 GB, and the million rows 400 MB."""
-    megabytes = subprocess.check_output([sys.executable, "-c", RACE, burden, tmp_path])
+    megabytes = subprocess.check_output([sys.executable, "-c", RACE, burden, tmp_path, adaptive])
     assert int(megabytes) < 300

@@ -42,7 +42,9 @@ def test_error_or_stop_in_a_rolled_back_event_is_never_seen(misdeed):
     wanted = observe(pdes.run, model)[0]
     for shuffle in range(20):
         assert observe(run_shuffled, model, placement=[1, 1, 1], shuffle=shuffle)[0] == wanted
-        assert observe(run_shuffled, model, placement=[0, 1, 1], shuffle=shuffle)[0] == wanted
+        for whims in 0, 0.2:
+            options = {"placement": [0, 1, 1], "shuffle": shuffle, "whims": whims}
+            assert observe(run_shuffled, model, **options)[0] == wanted
     assert Hasty.attempts > before
 
 
@@ -67,6 +69,8 @@ def test_handler_that_swallows_its_abandonment_changes_nothing():
     seen, stats = observe(run_shuffled, model, workers=3)
     assert seen == observe(pdes.run, model)[0]
     assert stats.rolled_back > 10
+    for shuffle in range(8):
+        assert observe(run_shuffled, model, workers=3, shuffle=shuffle, whims=0.1)[0] == seen
 
 
 class Walker:
@@ -170,7 +174,7 @@ class Toucher(phold.Node):
             ctx.cancel(ctx.send(ctx.id, 1e9, "hop", [0] * 20))
 
 model = pdes.Model(Toucher(256, 8, 0.25, 0.1, 1.0, 0) for _ in range(256))
-pdes.run(model, float(sys.argv[1]), workers=int(sys.argv[2]))
+pdes.run(model, float(sys.argv[1]), workers=int(sys.argv[2]), adaptive=False)
 who = resource.RUSAGE_SELF if sys.argv[2] == "1" else resource.RUSAGE_CHILDREN
 print(resource.getrusage(who).ru_maxrss)
 """

@@ -97,7 +97,7 @@ def test_model_from_a_notebook_runs_in_parallel(tmp_path, monkeypatch):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_stopped_parent_leaves_no_worker_and_keeps_committed_rows(number, workers, tmp_path):
     (tmp_path / "endless.py").write_text(ENDLESS)
-    words = f"-m pdes run endless.py --workers {workers} --out out".split()
+    words = f"-m pdes run endless.py --workers {workers} --no-adaptive --out out".split()
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
     with subprocess.Popen([sys.executable, "-u", *words], cwd=tmp_path, **pipes) as parent:
         for _ in range(102):
