@@ -37,6 +37,7 @@ class Recipe:
     # Until this time, events to other LPs take at least `least`, and nothing is touched or ended.
     calm_until: float = 0.0
     least: float = 1.0
+    keeps_least: bool = False  # whether `least` holds after that time too
 
     def model(self):
         return pdes.Model((Actor(self, lp) for lp in range(self.lps)), until=self.until)
@@ -91,7 +92,7 @@ class Actor:
             return None
         self.sends -= 1
         delay = self.pick(ctx, DELAYS[self.recipe.delays])
-        if to != ctx.id and ctx.now < self.recipe.calm_until:
+        if to != ctx.id and (self.recipe.keeps_least or ctx.now < self.recipe.calm_until):
             delay += self.recipe.least
         return ctx.send(to, delay, handler, *args, priority=self.pick(ctx, (0, 0, -1, 1)))
 
@@ -137,6 +138,23 @@ class Actor:
 
     def say(self, ctx):
         print(ctx.now, ctx.id, self.total)
+
+
+def late_recipe(rng, change):
+    """A recipe that is calm for a while, until "delay", "rendezvous", "stop", "raise" or "all"."""
+    lps, plain = rng.randint(3, 8), [action for action in ACTIONS if action not in TOUCHES]
+    touches = rng.choices(TOUCHES, k=2) if change in ("rendezvous", "all") else []
+    endings = {"stop": ["stop"], "raise": ["raise"], "all": ["none", "none", "stop", "raise"]}
+    return Recipe(
+        lps=lps,
+        delays=rng.choice(sorted(DELAYS)),
+        actions=(*plain, *rng.choices(plain, k=2), *touches),
+        heavy=tuple(rng.choices(range(lps), k=rng.randint(0, 1))),
+        ending=rng.choice(endings.get(change, ["none"])),
+        until=rng.choice([float("inf"), 9.0]),
+        calm_until=rng.choice([1.5, 2.5, 4.0]),
+        keeps_least=change not in ("delay", "all"),
+    )
 
 
 @st.composite

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import io
 import random
-from collections import deque
+from collections import Counter, deque
 from functools import partial
 
 import numpy as np
@@ -13,11 +13,12 @@ from pdes import runner
 from pdes.options import settle
 from pdes.state.codec import Codec, inherited
 from pdes.timewarp.capture import Capture
+from pdes.timewarp.collector import Discarded
 from pdes.timewarp.legs import Legs
 from pdes.timewarp.plan import make_plan
 from pdes.timewarp.service import Service
 from pdes.transport.channels import Transport
-from tests.support.whims import FicklePolicy, FickleScaler
+from tests.support.whims import LOOKAHEADS, CountingPolicy, FickleScaler
 
 MOST_TURNS = 300_000
 
@@ -58,7 +59,7 @@ class DelayedTransport(Transport):
         pass
 
 
-def run_leg(collector, rng, moves, tick, whims):
+def run_leg(collector, rng, moves, tick, whims, lookaheads, seen):
     plan, capture, count = collector.plan, Capture(), collector.plan.workers
     plan.codec, orders = Codec(inherited()), [deque() for _ in range(count)]
     collector.send = lambda rank, order: orders[rank].append(order)
@@ -68,7 +69,8 @@ def run_leg(collector, rng, moves, tick, whims):
         for rank in range(count)
     ]
     if whims:
-        services[0].worker.rounds.policy = FicklePolicy(rng, whims)
+        first = services[0].worker
+        first.rounds.policy = CountingPolicy(rng, whims, lookaheads, first.site, seen)
     speeds = [rng.choice([1, 1, 4]) for _ in services]
 
     def turn(rank):
@@ -93,7 +95,11 @@ def run_leg(collector, rng, moves, tick, whims):
                 for bulletin in filter(None, told[rank]):
                     collector.take(rank, bulletin)
                 told[rank].clear()
+    except Discarded:
+        seen["discarded legs"] += 1
+        raise
     finally:
+        seen["recoveries in all runs"] += services[0].worker.site.counters["recoveries"]
         for life in lives:
             life.close()
     raise AssertionError("the run does not end")
@@ -105,14 +111,18 @@ def run_shuffled(
     """`moves` is the chance, at each turn, of ordering some LP to migrate.
 
     `whims` is that of a change in the way of running, at each chance. Without any, the run is
-    classic Time Warp, unless it is given `adaptive=True` or a `scaler`.
+    classic Time Warp, unless it is given `adaptive=True` or a `scaler`. Whims guess among the
+    `lookaheads`. A Counter given as `seen` counts what the stats do not show.
     """
     rng = random.Random(shuffle)
-    scaler = FickleScaler(rng, workers, whims / 20) if whims else more.get("scaler")
+    scaler = more.get("scaler", FickleScaler(rng, workers, whims / 20) if whims else None)
+    lookaheads, seen = more.get("lookaheads", LOOKAHEADS), more.get("seen", Counter())
 
     def engine(job, options):
-        job.adaptive = more.get("adaptive", bool(scaler))
-        launch = partial(run_leg, rng=rng, moves=moves, tick=tick, whims=whims)
+        job.adaptive = more.get("adaptive", bool(scaler or whims))
+        launch = partial(
+            run_leg, rng=rng, moves=moves, tick=tick, whims=whims, lookaheads=lookaheads, seen=seen
+        )
         return Legs(make_plan(job, workers, options.owners), launch, scaler).run()
 
     placement, compiled = more.get("placement"), more.get("compiled", False)

@@ -1,6 +1,9 @@
 """Stand-ins for the engine's judgement, which change the way of running at random points."""
 
 import math
+import random
+from contextlib import contextmanager
+from unittest import mock
 
 LOOKAHEADS = (0.0, 0.0, 0.01, 0.25, 0.9, 1.0, 1.0, 3.0, math.inf)
 
@@ -8,9 +11,9 @@ LOOKAHEADS = (0.0, 0.0, 0.01, 0.25, 0.9, 1.0, 1.0, 3.0, math.inf)
 class FicklePolicy:
     """Guesses lookaheads blindly, and asks for barriers with the given odds at each GVT round."""
 
-    def __init__(self, rng, odds):
-        self.rng, self.odds = rng, odds
-        self.lookahead, self.is_fresh = rng.choice(LOOKAHEADS), True
+    def __init__(self, rng, odds, lookaheads=LOOKAHEADS):
+        self.rng, self.odds, self.lookaheads = rng, odds, lookaheads
+        self.lookahead, self.is_fresh = rng.choice(lookaheads), True
 
     @property
     def wants_barrier(self):
@@ -19,7 +22,7 @@ class FicklePolicy:
         return not was_fresh and self.rng.random() < self.odds
 
     def note_opening(self, *facts):
-        self.lookahead, self.is_fresh = self.rng.choice(LOOKAHEADS), True
+        self.lookahead, self.is_fresh = self.rng.choice(self.lookaheads), True
 
     def note_failure(self, now):
         self.lookahead = 0.0
@@ -29,6 +32,37 @@ class FicklePolicy:
 
     def look(self, *facts):
         pass
+
+
+class CountingPolicy(FicklePolicy):
+    """Counts in `seen` what the stats do not show. `site` is that of worker 0."""
+
+    def __init__(self, rng, odds, lookaheads, site, seen):
+        super().__init__(rng, odds, lookaheads)
+        self.site, self.seen, self.recoveries = site, seen, 0
+
+    def note_opening(self, *facts):
+        super().note_opening(*facts)
+        before, self.recoveries = self.recoveries, self.site.counters["recoveries"]
+        self.seen["failures while coasting"] += self.recoveries - before > 1
+
+    def note_placement(self):
+        self.seen["placements"] += 1
+
+
+class FirmPolicy(FicklePolicy):
+    """Asks at once for one lookahead, and for it again after each failure."""
+
+    def __init__(self, lookahead):
+        self.wanted = self.lookahead = lookahead
+        self.opened_with = 0.0
+
+    @property
+    def wants_barrier(self):
+        return self.opened_with != self.wanted
+
+    def note_opening(self, lookahead, *facts):
+        self.opened_with, self.lookahead = lookahead, self.wanted
 
 
 class FickleScaler:
@@ -60,3 +94,36 @@ class FickleScaler:
         pass
 
     begin_leg = start_afresh = note
+
+
+@contextmanager
+def judged_by(make_policy, make_scaler):
+    """Runs on processes or ranks get `make_policy()` and `make_scaler(workers)` as their judges."""
+
+    def scaler(most, cores, count):
+        return make_scaler(count)
+
+    with (
+        mock.patch("pdes.timewarp.plan.Policy", lambda *_: make_policy()),
+        mock.patch("pdes.timewarp.engine.Scaler", scaler),
+        mock.patch("pdes.timewarp.cluster.Scaler", scaler),
+    ):
+        yield
+
+
+def firm(lookahead):
+    """Runs on processes or ranks keep their workers, and this lookahead: 0 for no windows."""
+    return judged_by(
+        lambda: FirmPolicy(lookahead), lambda workers: FickleScaler(random.Random(0), workers, 0)
+    )
+
+
+@contextmanager
+def fickle(seed, odds=0.2):
+    """Runs on processes or ranks change their way at random, even within a few milliseconds."""
+    rng = random.Random(seed)
+    with (
+        judged_by(lambda: FicklePolicy(rng, odds), lambda count: FickleScaler(rng, count, odds)),
+        mock.patch("pdes.timewarp.service.Service.news_period", lambda _: 3e-4),
+    ):
+        yield
