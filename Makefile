@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The kernel's modules: each .pxd, and the .py beside it. Other files need no build.
-DECLARED := $(wildcard pdes/*.pxd pdes/*/*.pxd)
+DECLARED := $(shell find pdes -name '*.pxd')
 COMPILED := $(DECLARED) $(wildcard $(DECLARED:.pxd=.py))
 
 .PHONY: setup demo test soak lint wheel bench clean
@@ -48,4 +48,5 @@ bench: setup
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf .venv build dist out *.egg-info pdes/*.so pdes/*/*.so
+	rm -rf .venv build dist out *.egg-info
+	find pdes -name '*.so' -delete

@@ -1,27 +1,27 @@
 """Optimistic parallel discrete-event simulation, with one result on any number of workers."""
 
-from pdes.checker.checking import check
+from pdes.checker.check import check
 from pdes.checker.findings import Check
-from pdes.comparison.comparing import compare
+from pdes.comparison.compare import compare
 from pdes.comparison.verdict import Comparison
 from pdes.context import Context
+from pdes.driver.resume import resume
+from pdes.driver.run import run
 from pdes.errors import InputError, ModelError, WorkerError
-from pdes.memory import require_memory
 from pdes.model import Model
 from pdes.result import Result
-from pdes.resuming import resume
 from pdes.rounds.context import RoundContext
 from pdes.rounds.trails import Trails
 from pdes.rounds.world import Repeat, World
-from pdes.runner import run
 from pdes.space.graphs import Graph
 from pdes.space.hexagons import Hexagons
 from pdes.space.lattices import Grid, Torus
 from pdes.space.maps import read_map
 from pdes.state.constants import constant
+from pdes.support.decoding import read_text
+from pdes.support.memory import require_memory
 from pdes.sweeps.summary import Sweep
-from pdes.sweeps.sweeping import sweep
-from pdes.text import read_text
+from pdes.sweeps.sweep import sweep
 
 __all__ = [
     "Check",

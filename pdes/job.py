@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pdes.kernel.directory import Directory, take_census
+from pdes.kernel.handlers import HandlerTable, classify_lps
 from pdes.model import build_lps
 from pdes.output.sink import Sink
 from pdes.result import Activity, Reason, Stats
@@ -27,12 +27,12 @@ class Job:
     adaptive: bool = True
     """Whether a parallel run may depart from classic Time Warp where that is faster."""
     tracing: bool = False
-    """Whether each event also outputs a `Step`, for `compare`."""
+    """Whether each event also outputs a `TraceRecord`, for `compare`."""
     record: Any = None
     """The path of a recording."""
     earlier_recordings: Sequence[Path] = ()
-    keeper: Any = None
-    """A `pdes.checkpoint.keeper.Keeper`, if the run has checkpoints."""
+    checkpointer: Any = None
+    """A `pdes.checkpoint.checkpointer.Keeper`, if the run has checkpoints."""
     start: Any = None
     """The cut from which a resumed run goes on."""
     began: float = field(default_factory=time.perf_counter)
@@ -48,21 +48,21 @@ class Job:
 
     def is_due(self, events: float) -> bool:
         """Whether it is time for a checkpoint."""
-        return self.keeper is not None and self.keeper.is_due(events)
+        return self.checkpointer is not None and self.checkpointer.is_due(events)
 
     def save(self, cut: dict[str, Any]) -> None:
         """A *cut* is all of a run's committed state. Its `reason` is "paused" before the end."""
-        if self.keeper:
-            self.keeper.save(self, cut)
+        if self.checkpointer:
+            self.checkpointer.save(self, cut)
 
-    def prepare(self) -> tuple[list[Any], Directory]:
+    def prepare(self) -> tuple[list[Any], HandlerTable]:
         """All the model's own LPs, which must not be changed, and their directory."""
         if self.program:
             originals, directory = list(self.program.originals), self.program.directory
         else:
             originals = build_lps(self.model, range(len(self.model)))
             check_ownership(enumerate(originals))
-            directory = Directory(*take_census(originals))
+            directory = HandlerTable(*classify_lps(originals))
         self.sink.directory = directory
         return originals, directory
 

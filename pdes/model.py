@@ -8,7 +8,7 @@ from pdes.errors import InputError, ModelError, whole_number
 if TYPE_CHECKING:
     from pdes.result import Result
 
-MOST_LPS = 2**31 - 2
+MAX_LPS = 2**31 - 2
 
 
 class Model:
@@ -47,7 +47,7 @@ class Model:
     ) -> Self:
         """A model of `count` LPs, where `make(i)` builds LP `i` on the worker that owns it."""
         model = cls((), until, summary, picture)
-        model._made, model._make = whole_number("count", count, 0, MOST_LPS), make
+        model._made, model._make = whole_number("count", count, 0, MAX_LPS), make
         return model
 
     def add(self, lp: Any) -> int:

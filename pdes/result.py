@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
 
-from pdes.text import as_html, shown
+from pdes.support.formatting import as_html, shown
 
 Reason = Literal["until", "exhausted", "stopped"]
 

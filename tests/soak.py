@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import pdes
-from pdes.runner import Outputs
+from pdes.driver.run import Outputs
 from tests.support.breaks import broken_off
 from tests.support.drawn import ACTIONS, DELAYS, Recipe, Trouble
 from tests.support.shuffled import observe, run_shuffled, tally

@@ -10,8 +10,8 @@ from pdes.analysis.distribution import Floats
 from pdes.analysis.series import Function, value_of
 from pdes.errors import InputError
 
-MOST_COUNT = 1 << 18  # past the starting count
-MOST_STEPS = 2e9  # states times jumps, for one time-dependent answer
+MAX_COUNT = 1 << 18  # past the starting count
+MAX_STEPS = 2e9  # states times jumps, for one time-dependent answer
 FAR = 1 << 40
 
 
@@ -26,7 +26,7 @@ class General:
         births: list[float] = []
         deaths: list[float] = []
         room = 32
-        while room <= MOST_COUNT:
+        while room <= MAX_COUNT:
             for count in range(len(births) + 1, self.robots + room + 1):
                 births.append(value_of(self.birth, count))
                 deaths.append(value_of(self.death, count))
@@ -88,7 +88,7 @@ class General:
 
         for births, deaths in self.cuts():
             up, down = np.array([0.0, *births]), np.array([0.0, *deaths])
-            if len(up) * time * (up + down).max() > MOST_STEPS:
+            if len(up) * time * (up + down).max() > MAX_STEPS:
                 break
             generator = diags_array([up[:-1], -up - down, down[1:]], offsets=[-1, 0, 1])
             start = np.zeros(len(up))

@@ -13,7 +13,7 @@ from pdes.analysis.linear import Linear
 from pdes.analysis.series import Function, expected_linear
 from pdes.errors import InputError, whole_number
 
-MOST_ROBOTS = 1_000_000
+MAX_ROBOTS = 1_000_000
 
 
 class Swarm:
@@ -24,7 +24,7 @@ class Swarm:
     """
 
     def __init__(self, robots: int, birth: float | Function, death: float | Function) -> None:
-        self.robots = whole_number("robots", robots, 1, MOST_ROBOTS)
+        self.robots = whole_number("robots", robots, 1, MAX_ROBOTS)
         self.birth = birth if callable(birth) else amount("birth", birth, may_be_zero=True)
         self.death = death if callable(death) else amount("death", death)
         self._rates: Linear | General

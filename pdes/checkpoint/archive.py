@@ -8,11 +8,11 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from pdes.checkpoint.register import Register, recover
+from pdes.checkpoint.index import Index, recover
 from pdes.errors import InputError
 from pdes.output.files import replacing
-from pdes.sources import USER_MODULE, add_to_path, file_of, load_module
 from pdes.state.codec import Codec
+from pdes.support.user_module import USER_MODULE, add_to_path, file_of, load_module
 
 VERSION = 1
 FIRST_LINE = re.compile(rb"pdes checkpoint (\d{1,9}) (paused|ended)\n")
@@ -22,7 +22,7 @@ CHECKSUM_BYTES = 32
 
 def pack(contents: Any) -> tuple[bytes, bytes]:
     """The index, which holds only built-in values and arrays, and the contents."""
-    register = Register()
+    register = Index()
     body = Codec({}, register.token_of).dumps(contents)
     files = {"script": file_of("__main__"), "model_file": register.model_file()}
     return pickle.dumps({**register.saved(), **files}, protocol=5), body

@@ -9,10 +9,19 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import pdes
-from pdes.checkpoint.keeper import EVERY
-from pdes.cli import catalogue, flags
-from pdes.cli.catalogue import Subject
-from pdes.cli.options import (
+from pdes.checkpoint.checkpointer import EVERY
+from pdes.cli import flags
+from pdes.cli.models import Subject, find_build, headline, registered
+from pdes.cli.printing import (
+    announce,
+    as_json,
+    as_object,
+    as_text,
+    listing,
+    prints_aside,
+    summary_lines,
+)
+from pdes.cli.shared_flags import (
     Adaptive,
     Checkpoint,
     CheckpointEvery,
@@ -29,17 +38,8 @@ from pdes.cli.options import (
     Until,
     Workers,
 )
-from pdes.cli.printing import (
-    announce,
-    as_json,
-    as_object,
-    as_text,
-    listing,
-    prints_aside,
-    summary_lines,
-)
+from pdes.driver.options import MAX_DEPTH
 from pdes.errors import InputError
-from pdes.options import MAX_DEPTH
 from pdes.sweeps.summary import error_of, points_of
 
 
@@ -290,9 +290,9 @@ def play(
 def models(json: bool) -> int:
     """List the registered models."""
     found = {}
-    for name in catalogue.registered():
+    for name in registered():
         try:
-            found[name] = catalogue.headline(catalogue.find_build(name))
+            found[name] = headline(find_build(name))
         except InputError as error:  # one broken package does not hide the others
             found[name] = str(error)
     print(as_json(found) if json else "\n".join(line[2:] for line in listing(found)))

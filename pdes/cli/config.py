@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from pdes.errors import InputError, warn
-from pdes.text import read_limited
+from pdes.support.decoding import read_limited
 
-MOST_BYTES = 1 << 20
+MAX_BYTES = 1 << 20
 
 
 def read_config(path: Path) -> dict[str, Any]:
     """Values by parameter name. Keys may be in any case, with `-` or `_`."""
-    text = read_limited(path, "config file", MOST_BYTES).replace("\xa0", " ")
+    text = read_limited(path, "config file", MAX_BYTES).replace("\xa0", " ")
     try:
         pairs = list(toml_pairs(text) if path.suffix.lower() == ".toml" else ini_pairs(text))
     except RecursionError:

@@ -9,11 +9,11 @@ from typing import Annotated, Any, NamedTuple
 
 import cyclopts
 
-from pdes.cli.catalogue import Build
 from pdes.cli.config import read_config
+from pdes.cli.models import Build
 from pdes.cli.precedence import PREFIX, free_name, later_options
 from pdes.errors import InputError, did_you_mean
-from pdes.text import with_decimal_point
+from pdes.support.decoding import with_decimal_point
 
 Parameters = Mapping[str, inspect.Parameter]
 THOUSANDS_OR_FRACTION = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")

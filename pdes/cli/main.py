@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import pdes
-from pdes.cli import catalogue, commands, flags, swarms
+from pdes.cli import analysis, commands, flags, models
 from pdes.cli.printing import prints_aside
 from pdes.errors import InputError, Terminated, did_you_mean
 from pdes.report.origin import Origin, typed
-from pdes.signals import terminating
-from pdes.transport.team import joined, launched_rank, load_mpi
+from pdes.support.signals import terminating
+from pdes.transport.collectives import joined, launched_rank, load_mpi
 
 FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
@@ -32,8 +32,8 @@ MODEL_COMMANDS: dict[str, Callable[..., int]] = {
 PLAIN_COMMANDS: dict[str, Callable[..., int]] = {
     "resume": commands.resume,
     "play": commands.play,
-    "predict": swarms.predict,
-    "design": swarms.design,
+    "predict": analysis.predict,
+    "design": analysis.design,
 }
 HELP = """\
 Usage: pdes COMMAND ...
@@ -149,10 +149,10 @@ def run_command(command_name: str, tokens: list[str], team: Any) -> int:
         if {"--help", "-h"} & set(tokens):
             flags.parse(f"pdes {command_name} MODEL", command, None, tokens)
             return 0
-        known = ", ".join(catalogue.registered())
+        known = ", ".join(models.registered())
         raise InputError(f"`pdes {command_name}` needs a model: one of {known}, or a file.py.")
     with prints_aside("--json" in tokens):
-        build = catalogue.find_build(name)
+        build = models.find_build(name)
     parsed = parse(f"pdes {command_name} {name}", command, build, tokens, team)
     if parsed is None:
         return 0
@@ -161,7 +161,7 @@ def run_command(command_name: str, tokens: list[str], team: Any) -> int:
     varied = flags.grid_of(parsed.options.get("vary") or [], build)
     line = command_line([command_name, name, *parsed.words], team)
     with typed(Origin(name, line, defaults | parsed.arguments | varied)):
-        return command(catalogue.Subject(name, build, parsed.arguments), **parsed.options)
+        return command(models.Subject(name, build, parsed.arguments), **parsed.options)
 
 
 def command_line(words: list[str], team: Any) -> str:

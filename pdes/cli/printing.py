@@ -14,7 +14,7 @@ import numpy as np
 from pdes.report.advice import why_slower
 from pdes.report.page import NAME
 from pdes.result import Result, facts_of
-from pdes.text import shown
+from pdes.support.formatting import shown
 
 
 @contextlib.contextmanager

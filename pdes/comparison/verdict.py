@@ -8,7 +8,7 @@ from pdes.report import charts, sections
 from pdes.report.advice import why_slower
 from pdes.report.origin import python_call
 from pdes.result import Result, label_of
-from pdes.text import aligned, as_html
+from pdes.support.formatting import aligned, as_html
 
 LONG = 10  # seconds
 SLOW_REFERENCE = "To leave out the slow reference engine: --no-reference, or reference=False."

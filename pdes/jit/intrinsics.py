@@ -1,7 +1,7 @@
 """What generated code is made of: raw loads and stores, checked arithmetic, and kernel calls.
 
 Addresses are plain integers. The frame is that of `pdes.kernel.context`, and its calls are those
-that `pdes.kernel.native.attach` puts there, in the same order.
+that `pdes.kernel.callbacks.attach` puts there, in the same order.
 """
 
 from collections.abc import Callable

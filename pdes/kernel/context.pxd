@@ -23,7 +23,7 @@ ctypedef Frame* FrameRef
 ctypedef Streams* StreamsRef
 ctypedef int64_t (*Function)(FrameRef frame, Address state, int64_t* args) except -1
 
-cdef class Context:
+cdef class KernelContext:
     cdef readonly Rng rng
     cdef readonly object states
     cdef Kernel kernel
@@ -39,7 +39,7 @@ cdef class Context:
     cdef Frame frame
     cdef int call(self, Event event, int32_t lp, Address state, StreamsRef streams, bint again) except -1
     cdef int call_method(self, Event event, bint again) except -1
-    cdef Event draft(self, int32_t receiver, double delay, int handler, int32_t priority) except NULL
+    cdef Event new_event(self, int32_t receiver, double delay, int handler, int32_t priority) except NULL
     cdef object reach(self, int32_t lp)
     cdef int expire_proxies(self) except -1
     cdef int output(self, object item) except -1

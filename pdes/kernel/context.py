@@ -9,7 +9,7 @@ from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.proxy import Proxy, make_proxy
 from cython.cimports.pdes.kernel.records import Event, Key, as_tuple, words_of
 from cython.cimports.pdes.kernel.rng import Rng
-from cython.cimports.pdes.kernel.rules import (
+from cython.cimports.pdes.kernel.validation import (
     as_delay,
     as_priority,
     as_row,
@@ -22,22 +22,22 @@ from cython.cimports.pdes.primitives.capi import PyObject_VectorcallMethod, Ref,
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.state.shapes import holds_only_scalars
 
-from pdes.kernel.items import trace_step
-from pdes.kernel.rules import CONTEXT_IS_NO_STATE, SHALLOW, depth_error, flood_error
+from pdes.kernel.outputs import trace_step
+from pdes.kernel.validation import CONTEXT_IS_NO_STATE, SHALLOW, depth_error, flood_error
 
 SHALLOW_DEPTH = cython.declare(int32_t, SHALLOW)
 # Up to this many proxies are found by a scan, which beats a dictionary.
 FEW_PROXIES = cython.declare(cython.Py_ssize_t, 8)
 
 
-class Context:
+class KernelContext:
     def __init__(self, kernel: Kernel) -> None:
         self.frame: Frame
         self.functions: cython.pointer[Function] = cython.NULL
         self.kernel = kernel
         self.rng = Rng(0, 0)
-        self.rng.keeper = self
-        states: States = States.__new__(States)
+        self.rng.checkpointer = self
+        states: StateProxies = StateProxies.__new__(StateProxies)
         states.context = self
         self.states = states
         self.stopped = False
@@ -69,7 +69,7 @@ class Context:
         sent: Any = args
         if args and not holds_only_scalars(args):
             sent = by_value(kernel.copier, args, "args")
-        event = self.draft(receiver, wait, number, rank)
+        event = self.new_event(receiver, wait, number, rank)
         if args:
             event.args = cython.cast(Ref, sent)
             event.mutable_args = sent is not args
@@ -125,7 +125,7 @@ class Context:
             check_returned(returned)
         return 0
 
-    def draft(
+    def new_event(
         self, receiver: int32_t, delay: float, handler: cython.int, priority: int32_t
     ) -> Event:
         time = self.frame.now + delay
@@ -192,8 +192,8 @@ class Context:
 
 @cython.final
 @cython.cclass
-class States:
-    context: Context
+class StateProxies:
+    context: KernelContext
 
     def __getitem__(self, lp: object) -> Any:
         return self.context.reach(lp_id(lp, self.context.kernel.count))

@@ -1,21 +1,21 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from pdes.kernel.directory cimport Directory
+from pdes.kernel.handlers cimport HandlerTable
 from pdes.kernel.pool cimport Pool
-from pdes.kernel.queue cimport Queue
-from pdes.kernel.records cimport Event, Process
+from pdes.kernel.queue.pending cimport Queue
+from pdes.kernel.records cimport Event, Lp
 from pdes.primitives.memory cimport Address
 from pdes.state.copier cimport Copier
 
 @cython.final
 cdef class Kernel:
-    cdef Directory directory
+    cdef HandlerTable directory
     cdef Pool pool
     cdef Queue pending
     cdef Copier copier
     cdef Address block
-    cdef Process processes
+    cdef Lp processes
     cdef int64_t count
     cdef object program
     cdef bint compiled

@@ -7,20 +7,20 @@ from cython.cimports.libc.stdint import int32_t
 from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.kernel.digest import hash_event
-from cython.cimports.pdes.kernel.directory import Directory
+from cython.cimports.pdes.kernel.handlers import HandlerTable
 from cython.cimports.pdes.kernel.pool import Pool
-from cython.cimports.pdes.kernel.queue import Queue
-from cython.cimports.pdes.kernel.records import Event, Key, Process, ProcessRecord
+from cython.cimports.pdes.kernel.queue.pending import Queue
+from cython.cimports.pdes.kernel.records import Event, Key, Lp, LpRecord
 from cython.cimports.pdes.kernel.rng import seed_stream
 from cython.cimports.pdes.primitives.capi import Ref, prefetch, release, retain
 from cython.cimports.pdes.primitives.memory import aligned, allocate
 from cython.cimports.pdes.state.copier import Copier
 from cython.cimports.pdes.state.hashing import hash_value
 
-from pdes.hints import locate
-from pdes.kernel.rules import most_growth
+from pdes.kernel.validation import most_growth
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
+from pdes.support.hints import locate
 
 
 @cython.no_gc
@@ -28,7 +28,7 @@ from pdes.state.shapes import Unsavable
 class Kernel:
     """A state is the user's object or, in a compiled run, the bytes that `program` makes of it."""
 
-    def __init__(self, job: Any, directory: Directory) -> None:
+    def __init__(self, job: Any, directory: HandlerTable) -> None:
         self.directory = directory
         self.count = directory.count
         self.program: Any = job.program
@@ -36,8 +36,8 @@ class Kernel:
         self.pool = Pool(self.count, self.program.words if self.compiled else 0)
         self.pending = Queue(self.pool)
         self.copier = Copier()
-        self.block = allocate((self.count + 1) * cython.sizeof(ProcessRecord))
-        self.processes = cython.cast(Process, aligned(self.block))
+        self.block = allocate((self.count + 1) * cython.sizeof(LpRecord))
+        self.processes = cython.cast(Lp, aligned(self.block))
         self.seed = hash_value(job.seed)
         self.max_depth = job.max_depth
         self.most_growth = most_growth(job.max_depth)

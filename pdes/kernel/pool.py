@@ -4,7 +4,7 @@ import cython
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.libc.string import memset
 from cython.cimports.pdes.kernel.records import Event, EventRecord, Role, Status
-from cython.cimports.pdes.kernel.rules import make_ticket
+from cython.cimports.pdes.kernel.validation import make_ticket
 from cython.cimports.pdes.primitives.capi import release
 from cython.cimports.pdes.primitives.memory import Address, Slabs
 from cython.cimports.pdes.primitives.wordmap import WordMap

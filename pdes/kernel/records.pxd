@@ -26,7 +26,7 @@ cdef enum Status:
     CANCELLED       # by an event that may yet be rolled back
     DEAD            # to be freed when the queue next meets it
     SENT            # a stub for a record on another worker
-    SPENT           # a visit or request that was rolled back, and awaits annihilation
+    REVOKED           # a visit or request that was rolled back, and awaits annihilation
 
 cdef struct RngState:
     uint64_t a
@@ -57,7 +57,7 @@ cdef struct EventRecord:
     uint8_t status
     uint8_t queued          # in the queue, or in the waiting list of a blocked LP
     uint8_t mutable_args
-    uint8_t has_receipts    # some of its children are stubs or cancellations, which it owns
+    uint8_t owns_children    # some of its children are stubs or cancellations, which it owns
     uint8_t read_only       # a request whose host has not changed the guest
     uint8_t is_safe         # it runs with no history, since nothing can precede it
     Ref args                # a tuple, or NULL for none
@@ -75,34 +75,34 @@ cdef struct EventRecord:
 
 ctypedef EventRecord* Event
 
-cdef struct ProcessRecord:
+cdef struct LpRecord:
     Streams streams
     Address state           # a Python object, or a compiled LP's bytes
     # The rest is for Time Warp.
     Event last              # the newest entry of its history
     double clock            # no entry of its history is later
-    Snapshot image          # a snapshot of it as it stands now, if one is at hand
+    Snapshot current_snapshot          # a snapshot of it as it stands now, if one is at hand
     Event waiting           # what came for it while it was blocked
-    int32_t countdown       # entries to go until the next snapshot
+    int32_t events_to_snapshot       # entries to go until the next snapshot
     int32_t load            # entries since the load was last balanced
     uint8_t stale           # `state` is from an undone future
     uint8_t blocked         # parked as a host, or held as a guest
-    uint8_t modest          # saved at every event, so that a heavier guest need not be
-    uint8_t follower        # it has hosted a rendezvous, so it goes where its guests are
+    uint8_t saves_every_event          # saved at every event, so that a heavier guest need not be
+    uint8_t has_hosted        # it has hosted a rendezvous, so it goes where its guests are
     uint8_t has_changed     # since the worker was saved
     float save_cost
     float recent_events
     float recent_rollbacks
     int32_t version         # the number of times that it has migrated
-    int16_t suitor          # the other worker whose LPs it has lately touched
-    int16_t pull
-    int16_t patience
+    int16_t preferred_worker          # the other worker whose LPs it has lately touched
+    int16_t affinity
+    int16_t migration_threshold
     int16_t local_touches   # since it last migrated
 
-ctypedef ProcessRecord* Process
+ctypedef LpRecord* Lp
 
-cdef Key never() noexcept
-cdef Key dawn() noexcept
+cdef Key max_key() noexcept
+cdef Key min_key() noexcept
 cdef bint precedes(KeyRef first, KeyRef second) noexcept nogil
 cdef Key successor(KeyRef key) noexcept
 cdef void lower(KeyRef bound, KeyRef key) noexcept

@@ -8,12 +8,12 @@ from cython.cimports.libc.stdint import INT32_MAX, int64_t
 from cython.cimports.pdes.kernel.records import Event, Key, KeyRef
 
 
-def never() -> Key:
+def max_key() -> Key:
     """Later than any event, even one that was sent with an infinite delay."""
     return Key(time=INFINITY, n=0, depth=INT32_MAX, priority=INT32_MAX, sender=INT32_MAX)
 
 
-def dawn() -> Key:
+def min_key() -> Key:
     """Earlier than any event."""
     return Key(time=0.0, n=0, depth=-1, priority=0, sender=0)
 

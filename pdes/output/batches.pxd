@@ -50,7 +50,7 @@ cdef class OutputBuffer:
     cdef int rewind(self, KeyRef bound) except -1
 
 @cython.final
-cdef class Batch:
+cdef class OutputBatch:
     cdef bytes data
     cdef ItemRef next
     cdef ItemRef end

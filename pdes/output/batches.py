@@ -14,7 +14,7 @@ from cython.cimports.cpython.dict import PyDict_Next
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.libc.stdlib import free, qsort
 from cython.cimports.libc.string import memmove, memset
-from cython.cimports.pdes.kernel.records import Event, KeyRef, as_key, dawn, never, precedes
+from cython.cimports.pdes.kernel.records import Event, KeyRef, as_key, max_key, min_key, precedes
 from cython.cimports.pdes.output.batches import Item, ItemRef
 from cython.cimports.pdes.output.sink import Sink, Table, hash_header, hash_row_start
 from cython.cimports.pdes.primitives.capi import Ref, items_of
@@ -25,8 +25,8 @@ from cython.cimports.pdes.state.shapes import holds_only_scalars
 NO_ROW = cython.declare(cython.int, -1)  # in place of a header: the one cell is the whole item
 BATCH_ITEMS = cython.declare(int64_t, 1 << 13)
 # Bounds on what a worker holds: items, and bytes of text and arrays.
-MOST_ITEMS = cython.declare(int64_t, 1 << 17)
-MOST_BULK = cython.declare(float, 64e6)
+MAX_ITEMS = cython.declare(int64_t, 1 << 17)
+MAX_BULK = cython.declare(float, 64e6)
 MARSHAL_VERSION = 2  # the last that does not look for shared values
 
 
@@ -60,7 +60,7 @@ class OutputBuffer:
         self.headers: dict[Any, Any] = {}  # by table and fields
         self.latest: dict[Any, Any] = {}  # by table
         self.is_sorted, self.bulk = True, 0.0
-        self.muted_before = dawn()  # earlier events are running again, and have had their say
+        self.muted_before = min_key()  # earlier events are running again, and have had their say
 
     def __dealloc__(self) -> None:
         free(self.items)
@@ -118,7 +118,7 @@ class OutputBuffer:
         return self.size > probe and precedes(cython.address(self.items[probe].key), bound)
 
     def is_full(self) -> bool:
-        return self.size >= MOST_ITEMS or self.bulk >= MOST_BULK
+        return self.size >= MAX_ITEMS or self.bulk >= MAX_BULK
 
     def count_before(self, bound: KeyRef) -> int64_t:
         if not self.is_sorted:
@@ -141,7 +141,7 @@ class OutputBuffer:
         return 0
 
     def take(self, bound: KeyRef) -> Any:
-        """Remove the items before `bound`. Returns them as the arguments of a `Batch`, or None."""
+        """Remove the items before `bound`. Returns them as the arguments of a `OutputBatch`, or None."""
         count = self.count_before(bound)
         if not count:
             return None
@@ -194,7 +194,7 @@ def compare(first: cython.p_const_void, second: cython.p_const_void) -> cython.i
     return (one.order > other.order) - (one.order < other.order)
 
 
-class Batch:
+class OutputBatch:
     """Items from one worker, in key order."""
 
     def __init__(self, data: bytes, headers: list[Any], cells: Any) -> None:
@@ -235,21 +235,25 @@ class Merger:
 
     def add(self, worker: int, batch: Any) -> None:
         if batch is not None:
-            self.queues[worker].append(Batch(*batch))
+            self.queues[worker].append(OutputBatch(*batch))
 
     def deliver(self, before: Any = None) -> None:
         """Deliver the items whose keys precede the tuple `before`, or else all."""
-        bound = never() if before is None else as_key(before)
+        bound = max_key() if before is None else as_key(before)
         while self.deliver_before(cython.address(bound)):
             for queue in self.queues:
-                if queue and cython.cast(Batch, queue[0]).next == cython.cast(Batch, queue[0]).end:
+                if (
+                    queue
+                    and cython.cast(OutputBatch, queue[0]).next
+                    == cython.cast(OutputBatch, queue[0]).end
+                ):
                     queue.popleft()
 
     def deliver_before(self, bound: KeyRef) -> int:
         """Merge the first batch of each worker. Returns 1 if it stopped at the end of one."""
         heads = [queue[0] for queue in self.queues if queue]
-        first: Batch
-        batch: Batch
+        first: OutputBatch
+        batch: OutputBatch
         while True:
             first, earliest = None, bound  # type: ignore[assignment]
             for batch in heads:

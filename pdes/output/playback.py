@@ -13,7 +13,7 @@ from pdes.output.recording import VERSION, VERSION_KEY
 
 FRAME_NAME = re.compile(r"(?:.*/)?(\d{1,18})\.png", re.IGNORECASE)
 LEAST_SIDE = 512  # a smaller picture is enlarged
-MOST_FRAME_BYTES = 1 << 28
+MAX_FRAME_BYTES = 1 << 28
 FRAME_MILLISECONDS = 40
 
 
@@ -75,9 +75,7 @@ def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
 def picture(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) -> Image.Image:
     file = archive.extractfile(member)
     try:
-        image = Image.open(
-            io.BytesIO(file.read(MOST_FRAME_BYTES) if file else b""), formats=["PNG"]
-        )
+        image = Image.open(io.BytesIO(file.read(MAX_FRAME_BYTES) if file else b""), formats=["PNG"])
         colours = image.convert("RGB")
     except (OSError, SyntaxError, ValueError, Image.DecompressionBombError):
         raise InputError(f"The frame {member.name} of {path} is damaged.") from None

@@ -12,9 +12,9 @@ from cython.cimports.pdes.primitives.capi import Ref
 from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
 from pdes.errors import ModelError
-from pdes.hints import locate
-from pdes.kernel.items import Step, Text
+from pdes.kernel.outputs import Text, TraceRecord
 from pdes.output.tables import Tables, new_store, restored_store
+from pdes.support.hints import locate
 
 CHUNK_CELLS = cython.declare(cython.Py_ssize_t, 1 << 15)
 # A table's name must make a file name on any system, whether or not this run writes one.
@@ -70,7 +70,7 @@ class Sink:
     """With a `folder`, tables stream to CSV files there. `on_step` takes the steps of a trace."""
 
     def __init__(
-        self, folder: Path | None = None, on_step: Callable[[Step], None] | None = None
+        self, folder: Path | None = None, on_step: Callable[[TraceRecord], None] | None = None
     ) -> None:
         self.directory: Any = None
         self.row_hash = 0

@@ -6,7 +6,7 @@ from typing import Any
 
 from pdes.errors import InputError
 from pdes.output.columns import Column, MemoryStore
-from pdes.output.sheets import CsvStore
+from pdes.output.csv_store import CsvStore
 
 
 def new_store(columns: list[str], folder: Path | None, name: str) -> MemoryStore | CsvStore:

@@ -4,7 +4,7 @@ import time
 
 from pdes.output.progress import Report
 
-MOST_SAMPLES = 512
+MAX_SAMPLES = 512
 
 
 class Timeline:
@@ -20,7 +20,7 @@ class Timeline:
         if now > self.latest and (clock := time.perf_counter()) >= self.due:
             self.samples.append((clock, now))
             self.latest = now
-            if len(self.samples) > MOST_SAMPLES:
+            if len(self.samples) > MAX_SAMPLES:
                 self.samples = self.samples[::2]
                 self.gap = (clock - self.samples[0][0]) / len(self.samples)
             self.due = clock + self.gap

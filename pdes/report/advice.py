@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pdes.result import Result
 
 SHORT = 0.25  # seconds: in less, starting the workers and collecting their LPs weighs most
-MOST_CAUSES = 3
+MAX_CAUSES = 3
 
 
 def why_slower(result: Result, sequential: float | None = None) -> list[str]:
@@ -24,7 +24,7 @@ def why_slower(result: Result, sequential: float | None = None) -> list[str]:
         if sequential < SHORT and result.space is None:
             causes.insert(0, too_short(sequential))
         causes = causes or [too_cheap(result, sequential)]
-    return [opening, *(f"- {cause}" for cause in causes[:MOST_CAUSES])] if causes else []
+    return [opening, *(f"- {cause}" for cause in causes[:MAX_CAUSES])] if causes else []
 
 
 def find_causes(result: Result) -> Iterator[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pdes.output.files import replacing
-from pdes.text import as_html, shown
+from pdes.support.formatting import as_html, shown
 
 NAME = "report.html"
 LONGEST_CELL = 300

@@ -16,7 +16,7 @@ from pdes.report.page import Page
 from pdes.result import Result, facts_of
 
 FIRST_ROWS = 5
-MOST_FRAMES, FRAME_SIDE, FRAME_MILLISECONDS = 60, 640, 100
+MAX_FRAMES, FRAME_SIDE, FRAME_MILLISECONDS = 60, 640, 100
 COUNTERS = "rolled_back rollbacks anti_messages remote_events rendezvous snapshots".split()
 
 
@@ -73,7 +73,7 @@ def add_animation(page: Page, recording: Path) -> None:
     from pdes.output.playback import as_gif, read_frames  # Pillow is slow to import
 
     with suppress(InputError):  # a run of no rounds has no frames
-        frames, recorded = read_frames(recording, MOST_FRAMES, FRAME_SIDE)
+        frames, recorded = read_frames(recording, MAX_FRAMES, FRAME_SIDE)
         page.heading("Animation")
         page.image(as_gif(frames, FRAME_MILLISECONDS), "gif", "The recording")
         page.paragraphs([f"{len(frames):,} of {recorded:,} rounds, from {recording.name}."])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pdes.errors import ModelError, whole_number
 from pdes.kernel.rng import Rng, reseed
-from pdes.kernel.rules import as_row
+from pdes.kernel.validation import as_row
 from pdes.rounds.kinds import Column
 from pdes.rounds.steps import KindRegistry, Step
 from pdes.rounds.trails import TrailMap, require_trails

@@ -12,7 +12,7 @@ import numpy as np
 
 from pdes.errors import ModelError
 from pdes.kernel.rng import Rng, reseed
-from pdes.kernel.rules import as_row
+from pdes.kernel.validation import as_row
 from pdes.rounds.context import RoundContext
 from pdes.rounds.kinds import Kind
 from pdes.rounds.observer import read_only

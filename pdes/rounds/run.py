@@ -123,10 +123,10 @@ def run_to_end(schedule: Schedule) -> None:
     try:
         began = time.perf_counter()
         for step in schedule.advance():
-            if step is None and (job.record or job.keeper):
+            if step is None and (job.record or job.checkpointer):
                 engine.on_root(between_rounds)
                 began = time.perf_counter()
-        if job.keeper:
+        if job.checkpointer:
             engine.on_root(lambda: save(schedule.reason))
     finally:
         if recorder:

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pdes.errors import ModelError
-from pdes.hints import explain
 from pdes.rounds.kinds import Kind
+from pdes.support.hints import explain
 
 CLAIMS, RULE, HANDLER, PHASE = range(4)
 

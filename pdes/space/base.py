@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 from pdes.errors import InputError, ModelError
 
 OUTSIDE = -1
-MOST_CELLS = 2**31 - 1
+MAX_CELLS = 2**31 - 1
 
 
 class Space:
     """Cells, numbered from 0, and the steps that lead from each to its neighbours."""
 
     def __init__(self, size: int) -> None:
-        if size > MOST_CELLS:
-            raise InputError(f"A space can have at most {MOST_CELLS:,} cells, not {size:,}.")
+        if size > MAX_CELLS:
+            raise InputError(f"A space can have at most {MAX_CELLS:,} cells, not {size:,}.")
         self.size = size
 
     def degree(self, cell: int) -> int:

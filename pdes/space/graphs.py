@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError, ModelError, whole_number
-from pdes.memory import require_memory
 from pdes.space.base import Space
+from pdes.support.memory import require_memory
 
-MOST_PAIRS = 200_000_000  # of a cell and one within its radius
+MAX_PAIRS = 200_000_000  # of a cell and one within its radius
 
 
 class Graph(Space):
@@ -92,7 +92,7 @@ class Graph(Space):
             keys, hops = rings[-1]
             sources, goals = np.divmod(keys, self.size)
             degrees = np.diff(self._first_edge)[goals]
-            if degrees.sum() + sum(len(ring[0]) for ring in rings) > MOST_PAIRS:
+            if degrees.sum() + sum(len(ring[0]) for ring in rings) > MAX_PAIRS:
                 raise InputError(f"This graph's neighbourhoods of radius {radius} are too large.")
             parents = np.repeat(np.arange(len(keys)), degrees)
             shifts = self._first_edge[goals] - (np.cumsum(degrees) - degrees)

@@ -9,16 +9,16 @@ from PIL import Image, UnidentifiedImageError
 
 from pdes.errors import InputError
 
-MOST_PIXELS = 1 << 26
+MAX_PIXELS = 1 << 26
 FORMATS = ("PNG", "PPM", "BMP", "JPEG", "GIF", "TIFF")
 
 
 def read_lightness(path: Path) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Each pixel's mean of red, green and blue, from 0 to 1, and whether it is opaque."""
-    too_large = InputError(f"The map image {path} has more than {MOST_PIXELS:,} pixels.")
+    too_large = InputError(f"The map image {path} has more than {MAX_PIXELS:,} pixels.")
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=FORMATS) as image:
-            if image.width * image.height > MOST_PIXELS:
+            if image.width * image.height > MAX_PIXELS:
                 raise too_large
             if image.mode.startswith("I"):
                 grey = np.asarray(image)

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError
-from pdes.text import read_limited
+from pdes.support.decoding import read_limited
 
-MOST_BYTES = 1 << 27
+MAX_BYTES = 1 << 27
 FREE = ".GS"  # ground, and swamp, which can be entered from ground
 BLOCKED = "@OTW"  # out of bounds, trees, water
 
 
 def read_free(path: Path) -> NDArray[np.bool_]:
-    text = read_limited(path, "map", MOST_BYTES).upper()
+    text = read_limited(path, "map", MAX_BYTES).upper()
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line]
     words = [line.split() for _, line in lines[:20]]

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from pdes.errors import InputError
 from pdes.space.images import read_lightness
-from pdes.text import read_limited, with_decimal_point
+from pdes.support.decoding import read_limited, with_decimal_point
 
-MOST_BYTES = 1 << 20
+MAX_BYTES = 1 << 20
 MODES = ("trinary", "scale", "raw")
 TRUTHS = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 
@@ -41,7 +41,7 @@ def read_free(path: Path) -> NDArray[np.bool_]:
 
 
 def read_settings(path: Path) -> dict[str, str]:
-    text = read_limited(path, "map", MOST_BYTES).replace("\t", " ").replace("\xa0", " ")
+    text = read_limited(path, "map", MAX_BYTES).replace("\t", " ").replace("\xa0", " ")
     try:
         document: Any = yaml.load(text, yaml.BaseLoader)  # builds only strings, lists and dicts
     except RecursionError:

@@ -24,10 +24,10 @@ from cython.cimports.pdes.state.encoder import Encoder
 from cython.cimports.pdes.state.shapes import is_scalar
 from tblib import pickling_support
 
+from pdes.state.array_views import make_view, view_recipes
 from pdes.state.constants import constant, shared_values
-from pdes.state.copier import Copier, graft
+from pdes.state.copier import Copier, rejoin
 from pdes.state.shapes import Opaque, Unsavable
-from pdes.state.views import make_view, view_recipes
 
 PICKLE_START = cython.declare(cython.int, pickle.PROTO[0])
 
@@ -122,7 +122,7 @@ class Codec:
         unpickler.persistent_load = self.known.__getitem__  # type: ignore[method-assign]
         value, cuts, constants = unpickler.load()
         if cuts:
-            graft(cuts)
+            rejoin(cuts)
         for late_constant in constants.values():
             constant(late_constant)
         return value

@@ -7,7 +7,7 @@ import numpy as np
 from cython.cimports import numpy as cnp
 from cython.cimports.pdes.primitives.capi import Ref, items_of, refcount
 from cython.cimports.pdes.primitives.wordmap import WordMap
-from cython.cimports.pdes.state.shapes import Shape, layout_of, parts
+from cython.cimports.pdes.state.shapes import Shape, parts, type_info
 
 from pdes.state.shapes import Unsavable
 
@@ -66,7 +66,7 @@ def constant(value: T) -> T:
     unmarked = [value]
     while unmarked:
         part = unmarked.pop()
-        if layout_of(part).shape != Shape.ATOM and not declared.holds(part):
+        if type_info(part).shape != Shape.ATOM and not declared.holds(part):
             declared.add(part)
             try:
                 unmarked.extend(parts(part))

@@ -1,7 +1,7 @@
-from pdes.state.shapes cimport Layout
+from pdes.state.shapes cimport TypeInfo
 
-cdef bint is_collection(object value, Layout layout) except -1
-cdef object setting_of(object value, Layout layout)
-cdef list members_of(object value, Layout layout)
-cdef object empty_collection(Layout layout, object setting)
-cdef int fill_collection(object value, Layout layout, list members) except -1
+cdef bint is_collection(object value, TypeInfo info) except -1
+cdef object setting_of(object value, TypeInfo info)
+cdef list members_of(object value, TypeInfo info)
+cdef object empty_collection(TypeInfo info, object setting)
+cdef int fill_collection(object value, TypeInfo info, list members) except -1

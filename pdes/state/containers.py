@@ -9,30 +9,30 @@ from typing import Any
 import cython
 from cython.cimports.cpython.dict import PyDict_Next, PyDict_SetItem
 from cython.cimports.pdes.primitives.capi import PyObject_GenericGetDict, Ref
-from cython.cimports.pdes.state.shapes import Collection, Layout
+from cython.cimports.pdes.state.shapes import Collection, TypeInfo
 
 NEW_DICT = cython.declare(object, dict.__new__)
 
 
-def is_collection(value: object, layout: Layout) -> bool:
+def is_collection(value: object, info: TypeInfo) -> bool:
     """Whether the functions here apply. An OrderedDict with attributes needs its recipe."""
-    if layout.collection == Collection.ORDERED_DICT:
+    if info.collection == Collection.ORDERED_DICT:
         return not PyObject_GenericGetDict(value, cython.NULL)
-    return layout.collection != Collection.NO_COLLECTION
+    return info.collection != Collection.NO_COLLECTION
 
 
-def setting_of(value: Any, layout: Layout) -> Any:
+def setting_of(value: Any, info: TypeInfo) -> Any:
     """Return a deque's `maxlen`, a defaultdict's factory, or None."""
-    if layout.collection == Collection.DEQUE:
+    if info.collection == Collection.DEQUE:
         return value.maxlen
-    return value.default_factory if layout.collection == Collection.DEFAULT_DICT else None
+    return value.default_factory if info.collection == Collection.DEFAULT_DICT else None
 
 
-def members_of(value: Any, layout: Layout) -> list[Any]:
+def members_of(value: Any, info: TypeInfo) -> list[Any]:
     """List a deque's items, or a mapping's keys and values in turn."""
-    if layout.collection == Collection.DEQUE:
+    if info.collection == Collection.DEQUE:
         return list(value)
-    if layout.collection == Collection.ORDERED_DICT:  # whose order is not that of its dict
+    if info.collection == Collection.ORDERED_DICT:  # whose order is not that of its dict
         return [part for pair in value.items() for part in pair]
     members = []
     position: cython.Py_ssize_t = 0
@@ -43,20 +43,20 @@ def members_of(value: Any, layout: Layout) -> list[Any]:
     return members
 
 
-def empty_collection(layout: Layout, setting: object) -> Any:
-    if layout.collection == Collection.COUNTER:
-        return NEW_DICT(layout.cls)  # its `__init__` is slow, and sets nothing
+def empty_collection(info: TypeInfo, setting: object) -> Any:
+    if info.collection == Collection.COUNTER:
+        return NEW_DICT(info.cls)  # its `__init__` is slow, and sets nothing
     if setting is None:
-        return layout.cls()
-    return layout.cls((), setting) if layout.collection == Collection.DEQUE else layout.cls(setting)
+        return info.cls()
+    return info.cls((), setting) if info.collection == Collection.DEQUE else info.cls(setting)
 
 
-def fill_collection(value: Any, layout: Layout, members: list[Any]) -> int:
-    if layout.collection == Collection.DEQUE:
+def fill_collection(value: Any, info: TypeInfo, members: list[Any]) -> int:
+    if info.collection == Collection.DEQUE:
         value.extend(members)
         return 0
     for index in range(0, len(members), 2):
-        if layout.collection == Collection.ORDERED_DICT:
+        if info.collection == Collection.ORDERED_DICT:
             value[members[index]] = members[index + 1]
         else:
             PyDict_SetItem(value, members[index], members[index + 1])

@@ -40,20 +40,20 @@ from cython.cimports.pdes.state.fields import (
 )
 from cython.cimports.pdes.state.shapes import (
     Collection,
-    Layout,
     Opaque,
     Shape,
+    TypeInfo,
     attributes,
     has_only_scalar_attributes,
     holds_only_scalars,
     is_scalar,
-    layout_of,
     parts,
     reduce,
+    type_info,
 )
 
+from pdes.state.array_views import make_view, view_recipes
 from pdes.state.shapes import Unsavable
-from pdes.state.views import make_view, view_recipes
 
 cnp.import_array()
 
@@ -84,12 +84,12 @@ class Copier:
         """A copy of `value`, or `value` itself if it is immutable all the way down."""
         self.busy = True
         try:
-            twin = self.copy_once(value)
+            clone = self.copy_once(value)
             if self.met_view and len(self.arrays) > 1:
                 self.recipes = view_recipes(self.arrays)
                 if self.recipes:
-                    twin = self.copy_once(value)
-            return twin
+                    clone = self.copy_once(value)
+            return clone
         finally:
             self.busy, self.recipes = False, None
             if self.held:
@@ -98,7 +98,7 @@ class Copier:
                 self.unfilled.clear()
 
     def cut(self, value: object) -> tuple[Any, list[Any]]:
-        """A copy in pieces of bounded depth, which pickle can walk. `graft` joins them again."""
+        """A copy in pieces of bounded depth, which pickle can walk. `rejoin` joins them again."""
         self.cuts = []
         try:
             return self.copy(value), self.cuts
@@ -111,16 +111,16 @@ class Copier:
         self.met_set = self.met_opaque = self.met_view = False
         if self.cuts:
             self.cuts.clear()
-        twin = self.twin(value, False)
+        clone = self.clone(value, False)
         self.fill_deferred(0)
-        return twin
+        return clone
 
-    def twin(self, value: Any, alone: bool) -> Any:
+    def clone(self, value: Any, alone: bool) -> Any:
         """`alone` says that the walk reaches `value` by one path only."""
         if is_scalar(cython.cast(Ref, value)):
             return value
-        layout = layout_of(value)
-        if layout.shape == Shape.ATOM:
+        info = type_info(value)
+        if info.shape == Shape.ATOM:
             self.met_opaque |= isinstance(value, Opaque)
             return value
         if not alone:
@@ -132,99 +132,99 @@ class Copier:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise Unsavable(value, f"it is nested more than {MAX_DEPTH} levels deep")
-        if layout.shape == Shape.TUPLE:
-            twin = self.tuple_twin(value, alone)
-        elif layout.frozen:
-            twin = self.frozen_twin(value, layout)
-        elif layout.shape == Shape.ARRAY:
-            twin = self.array_twin(value, alone)
-        elif layout.shape == Shape.REDUCED and is_collection(value, layout):
-            twin = self.collection_twin(value, layout, alone)
-        elif layout.shape == Shape.REDUCED:
-            twin = self.reduced_twin(value)
-        elif layout.shape == Shape.FUNCTION:
-            twin = self.function_twin(value)
+        if info.shape == Shape.TUPLE:
+            clone = self.tuple_twin(value, alone)
+        elif info.frozen:
+            clone = self.frozen_twin(value, info)
+        elif info.shape == Shape.ARRAY:
+            clone = self.array_twin(value, alone)
+        elif info.shape == Shape.REDUCED and is_collection(value, info):
+            clone = self.collection_twin(value, info, alone)
+        elif info.shape == Shape.REDUCED:
+            clone = self.reduced_twin(value)
+        elif info.shape == Shape.FUNCTION:
+            clone = self.function_twin(value)
         else:
-            twin = self.container_twin(value, layout, alone)
+            clone = self.container_twin(value, info, alone)
         self.depth -= 1
-        return twin
+        return clone
 
     def complete_twin(self, value: object) -> Any:
         """A twin with nothing left to fill, for user code that is about to look inside it."""
         deferred = len(self.unfilled)
         self.strict += 1
-        twin = self.twin(value, False)
+        clone = self.clone(value, False)
         self.fill_deferred(deferred)
         self.strict -= 1
-        return twin
+        return clone
 
     def key_twin(self, key: object) -> Any:
         if is_scalar(cython.cast(Ref, key)):
             return key
-        return self.complete_twin(key) if layout_of(key).hashed_by_value else self.twin(key, False)
+        return self.complete_twin(key) if type_info(key).hashed_by_value else self.clone(key, False)
 
     def known_twin(self, value: object) -> Ref:
         address = cython.cast(cython.size_t, cython.cast(Ref, value))
         return cython.cast(Ref, self.twins.get(address))
 
-    def remember(self, value: object, twin: object) -> Any:
+    def remember(self, value: object, clone: object) -> Any:
         """Returns the twin to use: a cycle may have made one for `value` in the meantime."""
         known = self.known_twin(value)
         if known:
             return cython.cast(object, known)
-        self.twins.put(cython.cast(cython.size_t, cython.cast(Ref, value)), cython.cast(Ref, twin))
+        self.twins.put(cython.cast(cython.size_t, cython.cast(Ref, value)), cython.cast(Ref, clone))
         self.held.append(value)
-        self.held.append(twin)
-        return twin
+        self.held.append(clone)
+        return clone
 
-    def container_twin(self, value: object, layout: Layout, alone: bool) -> Any:
-        twin = empty_like(value, layout)
+    def container_twin(self, value: object, info: TypeInfo, alone: bool) -> Any:
+        clone = empty_like(value, info)
         deferred = self.depth >= DEFER_DEPTH
         if deferred or not alone:
-            self.remember(value, twin)
+            self.remember(value, clone)
         if deferred:
-            self.unfilled.append((twin, value, layout))
+            self.unfilled.append((clone, value, info))
         else:
-            self.fill(twin, value, layout)
-        return twin
+            self.fill(clone, value, info)
+        return clone
 
     def fill_deferred(self, keep: cython.Py_ssize_t) -> int:
         while len(self.unfilled) > keep:
-            twin, value, layout = self.unfilled.pop()
+            clone, value, info = self.unfilled.pop()
             if self.cuts is not None and not self.strict:
-                self.cuts.append((twin, empty_like(value, layout)))
-                twin = self.cuts[-1][1]
-            self.fill(twin, value, layout)
+                self.cuts.append((clone, empty_like(value, info)))
+                clone = self.cuts[-1][1]
+            self.fill(clone, value, info)
         return 0
 
-    def fill(self, twin: Any, value: Any, layout: Layout) -> int:
+    def fill(self, clone: Any, value: Any, info: TypeInfo) -> int:
         self.cost += CONTAINER_COST
-        if layout.shape == Shape.OBJECT:
-            self.fill_object(twin, value, layout)
-        elif layout.shape == Shape.LIST:
-            self.fill_list(twin, value)
-        elif layout.shape == Shape.DICT:
-            self.fill_dict(twin, value, True)
+        if info.shape == Shape.OBJECT:
+            self.fill_object(clone, value, info)
+        elif info.shape == Shape.LIST:
+            self.fill_list(clone, value)
+        elif info.shape == Shape.DICT:
+            self.fill_dict(clone, value, True)
         else:
             self.met_set |= not self.strict
             self.cost += 5 * ITEM_COST * len(value)
             for item in cython.cast(set, value):
-                cython.cast(set, twin).add(self.key_twin(item))
+                cython.cast(set, clone).add(self.key_twin(item))
         return 0
 
-    def fill_list(self, twin: list[Any], value: list[Any]) -> int:
+    def fill_list(self, clone: list[Any], value: list[Any]) -> int:
         self.cost += ITEM_COST * len(value)
-        PyList_SetSlice(twin, 0, 0, value)
-        for index in range(len(twin)):
-            item = items_of(twin)[index]
+        PyList_SetSlice(clone, 0, 0, value)
+        for index in range(len(clone)):
+            item = items_of(clone)[index]
             if not is_scalar(item):
                 alone = refcount(item) == 2  # the original's reference and the twin's
-                twin[index] = self.twin(cython.cast(object, item), alone)
+                clone[index] = self.clone(cython.cast(object, item), alone)
         return 0
 
-    def fill_dict(self, twin: dict[Any, Any], value: dict[Any, Any], alone: bool) -> int:
+    def fill_dict(self, clone: dict[Any, Any], value: dict[Any, Any], alone: bool) -> int:
         self.cost += 3 * ITEM_COST * len(value)
-        PyDict_Update(twin, value)
+        PyDict_Update(clone, value)
         position: cython.Py_ssize_t = 0
         key = item = cython.cast(Ref, cython.NULL)
         rekeyed: bool = False
@@ -233,40 +233,40 @@ class Copier:
         ):
             if not is_scalar(item):
                 item_alone = alone and refcount(item) == 2
-                item_twin = self.twin(cython.cast(object, item), item_alone)
+                item_twin = self.clone(cython.cast(object, item), item_alone)
                 if cython.cast(Ref, item_twin) != item:
-                    twin[cython.cast(object, key)] = item_twin
+                    clone[cython.cast(object, key)] = item_twin
             if not is_scalar(key):
                 rekeyed |= self.key_twin(cython.cast(object, key)) is not cython.cast(object, key)
         if rekeyed:
-            pairs = list(twin.items())
-            twin.clear()
+            pairs = list(clone.items())
+            clone.clear()
             for old_key, item_twin in pairs:
-                twin[self.key_twin(old_key)] = item_twin
+                clone[self.key_twin(old_key)] = item_twin
         return 0
 
-    def fill_object(self, twin: object, value: object, layout: Layout) -> int:
-        if layout.has_dict and has_inline_fields(value):
-            self.fill_fields(twin, value)
-        elif layout.has_dict:
+    def fill_object(self, clone: object, value: object, info: TypeInfo) -> int:
+        if info.has_dict and has_inline_fields(value):
+            self.fill_fields(clone, value)
+        elif info.has_dict:
             fields = PyObject_GenericGetDict(value, cython.NULL)
             alone = refcount(cython.cast(Ref, fields)) == 2
             if alone:
                 twin_fields: Any = {}
-                PyObject_GenericSetAttr(twin, "__dict__", twin_fields)
+                PyObject_GenericSetAttr(clone, "__dict__", twin_fields)
                 self.fill_dict(twin_fields, fields, True)
             else:  # the model also holds `vars(value)`
-                PyObject_GenericSetAttr(twin, "__dict__", self.twin(fields, False))
-        self.cost += 2 * ITEM_COST * len(layout.slots)
-        for index in range(len(layout.slots)):
-            item = read_slot(value, items_of(layout.slots)[index])
+                PyObject_GenericSetAttr(clone, "__dict__", self.clone(fields, False))
+        self.cost += 2 * ITEM_COST * len(info.slots)
+        for index in range(len(info.slots)):
+            item = read_slot(value, items_of(info.slots)[index])
             if item:
                 alone = refcount(item) == 1
-                item_twin = self.twin(cython.cast(object, item), alone)
-                write_slot(twin, items_of(layout.slots)[index], item_twin)
+                item_twin = self.clone(cython.cast(object, item), alone)
+                write_slot(clone, items_of(info.slots)[index], item_twin)
         return 0
 
-    def fill_fields(self, twin: object, value: object) -> int:
+    def fill_fields(self, clone: object, value: object) -> int:
         position: cython.Py_ssize_t = 0
         name = item = cython.cast(Ref, cython.NULL)
         while next_field(
@@ -274,21 +274,23 @@ class Copier:
         ):
             self.cost += 2 * ITEM_COST
             alone = refcount(item) == 1
-            add_field(twin, cython.cast(object, name), self.twin(cython.cast(object, item), alone))
+            add_field(
+                clone, cython.cast(object, name), self.clone(cython.cast(object, item), alone)
+            )
         return 0
 
-    def collection_twin(self, value: Any, layout: Layout, alone: bool) -> Any:
+    def collection_twin(self, value: Any, info: TypeInfo, alone: bool) -> Any:
         self.cost += 2 * CONTAINER_COST
-        setting = setting_of(value, layout)
-        made = empty_collection(layout, None if setting is None else self.complete_twin(setting))
-        twin = made if alone else self.remember(value, made)
-        if twin is not made:
-            return twin
-        if layout.collection in (Collection.COUNTER, Collection.DEFAULT_DICT):
-            self.fill_dict(cython.cast(dict, twin), cython.cast(dict, value), True)
-            return twin
-        members = members_of(value, layout)
-        has_keys: bool = layout.collection == Collection.ORDERED_DICT
+        setting = setting_of(value, info)
+        made = empty_collection(info, None if setting is None else self.complete_twin(setting))
+        clone = made if alone else self.remember(value, made)
+        if clone is not made:
+            return clone
+        if info.collection in (Collection.COUNTER, Collection.DEFAULT_DICT):
+            self.fill_dict(cython.cast(dict, clone), cython.cast(dict, value), True)
+            return clone
+        members = members_of(value, info)
+        has_keys: bool = info.collection == Collection.ORDERED_DICT
         self.cost += (12 if has_keys else 3) * ITEM_COST * len(members)
         for index in range(len(members)):
             item = items_of(members)[index]
@@ -298,9 +300,9 @@ class Copier:
                 members[index] = self.key_twin(cython.cast(object, item))
             else:
                 alone = refcount(item) == 2  # the collection's reference and the list's
-                members[index] = self.twin(cython.cast(object, item), alone)
-        fill_collection(twin, layout, members)
-        return twin
+                members[index] = self.clone(cython.cast(object, item), alone)
+        fill_collection(clone, info, members)
+        return clone
 
     def tuple_twin(self, value: Any, alone: bool) -> Any:
         """A cycle can enter a tuple twice, unless it is `alone`. Only then may its items be."""
@@ -314,38 +316,38 @@ class Copier:
         for index in range(size_of(cython.cast(Ref, value))):
             item = items_of(value)[index]
             item_alone = alone and refcount(item) == 1
-            twins.append(self.twin(cython.cast(object, item), item_alone))
+            twins.append(self.clone(cython.cast(object, item), item_alone))
             changed |= items_of(twins)[index] != item
         if changed:
-            twin = tuple(twins) if type(value) is tuple else tuple.__new__(type(value), twins)
+            clone = tuple(twins) if type(value) is tuple else tuple.__new__(type(value), twins)
         else:
-            twin = value
+            clone = value
             if not self.met_opaque:
                 note_immutable(value)
-        return twin if alone else self.remember(value, twin)
+        return clone if alone else self.remember(value, clone)
 
-    def frozen_twin(self, value: Any, layout: Layout) -> Any:
-        if layout.shape == Shape.OBJECT and has_only_scalar_attributes(value, layout):
+    def frozen_twin(self, value: Any, info: TypeInfo) -> Any:
+        if info.shape == Shape.OBJECT and has_only_scalar_attributes(value, info):
             self.cost += 5 * ITEM_COST
             return value
         twins = []
         changed: bool = False
         for item in parts(value):
-            twin = (
-                self.key_twin(item) if layout.shape == Shape.FROZENSET else self.twin(item, False)
+            clone = (
+                self.key_twin(item) if info.shape == Shape.FROZENSET else self.clone(item, False)
             )
-            changed |= twin is not item
-            twins.append(twin)
+            changed |= clone is not item
+            twins.append(clone)
         self.cost += CONTAINER_COST
         if not changed:
             if not self.met_opaque:
                 note_immutable(value)
             return self.remember(value, value)
-        if layout.shape == Shape.FROZENSET:
+        if info.shape == Shape.FROZENSET:
             return self.remember(value, frozenset(twins))
-        twin = empty_like(value, layout)
-        set_attributes(twin, dict(zip(attributes(value), twins, strict=True)))
-        return self.remember(value, twin)
+        clone = empty_like(value, info)
+        set_attributes(clone, dict(zip(attributes(value), twins, strict=True)))
+        return self.remember(value, clone)
 
     def array_twin(self, array: Any, alone: bool) -> Any:
         if is_read_only(array):
@@ -353,18 +355,18 @@ class Copier:
         self.cost += CONTAINER_COST + cnp.PyArray_NBYTES(array) // BYTES_PER_NANOSECOND
         if self.recipes and id(array) in self.recipes:
             return self.remember(array, make_view(*self.recipes[id(array)]))
-        twin = cnp.PyArray_NewCopy(array, cnp.NPY_KEEPORDER)
+        clone = cnp.PyArray_NewCopy(array, cnp.NPY_KEEPORDER)
         is_view = cnp.PyArray_BASE(array) != cython.NULL
         if is_view or not alone:
             self.met_view |= is_view
             self.arrays.append(array)
-            self.remember(array, twin)
+            self.remember(array, clone)
         if cnp.PyArray_TYPE(array) in (cnp.NPY_OBJECT, cnp.NPY_VOID) and array.dtype.hasobject:
             for index, item in enumerate(parts(array)):
-                twin.flat[index] = self.twin(item, False)
+                clone.flat[index] = self.clone(item, False)
         if not cnp.PyArray_ISWRITEABLE(array):
-            twin.flags.writeable = False
-        return twin
+            clone.flags.writeable = False
+        return clone
 
     def reduced_twin(self, value: object) -> Any:
         recipe = reduce(value)
@@ -373,16 +375,16 @@ class Copier:
         self.cost += RECIPE_COST
         make, arguments, state, items, pairs, set_state = recipe
         made = make(*self.complete_twin(arguments))
-        twin = self.remember(value, made)
-        if twin is not made:
-            return twin
+        clone = self.remember(value, made)
+        if clone is not made:
+            return clone
         if state is not None:
-            (set_state or restore_state)(twin, self.complete_twin(state))
+            (set_state or restore_state)(clone, self.complete_twin(state))
         for item in items:
-            twin.append(self.twin(item, False))
+            clone.append(self.clone(item, False))
         for key, item in pairs:
-            twin[self.key_twin(key)] = self.twin(item, False)
-        return twin
+            clone[self.key_twin(key)] = self.clone(item, False)
+        return clone
 
     def function_twin(self, function: Any) -> Any:
         """A function is shared, which is only right if it holds no state of its own."""
@@ -392,7 +394,7 @@ class Copier:
             step.argval for step in dis.get_instructions(code) if step.opname == "STORE_DEREF"
         ]
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            if name in rebound or self.twin(cell.cell_contents, False) is not cell.cell_contents:
+            if name in rebound or self.clone(cell.cell_contents, False) is not cell.cell_contents:
                 advice = "use a method or functools.partial"
                 raise Unsavable(function, f"it closes over {name!r}, which can change; {advice}")
         proven.add(function)
@@ -400,14 +402,14 @@ class Copier:
 
 
 @cython.cfunc
-def empty_like(value: object, layout: Layout) -> Any:
-    if layout.shape == Shape.OBJECT:
-        if layout.has_dict and has_inline_fields(value):
+def empty_like(value: object, info: TypeInfo) -> Any:
+    if info.shape == Shape.OBJECT:
+        if info.has_dict and has_inline_fields(value):
             return new_object(type_of(cython.cast(Ref, value)))
         return PyType_GenericAlloc(type_of(cython.cast(Ref, value)), 0)
-    if layout.shape == Shape.LIST:
+    if info.shape == Shape.LIST:
         return []
-    return {} if layout.shape == Shape.DICT else set()
+    return {} if info.shape == Shape.DICT else set()
 
 
 def set_attributes(target: object, values: dict[str, Any]) -> None:
@@ -426,7 +428,7 @@ def restore_state(target: Any, state: Any) -> None:
     set_attributes(target, slots or {})
 
 
-def graft(cuts: list[Any]) -> None:
+def rejoin(cuts: list[Any]) -> None:
     """Join the pieces of `Copier.cut`: each stump takes the contents of its piece."""
     for stump, piece in cuts:
         if type(stump) is list:

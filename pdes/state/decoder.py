@@ -17,7 +17,7 @@ from cython.cimports.pdes.primitives.capi import Type, items_of, unmarshal
 from cython.cimports.pdes.state.containers import empty_collection, fill_collection
 from cython.cimports.pdes.state.decoder import is_interned
 from cython.cimports.pdes.state.fields import add_field, new_object, write_slot
-from cython.cimports.pdes.state.shapes import layout_of, layout_of_class
+from cython.cimports.pdes.state.shapes import layout_of_class, type_info
 from cython.cimports.pdes.state.tags import Tag
 
 cnp.import_array()
@@ -132,9 +132,9 @@ class Decoder:
         if tag == Tag.ITEMS_FROZENSET:
             return frozenset(self.next_items())
         if tag == Tag.COLLECTION:
-            layout = layout_of_class(self.next_value())
-            value = empty_collection(layout, self.next_value())
-            fill_collection(value, layout, self.next_items())
+            info = layout_of_class(self.next_value())
+            value = empty_collection(info, self.next_value())
+            fill_collection(value, info, self.next_items())
             return value
         if tag == Tag.NUMPY_ARRAY:
             return self.next_array()
@@ -160,12 +160,12 @@ class Decoder:
         return 0
 
     def fill_instance(self, value: object) -> int:
-        layout = layout_of(value)
-        for index in range(len(layout.slots)):
+        info = type_info(value)
+        for index in range(len(info.slots)):
             if not self.skip_unset():
                 item = self.next_value()
-                write_slot(value, items_of(layout.slots)[index], item)
-        while layout.has_dict and not self.skip_unset():
+                write_slot(value, items_of(info.slots)[index], item)
+        while info.has_dict and not self.skip_unset():
             name = self.next_name()
             add_field(value, name, self.next_value())
         return 0

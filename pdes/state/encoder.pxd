@@ -3,7 +3,7 @@ from libc.stdint cimport uint64_t
 
 from pdes.primitives.capi cimport Ref
 from pdes.primitives.wordmap cimport WordMap
-from pdes.state.shapes cimport Layout
+from pdes.state.shapes cimport TypeInfo
 from pdes.state.tags cimport Tag
 
 cdef extern from "Python.h":
@@ -33,9 +33,9 @@ cdef class Encoder:
     cdef bint add_numbered(self, Ref pointer, bint alone) except -1
     cdef bint add_text(self, object value) except -1
     cdef bint add_atom(self, object value) except -1
-    cdef bint add_contents(self, object value, Layout layout) except -1
-    cdef bint add_class(self, Tag tag, Layout layout) except -1
+    cdef bint add_contents(self, object value, TypeInfo info) except -1
+    cdef bint add_class(self, Tag tag, TypeInfo info) except -1
     cdef bint add_items(self, object items, int references) except -1
     cdef bint add_pairs(self, object value) except -1
-    cdef bint add_instance(self, object value, Layout layout) except -1
+    cdef bint add_instance(self, object value, TypeInfo info) except -1
     cdef bint add_array(self, Tag tag, object array) except -1

@@ -34,10 +34,10 @@ from cython.cimports.pdes.state.constants import declared
 from cython.cimports.pdes.state.containers import is_collection, members_of, setting_of
 from cython.cimports.pdes.state.encoder import is_ascii
 from cython.cimports.pdes.state.fields import next_field, read_slot, shares_dict
-from cython.cimports.pdes.state.shapes import Layout, Shape, layout_of
+from cython.cimports.pdes.state.shapes import Shape, TypeInfo, type_info
 from cython.cimports.pdes.state.tags import Tag
 
-from pdes.state.views import view_recipes
+from pdes.state.array_views import view_recipes
 
 cnp.import_array()
 
@@ -152,17 +152,17 @@ class Encoder:
             if not alone:
                 self.numbers.put(address, cython.cast(cython.p_void, entry + 1))
             return self.add_text(value)
-        layout = layout_of(value)
+        info = type_info(value)
         if alone:
-            return self.add_contents(value, layout)
+            return self.add_contents(value, info)
         # Only what is made before its contents can be repeated inside them.
-        is_made_first: bool = layout.shape in (Shape.LIST, Shape.DICT, Shape.SET, Shape.OBJECT)
+        is_made_first: bool = info.shape in (Shape.LIST, Shape.DICT, Shape.SET, Shape.OBJECT)
         self.numbers.put(address, cython.cast(cython.p_void, entry + is_made_first))
         token = cython.cast(Ref, self.tokens.get(address))
         if token:
             is_done = self.put_tag(Tag.TOKEN) and self.add(token, -1)
         else:
-            is_done = not declared.holds(value) and self.add_contents(value, layout)
+            is_done = not declared.holds(value) and self.add_contents(value, info)
         if not is_made_first:
             self.numbers.put(address, cython.cast(cython.p_void, entry + 1))
         return is_done
@@ -183,44 +183,44 @@ class Encoder:
         data = self.pickle_global(value) if isinstance(value, (type, enum.Enum)) else None
         return data is not None and self.put_block(Tag.GLOBAL, data)
 
-    def add_contents(self, value: Any, layout: Layout) -> bool:
+    def add_contents(self, value: Any, info: TypeInfo) -> bool:
         if self.depth > DEEPEST:
             return False
         self.depth += 1
         is_done: bool = False
-        if layout.shape == Shape.LIST:
+        if info.shape == Shape.LIST:
             is_done = self.put_tag(Tag.ITEMS_LIST) and self.add_items(value, 1)
         elif type(value) is tuple:
             is_done = self.put_tag(Tag.ITEMS_TUPLE) and self.add_items(value, 1)
-        elif layout.shape == Shape.DICT:
+        elif info.shape == Shape.DICT:
             is_done = self.add_pairs(value)
-        elif layout.shape == Shape.OBJECT and layout.pickles_plainly:
-            is_done = self.add_class(Tag.INSTANCE, layout) and self.add_instance(value, layout)
-        elif layout.shape == Shape.TUPLE and layout.pickles_plainly:
-            is_done = self.add_class(Tag.NAMED_TUPLE, layout) and self.add_items(value, 1)
-        elif layout.shape == Shape.ATOM:
+        elif info.shape == Shape.OBJECT and info.pickles_plainly:
+            is_done = self.add_class(Tag.INSTANCE, info) and self.add_instance(value, info)
+        elif info.shape == Shape.TUPLE and info.pickles_plainly:
+            is_done = self.add_class(Tag.NAMED_TUPLE, info) and self.add_items(value, 1)
+        elif info.shape == Shape.ATOM:
             is_done = self.add_atom(value)
-        elif layout.shape == Shape.SET:
+        elif info.shape == Shape.SET:
             is_done = self.put_tag(Tag.ITEMS_SET) and self.add_items(list(value), 2)
-        elif layout.shape == Shape.FROZENSET:
+        elif info.shape == Shape.FROZENSET:
             self.met_set = True
             is_done = self.put_tag(Tag.ITEMS_FROZENSET) and self.add_items(list(value), 2)
-        elif layout.shape == Shape.ARRAY:
+        elif info.shape == Shape.ARRAY:
             self.arrays.append(value)
             self.met_view |= cnp.PyArray_BASE(value) != cython.NULL
             is_done = is_block_of_numbers(value) and self.add_array(Tag.NUMPY_ARRAY, value)
-        elif is_collection(value, layout):
-            setting = setting_of(value, layout)
+        elif is_collection(value, info):
+            setting = setting_of(value, info)
             is_done = (
-                self.add_class(Tag.COLLECTION, layout)
+                self.add_class(Tag.COLLECTION, info)
                 and self.add(cython.cast(Ref, setting), -1)
-                and self.add_items(members_of(value, layout), 2)
+                and self.add_items(members_of(value, info), 2)
             )
         self.depth -= 1
         return is_done
 
-    def add_class(self, tag: Tag, layout: Layout) -> bool:
-        return self.put_tag(tag) and self.add_numbered(cython.cast(Ref, layout.cls), False)
+    def add_class(self, tag: Tag, info: TypeInfo) -> bool:
+        return self.put_tag(tag) and self.add_numbered(cython.cast(Ref, info.cls), False)
 
     def add_items(self, items: Any, references: cython.int) -> bool:
         """`items` is a tuple or a list."""
@@ -243,12 +243,12 @@ class Encoder:
                 return False
         return True
 
-    def add_instance(self, value: object, layout: Layout) -> bool:
-        for index in range(len(layout.slots)):
-            item = read_slot(value, items_of(layout.slots)[index])
+    def add_instance(self, value: object, info: TypeInfo) -> bool:
+        for index in range(len(info.slots)):
+            item = read_slot(value, items_of(info.slots)[index])
             if not (self.add(item, 1) if item else self.put_tag(Tag.UNSET)):
                 return False
-        if not layout.has_dict:
+        if not info.has_dict:
             return True
         if shares_dict(value):  # then each attribute can be reached twice
             return False

@@ -118,6 +118,6 @@ cdef extern from "structmember.h":
     # As `vars(object)[name] = value`.
     int add_field "pdes_add_field" (object, object name, object value) except -1
 
-    # Borrowed, or NULL if the slot is unset. `member` is one of a `Layout`'s slots.
+    # Borrowed, or NULL if the slot is unset. `member` is one of a `TypeInfo`'s slots.
     Ref read_slot "pdes_read_slot" (object, Ref member)
     void write_slot "pdes_write_slot" (object, Ref member, object value)

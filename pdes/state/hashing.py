@@ -20,13 +20,13 @@ from cython.cimports.pdes.primitives.splitmix import splitmix
 from cython.cimports.pdes.state.constants import is_shared
 from cython.cimports.pdes.state.fields import next_field, read_slot
 from cython.cimports.pdes.state.shapes import (
-    Layout,
     Shape,
+    TypeInfo,
     attributes,
     holds_only_scalars,
     is_scalar,
-    layout_of,
     parts,
+    type_info,
 )
 
 from pdes.errors import ModelError
@@ -168,7 +168,7 @@ def hash_member(member: Any, remembered: dict[Any, Any]) -> uint64_t:
 class ClassPlan:
     """What hashing needs to know of a class, worked out once for all its instances."""
 
-    layout: Layout
+    info: TypeInfo
     name: uint64_t
     chooses: bool  # it has `__digest_attributes__`
     is_plain: bool  # its instances are their attributes: either all in slots, or none
@@ -176,14 +176,14 @@ class ClassPlan:
     order: list[Any]  # for each of those, last name first: its index, and its name's hash
     values: list[Any]
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        self.name = hash_scalar(layout.cls.__name__)
-        self.chooses = hasattr(layout.cls, "__digest_attributes__")
-        self.is_plain = layout.shape == Shape.OBJECT and not self.chooses
+    def __init__(self, info: TypeInfo) -> None:
+        self.info = info
+        self.name = hash_scalar(info.cls.__name__)
+        self.chooses = hasattr(info.cls, "__digest_attributes__")
+        self.is_plain = info.shape == Shape.OBJECT and not self.chooses
         self.values = []
-        self.set_names([slot.__name__ for slot in layout.slots])
-        if layout.slots and (layout.has_dict or len(set(self.names)) < len(self.names)):
+        self.set_names([slot.__name__ for slot in info.slots])
+        if info.slots and (info.has_dict or len(set(self.names)) < len(self.names)):
             self.is_plain = False
 
     def set_names(self, names: list[Any]) -> None:
@@ -197,12 +197,12 @@ class ClassPlan:
         position: cython.Py_ssize_t = 0
         name = item = cython.cast(Ref, cython.NULL)
         del self.values[:]
-        for index in range(len(self.layout.slots)):
-            item = read_slot(value, items_of(self.layout.slots)[index])
+        for index in range(len(self.info.slots)):
+            item = read_slot(value, items_of(self.info.slots)[index])
             if not item:
                 return False
             self.values.append(cython.cast(object, item))
-        while self.layout.has_dict and next_field(
+        while self.info.has_dict and next_field(
             value, cython.address(position), cython.address(name), cython.address(item)
         ):
             count = len(self.values)
@@ -220,7 +220,7 @@ class ClassPlan:
             return False
         if not self.read(value):
             names = list(attributes(value))
-            if not self.layout.slots and set(map(type, names)) <= {str}:
+            if not self.info.slots and set(map(type, names)) <= {str}:
                 self.set_names(names)  # the next instance is probably like this one
             return False
         total[0] = self.name
@@ -228,7 +228,7 @@ class ClassPlan:
             part = self.values[index]
             if is_flat(part):
                 total[0] = mix(mix(total[0], hash_flat(part)), name)
-            elif layout_of(part).shape == Shape.ATOM and isinstance(part, enum.Enum):
+            elif type_info(part).shape == Shape.ATOM and isinstance(part, enum.Enum):
                 total[0] = mix(mix(total[0], hash_member(part, remembered)), name)
             else:
                 return False
@@ -236,10 +236,10 @@ class ClassPlan:
 
 
 @cython.cfunc
-def plan_of(layout: Layout, remembered: dict[Any, Any]) -> ClassPlan:
-    plan = remembered.get(layout)
+def plan_of(info: TypeInfo, remembered: dict[Any, Any]) -> ClassPlan:
+    plan = remembered.get(info)
     if plan is None:
-        plan = remembered[layout] = ClassPlan(layout)
+        plan = remembered[info] = ClassPlan(info)
     return cython.cast(ClassPlan, plan)
 
 
@@ -254,7 +254,7 @@ class Node:
     total: uint64_t
 
     def __init__(self, value: Any, plan: ClassPlan) -> None:
-        shape = layout_of(value).shape
+        shape = type_info(value).shape
         self.value = value
         self.unordered = isinstance(value, (set, frozenset)) and not plan.chooses
         self.total = plan.name
@@ -289,17 +289,17 @@ def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
     """With one `remembered`, many calls walk a shared table, and study a class, only once."""
     if is_scalar(cython.cast(Ref, value)):
         return hash_scalar(value)
-    layout = layout_of(value)
-    if layout.shape in (Shape.ATOM, Shape.FUNCTION):
+    info = type_info(value)
+    if info.shape in (Shape.ATOM, Shape.FUNCTION):
         return hash_atom(value)
     # Any other value hashes as the list that holds only it.
     if is_flat(value):
         return mix(LIST_NAME, hash_flat(value))
     total: uint64_t = 0
-    if plan_of(layout, remembered).hash_if_flat(value, cython.address(total), remembered):
+    if plan_of(info, remembered).hash_if_flat(value, cython.address(total), remembered):
         return mix(LIST_NAME, total)
     root = [value]
-    node: Node = Node(root, plan_of(layout_of(root), remembered))
+    node: Node = Node(root, plan_of(type_info(root), remembered))
     path = [node]
     levels: dict[int, int] = {}  # of the containers on `path`
     finished: dict[int, Node] = {}
@@ -320,7 +320,7 @@ def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
         part = node.unvisited.pop()
         if is_flat(part):
             node.absorb(hash_flat(part))
-        elif layout_of(part).shape in (Shape.ATOM, Shape.FUNCTION):
+        elif type_info(part).shape in (Shape.ATOM, Shape.FUNCTION):
             node.absorb(hash_atom(part))
         elif id(part) in finished:
             known: Node = finished[id(part)]
@@ -331,11 +331,11 @@ def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
         elif id(part) in levels:
             node.absorb(mix(CYCLE, len(path) - levels[id(part)]))
             node.cyclic = True
-        elif plan_of(layout_of(part), remembered).hash_if_flat(
+        elif plan_of(type_info(part), remembered).hash_if_flat(
             part, cython.address(total), remembered
         ):
             node.absorb(total)
         else:
             levels[id(part)] = len(path)
-            node = Node(part, plan_of(layout_of(part), remembered))
+            node = Node(part, plan_of(type_info(part), remembered))
             path.append(node)

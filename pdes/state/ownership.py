@@ -18,11 +18,11 @@ from cython.cimports.pdes.state.constants import is_read_only, is_shared, note_i
 from cython.cimports.pdes.state.containers import is_collection, members_of, setting_of
 from cython.cimports.pdes.state.fields import next_field, read_slot, shares_dict
 from cython.cimports.pdes.state.ownership import Privacy
-from cython.cimports.pdes.state.shapes import Layout, Shape, is_scalar, layout_of, parts, reduce
+from cython.cimports.pdes.state.shapes import Shape, TypeInfo, is_scalar, parts, reduce, type_info
 
+from pdes.state.array_views import clusters
 from pdes.state.paths import sharing_error, unsavable_error
 from pdes.state.shapes import Unsavable
-from pdes.state.views import clusters
 
 cnp.import_array()
 
@@ -31,7 +31,7 @@ QUICK_DEPTH = cython.declare(cython.int, 24)
 
 def has_private_parts(state: object) -> bool:
     """True if nothing inside `state` can be shared. False proves nothing: make a `Survey`."""
-    return contents_privacy(state, layout_of(state), 0) != Privacy.UNSURE
+    return contents_privacy(state, type_info(state), 0) != Privacy.UNSURE
 
 
 def is_immutable(value: Ref) -> bool:
@@ -52,35 +52,35 @@ def privacy(pointer: Ref, references: cython.int, depth: cython.int) -> Privacy:
 def compound_privacy(pointer: Ref, references: cython.int, depth: cython.int) -> Privacy:
     alone = refcount(pointer) == references
     value = cython.cast(object, pointer)
-    layout = layout_of(value)
-    if layout.shape == Shape.ATOM or (not alone and is_shared(value)):
+    info = type_info(value)
+    if info.shape == Shape.ATOM or (not alone and is_shared(value)):
         return Privacy.IMMUTABLE
-    if layout.shape == Shape.ARRAY and is_read_only(value):
+    if info.shape == Shape.ARRAY and is_read_only(value):
         return Privacy.IMMUTABLE
-    if not (alone or layout.frozen) or depth > QUICK_DEPTH:
+    if not (alone or info.frozen) or depth > QUICK_DEPTH:
         return Privacy.UNSURE
-    inside = contents_privacy(value, layout, depth + 1)
-    if layout.frozen and inside == Privacy.IMMUTABLE:
+    inside = contents_privacy(value, info, depth + 1)
+    if info.frozen and inside == Privacy.IMMUTABLE:
         note_immutable(value)
         return Privacy.IMMUTABLE
     return Privacy.PRIVATE if alone and inside != Privacy.UNSURE else Privacy.UNSURE
 
 
 @cython.cfunc
-def contents_privacy(value: Any, layout: Layout, depth: cython.int) -> Privacy:
-    if layout.shape == Shape.LIST or layout.shape == Shape.TUPLE:
+def contents_privacy(value: Any, info: TypeInfo, depth: cython.int) -> Privacy:
+    if info.shape == Shape.LIST or info.shape == Shape.TUPLE:
         return items_privacy(value, 1, depth)
-    if layout.shape == Shape.DICT:
+    if info.shape == Shape.DICT:
         return dict_privacy(value, depth)
-    if layout.shape == Shape.OBJECT:
-        return object_privacy(value, layout, depth)
-    if is_collection(value, layout):
-        setting = setting_of(value, layout)
+    if info.shape == Shape.OBJECT:
+        return object_privacy(value, info, depth)
+    if is_collection(value, info):
+        setting = setting_of(value, info)
         worst = privacy(cython.cast(Ref, setting), 2, depth)
-        return max(worst, items_privacy(members_of(value, layout), 2, depth))
-    if layout.shape == Shape.REDUCED or layout.shape == Shape.FUNCTION:
+        return max(worst, items_privacy(members_of(value, info), 2, depth))
+    if info.shape == Shape.REDUCED or info.shape == Shape.FUNCTION:
         return Privacy.UNSURE
-    if layout.shape == Shape.ARRAY and cnp.PyArray_BASE(value):
+    if info.shape == Shape.ARRAY and cnp.PyArray_BASE(value):
         return Privacy.UNSURE
     return items_privacy(parts(value), 2, depth)
 
@@ -108,18 +108,18 @@ def dict_privacy(fields: object, depth: cython.int) -> Privacy:
 
 
 @cython.cfunc
-def object_privacy(value: object, layout: Layout, depth: cython.int) -> Privacy:
-    if layout.has_dict and shares_dict(value):
+def object_privacy(value: object, info: TypeInfo, depth: cython.int) -> Privacy:
+    if info.has_dict and shares_dict(value):
         return Privacy.UNSURE
     worst = Privacy.IMMUTABLE
     position: cython.Py_ssize_t = 0
     name = item = cython.cast(Ref, cython.NULL)
-    for index in range(len(layout.slots)):
-        item = read_slot(value, items_of(layout.slots)[index])
+    for index in range(len(info.slots)):
+        item = read_slot(value, items_of(info.slots)[index])
         if item and worst != Privacy.UNSURE:
             worst = max(worst, privacy(item, 1, depth))
     while (
-        layout.has_dict
+        info.has_dict
         and worst != Privacy.UNSURE
         and next_field(value, cython.address(position), cython.address(name), cython.address(item))
     ):
@@ -139,8 +139,8 @@ class Survey:
 
     def add(self, lp: cython.Py_ssize_t, state: object) -> None:
         self.states[lp] = state
-        layout = layout_of(state)
-        is_ordinary: bool = layout.shape == Shape.OBJECT and not layout.frozen
+        info = type_info(state)
+        is_ordinary: bool = info.shape == Shape.OBJECT and not info.frozen
         if is_ordinary and not is_shared(state) and has_private_parts(state):
             self.claim(lp, state)
             return
@@ -150,15 +150,15 @@ class Survey:
             value = unvisited.pop()
             if is_scalar(cython.cast(Ref, value)) or is_shared(value):
                 continue
-            layout = layout_of(value)
-            if layout.shape in (Shape.ATOM, Shape.FUNCTION):
+            info = type_info(value)
+            if info.shape in (Shape.ATOM, Shape.FUNCTION):
                 continue
-            if layout.shape == Shape.ARRAY and is_read_only(value):
+            if info.shape == Shape.ARRAY and is_read_only(value):
                 continue
             try:
-                if layout.shape == Shape.REDUCED and not reduce(value):
+                if info.shape == Shape.REDUCED and not reduce(value):
                     continue
-                if layout.frozen:
+                if info.frozen:
                     if id(value) in entered:
                         continue
                     entered.add(id(value))

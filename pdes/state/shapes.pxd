@@ -29,7 +29,7 @@ cdef class Opaque:
     pass
 
 @cython.final
-cdef class Layout:
+cdef class TypeInfo:
     cdef object cls
     cdef Shape shape
     cdef bint frozen
@@ -51,9 +51,9 @@ cdef inline bint is_scalar(Ref value) noexcept:
     )
 
 cdef bint holds_only_scalars(object items) except -1
-cdef bint has_only_scalar_attributes(object value, Layout layout) except -1
-cdef Layout layout_of(object value)
-cdef Layout layout_of_class(object cls)
+cdef bint has_only_scalar_attributes(object value, TypeInfo info) except -1
+cdef TypeInfo type_info(object value)
+cdef TypeInfo layout_of_class(object cls)
 cpdef list parts(object value)
 cpdef dict attributes(object value)
 cpdef tuple reduce(object value)

@@ -78,7 +78,7 @@ layouts = cython.declare(list, [])
 layouts_by_class = cython.declare(WordMap, WordMap())
 
 
-class Layout:
+class TypeInfo:
     """What all instances of one class have in common.
 
     `pickles_plainly` says that unpickling one runs none of the model's code.
@@ -146,7 +146,7 @@ def is_plain_named_tuple(cls: Any) -> bool:
     )
 
 
-def forget_layouts() -> None:
+def forget_type_infos() -> None:
     """Classes can change between runs, and must not be kept alive by them."""
     layouts_by_class.clear()
     layouts.clear()
@@ -160,15 +160,15 @@ def holds_only_scalars(items: Any) -> bool:
     return True
 
 
-def has_only_scalar_attributes(value: object, layout: Layout) -> bool:
+def has_only_scalar_attributes(value: object, info: TypeInfo) -> bool:
     """`value` is a plain object."""
     position: cython.Py_ssize_t = 0
     name = item = cython.cast(Ref, cython.NULL)
-    for index in range(len(layout.slots)):
-        item = read_slot(value, items_of(layout.slots)[index])
+    for index in range(len(info.slots)):
+        item = read_slot(value, items_of(info.slots)[index])
         if item and not is_scalar(item):
             return False
-    while layout.has_dict and next_field(
+    while info.has_dict and next_field(
         value, cython.address(position), cython.address(name), cython.address(item)
     ):
         if not is_scalar(item):
@@ -176,38 +176,38 @@ def has_only_scalar_attributes(value: object, layout: Layout) -> bool:
     return True
 
 
-def layout_of(value: object) -> Layout:
+def type_info(value: object) -> TypeInfo:
     known = layouts_by_class.get(cython.cast(cython.size_t, type_of(cython.cast(Ref, value))))
-    return cython.cast(Layout, known) if known else layout_of_class(type(value))
+    return cython.cast(TypeInfo, known) if known else layout_of_class(type(value))
 
 
-def layout_of_class(cls: object) -> Layout:
+def layout_of_class(cls: object) -> TypeInfo:
     address = cython.cast(cython.size_t, cython.cast(Ref, cls))
     known = layouts_by_class.get(address)
     if known:
-        return cython.cast(Layout, known)
-    layout = Layout(cls)  # it keeps the class, and so the address, alive
-    layouts.append(layout)
-    layouts_by_class.put(address, cython.cast(Ref, layout))
-    return layout
+        return cython.cast(TypeInfo, known)
+    info = TypeInfo(cls)  # it keeps the class, and so the address, alive
+    layouts.append(info)
+    layouts_by_class.put(address, cython.cast(Ref, info))
+    return info
 
 
 def is_plain_object(value: object) -> bool:
     """Whether a value is nothing but its attributes."""
-    return layout_of(value).shape == Shape.OBJECT
+    return type_info(value).shape == Shape.OBJECT
 
 
 def attributes(value: object) -> dict[str, Any]:
     """A plain object's attributes, from its dictionary and its slots."""
-    layout = layout_of(value)
+    info = type_info(value)
     found = {}
     position: cython.Py_ssize_t = 0
     name = item = cython.cast(Ref, cython.NULL)
-    while layout.has_dict and next_field(
+    while info.has_dict and next_field(
         value, cython.address(position), cython.address(name), cython.address(item)
     ):
         found[cython.cast(object, name)] = cython.cast(object, item)
-    for slot in layout.slots:
+    for slot in info.slots:
         try:
             found[slot.__name__] = slot.__get__(value)
         except AttributeError:
@@ -235,7 +235,7 @@ def reduce(value: Any) -> tuple[Any, ...]:
 
 def parts(value: Any) -> list[Any]:
     """The values that `value` holds directly."""
-    shape = layout_of(value).shape
+    shape = type_info(value).shape
     if shape in (Shape.TUPLE, Shape.FROZENSET, Shape.LIST, Shape.SET):
         return list(value)
     if shape == Shape.DICT:

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from pdes.driver.options import Options, resolve_options, with_program
+from pdes.driver.run import complete
 from pdes.errors import InputError, Terminated, did_you_mean, whole_number
-from pdes.options import Options, settle, with_program
-from pdes.runner import complete
 from pdes.state.hashing import hash_value
 
 Row = dict[str, Any]
 
-MOST_RUNS = 10_000_000
+MAX_RUNS = 10_000_000
 SEEDS = 10**15  # a spreadsheet keeps this many digits
 OUTCOME = ("events", "time", "reason", "digest", "error")
 
 
-class Plan:
+class SweepPlan:
     """Run number i is replication i % replications of point i // replications."""
 
     def __init__(
@@ -35,11 +35,11 @@ class Plan:
         options: dict[str, Any],
     ) -> None:
         self.build, self.parameters, self.options = build, dict(parameters), options
-        self.replications = whole_number("replications", replications, 1, MOST_RUNS)
+        self.replications = whole_number("replications", replications, 1, MAX_RUNS)
         self.seed = whole_number("seed", seed, 0)
         self.axes = {name: values_of(name, values) for name, values in vary.items()}
         self.count = self.replications * math.prod(map(len, self.axes.values()))
-        whole_number("The number of runs", self.count, 1, MOST_RUNS)
+        whole_number("The number of runs", self.count, 1, MAX_RUNS)
         self.declared = inspect.signature(build).parameters
         self.check_names()
         combinations = itertools.product(*self.axes.values())
@@ -121,14 +121,14 @@ class Plan:
                 arguments["until"] = options["until"]
             if "seed" in self.declared:
                 arguments["seed"] = seed
-            self.built = point, with_program(settle(self.build(**arguments), **options))
+            self.built = point, with_program(resolve_options(self.build(**arguments), **options))
         return replace(self.built[1], seed=seed)
 
 
 def values_of(name: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"To vary {name}, give a list of values, not {values!r}.")
-    listed = itertools.islice(values, MOST_RUNS + 1)
+    listed = itertools.islice(values, MAX_RUNS + 1)
     plain = [value.item() if isinstance(value, np.generic) else value for value in listed]
     if not plain or len({repr(identity({name: value})) for value in plain}) < len(plain):
         raise InputError(f"To vary {name}, give one value or more, and each only once.")

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.output.columns import as_column
-from pdes.sweeps.plan import OUTCOME, Plan, Row
-from pdes.text import aligned, as_html
+from pdes.support.formatting import aligned, as_html
+from pdes.sweeps.plan import OUTCOME, Row, SweepPlan
 
 Columns = dict[str, NDArray[Any]]
 
@@ -75,7 +75,7 @@ def with_margin(mean: float, high: float) -> str:
     return f"{mean:.{places}f} ± {high - mean:.{places}f}"
 
 
-def gather(plan: Plan, rows: list[Row], names: list[str], confidence: float) -> Sweep:
+def gather(plan: SweepPlan, rows: list[Row], names: list[str], confidence: float) -> Sweep:
     runs = {name: column_of([row.get(name) for row in rows]) for name in names}
     error = plan.own("error")
     failed = np.array([bool(row.get(error)) for row in rows]).reshape(-1, plan.replications)

@@ -13,10 +13,10 @@ from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.transport.channels import Buffer, Transport, wall_time
 from cython.cimports.pdes.transport.mpi import Content, Packet
 
-from pdes.transport.team import STREAM
+from pdes.transport.collectives import STREAM
 
 PACKET_BYTES = cython.declare(cython.size_t, 1 << 18)
-MOST_IN_FLIGHT = cython.declare(cython.Py_ssize_t, 8)  # beyond it, bytes wait and batch up
+MAX_IN_FLIGHT = cython.declare(cython.Py_ssize_t, 8)  # beyond it, bytes wait and batch up
 NOTHING = cython.declare(Buffer, Buffer())
 BATCH_SECONDS = 100e-6  # a message costs some microseconds, at each end
 
@@ -38,9 +38,9 @@ class Link:
         self.has_left = False
 
     def has_room(self) -> bool:
-        if len(self.requests) >= MOST_IN_FLIGHT and self.requests[0].Test():
+        if len(self.requests) >= MAX_IN_FLIGHT and self.requests[0].Test():
             self.requests.popleft()
-        return len(self.requests) < MOST_IN_FLIGHT
+        return len(self.requests) < MAX_IN_FLIGHT
 
 
 class MpiTransport(Transport):

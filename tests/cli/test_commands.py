@@ -8,8 +8,8 @@ import sys
 import pytest
 from PIL import Image
 
-from pdes.cli.catalogue import registered
 from pdes.cli.main import main
+from pdes.cli.models import registered
 
 USER_MODEL = '''
 import random

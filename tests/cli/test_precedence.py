@@ -5,8 +5,8 @@ import json
 import pytest
 
 import pdes
-from pdes import runner
 from pdes.cli import flags, main, precedence
+from pdes.driver import run as runner
 from pdes_models import phold
 
 MODEL = """

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 
-from pdes.output.timeline import MOST_SAMPLES, Timeline
+from pdes.output.timeline import MAX_SAMPLES, Timeline
 
 
 def test_long_run_keeps_few_samples_that_cover_it_evenly(monkeypatch):
@@ -11,6 +11,6 @@ def test_long_run_keeps_few_samples_that_cover_it_evenly(monkeypatch):
     for now in range(100_000):
         timeline(now, 0)
     seconds, times = np.transpose(timeline.since(0, 100_000))
-    assert MOST_SAMPLES / 2 <= len(seconds) <= MOST_SAMPLES + 2
+    assert MAX_SAMPLES / 2 <= len(seconds) <= MAX_SAMPLES + 2
     assert (times[0], times[-1]) == (5, 100_000)
     assert np.diff(seconds).max() < 1000

@@ -74,7 +74,7 @@ def test_duplicate_is_equal_and_shares_nothing_mutable(value):
         check_ownership([(0, [value]), (1, twin)])
 
 
-class Keeper:
+class Checkpointer:
     """Wraps what it holds one level deeper at each event, and is rolled back often."""
 
     def __init__(self, value):
@@ -90,7 +90,7 @@ class Keeper:
 @pytest.mark.filterwarnings("ignore:.* is a set")
 @given(values)
 def test_any_state_survives_snapshots_and_rollbacks(value):
-    model = pdes.Model([Keeper(value), Keeper(None)])
+    model = pdes.Model([Checkpointer(value), Checkpointer(None)])
     assert run_shuffled(model, 8, moves=0.05).digest == pdes.run(model, 8).digest
 
 

@@ -3,7 +3,7 @@
 import random
 from unittest import mock
 
-from pdes.checkpoint.keeper import Keeper
+from pdes.checkpoint.checkpointer import Checkpointer
 
 
 class Broken(BaseException):
@@ -12,14 +12,16 @@ class Broken(BaseException):
 
 def broken_off(run, seed, odds):
     """Calls `run`, which saves with these odds at each chance, and ends it after a few saves."""
-    rng, save = random.Random(seed), Keeper.save
+    rng, save = random.Random(seed), Checkpointer.save
 
-    def save_and_break(keeper, job, cut):
-        save(keeper, job, cut)
+    def save_and_break(checkpointer, job, cut):
+        save(checkpointer, job, cut)
         if cut["reason"] == "paused" and rng.random() < 0.4:
             raise Broken
 
-    with mock.patch.multiple(Keeper, is_due=lambda *_: rng.random() < odds, save=save_and_break):
+    with mock.patch.multiple(
+        Checkpointer, is_due=lambda *_: rng.random() < odds, save=save_and_break
+    ):
         try:
             run()
         except Broken:

@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from pdes import runner
-from pdes.options import settle
+from pdes.driver import run as runner
+from pdes.driver.options import resolve_options
+from pdes.events.timewarp.adaptive.legs import Legs
+from pdes.events.timewarp.capture import Capture
+from pdes.events.timewarp.collector import Discarded
+from pdes.events.timewarp.config import make_config
+from pdes.events.timewarp.lifecycle import Service
 from pdes.state.codec import Codec, inherited
-from pdes.timewarp.capture import Capture
-from pdes.timewarp.collector import Discarded
-from pdes.timewarp.legs import Legs
-from pdes.timewarp.plan import make_plan
-from pdes.timewarp.service import Service
 from pdes.transport.channels import Transport
 from tests.support.whims import LOOKAHEADS, CountingPolicy, FickleScaler
 
@@ -70,7 +70,7 @@ def run_leg(collector, rng, moves, tick, whims, lookaheads, seen):
     ]
     if whims:
         first = services[0].worker
-        first.rounds.policy = CountingPolicy(rng, whims, lookaheads, first.site, seen)
+        first.gvt_loop.policy = CountingPolicy(rng, whims, lookaheads, first.shared, seen)
     speeds = [rng.choice([1, 1, 4]) for _ in services]
 
     def turn(rank):
@@ -84,7 +84,7 @@ def run_leg(collector, rng, moves, tick, whims, lookaheads, seen):
                 return
             rank = rng.choice(sorted(collector.running))
             if rng.random() < moves:
-                wishes = services[rank].worker.rounds.wishes
+                wishes = services[rank].worker.gvt_loop.wishes
                 wishes[rng.randrange(len(plan.owners))] = rng.randrange(count)
             if whims and rng.random() < moves / 100:
                 owners = np.int32([rng.randrange(count) for _ in plan.owners])
@@ -99,7 +99,7 @@ def run_leg(collector, rng, moves, tick, whims, lookaheads, seen):
         seen["discarded legs"] += 1
         raise
     finally:
-        seen["recoveries in all runs"] += services[0].worker.site.counters["recoveries"]
+        seen["recoveries in all runs"] += services[0].worker.shared.counters["recoveries"]
         for life in lives:
             life.close()
     raise AssertionError("the run does not end")
@@ -123,10 +123,10 @@ def run_shuffled(
         launch = partial(
             run_leg, rng=rng, moves=moves, tick=tick, whims=whims, lookaheads=lookaheads, seen=seen
         )
-        return Legs(make_plan(job, workers, options.owners), launch, scaler).run()
+        return Legs(make_config(job, workers, options.owners), launch, scaler).run()
 
     placement, compiled = more.get("placement"), more.get("compiled", False)
-    options = settle(model, until, seed, workers, "timewarp", placement, compiled, 1000)
+    options = resolve_options(model, until, seed, workers, "timewarp", placement, compiled, 1000)
     return runner.execute(options, more.get("outputs", runner.SILENT), engine=engine)
 
 

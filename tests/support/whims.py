@@ -35,15 +35,15 @@ class FicklePolicy:
 
 
 class CountingPolicy(FicklePolicy):
-    """Counts in `seen` what the stats do not show. `site` is that of worker 0."""
+    """Counts in `seen` what the stats do not show. `shared` is that of worker 0."""
 
-    def __init__(self, rng, odds, lookaheads, site, seen):
+    def __init__(self, rng, odds, lookaheads, shared, seen):
         super().__init__(rng, odds, lookaheads)
-        self.site, self.seen, self.recoveries = site, seen, 0
+        self.shared, self.seen, self.recoveries = shared, seen, 0
 
     def note_opening(self, *facts):
         super().note_opening(*facts)
-        before, self.recoveries = self.recoveries, self.site.counters["recoveries"]
+        before, self.recoveries = self.recoveries, self.shared.counters["recoveries"]
         self.seen["failures while coasting"] += self.recoveries - before > 1
 
     def note_placement(self):
@@ -104,9 +104,9 @@ def judged_by(make_policy, make_scaler):
         return make_scaler(count)
 
     with (
-        mock.patch("pdes.timewarp.plan.Policy", lambda *_: make_policy()),
-        mock.patch("pdes.timewarp.engine.Scaler", scaler),
-        mock.patch("pdes.timewarp.cluster.Scaler", scaler),
+        mock.patch("pdes.events.timewarp.config.Policy", lambda *_: make_policy()),
+        mock.patch("pdes.events.timewarp.engine.Scaler", scaler),
+        mock.patch("pdes.events.timewarp.mpi.Scaler", scaler),
     ):
         yield
 
@@ -124,6 +124,6 @@ def fickle(seed, odds=0.2):
     rng = random.Random(seed)
     with (
         judged_by(lambda: FicklePolicy(rng, odds), lambda count: FickleScaler(rng, count, odds)),
-        mock.patch("pdes.timewarp.service.Service.news_period", lambda _: 3e-4),
+        mock.patch("pdes.events.timewarp.lifecycle.Service.news_period", lambda _: 3e-4),
     ):
         yield

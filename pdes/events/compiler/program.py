@@ -28,7 +28,7 @@ from pdes.jit.types import (
     type_of,
     words_of,
 )
-from pdes.kernel.directory import Directory, take_census
+from pdes.kernel.handlers import HandlerTable, classify_lps
 from pdes.model import Model, build_lps
 from pdes.state.ownership import check_ownership
 
@@ -102,7 +102,7 @@ class CompiledModel:
     def __init__(self, model: Model, calls: Iterable[Any] = ()) -> None:
         self.originals = build_lps(model, range(len(model)))
         check_ownership(enumerate(self.originals))
-        kinds, kind_of = take_census(self.originals)
+        kinds, kind_of = classify_lps(self.originals)
         self.layouts: dict[type, StateLayout] = {}
         for kind in range(len(kinds)):
             members = [self.originals[lp] for lp in np.flatnonzero(kind_of == kind).tolist()]
@@ -119,7 +119,7 @@ class CompiledModel:
         module = cache.load(source)
 
         # The kernel counts specialisations back from the end of its table of handlers.
-        self.directory = Directory(
+        self.directory = HandlerTable(
             kinds, kind_of, [name for name, _ in reversed(unit.specialisations)]
         )
         self.sizes = [layout.size for layout in self.layouts.values()]

@@ -3,7 +3,6 @@
 import ast
 from typing import Any
 
-from pdes.hints import instead_of
 from pdes.jit import builtins
 from pdes.jit.emitter import kind_of
 from pdes.jit.frame import SENDER
@@ -37,6 +36,7 @@ from pdes.rounds.steps import (
     unknown_id_error,
 )
 from pdes.rounds.trails import require_trails
+from pdes.support.hints import instead_of
 
 NOTHING = Value(NONE)
 STATUS_CHANGES = {"die": DEAD, "sleep": ASLEEP, "wake": ACTIVE}

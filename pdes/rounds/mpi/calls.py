@@ -14,14 +14,14 @@ from pdes.rounds.mpi.partition import Partition
 from pdes.rounds.mpi.splice import aimed_outside
 from pdes.rounds.steps import HANDLER, Step
 from pdes.rounds.threads.storage import Storage
-from pdes.transport.team import Team
+from pdes.transport.collectives import Communicator
 
 RECEIVER, SENDER = 0, offsets.SENDER // 8
 NOBODY = -1
 
 
 class CallRouter:
-    def __init__(self, team: Team, partition: Partition, storage: Storage) -> None:
+    def __init__(self, team: Communicator, partition: Partition, storage: Storage) -> None:
         self.team, self.partition, self.storage = team, partition, storage
         self.detached: set[Step] = set()
         self.proxy_slots = slice(0, 0)

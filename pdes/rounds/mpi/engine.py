@@ -20,7 +20,7 @@ from pdes.rounds.schedule import Moment
 from pdes.rounds.steps import CLAIMS, HANDLER, PHASE, Step
 from pdes.rounds.threads.engine import Chunk, ThreadEngine
 from pdes.rounds.threads.pool import ThreadPool
-from pdes.transport.team import Team
+from pdes.transport.collectives import Communicator
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ T = TypeVar("T")
 class MpiEngine(ThreadEngine):
     """Whether to exchange is decided from what the compiler found, so every rank decides alike."""
 
-    def __init__(self, job: Job, pool: ThreadPool, team: Team) -> None:
+    def __init__(self, job: Job, pool: ThreadPool, team: Communicator) -> None:
         by_id = job.model.space.size == 1 and not any(x.counted for x in job.program.steps.values())
         self.team, self.partition = team, Partition(job.model, team.rank, team.size, by_id)
         super().__init__(job.program, self.partition.populate(job.seed, job.start), pool, job.seed)

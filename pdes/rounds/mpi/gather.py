@@ -11,11 +11,11 @@ import numpy as np
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.mpi.partition import Partition
 from pdes.rounds.population import Columns, Population
-from pdes.transport.team import Team
+from pdes.transport.collectives import Communicator
 
 
 class GatheredWorld:
-    def __init__(self, team: Team, partition: Partition, engine: Any) -> None:
+    def __init__(self, team: Communicator, partition: Partition, engine: Any) -> None:
         self.team, self.partition, self.engine = team, partition, engine
         self.populations: list[Any] = [
             each if each.kind.role == "observer" else DistributedPopulation(self, index, each)

@@ -11,7 +11,7 @@ from pdes.rounds.mpi.partition import Partition
 from pdes.rounds.mpi.splice import Splice
 from pdes.rounds.population import DEAD, GHOST, Population
 from pdes.rounds.threads.storage import Storage
-from pdes.transport.team import Team
+from pdes.transport.collectives import Communicator
 
 Rows = dict[str, Column]
 
@@ -33,7 +33,7 @@ class HaloExchange:
 
     def __init__(
         self,
-        team: Team,
+        team: Communicator,
         partition: Partition,
         storage: Storage,
         before_shift: Callable[[Kind], None],

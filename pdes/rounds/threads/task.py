@@ -9,15 +9,15 @@ from typing import Any
 import cython
 from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import int64_t
-from cython.cimports.pdes.kernel.native import call_site
+from cython.cimports.pdes.kernel.callbacks import call_site
 from cython.cimports.pdes.kernel.rng import Rng, exponential_from, normal_from
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.rounds.threads.journal import BufferRef, reserve
 from cython.cimports.pdes.rounds.threads.task import Entry, TaskRef
 from cython.cimports.posix.time import CLOCK_MONOTONIC, clock_gettime, timespec
 
-from pdes.kernel.items import Text
-from pdes.kernel.rules import as_row
+from pdes.kernel.outputs import Text
+from pdes.kernel.validation import as_row
 from pdes.state.copier import Copier
 
 cnp.import_array()

@@ -1,0 +1,99 @@
+"""Classes and functions that no import finds: those of a script, a notebook, or another function.
+
+They are kept three ways, and a reader takes the first that it can. The process that wrote them
+still has them. A script that runs again has its top-level ones by name. Anybody else gets copies.
+"""
+
+import io
+import pickle
+import sys
+import uuid
+import weakref
+from typing import Any
+
+from pdes.errors import InputError, ModelError
+from pdes.state.constants import constant, is_declared
+from pdes.state.names import look_up, name_of
+from pdes.support.user_module import file_of
+
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+
+alive: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
+serials: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+
+
+def serial_of(value: Any) -> str | None:
+    if type(value) is object:  # which takes no weak reference
+        return None
+    alive[serial := serials.setdefault(value, uuid.uuid4().hex)] = value
+    return serial
+
+
+def bundle(values: list[Any], sentinels: dict[int, tuple[str, str]], by_name: bool) -> bytes:
+    import cloudpickle
+
+    constants: dict[int, Any] = {}  # it fills up while pickle walks the values
+
+    class Pickler(cloudpickle.Pickler):
+        def persistent_id(self, value: Any) -> Any:
+            if is_declared(value):
+                constants[id(value)] = value
+            name = sentinels.get(id(value)) or (callable(value) and name_of(value))
+            is_named = name and (by_name if name[0] == "__main__" else id(value) in sentinels)
+            return name if is_named else None
+
+    Pickler(file := io.BytesIO()).dump((values, constants))
+    return file.getvalue()
+
+
+def keep(values: list[Any], sentinels: dict[int, tuple[str, str]]) -> dict[str, Any]:
+    names = [sentinels.get(id(value)) or name_of(value) for value in values]
+    kept: dict[str, Any] = {
+        "python": PYTHON,
+        "names": names,
+        "serials": list(map(serial_of, values)),
+    }
+    try:
+        kept["beside_names"] = bundle(values, sentinels, by_name=True)
+    except Exception as error:
+        local = [x.__qualname__ for x, name in zip(values, names, strict=True) if not name]
+        raise ModelError(
+            f"A checkpoint cannot hold {', '.join(local)}: {error}. Define it in a module."
+        ) from None
+    try:
+        return {**kept, "copies": bundle(values, sentinels, by_name=False)}
+    except Exception:  # they use a global that cannot be copied, so only their script will do
+        return {**kept, "copies": None}
+
+
+def recover(kept: dict[str, Any], script: str | None) -> list[Any]:
+    pairs = zip(kept["serials"], kept["names"], strict=True)
+    try:
+        return [look_up(*name) if name else alive[serial] for serial, name in pairs]
+    except KeyError:
+        lacking = None
+    except AttributeError as error:
+        lacking = error
+    try:
+        if not lacking:
+            return unbundle(kept["beside_names"], kept["python"])
+    except AttributeError as error:
+        lacking = error
+    if all(serial in alive for serial in kept["serials"]):
+        return [alive[serial] for serial in kept["serials"]]
+    if kept["copies"] is None or (script and script == file_of("__main__")):
+        raise InputError(f"it needs {lacking.name}, which this program does not define")
+    return unbundle(kept["copies"], kept["python"])
+
+
+def unbundle(data: bytes, python: str) -> list[Any]:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, name: Any) -> Any:
+            return look_up(*name)
+
+    if python != PYTHON:
+        raise InputError(f"it holds code from a script, which only Python {python} can load")
+    values, constants = Unpickler(io.BytesIO(data)).load()
+    for value in constants.values():
+        constant(value)
+    return values

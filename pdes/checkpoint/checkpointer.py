@@ -1,0 +1,94 @@
+"""When a run saves: at once, at intervals, on Ctrl-C or SIGTERM, and at the end."""
+
+import math
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from pdes.checkpoint import archive
+from pdes.errors import InputError, ModelError, warn
+from pdes.job import Job
+from pdes.rounds.checkpoint import describe
+from pdes.rounds.world import World
+from pdes.state.paths import unsavable_error
+from pdes.state.shapes import Unsavable
+from pdes.support.signals import Signals
+
+EVERY = 60.0  # seconds
+
+
+class Checkpointer:
+    def __init__(self, path: str | os.PathLike[str], every: float, compiled: bool) -> None:
+        if not (isinstance(every, int | float) and every >= 0):
+            raise InputError(f"checkpoint_every must be seconds, 0 or more, not {every!r}.")
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"checkpoint must be a file's path, not {path!r}.")
+        self.path, self.every, self.compiled = Path(path).absolute(), every, compiled
+        self.due, self.events = -math.inf, -1  # as of the last checkpoint
+        self.signals = Signals()  # each only asks for a checkpoint
+        self.extras: dict[str, Any] | None = None
+
+    def claim(self, resumed: Path | None) -> None:
+        """See that the path can be written to, and that nothing of value lies there."""
+        path = self.path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            status = archive.status_of(path) if path.exists() and path.stat().st_size else "ended"
+            if status == "paused" and not (resumed and path.samefile(resumed)):
+                path.replace(aside := path.with_name(path.name + ".previous"))
+                warn(
+                    f"{path} held an unfinished run, which is now in {aside}. Resume that to go on."
+                )
+        except OSError as error:
+            raise InputError(f"Cannot use {path} for checkpoints: {error.strerror}.") from None
+        if status is None:
+            raise InputError(f"{path} is not a checkpoint, so it will not be overwritten by one.")
+
+    def is_due(self, events: float) -> bool:
+        """A pause undoes the running events. So one is due only after some have committed."""
+        return bool(self.signals.heard) or (events > self.events and time.monotonic() >= self.due)
+
+    def save(self, job: Job, cut: dict[str, Any]) -> None:
+        model, folder = job.model, job.sink.folder
+        contents = {
+            **{name: getattr(job, name) for name in ("until", "seed", "max_depth")},
+            "compiled": self.compiled,
+            "world": describe(model) if isinstance(model, World) else None,
+            "extras": self.savable_extras(model),
+            "cut": cut,
+            "out": folder and self.both_ways(folder),
+            "record": job.record and self.both_ways(job.record),
+        }
+        try:
+            contents["output"] = job.sink.save()
+            archive.write(self.path, contents, has_ended=cut["reason"] != "paused")
+        except Unsavable as error:
+            raise unsavable_error(
+                error, cut.get("states", cut), "The checkpoint", "states"
+            ) from None
+        except OSError as error:
+            kept = " The one before is whole." if self.path.exists() else ""
+            message = f"Cannot write the checkpoint {self.path}: {error.strerror}.{kept}"
+            raise OSError(error.errno, message) from None
+        self.due, self.events = time.monotonic() + self.every, cut["events"]
+        if self.signals.heard:
+            stop = self.signals.as_exception()
+            stop.add_note(f"Saved at time {cut['time']:,.6g}. To go on: pdes resume {self.path}")
+            raise stop
+
+    def both_ways(self, path: Path) -> list[str]:
+        """From the checkpoint, in case both are moved, and from the root, in case only it is."""
+        return [os.path.relpath(path, self.path.parent), str(path.absolute())]
+
+    def savable_extras(self, model: Any) -> dict[str, Any]:
+        if self.extras is None:
+            self.extras = {}
+            for name in "summary", "picture", "frame":
+                try:
+                    if function := getattr(model, name, None):
+                        archive.pack(function)
+                        self.extras[name] = function
+                except (Unsavable, ModelError):
+                    warn(f"The model's {name} cannot be saved, so a resumed run will have none.")
+        return self.extras

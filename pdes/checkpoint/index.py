@@ -1,0 +1,144 @@
+"""What a checkpoint names and does not copy. No private name of the engine enters the file."""
+
+import dataclasses
+import dis
+import inspect
+import itertools
+import types
+from typing import Any
+
+import numpy as np
+
+from pdes.checkpoint import by_value as homeless
+from pdes.errors import InputError
+from pdes.kernel.proxy import Proxy
+from pdes.rounds.trails import Trails
+from pdes.rounds.world import Cell, Observer, Repeat
+from pdes.space.graphs import Graph
+from pdes.space.hexagons import Hexagons
+from pdes.space.lattices import Grid, Torus
+from pdes.state.array_views import make_view
+from pdes.state.codec import find_module, make_read_only
+from pdes.state.constants import constant, is_declared
+from pdes.state.names import look_up, name_of, sentinel_names
+from pdes.state.shapes import is_plain
+from pdes.support.user_module import USER_MODULE, file_of
+
+ENGINE = {
+    "view": make_view,
+    "read-only": make_read_only,
+    "module": find_module,
+    "dead proxy": Proxy,
+    "blank cell": Cell,
+    "blank observer": Observer,
+    "Repeat": Repeat,
+}
+ENGINE_NAMES = {id(value): name for name, value in ENGINE.items()}
+BUILT: dict[str, Any] = {cls.__name__: cls for cls in (Grid, Torus, Hexagons, Graph, Trails)}
+
+
+class Index:
+    """Gives the codec a token for each such value: its place among the entries."""
+
+    def __init__(self) -> None:
+        self.entries: list[tuple[Any, ...]] = []
+        self.uses_model_file = False
+        self.homeless: list[Any] = []
+        self.tokens: dict[int, tuple[int | None, Any]] = {}
+        self.sentinels = sentinel_names()
+
+    def token_of(self, value: Any) -> int | None:
+        is_code = isinstance(value, type | types.FunctionType) or id(value) in ENGINE_NAMES
+        if not (is_code or type(value) is object or type(value).__name__ in BUILT):
+            return None
+        if id(value) not in self.tokens:
+            self.uses_model_file |= getattr(value, "__module__", None) == USER_MODULE
+            entry = self.entry_for(value)
+            self.tokens[id(value)] = len(self.entries) if entry else None, value
+            self.entries += [entry] if entry else []
+        return self.tokens[id(value)][0]
+
+    def entry_for(self, value: Any) -> tuple[Any, ...] | None:
+        if id(value) in ENGINE_NAMES:
+            return "engine", ENGINE_NAMES[id(value)]
+        if BUILT.get(type(value).__name__) is type(value):
+            return "built", type(value).__name__, arguments_of(value), is_declared(value)
+        name = self.sentinels.get(id(value)) or name_of(value)
+        if name and name[0] != "__main__":
+            is_library = not (id(value) in self.sentinels or shape_of(value))
+            return None if is_library else ("named", name, shape_of(value))
+        if (
+            name
+            or isinstance(value, types.FunctionType)
+            or (isinstance(value, type) and value.__module__ != "builtins")
+        ):
+            self.homeless.append(value)
+            return "homeless", len(self.homeless) - 1, shape_of(value)
+        return None
+
+    def model_file(self) -> str | None:
+        return file_of(USER_MODULE) if self.uses_model_file else None
+
+    def saved(self) -> dict[str, Any]:
+        kept = homeless.keep(self.homeless, self.sentinels) if self.homeless else None
+        return {"entries": self.entries, "homeless": kept}
+
+
+def recover(saved: dict[str, Any], script: str | None) -> dict[int, Any]:
+    """The value of each token."""
+    kept = saved["homeless"] and homeless.recover(saved["homeless"], script)
+    values = []
+    for entry in saved["entries"]:
+        match entry:
+            case "engine", name:
+                values.append(ENGINE[name])
+            case "built", name, arguments, is_constant:
+                built = BUILT[name](**{x: y for x, y in arguments.items() if x != "radius"})
+                built = built._reaching(arguments["radius"]) if "radius" in arguments else built
+                values.append(constant(built) if is_constant else built)
+            case "named", name, shape:
+                values.append(fitting(look_up(*name), shape))
+            case "homeless", index, shape:
+                values.append(fitting(kept[index], shape))
+    return dict(enumerate(values))
+
+
+def arguments_of(value: Any) -> dict[str, Any]:
+    if isinstance(value, Graph):
+        tails = np.repeat(np.arange(value.size), np.diff(value._first_edge))
+        return {
+            "size": value.size,
+            "edges": np.stack([tails, value._heads], 1),
+            "radius": value._radius,
+        }
+    arguments = {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
+    return {**arguments, "depth": None} if getattr(value, "_is_flat", False) else arguments
+
+
+def shape_of(cls: Any) -> list[str]:
+    """The attributes that a new instance of a plain class would have, as far as its code shows."""
+    if not (isinstance(cls, type) and all(map(is_plain, cls.__mro__[:-1]))):
+        return []
+    names = (
+        {field.name for field in dataclasses.fields(cls)}
+        if dataclasses.is_dataclass(cls)
+        else set()
+    )
+    for base, name in itertools.product(cls.__mro__, ("__init__", "__post_init__")):
+        if code := getattr(vars(base).get(name), "__code__", None):
+            for load, store in itertools.pairwise(dis.get_instructions(code)):
+                owner = load.argval[-1:] if type(load.argval) is tuple else (load.argval,)
+                if store.opname == "STORE_ATTR" and owner == code.co_varnames[:1]:
+                    names.add(store.argval)
+    return sorted({*names, "__class__"})
+
+
+def fitting(cls: Any, shape: list[str]) -> Any:
+    for name in shape_of(cls) if shape else ():
+        has_default = hasattr(cls, name) and not inspect.ismemberdescriptor(getattr(cls, name))
+        if name not in shape and not has_default:
+            raise InputError(
+                f"the class {cls.__name__} now has the attribute {name!r}, which the saved objects "
+                "lack. Give it a default on the class, or go back to the earlier code"
+            )
+    return cls

@@ -1,0 +1,108 @@
+"""`compare`: plans the runs, and makes them."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pdes.checkpoint.checkpointer import EVERY
+from pdes.comparison.divergence import find_divergence
+from pdes.comparison.verdict import Comparison, write_report
+from pdes.driver.mpi import shared_result
+from pdes.driver.options import (
+    MAX_DEPTH,
+    MAX_WORKERS,
+    Engine,
+    Options,
+    parallel_engine,
+    resolve_options,
+    with_program,
+)
+from pdes.driver.run import Outputs, complete, execute
+from pdes.errors import InputError, whole_number
+from pdes.model import Model
+from pdes.output.files import silence
+from pdes.output.progress import Report
+from pdes.result import Result
+from pdes.rounds.world import World
+from pdes.transport.collectives import joined
+
+
+def compare(
+    model: Model | World,
+    until: float | None = None,
+    *,
+    workers: int | Iterable[int] = (1, 2),
+    seed: int = 0,
+    engine: Engine | None = None,
+    placement: Iterable[int] | None = None,
+    compiled: bool = False,
+    comm: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    record: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = EVERY,
+    progress: bool | Report | None = None,
+    max_depth: int = MAX_DEPTH,
+    reference: bool = True,
+    adaptive: bool = True,
+) -> Comparison:
+    """Run `model` on the reference engine, the sequential one, and each number of `workers`.
+
+    The options are those of `run`. `placement` is for the most workers, and wraps round for fewer.
+    Only the first run prints, records and writes. `reference=False` leaves out the slowest run.
+    With `comm`, its ranks take the place of `workers`.
+    """
+    given = workers if isinstance(workers, Iterable) else [workers]
+    counts = [whole_number("workers", count, 1, MAX_WORKERS) for count in given]
+    if not counts:
+        raise InputError("workers must list at least one number of workers.")
+    outputs = Outputs(out, record, checkpoint, checkpoint_every, progress)
+    plans: list[tuple[Engine, int]] = [("reference", 1)] if reference else []
+    plans.append(("sequential", 1))
+    with joined(comm) as team:
+        most = 1 if team else max(counts)
+        widest = resolve_options(
+            model, until, seed, most, engine, placement, compiled, max_depth, team, adaptive
+        )
+        if team:
+            comparison = compare_on_ranks([variant(widest, *x) for x in plans], widest, outputs)
+            if out is not None and team.is_root:
+                write_report(comparison, Path(out), record, widest.adaptive)
+            return comparison
+    plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
+    widest = with_program(replace(widest, engine="sequential"))  # once for all the runs
+    runs = [variant(widest, *plan) for plan in dict.fromkeys(plans)]
+    results = run_all(runs, outputs)
+    odd = [run for run, x in zip(runs, results, strict=True) if x.digest != results[0].digest]
+    with silence():
+        comparison = Comparison(results, find_divergence(runs[0], odd[0]) if odd else None)
+    if out is not None:
+        write_report(comparison, Path(out), record, widest.adaptive)
+    return comparison
+
+
+def run_all(runs: list[Options], outputs: Outputs) -> list[Result]:
+    first = complete(runs[0], outputs)
+    quiet = Outputs(progress=outputs.progress)
+    with silence():
+        if first.engine == "sequential" and (outputs.out or outputs.record or outputs.checkpoint):
+            first.seconds = execute(runs[0], quiet).seconds  # the others do not pay for writing
+        return [first, *(complete(each, quiet) for each in runs[1:])]
+
+
+def compare_on_ranks(baselines: list[Options], spread: Options, outputs: Outputs) -> Comparison:
+    """Rank 0 runs the baselines while the others wait."""
+    own = run_all(baselines, outputs) if spread.is_root else [None] * len(baselines)
+    results = [shared_result(spread, result) for result in own]
+    with silence():
+        return Comparison([*results, complete(spread, Outputs(progress=outputs.progress))], None)
+
+
+def variant(options: Options, engine: Engine, workers: int) -> Options:
+    owners = None if options.owners is None else options.owners % workers
+    program = None if engine == "reference" else options.program
+    return replace(
+        options, engine=engine, workers=workers, owners=owners, team=None, program=program
+    )

@@ -1,0 +1,122 @@
+"""`resume`: a model made from a checkpoint, and a run that goes on from its cut."""
+
+import inspect
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from pdes.checkpoint import archive
+from pdes.checkpoint.checkpointer import EVERY
+from pdes.driver.options import Engine, Options, resolve_options
+from pdes.driver.run import Outputs, reported
+from pdes.errors import InputError
+from pdes.model import Model
+from pdes.output.progress import Report
+from pdes.result import Result
+from pdes.rounds.checkpoint import rebuild
+from pdes.transport.collectives import joined
+
+
+def resume(
+    path: str | os.PathLike[str],
+    until: float | None = None,
+    *,
+    workers: int = 1,
+    engine: Engine | None = None,
+    placement: Iterable[int] | None = None,
+    compiled: bool | None = None,
+    comm: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    record: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | Literal[False] | None = None,
+    checkpoint_every: float = EVERY,
+    progress: bool | Report | None = None,
+    max_depth: int | None = None,
+    adaptive: bool = True,
+) -> Result:
+    """Go on from a checkpoint, to the result of an unbroken run. Load only one that you trust.
+
+    The options are those of `run`. `until`, `compiled`, `out`, `record` and `max_depth` default to
+    the saved run's. An unfinished run goes on saving to `path`, unless `checkpoint` is False.
+    """
+    with joined(comm) as team:
+        path = Path(path)
+        pickles = archive.read(path) if team is None or team.is_root else (b"", b"")
+        saved = load(path, team.from_root(pickles) if team else pickles)
+        del pickles
+        options = resolve_options(
+            model_of(saved),
+            until,
+            saved["seed"],
+            workers,
+            engine,
+            placement,
+            saved["compiled"] if compiled is None else compiled,
+            saved["max_depth"] if max_depth is None else max_depth,
+            team,
+            adaptive,
+        )
+        check_horizon(options, saved)
+        if checkpoint is None and saved["cut"]["reason"] == "paused":
+            checkpoint = path
+        homes, recordings = (
+            [path.parent / x for x in saved[key] or ()] for key in ("out", "record")
+        )
+        record = record or first_found(recordings)
+        outputs = Outputs(
+            out or first_found(homes),
+            team.from_root(record) if team else record,
+            checkpoint or None,
+            checkpoint_every,
+            progress,
+            resumed=path,
+            saved=saved["output"],
+            homes=homes,
+            recordings=recordings,
+        )
+        return reported(replace(options, start=saved["cut"]), outputs)
+
+
+def first_found(paths: list[Path]) -> Path | None:
+    return next((Path(os.path.normpath(path)) for path in paths if path.exists()), None)
+
+
+def load(path: Path, pickles: tuple[bytes, bytes]) -> dict[str, Any]:
+    try:
+        saved = archive.unpack(*pickles)
+        check_calls(saved["cut"])
+    except Exception as error:
+        why = str(error).rstrip(".")
+        raise InputError(f"The checkpoint {path} does not fit this code: {why}.") from error
+    return saved
+
+
+def check_calls(cut: dict[str, Any]) -> None:
+    """Each pending event must still have a handler that takes its arguments."""
+    states = cut.get("states", ())
+    for cls, name, count in {(type(states[x[5]]), x[6], len(x[7])) for x in cut.get("calls", ())}:
+        handler = inspect.getattr_static(cls, name, None)
+        if handler is None:
+            raise InputError(f"an event is pending for {cls.__name__}.{name}, which is gone")
+        try:
+            if inspect.isfunction(handler):
+                inspect.signature(handler).bind("self", "ctx", *range(count))
+        except TypeError as error:
+            raise InputError(
+                f"a pending event does not fit {cls.__name__}.{name}: {error}"
+            ) from None
+
+
+def model_of(saved: dict[str, Any]) -> Any:
+    if saved["world"]:
+        return rebuild(saved["world"], until=saved["until"], **saved["extras"])
+    return Model(saved["cut"].pop("states"), saved["until"], **saved["extras"])
+
+
+def check_horizon(options: Options, saved: dict[str, Any]) -> None:
+    time = saved["cut"]["time"]
+    last = time - 1 if saved["world"] else time  # a world's time counts its rounds
+    if saved["cut"]["events"] and options.until <= last:
+        raise InputError(f"until is {options.until:g}, but the checkpoint is already at {time:g}.")

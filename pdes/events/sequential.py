@@ -1,0 +1,171 @@
+"""The sequential engine: pop the earliest event, run it, repeat."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import cython
+from cython.cimports.cpython.exc import PyErr_CheckSignals
+from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.pdes.kernel.callbacks import attach
+from cython.cimports.pdes.kernel.context import KernelContext
+from cython.cimports.pdes.kernel.core import Kernel
+from cython.cimports.pdes.kernel.records import Event, Status, as_key, min_key, precedes
+
+from pdes.job import Job, Outcome
+from pdes.kernel.cut import begin, calls_of, streams_of
+from pdes.kernel.digest import hash_states
+from pdes.result import Stats
+
+SLICE_SECONDS = 0.02  # between looks at Ctrl-C and the progress bar
+
+
+class SequentialContext(KernelContext):
+    outputs: Any
+
+    def __init__(self, kernel: Kernel, sink: Any) -> None:
+        KernelContext.__init__(self, kernel)
+        attach(self)
+        self.sink = sink
+        self.muted_before = min_key()
+
+    def advance(self, until: float, budget: int64_t) -> bool:
+        """Run up to `budget` events. Returns whether the run goes on."""
+        pending = self.kernel.pending
+        for _ in range(budget):
+            event = pending.first()
+            if not event or event.key.time >= until:
+                return False
+            pending.pop()
+            self.kernel.look_ahead()
+            self.execute(event)
+            self.kernel.count_event(event)
+            self.kernel.pool.give(event)
+            if self.stopped:
+                return False
+        return True
+
+    def execute(self, event: Event) -> int:
+        process = self.kernel.processes + event.receiver
+        event.status = Status.RUNNING
+        try:
+            self.call(event, event.receiver, process.state, cython.address(process.streams), False)
+            if self.kernel.tracing:
+                self.trace(event)
+        except BaseException as error:
+            self.expire_proxies()
+            self.deliver(event)
+            self.kernel.locate(error, event)
+            raise
+        if self.proxies:
+            self.expire_proxies()
+        if self.outputs is not None:
+            self.deliver(event)
+        return 0
+
+    def deliver(self, event: Event) -> int:
+        outputs: Any = self.outputs
+        self.outputs = None
+        if not precedes(cython.address(event.key), cython.address(self.muted_before)):
+            self.sink.deliver(event.key.time, event.receiver, event.handler, outputs or [])
+        return 0
+
+    def post(self, event: Event) -> int:
+        if self.kernel.pool.tickets is not None:
+            self.kernel.pool.index(event)
+        return self.kernel.pending.push(event)
+
+    def withdraw(self, ticket: int64_t) -> int:
+        event = self.kernel.pool.find_pending(ticket)
+        if event:
+            self.kernel.pending.discard(event)
+        return 0
+
+    def touch(self, lp: int32_t) -> Any:
+        return self.kernel.get_state(lp)
+
+
+class SequentialRun:
+    """Takes the states out of the list `originals`, and copies them if it `must_copy`."""
+
+    def __init__(self, job: Job, originals: list[Any], directory: Any, must_copy: bool) -> None:
+        self.job: Any = job
+        self.kernel = kernel = Kernel(job, directory)
+        lp: int32_t
+        for lp in range(kernel.count):
+            state, originals[lp] = originals[lp], None
+            if kernel.compiled:
+                state = kernel.encoded(lp, state)
+            elif must_copy:
+                state = kernel.copy_of(lp, state)
+            kernel.set_state(lp, state)
+        begin(kernel, range(kernel.count), job.start)
+        self.context = SequentialContext(kernel, job.sink)
+        self.context.stopped = job.has_stopped
+
+    @property
+    def events(self) -> int:
+        return self.kernel.events
+
+    def mute(self, key: Any) -> None:
+        """Give no output or progress before `key`, a tuple: other workers have given it."""
+        self.context.muted_before = as_key(key)
+
+    def is_muted(self) -> bool:
+        event = self.kernel.pending.first()
+        return event != cython.NULL and precedes(
+            cython.address(event.key), cython.address(self.context.muted_before)
+        )
+
+    def advance(self, should_pause: Callable[[int], bool] | None = None) -> bool:
+        """Run until the end, or until `should_pause(events)`. Returns whether it has ended."""
+        job, kernel = self.job, self.kernel
+        budget: int64_t = 1
+        began = time.perf_counter()
+        while self.context.advance(job.until, budget):
+            PyErr_CheckSignals()
+            if not self.is_muted():
+                job.progress(kernel.time, kernel.events)
+                if job.is_due(kernel.events):
+                    job.save(self.cut("paused"))
+                if should_pause and should_pause(kernel.events):
+                    return False
+            began, seconds = time.perf_counter(), time.perf_counter() - began
+            budget = 2 * budget if seconds < SLICE_SECONDS else budget // 2 + 1
+        return True
+
+    def outcome(self) -> Outcome:
+        kernel = self.kernel
+        reason: Any = "until" if kernel.pending.first() else "exhausted"
+        reason = "stopped" if self.context.stopped else reason
+        if self.job.checkpointer:
+            self.job.save(self.cut(reason))
+        states = [kernel.readable_state(lp) for lp in range(kernel.count)]
+        return Outcome(
+            states=states,
+            events=kernel.events,
+            time=kernel.time,
+            reason=reason,
+            event_hash=kernel.event_hash,
+            state_hash=hash_states(enumerate(states)),
+            stats=Stats(processed=kernel.events),
+        )
+
+    def cut(self, reason: str) -> dict[str, Any]:
+        kernel, is_raw = self.kernel, reason == "handed over"
+        lps = range(kernel.count)
+        return {
+            "reason": reason,
+            "events": kernel.events,
+            "time": kernel.time,
+            "event_hash": kernel.event_hash,
+            "states": [kernel.get_state(x) if is_raw else kernel.readable_state(x) for x in lps],
+            "streams": [streams_of(kernel, lp) for lp in lps],
+            "calls": [] if reason == "stopped" else calls_of(kernel, is_raw),
+        }
+
+
+def run_sequential(job: Job) -> Outcome:
+    run: SequentialRun = SequentialRun(job, *job.prepare(), True)
+    run.advance()
+    return run.outcome()

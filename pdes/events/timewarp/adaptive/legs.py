@@ -1,0 +1,146 @@
+"""A run as a series of *legs*, each on one number of workers, from one cut to the next.
+
+A leg on one worker is the sequential engine itself, in the collector's own process. So it costs
+nothing, and the other workers end or sleep. A run that is not adaptive has a single leg.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any
+
+from pdes.errors import warn
+from pdes.events.sequential import SequentialRun
+from pdes.events.timewarp.adaptive.scaling import Scaler
+from pdes.events.timewarp.collector import Collector, Discarded
+from pdes.events.timewarp.config import WorkerConfig
+from pdes.events.timewarp.migration.placement import blocks
+from pdes.job import Outcome
+from pdes.result import NO_LOAD, Activity, Culprit, Leg, Load, Stats
+from pdes.state.ownership import check_ownership
+
+MAX_CULPRITS = 10
+
+# Runs the workers of a collector's plan until it has heard the last of them.
+Launcher = Callable[[Collector], None]
+
+
+class Legs:
+    """`scaler` is None to stay on the plan's workers."""
+
+    def __init__(self, plan: WorkerConfig, launch: Launcher, scaler: Scaler | None) -> None:
+        self.plan, self.job, self.launch, self.scaler = plan, plan.job, launch, scaler
+        self.is_first = True  # its originals are the model's own, which must not be changed
+        self.events = self.job.start["events"] if self.job.start else 0
+        self.legs: list[Leg] = []
+        self.loads: list[Load] = []
+        self.undone_by_sender: Counter[int] = Counter()
+        self.set_paths: list[str] = []
+        self.owners = {plan.workers: plan.owners}  # as they last were, by number of workers
+
+    def run(self) -> Outcome:
+        while True:
+            collector, began = Collector(self.plan, self.scaler), time.perf_counter()
+            try:
+                self.launch(collector)
+            except Discarded:
+                self.record(collector, began, None)
+                outcome = self.run_alone(min(collector.marks))
+            else:
+                outcome = self.take_over(collector, began)
+            if outcome:
+                return self.with_stats(outcome)
+            assert self.scaler is not None
+            self.scaler.begin_leg()
+
+    def take_over(self, collector: Collector, began: float) -> Outcome | None:
+        """The outcome, if the run has ended with this leg or a sequential one after it."""
+        cut = collector.finish()
+        self.record(collector, began, cut["events"])
+        if cut["reason"] != "handed over":
+            self.job.save(cut)
+            facts = {x: cut[x] for x in ("states", "events", "time", "reason", "event_hash")}
+            return Outcome(**facts, state_hash=collector.state_hash, stats=Stats(processed=0))
+        assert self.scaler is not None
+        self.plan_from(cut)
+        return self.run_alone() if self.scaler.count == 1 else None
+
+    def plan_from(self, cut: dict[str, Any]) -> None:
+        """Make the plan for the next leg, on the scaler's number of workers."""
+        assert self.scaler is not None
+        count, directory, states = self.scaler.count, self.job.sink.directory, cut.pop("states")
+        if count > 1 and not self.job.program:
+            check_ownership(enumerate(states))  # which the sequential engine does not
+        if count not in self.owners:
+            self.owners[count] = blocks(directory.kind_array, count)
+        self.job.start, self.is_first = cut, False
+        self.plan = WorkerConfig(
+            self.job, count, self.owners[count], states, directory, is_later=True
+        )
+
+    def run_alone(self, heard_before: Any = None) -> Outcome | None:
+        """Run a sequential leg. A discarded one has given the output up to `heard_before`."""
+        assert self.scaler is not None
+        job, plan, first, began = self.job, self.plan, self.events, time.perf_counter()
+        if plan.directory is None or isinstance(plan.originals, dict):  # a lazy model's
+            plan.originals, plan.directory = job.prepare()
+        run = SequentialRun(job, plan.originals, plan.directory, must_copy=self.is_first)
+        if heard_before:
+            run.mute(heard_before)
+        installed, scaler = time.perf_counter(), self.scaler
+        has_ended = run.advance(
+            lambda events: scaler.wants_workers(time.perf_counter() - installed, events - first)
+        )
+        outcome = run.outcome() if has_ended else None
+        self.events, seconds = run.events, time.perf_counter() - began
+        self.legs.append(Leg(1, self.events - first, seconds, 1.0))
+        counters = dict.fromkeys(("processed", "sequential_events"), self.events - first)
+        lps = len(plan.owners)
+        self.add([Load(busy=seconds, idle=0.0, is_crowded=False, lps=lps, counters=counters)])
+        if not has_ended:
+            self.plan_from(run.cut("handed over"))
+        return outcome
+
+    def record(self, collector: Collector, began: float, events: int | None) -> None:
+        """Book a parallel leg, after which the run has `events`. None means it was discarded."""
+        count, loads = collector.plan.workers, collector.loads
+        if events is None:
+            events, loads = self.events, [as_undone(load) for load in loads]
+        speedup = self.scaler.speedups.get(count) if self.scaler else None
+        self.legs.append(Leg(count, events - self.events, time.perf_counter() - began, speedup))
+        self.events, self.owners[count] = events, collector.owners
+        self.undone_by_sender += collector.undone_by_sender()
+        self.set_paths += filter(None, collector.each("set_path"))
+        self.add(loads)
+
+    def add(self, loads: list[Load]) -> None:
+        self.loads = [a.then(b) for a, b in zip_longest(self.loads, loads, fillvalue=NO_LOAD)]
+
+    def with_stats(self, outcome: Outcome) -> Outcome:
+        for path in sorted(self.set_paths)[:1]:
+            warn(
+                f"{path} is a set, and a set's order changes when it is copied. Testing "
+                "membership is safe. If a handler iterates over it or pops from it, use sorted(), "
+                "a dict or sortedcontainers.SortedSet, or runs may differ. pdes.check can tell."
+            )
+        counters: Counter[str] = Counter({"processed": 0})
+        for load in self.loads:
+            counters.update(load.counters)
+        blamed = self.undone_by_sender.most_common(MAX_CULPRITS)
+        culprits = [Culprit(lp, type(outcome.states[lp]).__name__, undone) for lp, undone in blamed]
+        activity = Activity(self.loads, culprits, self.legs)
+        stats = Stats(
+            efficiency=1 - counters["rolled_back"] / max(1, counters["processed"]),
+            idle=activity.idle,
+            fewest_workers=min(leg.workers for leg in self.legs),
+            **counters,
+        )
+        return replace(outcome, stats=stats, activity=activity)
+
+
+def as_undone(load: Load) -> Load:
+    """A worker's load in a leg that was discarded."""
+    undone = {"rolled_back": load.count("processed"), "safe_events": 0, "windowed_events": 0}
+    return replace(load, counters={**load.counters, **undone})

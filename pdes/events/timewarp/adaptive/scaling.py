@@ -1,0 +1,124 @@
+"""Chooses how many workers to use: fewer when more lose, and more again now and then.
+
+A parallel leg is judged by the time that its committed events spent in their handlers, which is
+about what one worker would have needed. What it loses against that adds up, and the leg ends once
+the loss is worth the change. A sequential leg then shows how good that estimate was.
+"""
+
+from collections.abc import Sequence
+
+from pdes.result import NO_LOAD, Load
+
+KERNEL_SECONDS = 6e-8  # of each event in the sequential engine, beside its handler
+# Handlers run slower among snapshots and messages than alone, so their time flatters the workers.
+FIRST_TRUST, LEAST_TRUST, MAX_TRUST = 0.85, 0.5, 1.0
+LEAST_LOSS = 0.04  # seconds: any change costs about as much
+MAX_CREDIT = 0.2  # the share of a leg's time that its gains may offset, so that it outlives a lull
+GATHER_OVER_INSTALL = 1.5  # collecting the LPs, against copying them
+# A trial waits for this many times what the last one cost, and twice as long each time.
+TRIAL_RARITY = 20
+CALIBRATION_SECONDS = 0.1
+POOR_EFFICIENCY = 1 / 3
+
+
+class Scaler:
+    """`count` is the number of workers for the running leg, or for the next once one is wanted."""
+
+    def __init__(self, most: int, cores: int, count: int) -> None:
+        self.most, self.cores, self.count = most, cores, count
+        self.trust = FIRST_TRUST
+        self.rarity = TRIAL_RARITY
+        self.speedups: dict[int, float] = {}  # of the latest leg, by its number of workers
+        self.last_parallel = count
+        self.begin_leg()
+
+    def begin_leg(self) -> None:
+        self.loads: Sequence[Load] = ()
+        self.merge_seconds = self.seconds = self.work = self.loss = 0.0
+        self.speedup = 1.0  # lately
+        self.event_seconds = 0.0  # lately, in the sequential engine, as estimated
+
+    def start_afresh(self) -> None:
+        """Forget the loss so far, since its cause has been mended."""
+        self.loss = -LEAST_LOSS - self.gather_seconds()
+
+    def note(self, loads: Sequence[Load], merge_seconds: float) -> None:
+        """Take in each worker's totals for this leg, and the collector's time on output."""
+        earlier = self.loads or [NO_LOAD] * len(loads)
+        spans = [load.since(before) for load, before in zip(loads, earlier, strict=True)]
+        seconds = max(sum(span.seconds for span in spans) / len(spans), 1e-9)
+        speedup = (merge_seconds - self.merge_seconds) / seconds
+        rate = 0.0
+        for load, span in zip(loads, spans, strict=True):
+            timed = span if span.in_handlers else load
+            each = min(timed.in_handlers, timed.busy) / max(1, timed.count("processed"))
+            kept = (span.count("processed") - span.count("rolled_back")) / max(span.seconds, 1e-9)
+            speedup, rate = speedup + (each + KERNEL_SECONDS) * kept, rate + kept
+        self.loads, self.merge_seconds = list(loads), merge_seconds
+        self.seconds += seconds
+        self.work += speedup * seconds
+        least = min(self.loss, -MAX_CREDIT * self.seconds)
+        self.loss = max(least, self.loss + seconds * (1 - self.trust * speedup))
+        weight = min(1.0, seconds / min(self.seconds, CALIBRATION_SECONDS))
+        self.speedup += weight * (speedup - self.speedup)
+        if rate > 0:
+            self.event_seconds += weight * (speedup / rate - self.event_seconds)
+
+    def gather_seconds(self) -> float:
+        """What it would take to collect all LPs from the workers."""
+        return GATHER_OVER_INSTALL * sum(load.installing for load in self.loads)
+
+    def change_seconds(self) -> float:
+        return LEAST_LOSS + 2 * self.gather_seconds()
+
+    def may_discard(self) -> bool:
+        """Whether the leg has done less than it would cost to collect."""
+        return self.count == 1 and self.work < self.gather_seconds()
+
+    def wants_change(self) -> bool:
+        """Whether to end this parallel leg. If so, `count` is that of the next."""
+        count = self.last_parallel = self.count
+        self.speedups[count] = self.trust * self.work / self.seconds
+        if self.loss > LEAST_LOSS + self.gather_seconds() / 4:
+            self.count = 1
+        elif self.seconds > self.rarity / 4 * self.change_seconds():
+            self.count = self.better_count()
+        return self.count != count
+
+    def better_count(self) -> int:
+        """A number of workers that did better than this one, or is due for a trial."""
+        count, speedups = self.count, self.speedups
+        best = max(speedups, key=speedups.__getitem__)
+        if speedups[best] > 1.15 * speedups[count]:
+            return best
+        if self.seconds < self.rarity * self.change_seconds() and best != self.most:
+            speedups = {**speedups, min(self.cores, self.most): 0.0}
+        # Handlers that wait, for a file or a device, need no core.
+        waits = sum(load.in_handlers - 1.5 * load.cpu for load in self.loads) > 0
+        more = self.most if waits else min(2 * count, self.cores, self.most)
+        if count > 2 and self.speedups[count] < POOR_EFFICIENCY * count:
+            trial = max(2, min(count // 2, self.cores))
+        else:
+            trial = max(more, count)
+        if trial in speedups and self.seconds < 4 * self.rarity * self.change_seconds():
+            return count
+        self.rarity *= 1 + (trial in speedups and trial != count)
+        return trial
+
+    def wants_workers(self, seconds: float, events: int) -> bool:
+        """Whether a sequential leg that has come this far should give way to a parallel one."""
+        if seconds < CALIBRATION_SECONDS or not events:
+            return False
+        if self.event_seconds:
+            trust = seconds / events / self.event_seconds
+            self.trust, self.event_seconds = min(max(trust, LEAST_TRUST), MAX_TRUST), 0.0
+        was_wrong = self.trust * self.speedup > 1.1
+        cost = self.change_seconds() + max(self.loss, 0.0)
+        if seconds < self.rarity * cost / (8 if was_wrong else 1):
+            return False
+        if self.seconds < seconds:  # or else the workers paid for long, and soon may again
+            self.rarity *= 2
+        most = max(2, min(self.cores, self.most))
+        fewer = min(self.last_parallel // 2, most)
+        self.count = self.last_parallel if was_wrong else fewer if fewer > 1 else most
+        return True

@@ -1,0 +1,87 @@
+"""Coasting forward: run an event again for its effect on one LP's state, and on nothing else."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.pdes.events.timewarp.worker_state import Effects, WorkerState
+from cython.cimports.pdes.kernel.callbacks import attach
+from cython.cimports.pdes.kernel.context import KernelContext
+from cython.cimports.pdes.kernel.records import Event, Role
+from cython.cimports.pdes.primitives.capi import Ref
+from cython.cimports.pdes.primitives.memory import Address
+from cython.cimports.pdes.state.flat_snapshot import Flattener, is_tape
+
+from pdes.errors import ModelError
+
+NOT_REPEATABLE = (
+    "A handler acted differently when it was run again on the same state. It must depend only on "
+    "its LP, its arguments and ctx: not on global variables, the clock or the random module."
+)
+
+
+class CoastingContext(KernelContext):
+    def __init__(self, shared: WorkerState) -> None:
+        KernelContext.__init__(self, shared.kernel)
+        attach(self)
+        self.shared = shared
+        self.flattener = Flattener()
+        self.coasting = 0
+        self.before_images: Any = None
+
+    def repeat(self, entry: Event) -> int:
+        if entry.role == Role.REQUEST:  # it only read: after one that writes comes a snapshot
+            return 0
+        self.coasting = entry.receiver
+        process = self.kernel.processes + entry.receiver
+        self.shared.counters.coasted += 1
+        try:
+            if entry.effects and cython.cast(Effects, entry.effects).before_images is not None:
+                self.repeat_rendezvous(entry)
+            else:
+                self.call(
+                    entry, self.coasting, process.state, cython.address(process.streams), True
+                )
+        except Exception as cause:
+            error = ModelError(NOT_REPEATABLE)
+            self.kernel.locate(error, entry)
+            raise error from cause
+        self.outputs = None
+        return 0
+
+    def repeat_rendezvous(self, entry: Event) -> int:
+        """The other LPs are stand-ins, made from their images. Their workers never hear of it."""
+        effects = cython.cast(Effects, entry.effects)
+        self.before_images = effects.before_images
+        host = self.touch(effects.host)
+        self.borrowed_streams = effects.host_streams
+        streams = cython.address(self.borrowed_streams)
+        if effects.host == self.coasting:
+            streams = cython.address(self.kernel.processes[self.coasting].streams)
+        self.call(entry, effects.host, cython.cast(Address, host), streams, True)
+        self.expire_proxies()
+        self.before_images = None
+        return 0
+
+    def revive(self, current_snapshot: Any) -> Any:
+        """A state to work on, from a tape, a copy, or the bytes that another worker sent."""
+        if is_tape(cython.cast(Ref, current_snapshot)):
+            return self.flattener.play(current_snapshot)
+        if type(current_snapshot) is bytes:
+            return self.shared.codec.loads(current_snapshot)
+        return self.kernel.copier.copy(current_snapshot)
+
+    def post(self, event: Event) -> int:
+        self.kernel.pool.give(event)
+        return 0
+
+    def withdraw(self, ticket: int64_t) -> int:
+        return 0
+
+    def touch(self, lp: int32_t) -> Any:
+        if lp == self.coasting:
+            return self.kernel.get_state(lp)
+        for index in range(0, len(self.before_images or ()), 2):
+            if self.before_images[index] == lp:
+                return self.revive(self.before_images[index + 1])
+        raise ModelError(f"It touched LP {lp}, which it did not touch the first time.")

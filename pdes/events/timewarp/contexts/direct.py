@@ -1,0 +1,167 @@
+"""The `ctx` of an event that keeps no history: it acts at once, as in the sequential engine.
+
+That is right for a *safe* event, which nothing can precede any more (Jefferson and Barnes, "Virtual
+Time III", 2022). It is a guess for an event within a *window*, which only a recovery can undo.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.pdes.events.timewarp.contexts.base import WorkerContext
+from cython.cimports.pdes.events.timewarp.migration.affinity import note_touch, wants_to_move
+from cython.cimports.pdes.events.timewarp.rendezvous.host import Host
+from cython.cimports.pdes.events.timewarp.worker_state import effects_of
+from cython.cimports.pdes.kernel.records import Event, Lp, Status, successor
+from cython.cimports.pdes.primitives.capi import Ref
+from cython.cimports.pdes.primitives.memory import Stack
+from cython.cimports.pdes.state.ownership import is_unshared
+
+from pdes.events.timewarp.rendezvous.host import Abandoned
+from pdes.state.ownership import check_ownership
+
+
+class DirectContext(WorkerContext):
+    outputs: Any
+    stopped: bool
+
+    def __init__(self, host: Host) -> None:
+        WorkerContext.__init__(self, host)
+        self.guests = Stack()  # the records of the running event's guests on this worker
+
+    def execute(self, event: Event, process: Lp) -> int:
+        """Run an event, count it, and free it."""
+        shared, kernel = self.shared, self.kernel
+        shared.frontier = successor(cython.address(event.key))
+        event.status = Status.RUNNING
+        if event.id:
+            shared.arrivals.remove(event.id)
+        try:
+            self.run_handler(event, process, False)
+            if self.proxies:
+                self.close()
+        except BaseException as error:
+            shared.running = cython.NULL
+            return self.conclude(error)
+        if self.outputs is not None or self.stopped:
+            return self.conclude(None)
+        kernel.count_event(event)
+        kernel.pool.give(event)
+        return 0
+
+    def conclude(self, error: object) -> int:
+        """End an event that has output, or that raised, stopped the run or was abandoned."""
+        event, outputs, halts = self.event, self.outputs, self.stopped or error is not None
+        self.outputs = None
+        self.stopped = False
+        if self.fiber.abandoned:
+            self.fiber.abandoned, self.fiber.warnings = False, 0
+            self.guests.size = 0
+            return self.expire_proxies()
+        if error is not None:
+            self.expire_proxies()
+            self.unblock()  # remote guests stay held, and unharmed
+            self.host.clear()
+        if outputs is not None:
+            self.shared.output.add(event, outputs)
+        self.kernel.count_event(event)
+        if halts:
+            effects_of(event).error = error
+            self.shared.halts.push(event)
+            self.shared.budget = 0
+        else:
+            self.kernel.pool.give(event)
+        return 0
+
+    def post(self, event: Event) -> int:
+        kernel = self.kernel
+        if self.fiber.abandoned:
+            return self.refuse_post(event)
+        if event.mutable_args and kernel.copier.met_set:
+            self.shared.look_for_set(cython.cast(object, event.args), "args", set)
+        if self.shared.owners[event.receiver] != self.shared.rank:
+            self.send_remote(event)
+            kernel.pool.give(event)
+            return 0
+        if kernel.pool.tickets is not None:
+            kernel.pool.index(event)
+        return kernel.pending.push(event)
+
+    def withdraw(self, ticket: int64_t) -> int:
+        if self.fiber.abandoned:
+            raise Abandoned
+        target = self.kernel.pool.find_pending(ticket)
+        if target:
+            self.kernel.pending.discard(target)
+        return 0
+
+    def join(self, lp: int32_t) -> Any:
+        shared, event = self.shared, self.event
+        owner = shared.owners[lp]
+        note_touch(self.kernel.processes + event.receiver, owner, owner == shared.rank)
+        while shared.owners[lp] != shared.rank:
+            state = self.borrow(lp)
+            if state is not None:
+                return state
+        guest = self.kernel.processes + lp
+        if event.is_safe:
+            try:
+                self.host.rollback.roll_back_to(guest, cython.address(event.key))
+                self.saver.forget_history(lp)
+            except Exception as error:
+                self.fiber.greenlet.parent.throw(error)  # the run's failure, not the handler's
+            guest.load += 1
+        guest.has_changed = True
+        self.guests.push(guest)
+        return cython.cast(object, guest.state)
+
+    def borrow(self, lp: int32_t) -> Any:
+        """Wait for the state of an LP on another worker. Returns None if it has moved on."""
+        event = self.event
+        if not event.is_safe:  # a rendezvous has no delay, so the guess has failed
+            self.shared.least_delay, self.shared.has_failed = 0.0, True
+            self.host.park(event)
+        for index in range(self.guests.size):
+            cython.cast(Lp, self.guests.items[index]).blocked = True
+        self.host.event = event
+        return self.host.request(self.host.new_entry(event, lp))
+
+    def close(self) -> int:
+        """End the rendezvous of a handler that has returned."""
+        host, event = self.host, self.event
+        self.expire_proxies()
+        self.check_ownership()
+        if host.stubs.size:
+            host.release_remote_guests()
+            for index in range(host.stubs.size):
+                host.drop_stub(cython.cast(Event, host.stubs.items[index]))
+            host.clear()
+            if wants_to_move(self.kernel.processes + event.receiver):
+                self.shared.movers.append(event.receiver)
+        return self.unblock()
+
+    def check_ownership(self) -> int:
+        """Raise if two LPs now share an object. That would show in both, so one is not walked."""
+        host, processes = self.host, self.kernel.processes
+        heaviest = processes + self.event.receiver
+        sure: bool = host.are_borrowed_unshared()
+        for index in range(self.guests.size):
+            lighter = cython.cast(Lp, self.guests.items[index])
+            if lighter.save_cost > heaviest.save_cost:
+                lighter, heaviest = heaviest, lighter
+            sure = sure and is_unshared(cython.cast(Ref, lighter.state), 1)
+        if not sure:
+            local = [self.event.receiver]
+            for index in range(self.guests.size):
+                local.append(cython.cast(Lp, self.guests.items[index]) - processes)
+            check_ownership(host.states_of(local))
+        return 0
+
+    def unblock(self) -> int:
+        """Let go of the event's own LP and its local guests, which are blocked if it has parked."""
+        self.guests.push(self.kernel.processes + self.event.receiver)
+        while self.guests.size:
+            process = cython.cast(Lp, self.guests.pop())
+            if process.blocked:
+                self.shared.unblock(process)
+        return 0

@@ -1,0 +1,64 @@
+"""Time Warp on one machine: forks the workers of each leg, and collects what they commit."""
+
+import gc
+import os
+from collections import deque
+from functools import partial
+from mmap import mmap
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.events.timewarp.adaptive.legs import Legs
+from pdes.events.timewarp.adaptive.scaling import Scaler
+from pdes.events.timewarp.collector import Collector
+from pdes.events.timewarp.config import WorkerConfig, make_config
+from pdes.events.timewarp.lifecycle import serve
+from pdes.job import Job, Outcome
+from pdes.state.codec import Codec, inherited
+from pdes.state.exceptions import portable
+from pdes.transport.cores import HomeCore, usable_cores
+from pdes.transport.processes import launch
+from pdes.transport.rings import RingTransport, shared_memory
+
+WAIT_SECONDS = 0.001
+
+
+def run_timewarp(job: Job, workers: int, owners: NDArray[np.int32] | None) -> Outcome:
+    scaler = None
+    if job.adaptive and workers > 1:
+        cores = len(usable_cores())
+        first = workers if owners is not None else max(2, min(workers, cores))
+        scaler, workers = Scaler(workers, cores, first), first
+    return Legs(make_config(job, workers, owners), fork_workers, scaler).run()
+
+
+def fork_workers(collector: Collector) -> None:
+    plan = collector.plan
+    plan.codec, defers = Codec(inherited()), bool(plan.job.checkpointer)
+    with (
+        shared_memory(plan.workers) as memory,
+        launch(plan.workers, partial(work, plan, memory), defers_to_parent=defers) as processes,
+    ):
+        collector.send = processes.send
+        while collector.running:
+            for rank, answer in processes.listen(collector.running):
+                if isinstance(answer, Exception):
+                    raise answer
+                collector.take(rank, answer)
+
+
+def work(plan: WorkerConfig, memory: mmap, rank: int, pipe: Any) -> None:
+    orders: deque[bytes] = deque()
+    core = HomeCore(os.getppid() + rank)  # so that runs side by side start on different cores
+    try:
+        # The states are here to stay, so collections need not walk them.
+        for bulletin in serve(plan, RingTransport(memory, rank, plan.workers), orders, gc.freeze):
+            if bulletin is not None:
+                pipe.send_bytes(bulletin)
+                core.move_if_starved()
+            if pipe.poll(0 if bulletin else WAIT_SECONDS):
+                orders.append(pipe.recv_bytes())
+    except BaseException as error:
+        pipe.send_bytes(plan.codec.dumps(("failure", portable(error, plan.codec))))

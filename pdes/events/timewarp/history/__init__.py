@@ -1,0 +1,1 @@
+"""What lets a worker go back: snapshots, rollback, commit, and saves of the whole worker."""

@@ -1,0 +1,240 @@
+"""State saving. Some entries of an LP's history carry a snapshot of the LP just before them.
+
+A rollback only marks the LP stale. When it is next needed, it is restored from the newest snapshot
+and coasts forward. An entry that cannot be coasted through sets `events_to_snapshot` to 0, so the entry
+after it always has a snapshot.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import sqrtf
+from cython.cimports.libc.stdint import int32_t
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.events.timewarp.contexts.coasting import CoastingContext
+from cython.cimports.pdes.events.timewarp.worker_state import WorkerState
+from cython.cimports.pdes.kernel.records import Event, Lp, Snapshot, SnapshotRecord, Status
+from cython.cimports.pdes.primitives.capi import Ref, items_of, prefetch, release, retain
+from cython.cimports.pdes.primitives.memory import Slabs, Stack
+from cython.cimports.pdes.state.flat_snapshot import Flattener
+
+# Nanoseconds. A snapshot that costs less is taken at every event: a kept history would go cold.
+CACHE_MISS = cython.declare(cython.float, 40)
+# A history of this many events weighs about as much as a small state, and is no burden.
+SHORT_HISTORY = cython.declare(cython.float, 6)
+# Beyond that, one more event is kept for each so many nanoseconds that a snapshot costs.
+COST_PER_KEPT_EVENT = cython.declare(cython.float, 16)
+PRIOR_EVENTS = cython.declare(cython.float, 16)
+
+
+@cython.no_gc
+@cython.cclass
+class SnapshotPool:
+    """Memory for snapshots. A compiled LP's bytes follow the record, so each kind has its size."""
+
+    def __init__(self, sizes: list[Any]) -> None:
+        self.objects = Slabs(cython.sizeof(SnapshotRecord))
+        self.by_kind = [Slabs(cython.sizeof(SnapshotRecord) + size) for size in sizes]
+
+    def __dealloc__(self) -> None:
+        for index in range(self.objects.count()):
+            release(cython.cast(Ref, cython.cast(Snapshot, self.objects.at(index)).state))
+
+    def take(self, kind: int32_t) -> Snapshot:
+        return cython.cast(Snapshot, cython.cast(Slabs, items_of(self.by_kind)[kind]).take())
+
+    def give(self, kind: int32_t, snapshot: Snapshot) -> None:
+        cython.cast(Slabs, items_of(self.by_kind)[kind]).give(snapshot)
+
+
+class StateSaver:
+    def __init__(self, shared: WorkerState) -> None:
+        self.shared = shared
+        self.kernel = shared.kernel
+        self.coasting = CoastingContext(shared)
+        self.flattener = Flattener()
+        self.replay_stack = Stack()
+        self.fossils = Stack()
+        self.snapshot_pool = SnapshotPool(self.kernel.program.sizes if self.kernel.compiled else [])
+
+    def install(self, lp: int32_t, original: object) -> int:
+        """The model's own object is never changed, so it serves as the first snapshot."""
+        if self.kernel.compiled:
+            self.kernel.set_state(lp, self.kernel.encoded(lp, original))
+            self.kernel.processes[lp].save_cost = 20 + self.kernel.size_of(lp) / 16.0
+        else:
+            self.kernel.set_state(lp, self.copy(lp, original))
+            self.kernel.processes[lp].current_snapshot = self.wrap(lp, original)
+        return 0
+
+    def enter(self, entry: Event, process: Lp, save: bool) -> int:
+        """Bring an LP up to date, and add `entry` to its history."""
+        if process.stale:
+            self.restore(entry.receiver)
+        if process.current_snapshot:
+            entry.snapshot, process.current_snapshot = process.current_snapshot, cython.NULL
+            self.tune(process)
+        elif save:
+            entry.snapshot = self.take(entry.receiver)
+            self.tune(process)
+        process.events_to_snapshot -= process.events_to_snapshot > 0
+        process.recent_events += 1
+        process.clock = entry.key.time
+        entry.status, entry.earlier, entry.slot = Status.RUNNING, process.last, self.shared.log.size
+        process.last = entry
+        self.shared.log_floor = min(self.shared.log_floor, entry.key.time)
+        return self.shared.log.push(entry)
+
+    def forget_history(self, lp: int32_t) -> int:
+        """Bring an LP up to date, and drop its snapshots and its history, which is committed."""
+        process = self.kernel.processes + lp
+        if process.stale:
+            self.restore(lp)
+        self.mark_fossil(process.last)
+        self.drop(lp, process.current_snapshot)
+        process.last, process.current_snapshot, process.events_to_snapshot = (
+            cython.NULL,
+            cython.NULL,
+            0,
+        )
+        return 0
+
+    def keep_only_snapshot(self, lp: int32_t) -> int:
+        """Replace an LP's history, which is committed, by a snapshot of it as it stands."""
+        process = self.kernel.processes + lp
+        if process.stale:
+            self.restore(lp)
+        current_snapshot, process.current_snapshot = process.current_snapshot, cython.NULL
+        self.forget_history(lp)
+        process.current_snapshot = current_snapshot if current_snapshot else self.take(lp)
+        return 0
+
+    def copy(self, lp: int32_t, state: object) -> Any:
+        clone = self.kernel.copy_of(lp, state)
+        self.kernel.processes[lp].save_cost = self.kernel.copier.cost
+        if self.kernel.copier.met_set:
+            self.shared.look_for_set(state, "", set)
+        return clone
+
+    def wrap(self, lp: int32_t, state: object) -> Snapshot:
+        """A snapshot of `state`, which nobody may change from now on."""
+        snapshot = cython.cast(Snapshot, self.snapshot_pool.objects.take())
+        snapshot.streams = self.kernel.processes[lp].streams
+        snapshot.state = cython.cast(Ref, state)
+        retain(cython.cast(Ref, state))
+        return snapshot
+
+    def take(self, lp: int32_t) -> Snapshot:
+        process = self.kernel.processes + lp
+        self.shared.counters.snapshots += 1
+        self.shared.uncommitted_cost += process.save_cost
+        if not self.kernel.compiled:
+            current_snapshot = self.tape(lp, cython.NULL)
+            if current_snapshot is None:
+                current_snapshot = self.copy(lp, cython.cast(object, process.state))
+            return self.wrap(lp, current_snapshot)
+        kind = self.kernel.directory.kind_of[lp]
+        snapshot = self.snapshot_pool.take(kind)
+        snapshot.streams = process.streams
+        memcpy(snapshot + 1, process.state, self.kernel.state_sizes[kind])
+        return snapshot
+
+    def tape(self, lp: int32_t, earlier: Snapshot) -> Any:
+        process = self.kernel.processes + lp
+        known = cython.cast(Ref, earlier.state if earlier else cython.NULL)
+        tape = self.flattener.record(cython.cast(Ref, process.state), known)
+        if tape is not None:
+            process.save_cost = self.flattener.cost
+        return tape
+
+    def save_after(self, entry: Event) -> bool:
+        """Take the next entry's snapshot now, if the LP can be taped: then it shares nothing."""
+        tape = self.tape(entry.receiver, entry.snapshot)
+        if tape is None:
+            return False
+        process = self.kernel.processes + entry.receiver
+        process.current_snapshot = self.wrap(entry.receiver, tape)
+        self.shared.counters.snapshots += 1
+        self.shared.uncommitted_cost += process.save_cost
+        return True
+
+    def drop(self, lp: int32_t, snapshot: Snapshot) -> int:
+        if not snapshot:
+            return 0
+        if self.kernel.compiled:
+            self.snapshot_pool.give(self.kernel.directory.kind_of[lp], snapshot)
+        else:
+            release(cython.cast(Ref, snapshot.state))
+            snapshot.state = cython.NULL
+            self.snapshot_pool.objects.give(snapshot)
+        return 0
+
+    def mark_fossil(self, newest: Event) -> int:
+        """Mark a committed entry, and all before it, for `collect_fossils`."""
+        return self.fossils.push(newest) if newest else 0
+
+    def collect_fossils(self) -> int:
+        """Old entries are out of cache. Taking one from each history in turn overlaps the waits."""
+        fossils = self.fossils
+        while fossils.size:
+            count, fossils.size = fossils.size, 0
+            for index in range(count):
+                fossil = cython.cast(Event, fossils.items[index])
+                if fossil.earlier:
+                    prefetch(fossil.earlier)
+                    prefetch(cython.address(fossil.earlier.snapshot))
+                    fossils.items[fossils.size] = fossil.earlier
+                    fossils.size += 1
+                if fossil.snapshot:
+                    self.drop(fossil.receiver, fossil.snapshot)
+                self.kernel.pool.give(fossil)
+        return 0
+
+    def restore(self, lp: int32_t) -> int:
+        process = self.kernel.processes + lp
+        process.stale = False
+        if process.current_snapshot:
+            return self.load(lp, process.current_snapshot)
+        entry = process.last
+        self.replay_stack.push(entry)
+        while not entry.snapshot:
+            entry = entry.earlier
+            self.replay_stack.push(entry)
+        self.load(lp, entry.snapshot)
+        capture = self.shared.capture
+        listener, capture.listener = capture.listener, discard
+        while self.replay_stack.size:
+            self.coasting.repeat(cython.cast(Event, self.replay_stack.pop()))
+        capture.listener = listener
+        return 0
+
+    def load(self, lp: int32_t, snapshot: Snapshot) -> int:
+        process = self.kernel.processes + lp
+        process.streams = snapshot.streams
+        if self.kernel.compiled:
+            memcpy(process.state, snapshot + 1, self.kernel.size_of(lp))
+        else:
+            self.kernel.set_state(lp, self.coasting.revive(cython.cast(object, snapshot.state)))
+        self.shared.restore_cost += process.save_cost
+        return 0
+
+    def tune(self, process: Lp) -> None:
+        """Choose the interval I that makes save / I + rollback rate * event cost * I / 2 least."""
+        if process.save_cost < CACHE_MISS:
+            process.events_to_snapshot = 1
+            return
+        # Until an LP has a record of its own, that of the whole worker stands in.
+        counters = cython.address(self.shared.counters)
+        usual = (counters.rollbacks + 1.0) / (counters.processed + 10)
+        rate = (process.recent_rollbacks + PRIOR_EVENTS * usual) / (
+            process.recent_events + PRIOR_EVENTS
+        )
+        best = sqrtf(2 * process.save_cost / (rate * self.shared.event_cost))
+        longest = SHORT_HISTORY + process.save_cost / COST_PER_KEPT_EVENT
+        process.events_to_snapshot = 1 + cython.cast(int32_t, min(best, longest, 1e6))
+        process.recent_events *= 0.875
+        process.recent_rollbacks *= 0.875
+
+
+def discard(text: object) -> None:
+    """What a replayed event prints was captured when it first ran."""

@@ -1,0 +1,1 @@
+"""Which worker owns each LP: the first placement, and moves while the run goes on."""

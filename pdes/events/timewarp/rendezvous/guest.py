@@ -1,0 +1,71 @@
+"""The messages of a rendezvous between workers: request, grant, release, and revoke.
+
+A guest queues a request like any event. On reaching it, the guest sends its state and is held until
+the release. Each attempt has a new id, so a message about an earlier one finds nothing and is
+dropped.
+"""
+
+import cython
+from cython.cimports.pdes.events.timewarp.history.rollback import Rollback
+from cython.cimports.pdes.events.timewarp.history.snapshots import StateSaver
+from cython.cimports.pdes.events.timewarp.messages import (
+    Message,
+    MessageType,
+    Messenger,
+    payload_of,
+)
+from cython.cimports.pdes.events.timewarp.worker_state import Fiber, WorkerState
+from cython.cimports.pdes.kernel.records import Event, Lp, Role, Status
+
+
+class Guests:
+    def __init__(
+        self, shared: WorkerState, messenger: Messenger, saver: StateSaver, rollback: Rollback
+    ) -> None:
+        self.shared, self.messenger, self.saver, self.rollback = shared, messenger, saver, rollback
+
+    def receive_request(self, message: Message, peer: cython.int) -> int:
+        request = self.messenger.unpack(message)
+        request.role, request.peer, request.read_only = Role.REQUEST, peer, True
+        self.shared.arrivals.put(request.id, request)
+        if self.shared.owners[request.receiver] != self.shared.rank:
+            return self.rollback.refuse(request)  # by its next try, the host may know the new owner
+        return self.shared.kernel.pending.push(request)
+
+    def grant(self, request: Event, guest: Lp) -> int:
+        self.saver.enter(request, guest, False)
+        guest.blocked = True
+        data = self.messenger.pack_state(request.receiver, cython.cast(object, guest.state))
+        self.messenger.send(
+            request.peer, MessageType.GRANT, request, cython.cast(cython.p_char, data), len(data)
+        )
+        self.shared.budget = 0  # the host is waiting
+        return 0
+
+    def receive_release(self, message: Message) -> int:
+        request = cython.cast(Event, self.shared.arrivals.get(message.id))
+        if request.status != Status.RUNNING:
+            return 0
+        kernel, lp = self.shared.kernel, request.receiver
+        if message.length:
+            if not request.snapshot:  # the host changed a copy, so the old state is one for free
+                request.snapshot = self.saver.wrap(lp, kernel.get_state(lp))
+            self.shared.uncommitted_cost += message.length / 8.0
+            kernel.set_state(lp, self.shared.codec.loads(payload_of(message)))
+            kernel.processes[lp].events_to_snapshot = 0
+            request.read_only = False
+        request.status = Status.PROCESSED
+        return self.shared.unblock(kernel.processes + lp)
+
+    def receive_answer(self, message: Message) -> int:
+        """A grant or a revoke, on the host's worker."""
+        stub = cython.cast(Event, self.shared.requests.get(message.id))
+        if not stub:
+            return 0
+        if message.kind == MessageType.GRANT:
+            cython.cast(Fiber, self.shared.parked[stub.related.receiver]).state_bytes = payload_of(
+                message
+            )
+        elif not stub.related.is_safe:  # which cannot be rolled back, and only asks again
+            return self.rollback.revoke(stub.related)
+        return self.shared.wake(stub.related.receiver)

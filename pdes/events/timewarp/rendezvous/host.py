@@ -1,0 +1,243 @@
+"""The host's side of a rendezvous: the event that touches other LPs, its guests.
+
+A guest on this worker is rolled back if it is ahead, and joins with no message. For any other, the
+handler is parked in its greenlet until the guest's state arrives. Whoever gets an earlier event
+while parked or held gives up and rolls back, so the smallest key always moves.
+
+Coasting forward never repeats a rendezvous, which would drag the other side back too (the domino
+effect). All but one of the LPs take a snapshot at their next entry. The one that costs most to
+save keeps images of the others instead, and coasts against those.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.stdint import int32_t
+from cython.cimports.pdes.events.timewarp.history.rollback import Rollback
+from cython.cimports.pdes.events.timewarp.history.snapshots import StateSaver
+from cython.cimports.pdes.events.timewarp.messages import MessageType, Messenger
+from cython.cimports.pdes.events.timewarp.migration.affinity import note_touch, wants_to_move
+from cython.cimports.pdes.events.timewarp.worker_state import Fiber, WorkerState, adopt, effects_of
+from cython.cimports.pdes.kernel.records import Event, Lp, Role, Status
+from cython.cimports.pdes.primitives.capi import Ref, items_of, retain
+from cython.cimports.pdes.primitives.memory import Stack
+from cython.cimports.pdes.state.ownership import is_unshared
+
+from pdes.state.ownership import check_ownership
+
+# Nanoseconds. An LP that is saved in less gains nothing from keeping images.
+IMAGES_COST = cython.declare(cython.float, 250)
+
+
+class Abandoned(BaseException):
+    """Unwinds a parked handler whose event was rolled back."""
+
+
+class Host:
+    def __init__(
+        self,
+        shared: WorkerState,
+        messenger: Messenger,
+        saver: StateSaver,
+        rollback: Rollback,
+        fiber: Fiber,
+    ) -> None:
+        self.shared, self.kernel, self.fiber = shared, shared.kernel, fiber
+        self.messenger, self.saver, self.rollback = messenger, saver, rollback
+        self.is_open = False
+        self.event = self.heaviest = self.unsaved = cython.cast(Event, cython.NULL)
+        self.entries = Stack()  # of the LPs on this worker, the host's own first
+        # For each guest on another worker: its request, its state, and the bytes that it came as.
+        self.stubs = Stack()
+        self.borrowed: list[Any] = []
+        self.borrowed_bytes: list[Any] = []
+
+    def touch(self, event: Event, lp: int32_t) -> Any:
+        if not self.is_open:
+            self.is_open = True
+            self.event = self.heaviest = event
+            self.unsaved = cython.NULL if event.snapshot else event
+            self.entries.push(event)
+        entry = self.new_entry(event, lp)
+        adopt(event, entry)
+        owner = self.shared.owners[lp]
+        note_touch(self.process_of(event), owner, owner == self.shared.rank)
+        return self.visit(entry) if owner == self.shared.rank else self.request(entry)
+
+    def new_entry(self, event: Event, lp: int32_t) -> Event:
+        """A record for the part that `lp` takes in `event`."""
+        entry = self.kernel.pool.take()
+        entry.key, entry.receiver, entry.related = event.key, lp, event
+        entry.handler = event.handler
+        return entry
+
+    def process_of(self, entry: Event) -> Lp:
+        return self.kernel.processes + entry.receiver
+
+    def visit(self, visit: Event) -> Any:
+        visit.role = Role.VISIT
+        guest = self.process_of(visit)
+        while True:
+            if visit.key.time <= guest.clock:
+                self.rollback.roll_back_to(guest, cython.address(visit.key))
+            if not guest.blocked:
+                break
+            self.shared.wait(guest, visit)  # for an earlier rendezvous to end
+            self.park(self.event)
+        try:
+            self.admit(visit, guest)
+        except Exception as error:
+            self.fiber.greenlet.parent.throw(error)  # the run's failure, not the handler's to catch
+        return cython.cast(object, guest.state)
+
+    def admit(self, visit: Event, guest: Lp) -> int:
+        heavier = guest.save_cost > 2 * self.process_of(self.heaviest).save_cost
+        self.saver.enter(
+            visit, guest, not (heavier and guest.events_to_snapshot and not self.unsaved)
+        )
+        guest.blocked = True
+        if heavier:
+            self.heaviest = visit
+        if not visit.snapshot:
+            self.unsaved = visit
+        return self.entries.push(visit)
+
+    def request(self, stub: Event) -> Any:
+        """Wait for a remote guest's state. A safe host gets None if the guest has moved on."""
+        self.shared.least_delay = 0.0
+        stub.role, stub.status = Role.REQUEST, Status.SENT
+        stub.id, stub.peer = self.messenger.new_id(), self.shared.owners[stub.receiver]
+        self.event.owns_children = True
+        self.shared.requests.put(stub.id, stub)
+        self.messenger.send(stub.peer, MessageType.ASK, stub, cython.NULL, 0)
+        self.park(self.event)
+        state_bytes, self.fiber.state_bytes = self.fiber.state_bytes, None
+        if state_bytes is None:
+            self.rollback.cancel_child(stub)
+            return None
+        state = self.shared.codec.loads(state_bytes)
+        self.stubs.push(stub)
+        self.borrowed.append(state)
+        self.borrowed_bytes.append(state_bytes)
+        return state
+
+    def preempt(self, event: Event) -> int:
+        """Park a handler that waits for nobody, until the worker has nothing earlier to do."""
+        self.fiber.is_preempted = True
+        self.shared.preempted_count += 1
+        try:
+            self.park(event)
+        finally:
+            self.fiber.is_preempted = False
+            self.shared.preempted_count -= 1
+        return 0 if self.is_open else self.shared.unblock(self.process_of(event))
+
+    def park(self, event: Event) -> int:
+        fiber, capture, lp = self.fiber, self.shared.capture, event.receiver
+        self.process_of(event).blocked = True
+        fiber.event, fiber.awake = event, False
+        self.shared.parked[lp] = fiber
+        listener = capture.listener
+        fiber.greenlet.parent.switch()
+        capture.listener = listener
+        self.shared.budget = 0
+        if fiber.abandoned:
+            raise Abandoned
+        del self.shared.parked[lp]
+        return 0
+
+    def close(self) -> int:
+        """End the rendezvous of a handler that has returned."""
+        self.check_ownership()
+        if self.stubs.size:
+            self.release_remote_guests()
+        host, heaviest = self.process_of(self.event), self.process_of(self.heaviest)
+        host.saves_every_event = heaviest.save_cost > 4 * host.save_cost + IMAGES_COST
+        if self.stubs.size and wants_to_move(host):
+            effects_of(self.event).wants_to_move = True
+        coasts = heaviest.events_to_snapshot and heaviest.save_cost > IMAGES_COST
+        if coasts and (not self.unsaved or self.unsaved == self.heaviest):
+            self.keep_images()
+            return self.release_local_guests(self.heaviest)
+        return self.release_local_guests(cython.NULL)
+
+    def check_ownership(self) -> int:
+        """What two LPs share shows in the reference counts of both, so one need not be walked."""
+        sure: bool = self.are_borrowed_unshared()
+        for index in range(self.entries.size):
+            entry = cython.cast(Event, self.entries.items[index])
+            if entry != self.heaviest and not self.saver.save_after(entry):
+                sure = sure and is_unshared(cython.cast(Ref, self.process_of(entry).state), 1)
+        if not sure:
+            local = [
+                cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)
+            ]
+            check_ownership(self.states_of(local))
+        return 0
+
+    def are_borrowed_unshared(self) -> bool:
+        for index in range(self.stubs.size):
+            if not is_unshared(items_of(self.borrowed)[index], 1):
+                return False
+        return True
+
+    def states_of(self, local: list[Any]) -> list[Any]:
+        """These LPs of this worker and then the remote guests, each with its state."""
+        remote = [cython.cast(Event, self.stubs.items[i]).receiver for i in range(self.stubs.size)]
+        states = [(lp, self.kernel.get_state(lp)) for lp in local]
+        return [*states, *zip(remote, self.borrowed, strict=True)]
+
+    def drop_stub(self, stub: Event) -> None:
+        self.shared.requests.remove(stub.id)
+        self.kernel.pool.give(stub)
+
+    def release_remote_guests(self) -> int:
+        """All are packed before any is sent, so a failure leaves every one of them held."""
+        packed = []
+        for index in range(self.stubs.size):
+            stub = cython.cast(Event, self.stubs.items[index])
+            packed.append(self.messenger.pack_state(stub.receiver, self.borrowed[index]))
+        for index in range(self.stubs.size):
+            stub = cython.cast(Event, self.stubs.items[index])
+            data: bytes = b"" if packed[index] == self.borrowed_bytes[index] else packed[index]
+            self.messenger.send(
+                stub.peer, MessageType.RELEASE, stub, cython.cast(cython.p_char, data), len(data)
+            )
+        return 0
+
+    def keep_images(self) -> int:
+        event, coaster = self.event, self.heaviest
+        effects = effects_of(coaster)
+        effects.host = event.receiver
+        effects.before_images = before_images = []
+        for index in range(self.entries.size):
+            entry = cython.cast(Event, self.entries.items[index])
+            if entry != coaster:
+                before_images.append(entry.receiver)
+                before_images.append(cython.cast(object, entry.snapshot.state))
+        for index in range(self.stubs.size):
+            before_images.append(cython.cast(Event, self.stubs.items[index]).receiver)
+            before_images.append(self.borrowed_bytes[index])
+        if coaster != event:  # it may outlive the host's record
+            effects.host_streams = event.snapshot.streams
+            coaster.args, coaster.mutable_args = event.args, event.mutable_args
+            retain(coaster.args)
+        return 0
+
+    def release_local_guests(self, coaster: Event) -> int:
+        for index in range(self.entries.size):
+            entry = cython.cast(Event, self.entries.items[index])
+            entry.status = Status.PROCESSED
+            if entry != coaster:
+                self.process_of(entry).events_to_snapshot = 0
+            self.shared.unblock(self.process_of(entry))
+        return self.clear()
+
+    def clear(self) -> int:
+        self.is_open = False
+        self.entries.size = 0
+        if self.stubs.size:
+            self.stubs.size = 0
+            self.borrowed.clear()
+            self.borrowed_bytes.clear()
+        return 0

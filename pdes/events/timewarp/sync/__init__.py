@@ -1,0 +1,1 @@
+"""What workers agree on: GVT, announced clocks, and barriers."""

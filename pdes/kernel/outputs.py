@@ -1,0 +1,35 @@
+"""What an event can output, beside a row, which is the plain pair `(table, fields)`."""
+
+from typing import Any, NamedTuple
+
+from pdes.kernel.digest import hash_states
+from pdes.state.hashing import hash_value
+
+
+class Text(NamedTuple):
+    stream: str  # "stdout" or "stderr"
+    text: str
+
+
+class TraceRecord(NamedTuple):
+    """One line of a trace: an event, and hashes of all that it left behind."""
+
+    key: tuple[Any, ...]
+    lp: int
+    handler: str
+    sends: int
+    rows: int
+    states: tuple[tuple[int, int], ...]
+
+
+def trace_step(
+    key: tuple[Any, ...],
+    handler: str,
+    states: list[tuple[int, Any]],
+    sends: int,
+    outputs: list[Any],
+) -> TraceRecord:
+    """`states` starts with the LP that ran, and goes on with those that it touched."""
+    rows = hash_value([item for item in outputs if type(item) is tuple])
+    hashes = tuple((lp, hash_states([(lp, state)])) for lp, state in states)
+    return TraceRecord(key, states[0][0], handler, sends, rows, hashes)

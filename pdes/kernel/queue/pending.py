@@ -1,0 +1,208 @@
+"""Pending events in key order, with lazy deletion.
+
+Those later than the wheel's base wait in the wheel, whose earliest buckets are sorted into a
+lineup. What comes too late for that, and bunches of ties, go to a 4-ary heap. Four siblings fill
+one cache line, and only a tie in time reads the records.
+"""
+
+import cython
+from cython.cimports.libc.stdint import UINT64_MAX, int64_t
+from cython.cimports.libc.stdlib import free
+from cython.cimports.libc.string import memcpy
+from cython.cimports.pdes.kernel.pool import Pool
+from cython.cimports.pdes.kernel.queue.radix_heap import DIGITS, LEVELS, Entry, RadixHeap
+from cython.cimports.pdes.kernel.queue.sorted_run import LEAD, SortedRun, is_before
+from cython.cimports.pdes.kernel.records import Event, Status
+from cython.cimports.pdes.primitives.capi import prefetch
+from cython.cimports.pdes.primitives.memory import Stack, aligned, allocate
+
+SMALL_HEAP = cython.declare(int64_t, 256)
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def load(event: Event) -> cython.void:
+    prefetch(event)
+    prefetch(cython.address(event.snapshot))
+
+
+class Queue:
+    """The three entries past the last hold the largest time, so siblings are read unchecked."""
+
+    def __cinit__(self, pool: Pool) -> None:
+        self.pool = pool
+        self.heap, self.run = RadixHeap(), SortedRun()
+        self.block = cython.NULL
+        self.entries: cython.pointer[Entry] = cython.NULL
+        self.size = self.near = self.capacity = self.dead = 0  # `near` counts those in the heap
+        self.most_near = SMALL_HEAP
+
+    def __dealloc__(self) -> None:
+        free(self.block)
+
+    def push(self, event: Event) -> int:
+        entry = Entry(0, event)
+        memcpy(cython.address(entry.time), cython.address(event.key.time), 8)
+        event.queued = True
+        self.size += 1
+        return self.heap.add(entry) if entry.time > self.heap.base else self.insert(entry)
+
+    def first(self) -> Event:
+        """The earliest pending event, or NULL. This is where dead records are freed."""
+        if 2 * self.dead > self.size + 64 or self.near > self.most_near:
+            self.sweep()
+        while self.size:
+            if not self.near and self.run.start == self.run.end:
+                self.refill()
+            event = (
+                self.entries[0] if self.heap_leads() else self.run.entries[self.run.start]
+            ).event
+            if event.status == Status.PENDING:
+                return event
+            self.pop()
+            self.drop(event)
+        return cython.NULL
+
+    def heap_leads(self) -> bool:
+        run = self.run
+        return self.near != 0 and (
+            run.start == run.end or is_before(self.entries[0], run.entries[run.start])
+        )
+
+    def pop(self) -> None:
+        self.size -= 1
+        if self.heap_leads():
+            self.pop_heap()
+            return
+        run = self.run
+        run.entries[run.start].event.queued = False
+        if run.start + LEAD < run.end:
+            load(run.entries[run.start + LEAD].event)
+        run.start += 1
+
+    def upcoming(self) -> Event:
+        """An event that is likely to run soon, or NULL."""
+        place = self.run.start + 1
+        return self.run.entries[place].event if place < self.run.end else cython.NULL
+
+    def pop_heap(self) -> None:
+        entries = self.entries
+        entries[0].event.queued = False
+        self.near -= 1
+        size = self.near
+        last = entries[size]
+        entries[size].time = UINT64_MAX
+        if not size:
+            return
+        hole: int64_t = 0
+        child: int64_t = 1
+        # The hole sinks to a leaf by arithmetic: a branch here would be mispredicted half the time.
+        while child < size:
+            group = entries + child
+            a, b, c, d = group[0].time, group[1].time, group[2].time, group[3].time
+            left: int64_t = b < a
+            right: int64_t = 2 + (d < c)
+            left_time, right_time = min(a, b), min(c, d)
+            right_wins: int64_t = right_time < left_time
+            best: int64_t = child + left + ((right - left) & -right_wins)
+            if a == b or c == d or left_time == right_time:
+                best = self.break_tie(child)
+            entries[hole] = entries[best]
+            hole, child = best, 4 * best + 1
+        self.rise(hole, last)
+
+    def discard(self, event: Event) -> None:
+        if event.queued:
+            event.status = Status.DEAD
+            self.dead += 1
+        else:
+            self.pool.give(event)
+
+    def sweep(self) -> int:
+        """Take out all that is not pending. This also resets a base that has run far ahead."""
+        events = self.events()
+        for index in range(self.near):
+            self.entries[index].time = UINT64_MAX
+        self.heap = RadixHeap()
+        self.size = self.near = self.run.start = self.run.end = 0
+        for index in range(events.size):
+            event = cython.cast(Event, events.items[index])
+            if event.status == Status.PENDING:
+                self.push(event)
+            else:
+                self.drop(event)
+        self.dead = 0
+        self.most_near = 2 * self.near + self.size // 4 + SMALL_HEAP
+        return 0
+
+    def events(self) -> Stack:
+        """All that are queued, pending or not, in no order."""
+        events: Stack = Stack()
+        for index in range(self.near):
+            events.push(self.entries[index].event)
+        for index in range(self.run.start, self.run.end):
+            events.push(self.run.entries[index].event)
+        for place in range(LEVELS * DIGITS):
+            chunk = self.heap.buckets[place]
+            while chunk:
+                for index in range(chunk.size):
+                    events.push(chunk.entries[index].event)
+                chunk = chunk.next
+        return events
+
+    def drop(self, event: Event) -> None:
+        event.queued = False
+        if event.status == Status.DEAD:
+            self.dead -= self.dead > 0
+            self.pool.give(event)
+
+    def refill(self) -> int:
+        run = self.run
+        run.start = run.end = 0
+        while self.near + run.end < min(LEAD, self.size):
+            chunk = self.heap.take_earliest()
+            is_lined_up = run.extend(chunk)
+            while chunk:
+                for index in range(0 if is_lined_up else chunk.size):
+                    load(chunk.entries[index].event)
+                    self.insert(chunk.entries[index])
+                chunk = self.heap.recycle(chunk)
+        for index in range(min(LEAD, run.end)):
+            load(run.entries[index].event)
+        self.most_near = 2 * self.near + self.size // 4 + SMALL_HEAP
+        return 0
+
+    def insert(self, entry: Entry) -> int:
+        if self.near == self.capacity:
+            self.grow()
+        self.entries[self.near + 3].time = UINT64_MAX
+        self.near += 1
+        self.rise(self.near - 1, entry)
+        return 0
+
+    def rise(self, hole: int64_t, entry: Entry) -> None:
+        while hole and is_before(entry, self.entries[(hole - 1) >> 2]):
+            self.entries[hole] = self.entries[(hole - 1) >> 2]
+            hole = (hole - 1) >> 2
+        self.entries[hole] = entry
+
+    def break_tie(self, child: int64_t) -> int64_t:
+        best = child
+        for index in range(child + 1, min(child + 4, self.near)):
+            if is_before(self.entries[index], self.entries[best]):
+                best = index
+        return best
+
+    def grow(self) -> int:
+        capacity = 2 * self.capacity + 256
+        block = allocate((capacity + 12) * cython.sizeof(Entry))
+        # The root sits at the end of a cache line, so that each family starts one.
+        entries = cython.cast(cython.pointer[Entry], aligned(block)) + 3
+        if self.near:
+            memcpy(entries, self.entries, self.near * cython.sizeof(Entry))
+        for index in range(self.near, self.near + 3):
+            entries[index].time = UINT64_MAX
+        free(self.block)
+        self.block, self.entries, self.capacity = block, entries, capacity
+        return 0

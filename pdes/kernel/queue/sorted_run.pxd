@@ -1,0 +1,20 @@
+cimport cython
+from libc.stdint cimport int64_t, uint16_t, uint64_t
+
+from pdes.kernel.queue.radix_heap cimport FEW, Chunk, Entry
+
+cdef enum:
+    LEAD = 8                # records are loaded this many events before they run
+
+cdef bint is_before(Entry first, Entry second) noexcept
+
+@cython.final
+cdef class SortedRun:
+    cdef int64_t start
+    cdef int64_t end
+    cdef Entry entries[FEW + LEAD]
+    cdef Entry loose[FEW]
+    cdef uint16_t bins[2 * (FEW + 1)]
+    cdef bint extend(self, Chunk bucket) noexcept
+    cdef bint spread(self, int64_t size, uint64_t earliest, uint64_t latest) noexcept
+    cdef void insertion_sort(self, int64_t size) noexcept

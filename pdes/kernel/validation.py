@@ -1,0 +1,130 @@
+"""What a handler may pass to its context. All engines refuse the same things, alike."""
+
+import inspect
+import operator
+from typing import Any
+
+import cython
+from cython.cimports.cpython.float import PyFloat_AsDouble
+from cython.cimports.cpython.long import PyLong_AsLongLongAndOverflow
+from cython.cimports.libc.stdint import INT32_MAX, INT32_MIN, INT64_MIN, int32_t, int64_t
+from cython.cimports.pdes.primitives.capi import Ref
+from cython.cimports.pdes.state.copier import Copier
+from cython.cimports.pdes.state.shapes import is_scalar
+
+from pdes.errors import ModelError
+from pdes.state.paths import unsavable_error
+from pdes.state.shapes import Unsavable
+from pdes.support.hints import WAIT
+
+SHALLOW = 2  # a broadcast and its answers, however wide, are no chain
+CONTEXT_IS_NO_STATE = "a context belongs to one event, so pass it to the methods that need it"
+
+
+@cython.cfunc
+@cython.inline
+def whole(value: Any) -> int64_t:
+    """INT64_MIN, which no caller accepts, for anything but an integer of 64 bits."""
+    if type(value) is not int:
+        try:
+            value = operator.index(value)
+        except TypeError:
+            return INT64_MIN
+    overflow: cython.int = 0
+    number = PyLong_AsLongLongAndOverflow(value, cython.address(overflow))
+    return INT64_MIN if overflow else number
+
+
+def lp_id(value: object, count: int64_t) -> int32_t:
+    lp = whole(value)
+    if not 0 <= lp < count:
+        hint = " Name an LP by its id, such as ctx.id." if lp == INT64_MIN else ""
+        raise ModelError(
+            f"There is no LP {value!r}: ids are the integers from 0 to {count - 1}.{hint}"
+        )
+    return lp
+
+
+def as_delay(value: object) -> float:
+    delay: float = -1.0
+    try:  # noqa: SIM105
+        delay = value if type(value) is float else PyFloat_AsDouble(value)
+    except (TypeError, OverflowError):
+        pass
+    if not delay >= 0:
+        raise ModelError(f"A delay must be a number, zero or more, not {value!r}.")
+    return delay
+
+
+def as_priority(value: object) -> int32_t:
+    priority = whole(value)
+    if not INT32_MIN <= priority <= INT32_MAX:
+        raise ModelError(f"A priority must be an integer that fits in 32 bits, not {value!r}.")
+    return priority
+
+
+def depth_error(lp: int, time: float, max_depth: int) -> ModelError:
+    return ModelError(
+        f"LP {lp} extends a chain of zero-delay events beyond {max_depth:,} at time {time!r}. "
+        "A delay too small to move the clock counts as zero. If the chain ends, raise max_depth."
+    )
+
+
+def most_growth(max_depth: int) -> int:
+    """How far zero-delay events past `SHALLOW` may lengthen a queue while the clock stands."""
+    return max(1_000_000, 10 * max_depth)
+
+
+def flood_error(lp: int, time: float, max_depth: int) -> ModelError:
+    return ModelError(
+        f"LP {lp} extends a branching chain of zero-delay events, which has grown by over "
+        f"{most_growth(max_depth):,} at time {time!r}. If the chain ends, raise max_depth."
+    )
+
+
+def make_ticket(n: int64_t, sender: int64_t, to_self: bool, count: int64_t) -> int64_t:
+    """Always 2 or more, so that a model can use 0 or -1 for "no ticket"."""
+    return 2 * (n * count + sender + 1) + to_self
+
+
+def own_ticket(value: object, lp: int64_t, sends: int64_t, count: int64_t) -> int64_t:
+    """`value`, if it is the ticket of an event that `lp` sent to itself."""
+    ticket = whole(value)
+    serial = ticket // 2 - 1
+    if ticket < 2 or serial % count != lp or serial // count >= sends:
+        raise ModelError(f"{value!r} is not a ticket that ctx.send gave to LP {lp}.")
+    if not ticket & 1:
+        raise ModelError(f"LP {lp} can cancel only events that it sent to itself.")
+    return ticket
+
+
+def by_value(copier: Copier, value: object, name: str) -> Any:
+    """A copy that nobody else holds, or `value` itself if it cannot change."""
+    try:
+        clone = copier.copy(value)
+    except Unsavable as error:
+        raise unsavable_error(error, value, "This call", name) from None
+    if copier.met_opaque:
+        raise ModelError(
+            f"A proxy from ctx.states dies with its event, so it cannot be in {name}. "
+            "Pass the LP's id, or the values that you need."
+        )
+    return clone
+
+
+def as_row(copier: Copier, table: object, fields: dict[Any, Any]) -> dict[Any, Any]:
+    if not isinstance(table, str):
+        raise ModelError(f"A table's name must be a string, not {table!r}.")
+    if "time" in fields or "lp" in fields:
+        raise ModelError(f"Table {table!r} has the columns time and lp already: rename the field.")
+    for value in fields.values():
+        if not is_scalar(cython.cast(Ref, value)):
+            return by_value(copier, fields, "fields")
+    return fields
+
+
+def check_returned(value: object) -> None:
+    """The body of a generator or coroutine never ran, which must not pass for an idle event."""
+    if inspect.isgenerator(value) or inspect.iscoroutine(value):
+        value.close()
+        raise ModelError(f"A handler cannot yield or await. {WAIT}")

@@ -1,0 +1,163 @@
+"""The finished runs of a sweep: in memory and, with a folder, in `runs.csv` as they finish."""
+
+import csv
+import fcntl
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pdes.errors import InputError
+from pdes.output.csv_store import any_cell_size, escape, unescape
+from pdes.output.files import replacing
+from pdes.support.decoding import read_text
+from pdes.sweeps.plan import OUTCOME, Row, SweepPlan
+
+VERSION = 1
+WORDS = {"": None, "True": True, "False": False}
+
+
+def read_cell(cell: str) -> Any:
+    if cell in WORDS:
+        return WORDS[cell]
+    for number in (int, float):
+        try:
+            return number(cell)
+        except ValueError:
+            continue
+    return unescape(cell)
+
+
+def write_cell(value: Any) -> Any:
+    """Text that would be read as something else gets the apostrophe that a formula gets."""
+    if type(value) is not str:
+        return value
+    return escape(value) if type(read_cell(value)) is str else "'" + value
+
+
+def as_csv(columns: list[str], rows: Iterable[Row], header: bool = True) -> bytes:
+    writer = csv.writer(text := io.StringIO())
+    if header:
+        writer.writerow(map(escape, columns))
+    writer.writerows([write_cell(row.get(name)) for name in columns] for row in rows)
+    return text.getvalue().encode("utf-8", "backslashreplace")
+
+
+class Ledger:
+    """`rows` are by seed, which tells each run from every other."""
+
+    def __init__(self, plan: SweepPlan, path: Path | None = None) -> None:
+        self.plan, self.path = plan, path
+        self.rows: dict[int, Row] = {}
+        self.columns = [*plan.columns, *map(plan.own, OUTCOME)]
+
+    def add(self, rows: list[Row]) -> None:
+        self.rows.update((row["seed"], row) for row in rows)
+        if any(row.keys() - self.columns for row in rows):
+            self.rewrite()
+        elif self.path:
+            with self.path.open("ab") as file:
+                file.write(as_csv(self.columns, rows, header=False))
+
+    def finish(self) -> list[Row]:
+        """The plan's rows in its order. The file keeps those of an earlier grid after them."""
+        labels = map(self.plan.label, range(self.plan.count))  # a spreadsheet may have changed them
+        planned = {label["seed"]: self.rows[label["seed"]] | label for label in labels}
+        self.rows = planned | {x: row for x, row in self.rows.items() if x not in planned}
+        self.rewrite()
+        return list(planned.values())
+
+    def rewrite(self) -> None:
+        """The names in a summary are known only from the runs, so the columns can change."""
+        outcome = self.columns[-len(OUTCOME) :]
+        names = dict.fromkeys([*self.plan.columns, *(x for row in self.rows.values() for x in row)])
+        self.columns = [name for name in names if name not in outcome] + outcome
+        if self.path:
+            with replacing(self.path) as file:
+                file.write(as_csv(self.columns, self.rows.values()))
+
+
+def read_rows(path: Path) -> list[Row]:
+    """A last row that was cut short is left out, so that its run is made again."""
+    data = path.read_bytes()
+    if data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):  # saved by another program
+        text = read_text(path) + "\n"
+    else:
+        text = data[: data.rfind(b"\n") + 1].decode("utf-8", "replace")
+    with any_cell_size():
+        header, *lines = list(filter(None, csv.reader(io.StringIO(text, newline="")))) or [["seed"]]
+    if lines and len(lines[-1]) < len(header):
+        lines.pop()
+    names = list(map(unescape, header))
+    if lines and "seed" not in names:
+        raise InputError(
+            f"The first line of {path} has no column `seed`. If a spreadsheet saved it, save it "
+            "again with commas, and with the sweep's own header on top."
+        )
+    rows = [dict(zip(names, map(read_cell, line), strict=False)) for line in lines]
+    for number, (line, row) in enumerate(zip(lines, rows, strict=True), 1):
+        if len(line) != len(names) or type(row.get("seed")) is not int:
+            raise InputError(
+                f"Row {number} of {path} is not as the sweep wrote it, with a cell for each "
+                "column and a whole seed. Remove that row, or use another folder."
+            )
+    return rows
+
+
+@contextmanager
+def opened(plan: SweepPlan, folder: Path | None, settings: dict[str, Any]) -> Iterator[Ledger]:
+    """`settings` are all that must be the same for a sweep to go on from an earlier one."""
+    if folder is None:
+        yield Ledger(plan)
+        return
+    lock = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"Another sweep is writing to {folder}.") from None
+        except OSError:
+            pass  # a network file system may have no locks
+        yield continued(plan, folder, settings)
+    finally:
+        os.close(lock)
+
+
+def continued(plan: SweepPlan, folder: Path, settings: dict[str, Any]) -> Ledger:
+    path, manifest = folder / "runs.csv", folder / "sweep.json"
+    rows = []
+    if path.exists():
+        # A parameter that the model has gained since then counts as having had its default.
+        earlier = plan.as_settings({}) | read_manifest(manifest)
+        rows = read_rows(path)
+        if all(row.get(plan.own("error")) for row in rows):  # nothing worth keeping
+            rows = []
+        for key in settings | earlier if rows else ():
+            if earlier.get(key) != settings.get(key):
+                raise InputError(
+                    f"{folder} holds another sweep, whose {key} was {earlier.get(key, 'unset')}, "
+                    f"not {settings.get(key, 'unset')}. Use another folder, or remove that one."
+                )
+    ledger = Ledger(plan, path)
+    with replacing(manifest) as file:
+        file.write(json.dumps({"version": VERSION, **settings}, indent=1).encode())
+    ledger.rows = {row["seed"]: row for row in rows}
+    ledger.rewrite()
+    return ledger
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads(path.read_bytes())
+        is_newer = manifest.pop("version") > VERSION
+    except (AttributeError, KeyError, OSError, TypeError, ValueError):
+        raise InputError(
+            f"{path.parent} has a runs.csv, but no readable {path.name} to say which sweep wrote "
+            "it. Use another folder, or remove that file."
+        ) from None
+    if is_newer:
+        raise InputError(f"{path} was written by a newer pdes. Upgrade, to go on with that sweep.")
+    return manifest

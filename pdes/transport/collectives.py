@@ -1,0 +1,176 @@
+"""The ranks of an MPI communicator, as a team that fails together.
+
+Every collective step is one `exchange`. A rank that fails sends its error in place of its next
+one, so all ranks raise at the same step, wherever each had come to, and none waits for ever.
+"""
+
+import os
+import pickle
+import socket
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pdes.errors import InputError
+from pdes.state.codec import Codec
+from pdes.state.exceptions import portable
+from pdes.state.names import likely_shared
+from pdes.transport.channels import back_off
+from pdes.transport.cores import usable_cores
+
+T = TypeVar("T")
+
+EXCHANGE, LETTER, STREAM = range(3)  # tags
+LAUNCHED_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+LAUNCHED_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+
+
+def load_mpi() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"MPI runs need mpi4py and an MPI library ({str(error).splitlines()[0]}). Install pdes "
+            "with its extra, `pip install '.[mpi]'`, and if you have no MPI, `pip install mpich`."
+        ) from None
+    if MPI.COMM_WORLD.size == 1 and (from_launcher(LAUNCHED_SIZES) > 1 or launched_rank()):
+        raise InputError(
+            "Several processes were started, but each finds itself alone: this mpiexec does not "
+            f"match the MPI library that mpi4py loaded, {MPI.get_vendor()[0]}. Use its own."
+        )
+    return MPI
+
+
+def launched_rank() -> int:
+    return from_launcher(LAUNCHED_RANKS)
+
+
+def from_launcher(names: Sequence[str]) -> int:
+    values = (os.environ.get(name, "") for name in names)
+    return next((int(value) for value in values if value.isdigit()), 0)
+
+
+class Communicator:
+    def __init__(self, comm: Any) -> None:
+        self.mpi = load_mpi()
+        if not isinstance(comm, self.mpi.Intracomm) or comm == self.mpi.COMM_NULL:
+            raise InputError(f"comm must be a communicator, such as MPI.COMM_WORLD, not {comm!r}.")
+        self.comm = comm.Dup()  # so that no message of the user's is taken for ours
+        self.rank: int = comm.rank
+        self.size: int = comm.size
+        self.is_root = self.rank == 0
+        self.peers = [rank for rank in range(self.size) if rank != self.rank]
+        self.codec = Codec({})
+        self.sending: list[Any] = []
+        self.bytes_sent, self.waited = 0, 0.0
+        self.has_failed = False
+
+    def send(self, peer: int, value: Any) -> None:
+        self.send_bytes(peer, pickle.dumps(value, protocol=5), LETTER)
+
+    def send_bytes(self, peer: int, data: bytes, tag: int) -> None:
+        self.bytes_sent += len(data)
+        self.sending = [request for request in self.sending if not request.Test()]
+        self.sending.append(self.comm.Isend(data, peer, tag))
+
+    def take(self, peer: int, tag: int) -> list[Any]:
+        """The next value from a peer, in a list, or an empty list."""
+        message = self.comm.improbe(peer, tag)
+        return [message.recv()] if message else []
+
+    def wait(self, ready: Callable[[], T]) -> T:
+        """MPI's own waits spin, which starves ranks that share a core."""
+        began = time.monotonic()
+        while not (found := ready()):
+            back_off(time.monotonic() - began)
+        self.waited += time.monotonic() - began
+        return found
+
+    def letters(self, peer: int) -> list[Any]:
+        """Like `take`. A peer that has begun an exchange in place of a letter has failed."""
+        found = self.take(peer, LETTER)
+        if (
+            not found
+            and self.comm.Iprobe(peer, EXCHANGE)
+            and not (found := self.take(peer, LETTER))
+        ):
+            self.share(None)
+        return found
+
+    def exchange(self, values: Sequence[Any], error: BaseException | None = None) -> list[Any]:
+        """Give each rank its value, and get one from each."""
+        fault = None
+        if error is not None:
+            sent = self.codec.dumps(portable(error, self.codec))
+            fault = getattr(error, "_order", 0), self.rank, sent
+        distinct = {id(values[peer]): values[peer] for peer in self.peers}  # each is pickled once
+        pickles = {key: pickle.dumps((fault, x), protocol=5) for key, x in distinct.items()}
+        for peer in self.peers:
+            self.send_bytes(peer, pickles[id(values[peer])], EXCHANGE)
+        answers = {self.rank: (fault, values[self.rank])}
+        for peer in self.peers:
+            [answers[peer]] = self.wait(lambda: self.take(peer, EXCHANGE))  # noqa: B023
+        if faults := [each for each, _ in answers.values() if each]:
+            self.has_failed = True
+            _, rank, data = min(faults)
+            raise error if error is not None and rank == self.rank else self.codec.loads(data)
+        self.wait(lambda: self.mpi.Request.Testall(self.sending))
+        return [answers[rank][1] for rank in range(self.size)]
+
+    def share(self, value: Any) -> list[Any]:
+        """Every rank's value."""
+        return self.exchange([value] * self.size)
+
+    def from_root(self, value: T) -> T:
+        return self.share(value if self.is_root else None)[0]
+
+    def to_root(self, value: Any) -> list[Any]:
+        return self.exchange([value] + [None] * (self.size - 1))
+
+    def agree_on_names(self) -> Codec:
+        """From now on, classes and constants that all ranks have travel as tokens."""
+        own = likely_shared()
+        common = set(own).intersection(*self.share(list(own)))
+        self.codec = Codec(dict(enumerate(own[key] for key in sorted(common))))
+        return self.codec
+
+    def is_crowded(self) -> bool:
+        """Whether this machine has more ranks than cores for them."""
+        host = socket.gethostname()
+        near = [cores for name, cores in self.share((host, usable_cores())) if name == host]
+        return len(near) > len(set().union(*near))
+
+
+@contextmanager
+def joined(comm: Any) -> Iterator[Any]:
+    """A team for `comm`, or None for None. If the block fails on one rank, it raises on all."""
+    if comm is None or isinstance(comm, Communicator):
+        yield comm
+        return
+    team = Communicator(comm)
+    try:
+        try:
+            yield team
+            team.share(None)
+        except BaseException as error:
+            if not team.has_failed:
+                team.exchange([None] * team.size, error)
+            raise
+    except BaseException as error:
+        if not team.is_root:
+            leave_to_root(error)
+        raise
+    finally:
+        deadline = time.monotonic() + 1  # a letter to a rank that failed is never taken
+        team.wait(lambda: team.mpi.Request.Testall(team.sending) or time.monotonic() > deadline)
+        team.comm.Free()
+
+
+def leave_to_root(error: BaseException) -> None:
+    """If nobody catches it, only rank 0 prints it."""
+    earlier = sys.excepthook
+    vars(error)["_is_echo"] = True
+    if earlier.__module__ != __name__:
+        sys.excepthook = lambda *info: None if hasattr(info[1], "_is_echo") else earlier(*info)
