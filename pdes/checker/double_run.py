@@ -47,7 +47,7 @@ class Recording(ReferenceContext):
 class Copies(dict[int, Any]):
     """Stands for the list of LPs, and copies each as it is asked for."""
 
-    def __init__(self, rehearsal: "Rehearsal") -> None:
+    def __init__(self, rehearsal: "DoubleRun") -> None:
         self.rehearsal = rehearsal
         self.iterated: list[str] = []  # the paths of the sets whose order was used
 

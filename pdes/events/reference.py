@@ -163,7 +163,7 @@ class ReferenceContext:
         self.outputs: list[Any] = []
 
     def __reduce__(self) -> NoReturn:
-        raise TypeError(rules.CONTEXT_IS_NO_STATE)
+        raise TypeError(validation.CONTEXT_IS_NO_STATE)
 
     def send(self, to: Any, delay: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
         sim = self.simulation
@@ -175,7 +175,7 @@ class ReferenceContext:
         depth = 0 if time > self.now else self.depth + 1
         if depth > sim.job.max_depth:
             raise validation.depth_error(self.id, time, sim.job.max_depth)
-        if depth > rules.SHALLOW and sim.is_flooded(time):
+        if depth > validation.SHALLOW and sim.is_flooded(time):
             raise validation.flood_error(self.id, time, sim.job.max_depth)
         key = Key(time, depth, priority, self.id, sim.sends[self.id])
         sim.sends[self.id] += 1
