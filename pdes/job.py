@@ -1,10 +1,10 @@
-"""What every engine is given, and what it gives back."""
+"""Defines the `Job` that an engine is given, and the `Cut` and `Outcome` that it gives back."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pdes.kernel.handlers import HandlerTable, classify_lps
 from pdes.model import build_lps
@@ -12,9 +12,60 @@ from pdes.output.sink import Sink
 from pdes.result import Activity, Reason, Stats
 from pdes.state.ownership import check_ownership
 
+# A run is "paused" for a checkpoint, and "handed over" to go on with other workers.
+CutReason = Reason | Literal["paused", "handed over"]
+
+
+@dataclass(kw_only=True)
+class Cut:
+    """All of a run's committed state at one moment.
+
+    A checkpoint stores the fields under their names, so those are part of its format.
+    """
+
+    reason: CutReason
+    events: int
+    time: float
+
+
+@dataclass(kw_only=True)
+class EventCut(Cut):
+    """The cut of an event model. `pdes.kernel.cut` gives the form of its streams and calls."""
+
+    event_hash: int
+    states: list[Any]
+    streams: Sequence[bytes] | Mapping[int, bytes]
+    """By LP. An MPI rank is sent only those of its own LPs."""
+    calls: list[tuple[Any, ...]]
+    """The pending events."""
+
+    def __post_init__(self) -> None:
+        self.event_hash %= 2**64
+        if self.reason == "stopped":  # which is final, so no pending event can run
+            self.calls = []
+
+    def take_states(self) -> list[Any]:
+        """Remove and return the states, so that the cut does not keep them alive."""
+        states, self.states = self.states, []
+        return states
+
+
+@dataclass(kw_only=True)
+class WorldCut(Cut):
+    """The cut of a world, between two rounds. Its `time` counts rounds."""
+
+    populations: list[dict[str, Any]]
+    """What `Population.saved` gives, for each kind."""
+    trails: list[tuple[Any, Any]]
+    """Chunks of places and their stored values."""
+    recording: Any
+    """What `Recorder.save` gives, if the run records."""
+
 
 @dataclass(kw_only=True)
 class Job:
+    """A model and the settings of one run of it."""
+
     model: Any
     """A `Model` or a `World`."""
     until: float
@@ -32,9 +83,9 @@ class Job:
     """The path of a recording."""
     earlier_recordings: Sequence[Path] = ()
     checkpointer: Any = None
-    """A `pdes.checkpoint.checkpointer.Keeper`, if the run has checkpoints."""
+    """A `pdes.checkpoint.checkpointer.Checkpointer`, if the run has checkpoints."""
     start: Any = None
-    """The cut from which a resumed run goes on."""
+    """The `EventCut` or `WorldCut` from which a resumed run goes on."""
     began: float = field(default_factory=time.perf_counter)
 
     def begin(self) -> None:
@@ -44,14 +95,14 @@ class Job:
     @property
     def has_stopped(self) -> bool:
         """Whether it resumes a run that was ended by `stop`, which is final."""
-        return bool(self.start) and self.start["reason"] == "stopped"
+        return bool(self.start) and self.start.reason == "stopped"
 
     def is_due(self, events: float) -> bool:
         """Whether it is time for a checkpoint."""
         return self.checkpointer is not None and self.checkpointer.is_due(events)
 
-    def save(self, cut: dict[str, Any]) -> None:
-        """A *cut* is all of a run's committed state. Its `reason` is "paused" before the end."""
+    def save(self, cut: Cut) -> None:
+        """Write a checkpoint of `cut`, if the run has checkpoints."""
         if self.checkpointer:
             self.checkpointer.save(self, cut)
 

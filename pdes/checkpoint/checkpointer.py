@@ -8,7 +8,7 @@ from typing import Any
 
 from pdes.checkpoint import archive
 from pdes.errors import InputError, ModelError, warn
-from pdes.job import Job
+from pdes.job import Cut, Job
 from pdes.rounds.checkpoint import describe
 from pdes.rounds.world import World
 from pdes.state.paths import unsavable_error
@@ -49,32 +49,32 @@ class Checkpointer:
         """A pause undoes the running events. So one is due only after some have committed."""
         return bool(self.signals.heard) or (events > self.events and time.monotonic() >= self.due)
 
-    def save(self, job: Job, cut: dict[str, Any]) -> None:
+    def save(self, job: Job, cut: Cut) -> None:
         model, folder = job.model, job.sink.folder
         contents = {
             **{name: getattr(job, name) for name in ("until", "seed", "max_depth")},
             "compiled": self.compiled,
             "world": describe(model) if isinstance(model, World) else None,
             "extras": self.savable_extras(model),
-            "cut": cut,
+            "cut": vars(cut),
             "out": folder and self.both_ways(folder),
             "record": job.record and self.both_ways(job.record),
         }
         try:
             contents["output"] = job.sink.save()
-            archive.write(self.path, contents, has_ended=cut["reason"] != "paused")
+            archive.write(self.path, contents, has_ended=cut.reason != "paused")
         except Unsavable as error:
             raise unsavable_error(
-                error, cut.get("states", cut), "The checkpoint", "states"
+                error, getattr(cut, "states", vars(cut)), "The checkpoint", "states"
             ) from None
         except OSError as error:
             kept = " The one before is whole." if self.path.exists() else ""
             message = f"Cannot write the checkpoint {self.path}: {error.strerror}.{kept}"
             raise OSError(error.errno, message) from None
-        self.due, self.events = time.monotonic() + self.every, cut["events"]
+        self.due, self.events = time.monotonic() + self.every, cut.events
         if self.signals.heard:
             stop = self.signals.as_exception()
-            stop.add_note(f"Saved at time {cut['time']:,.6g}. To go on: pdes resume {self.path}")
+            stop.add_note(f"Saved at time {cut.time:,.6g}. To go on: pdes resume {self.path}")
             raise stop
 
     def both_ways(self, path: Path) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pdes.errors import InputError, whole_number
 from pdes.events.timewarp.migration.placement import checked_placement
+from pdes.job import Cut, EventCut
 from pdes.model import Model
 from pdes.rounds.run import compile_world
 from pdes.rounds.world import World
@@ -31,7 +32,7 @@ class Options:
     compiled: bool
     max_depth: int
     program: Any = None
-    start: Any = None  # the cut of a checkpoint
+    start: Cut | None = None  # of a resumed run
     team: Any = None  # of MPI ranks
     adaptive: bool = True
 
@@ -121,5 +122,5 @@ def with_program(options: Options) -> Options:
         return options
     from pdes.events.compiler.program import CompiledModel  # Numba is slow to import
 
-    calls = options.start["calls"] if options.start else ()
+    calls = options.start.calls if isinstance(options.start, EventCut) else ()
     return replace(options, program=CompiledModel(model, calls))

@@ -12,6 +12,7 @@ from pdes.checkpoint.checkpointer import EVERY
 from pdes.driver.options import Engine, Options, resolve_options
 from pdes.driver.run import Outputs, reported
 from pdes.errors import InputError
+from pdes.job import EventCut, WorldCut
 from pdes.model import Model
 from pdes.output.progress import Report
 from pdes.result import Result
@@ -59,7 +60,7 @@ def resume(
             adaptive,
         )
         check_horizon(options, saved)
-        if checkpoint is None and saved["cut"]["reason"] == "paused":
+        if checkpoint is None and saved["cut"].reason == "paused":
             checkpoint = path
         homes, recordings = (
             [path.parent / x for x in saved[key] or ()] for key in ("out", "record")
@@ -86,17 +87,18 @@ def first_found(paths: list[Path]) -> Path | None:
 def load(path: Path, pickles: tuple[bytes, bytes]) -> dict[str, Any]:
     try:
         saved = archive.unpack(*pickles)
-        check_calls(saved["cut"])
+        saved["cut"] = (WorldCut if saved["world"] else EventCut)(**saved["cut"])
+        if not saved["world"]:
+            check_calls(saved["cut"])
     except Exception as error:
         why = str(error).rstrip(".")
         raise InputError(f"The checkpoint {path} does not fit this code: {why}.") from error
     return saved
 
 
-def check_calls(cut: dict[str, Any]) -> None:
+def check_calls(cut: EventCut) -> None:
     """Each pending event must still have a handler that takes its arguments."""
-    states = cut.get("states", ())
-    for cls, name, count in {(type(states[x[5]]), x[6], len(x[7])) for x in cut.get("calls", ())}:
+    for cls, name, count in {(type(cut.states[x[5]]), x[6], len(x[7])) for x in cut.calls}:
         handler = inspect.getattr_static(cls, name, None)
         if handler is None:
             raise InputError(f"an event is pending for {cls.__name__}.{name}, which is gone")
@@ -112,11 +114,11 @@ def check_calls(cut: dict[str, Any]) -> None:
 def model_of(saved: dict[str, Any]) -> Any:
     if saved["world"]:
         return rebuild(saved["world"], until=saved["until"], **saved["extras"])
-    return Model(saved["cut"].pop("states"), saved["until"], **saved["extras"])
+    return Model(saved["cut"].take_states(), saved["until"], **saved["extras"])
 
 
 def check_horizon(options: Options, saved: dict[str, Any]) -> None:
-    time = saved["cut"]["time"]
+    time = saved["cut"].time
     last = time - 1 if saved["world"] else time  # a world's time counts its rounds
-    if saved["cut"]["events"] and options.until <= last:
+    if saved["cut"].events and options.until <= last:
         raise InputError(f"until is {options.until:g}, but the checkpoint is already at {time:g}.")

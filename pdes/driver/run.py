@@ -167,7 +167,7 @@ def execute(
     try:
         with ExitStack() as stack:
             report = stack.enter_context(reporting(outputs.progress, options.engine, options.until))
-            timeline = Timeline(report, options.start["time"] if options.start else 0.0)
+            timeline = Timeline(report, options.start.time if options.start else 0.0)
             job = make_job(options, sink, timeline, tracing=outputs.on_step is not None)
             connect(job, options, outputs, stack)
             outcome = (engine or run_engine)(job, options)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from sortedcontainers import SortedDict
 
-from pdes.job import Job, Outcome
+from pdes.job import CutReason, EventCut, Job, Outcome
 from pdes.kernel import validation
 from pdes.kernel.cut import pack_streams, unpack_streams
 from pdes.kernel.digest import hash_call, hash_states
@@ -88,23 +88,22 @@ class Simulation:
             self.instant = now, len(self.pending)
         return len(self.pending) - self.instant[1] > validation.most_growth(self.job.max_depth)
 
-    def cut(self, reason: str) -> dict[str, Any]:
-        pending = {} if reason == "stopped" else self.pending
-        return {
-            "reason": reason,
-            "events": self.events,
-            "time": self.time,
-            "event_hash": self.event_hash % 2**64,
-            "states": self.lps,
-            "streams": [pack_streams(rng, self.sends[lp]) for lp, rng in enumerate(self.streams)],
-            "calls": [(*key, *event[:3]) for key, event in pending.items()],
-        }
+    def cut(self, reason: CutReason) -> EventCut:
+        return EventCut(
+            reason=reason,
+            events=self.events,
+            time=self.time,
+            event_hash=self.event_hash,
+            states=self.lps,
+            streams=[pack_streams(rng, self.sends[lp]) for lp, rng in enumerate(self.streams)],
+            calls=[(*key, *event[:3]) for key, event in self.pending.items()],
+        )
 
-    def restore(self, cut: dict[str, Any]) -> None:
-        self.events, self.event_hash, self.time = cut["events"], cut["event_hash"], cut["time"]
-        for lp, data in enumerate(cut["streams"]):
-            self.sends[lp] = unpack_streams(data, self.streams[lp])
-        for call in cut["calls"]:
+    def restore(self, cut: EventCut) -> None:
+        self.events, self.event_hash, self.time = cut.events, cut.event_hash, cut.time
+        for lp, rng in enumerate(self.streams):
+            self.sends[lp] = unpack_streams(cut.streams[lp], rng)
+        for call in cut.calls:
             self.schedule(Key(*call[:5]), *call[5:])
 
     def execute(self, key: Key, event: Event) -> None:

@@ -12,7 +12,7 @@ from cython.cimports.pdes.kernel.context import KernelContext
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import Event, Status, as_key, min_key, precedes
 
-from pdes.job import Job, Outcome
+from pdes.job import CutReason, EventCut, Job, Outcome
 from pdes.kernel.cut import begin, calls_of, streams_of
 from pdes.kernel.digest import hash_states
 from pdes.result import Stats
@@ -151,18 +151,18 @@ class SequentialRun:
             stats=Stats(processed=kernel.events),
         )
 
-    def cut(self, reason: str) -> dict[str, Any]:
+    def cut(self, reason: CutReason) -> EventCut:
         kernel, is_raw = self.kernel, reason == "handed over"
         lps = range(kernel.count)
-        return {
-            "reason": reason,
-            "events": kernel.events,
-            "time": kernel.time,
-            "event_hash": kernel.event_hash,
-            "states": [kernel.get_state(x) if is_raw else kernel.readable_state(x) for x in lps],
-            "streams": [streams_of(kernel, lp) for lp in lps],
-            "calls": [] if reason == "stopped" else calls_of(kernel, is_raw),
-        }
+        return EventCut(
+            reason=reason,
+            events=kernel.events,
+            time=kernel.time,
+            event_hash=kernel.event_hash,
+            states=[kernel.get_state(x) if is_raw else kernel.readable_state(x) for x in lps],
+            streams=[streams_of(kernel, lp) for lp in lps],
+            calls=calls_of(kernel, is_raw),
+        )
 
 
 def run_sequential(job: Job) -> Outcome:

@@ -50,7 +50,7 @@ def calls_of(kernel: Kernel, is_raw: bool) -> list[Any]:
 
 
 def begin(kernel: Kernel, lps: Iterable[int], start: Any) -> None:
-    """Set some LPs going: from time 0, or from the moment that `start` holds."""
+    """Set some LPs going: from time 0, or from `start`, an `EventCut`."""
     lp: int32_t
     if start is None:
         for lp in lps:
@@ -58,13 +58,13 @@ def begin(kernel: Kernel, lps: Iterable[int], start: Any) -> None:
         return
     own = set(lps)
     for lp in own:
-        data: bytes = start["streams"][lp]
+        data: bytes = start.streams[lp]
         streams = cython.address(kernel.processes[lp].streams)
         memcpy(streams, cython.cast(cython.p_char, data), cython.sizeof(Streams))
     if 0 in own:  # the totals so far count once
-        kernel.events, kernel.event_hash = start["events"], start["event_hash"]
-        kernel.time = start["time"]
-    for call in start["calls"]:
+        kernel.events, kernel.event_hash = start.events, start.event_hash
+        kernel.time = start.time
+    for call in start.calls:
         if call[5] in own:
             schedule(kernel, call)
 

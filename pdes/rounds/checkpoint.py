@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pdes.job import CutReason, WorldCut
 from pdes.rounds.kinds import Kind
 from pdes.rounds.schedule import Schedule
 from pdes.rounds.world import Repeat, World
@@ -45,14 +46,14 @@ def rebuild(described: dict[str, Any], **options: Any) -> World:
     return world
 
 
-def cut_of(schedule: Schedule, reason: str, recording: Any) -> dict[str, Any]:
+def cut_of(schedule: Schedule, reason: CutReason, recording: Any) -> WorldCut:
     engine = schedule.engine.whole_world
     chunks = list(engine.trails.chunks(schedule.observer_ctx.round, True)) if engine.trails else []
-    return {
-        "reason": reason,
-        "events": schedule.agent_steps,
-        "time": float(schedule.rounds),
-        "populations": [population.saved() for population in engine.populations],
-        "trails": [(np.array(places), np.array(values)) for places, values in chunks],
-        "recording": recording,
-    }
+    return WorldCut(
+        reason=reason,
+        events=schedule.agent_steps,
+        time=float(schedule.rounds),
+        populations=[population.saved() for population in engine.populations],
+        trails=[(np.array(places), np.array(values)) for places, values in chunks],
+        recording=recording,
+    )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdes.errors import ModelError
+from pdes.job import WorldCut
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.world import MAX_AGENTS, Batch, World
 from pdes.state.hashing import hash_value
@@ -110,7 +111,7 @@ class Columns(Mapping[str, Column]):
         return len(self._names)
 
 
-def populate(world: World, seed: int, start: Any = None) -> list[Population]:
+def populate(world: World, seed: int, start: WorldCut | None = None) -> list[Population]:
     """The cells, the observer, and then each class of agents: at first, or as a cut has them."""
     populations = []
     for kind, state in starting_states(world, seed, start):
@@ -119,10 +120,12 @@ def populate(world: World, seed: int, start: Any = None) -> list[Population]:
     return populations
 
 
-def starting_states(world: World, seed: int, start: Any) -> Iterator[tuple[Kind, dict[str, Any]]]:
+def starting_states(
+    world: World, seed: int, start: WorldCut | None
+) -> Iterator[tuple[Kind, dict[str, Any]]]:
     """As `Population.saved` would give them, but the columns may be views."""
     if start:
-        yield from zip(world._batches, start["populations"], strict=True)
+        yield from zip(world._batches, start.populations, strict=True)
         return
     taken: list[Column] = []  # by the agents that were scattered as distinct
     for kind, batches in world._batches.items():

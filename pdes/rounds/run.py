@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
-from pdes.job import Job, Outcome
+from pdes.job import CutReason, Job, Outcome
 from pdes.output.recording import Recorder
 from pdes.result import Activity, Load, Stats
 from pdes.rounds.checkpoint import cut_of
@@ -48,7 +48,7 @@ def open_schedule(
             engine = ReferenceEngine(
                 world, registry, populate(world, job.seed, job.start), job.seed
             )
-        for places, values in job.start["trails"] if job.start else ():
+        for places, values in job.start.trails if job.start else ():
             engine.restore_trails(places, values)
         yield Schedule(job, registry, engine), pool
 
@@ -102,12 +102,12 @@ def outcome_of(
 def run_to_end(schedule: Schedule) -> None:
     """Run to the end, with the frames and the checkpoints that are due between rounds."""
     job, engine, registry = schedule.job, schedule.engine, schedule.registry
-    saved = job.start and job.start["recording"]
+    saved = job.start and job.start.recording
     recorder: Any = job.record and engine.on_root(
         lambda: Recorder(job.record, saved, job.earlier_recordings)
     )
 
-    def save(reason: str) -> None:
+    def save(reason: CutReason) -> None:
         job.save(cut_of(schedule, reason, recorder and recorder.save()))
 
     def between_rounds() -> None:

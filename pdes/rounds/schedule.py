@@ -117,7 +117,7 @@ class Schedule:
         self.rounds = self.agent_steps = 0
         self.reason: Reason = "stopped" if job.has_stopped else "until"
         if job.start:
-            self.rounds, self.agent_steps = int(job.start["time"]), job.start["events"]
+            self.rounds, self.agent_steps = int(job.start.time), job.start.events
             self.observer_ctx.round = max(0, self.rounds - 1)
 
     def advance(self) -> Iterator[Step | None]:

@@ -16,7 +16,7 @@ def broken_off(run, seed, odds):
 
     def save_and_break(checkpointer, job, cut):
         save(checkpointer, job, cut)
-        if cut["reason"] == "paused" and rng.random() < 0.4:
+        if cut.reason == "paused" and rng.random() < 0.4:
             raise Broken
 
     with mock.patch.multiple(

@@ -10,6 +10,7 @@ import numpy as np
 from pdes.events.timewarp.adaptive.scaling import Scaler
 from pdes.events.timewarp.config import WorkerConfig
 from pdes.events.timewarp.migration.planner import Planner
+from pdes.job import EventCut
 from pdes.kernel.handlers import HandlerTable, LpClass
 from pdes.output.batches import Merger
 from pdes.result import NO_LOAD
@@ -149,16 +150,16 @@ class Collector:
         self.is_pausing = False
         self.order_all("go on")
 
-    def cut(self) -> dict[str, Any]:
-        return {
-            "reason": self.totals[0]["reason"],
-            "events": sum(self.each("events")),
-            "time": max(self.each("time")),
-            "event_hash": sum(self.each("event_hash")) % 2**64,
-            "states": self.states,
-            "streams": [self.streams[lp] for lp in sorted(self.streams)],
-            "calls": self.calls,
-        }
+    def cut(self) -> EventCut:
+        return EventCut(
+            reason=self.totals[0]["reason"],
+            events=sum(self.each("events")),
+            time=max(self.each("time")),
+            event_hash=sum(self.each("event_hash")),
+            states=self.states,
+            streams=[self.streams[lp] for lp in sorted(self.streams)],
+            calls=self.calls,
+        )
 
     def each(self, name: str) -> list[Any]:
         return [totals[name] for _, totals in sorted(self.totals.items())]
@@ -166,7 +167,7 @@ class Collector:
     def undone_by_sender(self) -> Counter[int]:
         return sum(self.each("blame"), Counter[int]())
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self) -> EventCut:
         """Let out the last output, once no worker is running. Returns the cut, or raises."""
         self.merger.deliver()
         if self.error is not None:

@@ -104,8 +104,8 @@ class Cluster:
         if not 0 < rank < plan.workers:
             return b""
         own, cut = plan.own(rank), plan.job.start
-        calls = [call for call in cut["calls"] if plan.owners[call[5]] == rank]
-        start = cut | {"streams": {lp: cut["streams"][lp] for lp in own}, "calls": calls}
+        calls = [call for call in cut.calls if plan.owners[call[5]] == rank]
+        start = replace(cut, streams={lp: cut.streams[lp] for lp in own}, calls=calls)
         census = plan.directory.kinds, plan.directory.kind_array
         states = {lp: plan.originals[lp] for lp in own}
         share = plan.workers, plan.owners, census, start, states

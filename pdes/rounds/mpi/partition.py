@@ -1,9 +1,8 @@
 """Which rank owns each cell and each agent, and which cells of its neighbours a rank can read."""
 
-from typing import Any
-
 import numpy as np
 
+from pdes.job import WorldCut
 from pdes.rounds.kinds import Column
 from pdes.rounds.population import Population, starting_states
 from pdes.rounds.world import World
@@ -49,7 +48,7 @@ class Partition:
     def can_read(self, rank: int, cells: Column) -> Column:
         return (self.owners(cells) == rank) | np.isin(cells, self.halos[rank])
 
-    def populate(self, seed: int, start: Any) -> list[Population]:
+    def populate(self, seed: int, start: WorldCut | None) -> list[Population]:
         """A cell keeps its number as its slot, in columns whose other pages are never touched."""
         populations = []
         for kind, state in starting_states(self.world, seed, start):

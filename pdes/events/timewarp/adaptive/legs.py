@@ -17,7 +17,7 @@ from pdes.events.timewarp.adaptive.scaling import Scaler
 from pdes.events.timewarp.collector import Collector, Discarded
 from pdes.events.timewarp.config import WorkerConfig
 from pdes.events.timewarp.migration.placement import blocks
-from pdes.job import Outcome
+from pdes.job import EventCut, Outcome
 from pdes.result import NO_LOAD, Activity, Culprit, Leg, Load, Stats
 from pdes.state.ownership import check_ownership
 
@@ -33,7 +33,7 @@ class Legs:
     def __init__(self, plan: WorkerConfig, launch: Launcher, scaler: Scaler | None) -> None:
         self.plan, self.job, self.launch, self.scaler = plan, plan.job, launch, scaler
         self.is_first = True  # its originals are the model's own, which must not be changed
-        self.events = self.job.start["events"] if self.job.start else 0
+        self.events = self.job.start.events if self.job.start else 0
         self.legs: list[Leg] = []
         self.loads: list[Load] = []
         self.undone_by_sender: Counter[int] = Counter()
@@ -58,19 +58,21 @@ class Legs:
     def take_over(self, collector: Collector, began: float) -> Outcome | None:
         """The outcome, if the run has ended with this leg or a sequential one after it."""
         cut = collector.finish()
-        self.record(collector, began, cut["events"])
-        if cut["reason"] != "handed over":
+        self.record(collector, began, cut.events)
+        if cut.reason != "handed over":
             self.job.save(cut)
-            facts = {x: cut[x] for x in ("states", "events", "time", "reason", "event_hash")}
+            facts = {
+                x: getattr(cut, x) for x in ("states", "events", "time", "reason", "event_hash")
+            }
             return Outcome(**facts, state_hash=collector.state_hash, stats=Stats(processed=0))
         assert self.scaler is not None
         self.plan_from(cut)
         return self.run_alone() if self.scaler.count == 1 else None
 
-    def plan_from(self, cut: dict[str, Any]) -> None:
+    def plan_from(self, cut: EventCut) -> None:
         """Make the plan for the next leg, on the scaler's number of workers."""
         assert self.scaler is not None
-        count, directory, states = self.scaler.count, self.job.sink.directory, cut.pop("states")
+        count, directory, states = self.scaler.count, self.job.sink.directory, cut.take_states()
         if count > 1 and not self.job.program:
             check_ownership(enumerate(states))  # which the sequential engine does not
         if count not in self.owners:
