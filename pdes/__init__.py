@@ -2,6 +2,7 @@
 
 from pdes.checker.check import check
 from pdes.checker.findings import Check
+from pdes.checkpoint import moved as _moved
 from pdes.comparison.compare import compare
 from pdes.comparison.verdict import Comparison
 from pdes.context import Context
@@ -19,6 +20,7 @@ from pdes.space.lattices import Grid, Torus
 from pdes.space.maps import read_map
 from pdes.state.constants import constant
 from pdes.support.decoding import read_text
+from pdes.support.images import read_image
 from pdes.support.memory import require_memory
 from pdes.sweeps.summary import Sweep
 from pdes.sweeps.sweep import sweep
@@ -44,6 +46,7 @@ __all__ = [
     "check",
     "compare",
     "constant",
+    "read_image",
     "read_map",
     "read_text",
     "require_memory",
@@ -52,7 +55,9 @@ __all__ = [
     "sweep",
 ]
 
+_moved.install()
+
 
 def __dir__() -> list[str]:
-    """The submodules are private, but for `pdes.analysis`. So completion does not offer them."""
+    """List the public names only, so that completion does not offer the private submodules."""
     return __all__

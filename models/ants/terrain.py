@@ -1,6 +1,5 @@
 """Maps. Black is empty, pure green food, mid grey an obstacle, and each other colour a colony."""
 
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ import pdes
 
 EMPTY, FOOD, WALL = 0x000000, 0x00FF00, 0x808080
 MOST_COLONIES = 10_000
-MOST_PIXELS = 1 << 26
 
 
 class Terrain(NamedTuple):
@@ -36,20 +34,7 @@ def survey(pixels: NDArray[np.uint8], name: str) -> Terrain:
 
 
 def read_terrain(path: Path | str) -> Terrain:
-    from PIL import Image
-
-    try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG"]) as image:
-            if image.width * image.height > MOST_PIXELS:
-                raise ValueError(f"it has more than {MOST_PIXELS:,} pixels, the limit")
-            if image.mode.startswith("I"):  # 16-bit grey, which `convert` would clip
-                pixels = np.dstack([np.asarray(image) >> 8] * 3).astype(np.uint8)
-            else:
-                pixels = np.asarray(image.convert("RGBA"))[:, :, :3]
-    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
-        reason = getattr(error, "strerror", None) or f"it is not a usable PNG image ({error})"
-        raise pdes.InputError(f"Cannot read the map {path}: {reason}.") from None
-    return survey(pixels, str(path))
+    return survey(pdes.read_image(path), str(path))
 
 
 def drawn_terrain(side: int) -> Terrain:

@@ -14,7 +14,7 @@ from pdes.output.files import replacing
 from pdes.state.codec import Codec
 from pdes.support.user_module import USER_MODULE, add_to_path, file_of, load_module
 
-VERSION = 1
+VERSION = 2
 FIRST_LINE = re.compile(rb"pdes checkpoint (\d{1,9}) (paused|ended)\n")
 SIZES = struct.Struct("<QQ")
 CHECKSUM_BYTES = 32
@@ -22,10 +22,10 @@ CHECKSUM_BYTES = 32
 
 def pack(contents: Any) -> tuple[bytes, bytes]:
     """The index, which holds only built-in values and arrays, and the contents."""
-    register = Index()
-    body = Codec({}, register.token_of).dumps(contents)
-    files = {"script": file_of("__main__"), "model_file": register.model_file()}
-    return pickle.dumps({**register.saved(), **files}, protocol=5), body
+    index = Index()
+    body = Codec({}, index.token_of).dumps(contents)
+    files = {"script": file_of("__main__"), "model_file": index.model_file()}
+    return pickle.dumps({**index.saved(), **files}, protocol=5), body
 
 
 def unpack(index: bytes, body: bytes) -> Any:

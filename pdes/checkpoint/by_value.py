@@ -4,6 +4,7 @@ They are kept three ways, and a reader takes the first that it can. The process 
 still has them. A script that runs again has its top-level ones by name. Anybody else gets copies.
 """
 
+import inspect
 import io
 import pickle
 import sys
@@ -11,6 +12,7 @@ import uuid
 import weakref
 from typing import Any
 
+from pdes.checkpoint.stored_names import find, is_private, stored_names
 from pdes.errors import InputError, ModelError
 from pdes.state.constants import constant, is_declared
 from pdes.state.names import look_up, name_of
@@ -33,17 +35,35 @@ def bundle(values: list[Any], sentinels: dict[int, tuple[str, str]], by_name: bo
     import cloudpickle
 
     constants: dict[int, Any] = {}  # it fills up while pickle walks the values
+    ours = stored_names()
 
     class Pickler(cloudpickle.Pickler):
         def persistent_id(self, value: Any) -> Any:
             if is_declared(value):
                 constants[id(value)] = value
+            if id(value) in ours:
+                return ours[id(value)]
             name = sentinels.get(id(value)) or (callable(value) and name_of(value))
             is_named = name and (by_name if name[0] == "__main__" else id(value) in sentinels)
             return name if is_named else None
 
+        def reducer_override(self, value: Any) -> Any:
+            recipe = super().reducer_override(value)
+            if inspect.isfunction(value) and recipe is not NotImplemented:
+                drop_private_imports(recipe[2][1])
+            return recipe
+
     Pickler(file := io.BytesIO()).dump((values, constants))
     return file.getvalue()
+
+
+def drop_private_imports(slots: dict[str, Any]) -> None:
+    """Remove our private modules from those that cloudpickle would import with a function.
+
+    It lists `pdes.X` for any function that uses the global `pdes` and has an attribute named X.
+    """
+    modules = slots["_cloudpickle_submodules"]
+    modules[:] = [module for module in modules if not is_private(module.__name__)]
 
 
 def keep(values: list[Any], sentinels: dict[int, tuple[str, str]]) -> dict[str, Any]:
@@ -89,7 +109,7 @@ def recover(kept: dict[str, Any], script: str | None) -> list[Any]:
 def unbundle(data: bytes, python: str) -> list[Any]:
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, name: Any) -> Any:
-            return look_up(*name)
+            return find(*name)
 
     if python != PYTHON:
         raise InputError(f"it holds code from a script, which only Python {python} can load")

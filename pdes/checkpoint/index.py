@@ -1,4 +1,7 @@
-"""What a checkpoint names and does not copy. No private name of the engine enters the file."""
+"""Builds and reads a checkpoint's index: the classes, functions and spaces that its contents name.
+
+The tags of the entries, and the key "homeless", are part of the format.
+"""
 
 import dataclasses
 import dis
@@ -9,31 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from pdes.checkpoint import by_value as homeless
+from pdes.checkpoint import by_value
+from pdes.checkpoint.stored_names import ENGINE, find, stored_names
 from pdes.errors import InputError
-from pdes.kernel.proxy import Proxy
 from pdes.rounds.trails import Trails
-from pdes.rounds.world import Cell, Observer, Repeat
 from pdes.space.graphs import Graph
 from pdes.space.hexagons import Hexagons
 from pdes.space.lattices import Grid, Torus
-from pdes.state.array_views import make_view
-from pdes.state.codec import find_module, make_read_only
 from pdes.state.constants import constant, is_declared
-from pdes.state.names import look_up, name_of, sentinel_names
+from pdes.state.names import name_of, sentinel_names
 from pdes.state.shapes import is_plain
 from pdes.support.user_module import USER_MODULE, file_of
 
-ENGINE = {
-    "view": make_view,
-    "read-only": make_read_only,
-    "module": find_module,
-    "dead proxy": Proxy,
-    "blank cell": Cell,
-    "blank observer": Observer,
-    "Repeat": Repeat,
-}
-ENGINE_NAMES = {id(value): name for name, value in ENGINE.items()}
+# Stored as their constructors' arguments, so that their private attributes are free to change.
 BUILT: dict[str, Any] = {cls.__name__: cls for cls in (Grid, Torus, Hexagons, Graph, Trails)}
 
 
@@ -43,12 +34,13 @@ class Index:
     def __init__(self) -> None:
         self.entries: list[tuple[Any, ...]] = []
         self.uses_model_file = False
-        self.homeless: list[Any] = []
+        self.by_value: list[Any] = []
         self.tokens: dict[int, tuple[int | None, Any]] = {}
         self.sentinels = sentinel_names()
+        self.ours = stored_names()
 
     def token_of(self, value: Any) -> int | None:
-        is_code = isinstance(value, type | types.FunctionType) or id(value) in ENGINE_NAMES
+        is_code = isinstance(value, type | types.FunctionType) or id(value) in self.ours
         if not (is_code or type(value) is object or type(value).__name__ in BUILT):
             return None
         if id(value) not in self.tokens:
@@ -59,8 +51,8 @@ class Index:
         return self.tokens[id(value)][0]
 
     def entry_for(self, value: Any) -> tuple[Any, ...] | None:
-        if id(value) in ENGINE_NAMES:
-            return "engine", ENGINE_NAMES[id(value)]
+        if own := self.ours.get(id(value)):
+            return ("engine", own[1]) if own[0] == ENGINE else ("named", own, shape_of(value))
         if BUILT.get(type(value).__name__) is type(value):
             return "built", type(value).__name__, arguments_of(value), is_declared(value)
         name = self.sentinels.get(id(value)) or name_of(value)
@@ -72,34 +64,34 @@ class Index:
             or isinstance(value, types.FunctionType)
             or (isinstance(value, type) and value.__module__ != "builtins")
         ):
-            self.homeless.append(value)
-            return "homeless", len(self.homeless) - 1, shape_of(value)
+            self.by_value.append(value)
+            return "homeless", len(self.by_value) - 1, shape_of(value)
         return None
 
     def model_file(self) -> str | None:
         return file_of(USER_MODULE) if self.uses_model_file else None
 
     def saved(self) -> dict[str, Any]:
-        kept = homeless.keep(self.homeless, self.sentinels) if self.homeless else None
+        kept = by_value.keep(self.by_value, self.sentinels) if self.by_value else None
         return {"entries": self.entries, "homeless": kept}
 
 
 def recover(saved: dict[str, Any], script: str | None) -> dict[int, Any]:
     """The value of each token."""
-    kept = saved["homeless"] and homeless.recover(saved["homeless"], script)
+    kept = saved["homeless"] and by_value.recover(saved["homeless"], script)
     values = []
     for entry in saved["entries"]:
         match entry:
             case "engine", name:
-                values.append(ENGINE[name])
+                values.append(find(ENGINE, name))
             case "built", name, arguments, is_constant:
                 built = BUILT[name](**{x: y for x, y in arguments.items() if x != "radius"})
                 built = built._reaching(arguments["radius"]) if "radius" in arguments else built
                 values.append(constant(built) if is_constant else built)
             case "named", name, shape:
-                values.append(fitting(look_up(*name), shape))
+                values.append(check_shape(find(*name), shape))
             case "homeless", index, shape:
-                values.append(fitting(kept[index], shape))
+                values.append(check_shape(kept[index], shape))
     return dict(enumerate(values))
 
 
@@ -133,7 +125,7 @@ def shape_of(cls: Any) -> list[str]:
     return sorted({*names, "__class__"})
 
 
-def fitting(cls: Any, shape: list[str]) -> Any:
+def check_shape(cls: Any, shape: list[str]) -> Any:
     for name in shape_of(cls) if shape else ():
         has_default = hasattr(cls, name) and not inspect.ismemberdescriptor(getattr(cls, name))
         if name not in shape and not has_default:

@@ -1,68 +1,25 @@
 """A table that streams to a CSV file. It is safe in a spreadsheet, and loads back unchanged."""
 
-import ast
 import csv
-import io
 import itertools
 import os
 import shutil
-import sys
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pdes.errors import InputError, warn
 from pdes.output.columns import Column, MemoryStore, plain
+from pdes.output.csv_cells import (
+    TYPE_CODES,
+    any_cell_size,
+    encode_rows,
+    escape,
+    read_column,
+    read_literal,
+    write_cell,
+)
 from pdes.output.files import checksum_of
-
-# A spreadsheet runs text that starts with one of these. The apostrophe is the escape itself.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-
-
-@contextmanager
-def any_cell_size() -> Iterator[None]:
-    limit = csv.field_size_limit(sys.maxsize)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(limit)
-
-
-def escape(text: str) -> str:
-    return "'" + text if text.startswith(FORMULA_STARTS) else text
-
-
-def unescape(cell: str) -> str:
-    return cell.removeprefix("'")
-
-
-def parse_other(cell: str) -> Any:
-    """A literal such as a tuple comes back as itself, and any other object as its text."""
-    try:
-        return ast.literal_eval(unescape(cell)) if cell else None
-    except (ValueError, SyntaxError):
-        return unescape(cell)
-
-
-def write_cell(value: Any) -> Any:
-    if value is None or type(value) in (bool, int, float):
-        return value
-    return escape(value if type(value) is str else repr(unwrapped(value)))
-
-
-def unwrapped(value: Any) -> Any:
-    """With NumPy's values as Python's, in any tuples and lists."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return type(value)(map(unwrapped, value)) if type(value) in (tuple, list) else value
-
-
-TYPE_CODES: dict[type, int] = {bool: 1, int: 2, float: 3, str: 4}
-PARSERS: list[Callable[[str], Any]] = [parse_other, "True".__eq__, int, float, unescape]
 
 
 class CsvStore:
@@ -78,8 +35,7 @@ class CsvStore:
         self.write("wb", [list(map(escape, self.columns))])
 
     def write(self, mode: str, rows: Any) -> None:
-        csv.writer(text := io.StringIO()).writerows(rows)
-        data = text.getvalue().encode("utf-8", "surrogatepass")
+        data = encode_rows(rows, "surrogatepass")
         try:
             with self.path.open(mode) as file:
                 file.write(data)
@@ -132,7 +88,7 @@ class CsvStore:
     def check_others(self, name: str, values: list[Any], types: set[type]) -> None:
         """Tries one value of each type that is written as its `repr`."""
         for cls in types - {*TYPE_CODES, type(None)} - self.changed:
-            loaded = parse_other(write_cell(next(x for x in values if type(x) is cls)))
+            loaded = read_literal(write_cell(next(x for x in values if type(x) is cls)))
             if type(loaded) is not cls:
                 self.changed.add(cls)
                 warn(
@@ -153,9 +109,5 @@ class CsvStore:
             next(rows)
             for count, codes in self.chunks[:most_chunks]:
                 columns = zip(*itertools.islice(rows, count), strict=True)
-                loaded.append(list(map(parse_column, columns, codes)))
+                loaded.append(list(map(read_column, columns, codes)))
         return loaded.load()
-
-
-def parse_column(cells: tuple[str, ...], codes: bytes) -> list[Any]:
-    return [PARSERS[code](cell) for cell, code in zip(cells, itertools.cycle(codes))]

@@ -10,10 +10,11 @@ from PIL import Image
 
 from pdes.errors import InputError, whole_number
 from pdes.output.recording import VERSION, VERSION_KEY
+from pdes.support.images import open_image
 
 FRAME_NAME = re.compile(r"(?:.*/)?(\d{1,18})\.png", re.IGNORECASE)
 LEAST_SIDE = 512  # a smaller picture is enlarged
-MAX_FRAME_BYTES = 1 << 28
+MAX_FRAME_BYTES = MAX_FRAME_PIXELS = 1 << 28
 FRAME_MILLISECONDS = 40
 
 
@@ -74,10 +75,11 @@ def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
 
 def picture(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) -> Image.Image:
     file = archive.extractfile(member)
+    data = io.BytesIO(file.read(MAX_FRAME_BYTES) if file else b"")
     try:
-        image = Image.open(io.BytesIO(file.read(MAX_FRAME_BYTES) if file else b""), formats=["PNG"])
-        colours = image.convert("RGB")
-    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError):
+        with open_image(data, "frame", max_pixels=MAX_FRAME_PIXELS) as image:
+            colours = image.convert("RGB")
+    except InputError:
         raise InputError(f"The frame {member.name} of {path} is damaged.") from None
     version = image.info.get(VERSION_KEY, "1")
     if version not in map(str, range(1, VERSION + 1)):

@@ -28,7 +28,7 @@ def read_map(path: str | os.PathLike[str], cell_size: int = 1) -> NDArray[np.boo
 
 
 def read_pixels(path: Path) -> NDArray[np.bool_]:
-    # Imported here, so that `import pdes` does not pay for Pillow and YAML.
+    # Imported here, so that `import pdes` does not pay for YAML.
     from pdes.space import images, movingai, ros
 
     match path.suffix.lower():

@@ -167,6 +167,7 @@ class Codec:
             if not value.flags.writeable:
                 return make_read_only, (value.copy("K"),)
         elif type(value) is types.FunctionType and "<" in value.__qualname__:
+            # It is bound to the receiver's globals. cloudpickle would send copies of them.
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             outline = marshal.dumps(value.__code__), value.__module__, len(cells)
             contents = cells, value.__defaults__, value.__kwdefaults__  # these may lead back to it

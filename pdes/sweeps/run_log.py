@@ -3,6 +3,7 @@
 import csv
 import fcntl
 import io
+import itertools
 import json
 import os
 from collections.abc import Iterable, Iterator
@@ -11,39 +12,25 @@ from pathlib import Path
 from typing import Any
 
 from pdes.errors import InputError
-from pdes.output.csv_store import any_cell_size, escape, unescape
+from pdes.output.csv_cells import (
+    any_cell_size,
+    encode_rows,
+    escape,
+    read_untyped,
+    unescape,
+    write_untyped,
+)
 from pdes.output.files import replacing
 from pdes.support.decoding import read_text
 from pdes.sweeps.plan import OUTCOME, Row, SweepPlan
 
 VERSION = 1
-WORDS = {"": None, "True": True, "False": False}
-
-
-def read_cell(cell: str) -> Any:
-    if cell in WORDS:
-        return WORDS[cell]
-    for number in (int, float):
-        try:
-            return number(cell)
-        except ValueError:
-            continue
-    return unescape(cell)
-
-
-def write_cell(value: Any) -> Any:
-    """Text that would be read as something else gets the apostrophe that a formula gets."""
-    if type(value) is not str:
-        return value
-    return escape(value) if type(read_cell(value)) is str else "'" + value
 
 
 def as_csv(columns: list[str], rows: Iterable[Row], header: bool = True) -> bytes:
-    writer = csv.writer(text := io.StringIO())
-    if header:
-        writer.writerow(map(escape, columns))
-    writer.writerows([write_cell(row.get(name)) for name in columns] for row in rows)
-    return text.getvalue().encode("utf-8", "backslashreplace")
+    cells = ([write_untyped(row.get(name)) for name in columns] for row in rows)
+    heading = [list(map(escape, columns))] if header else []
+    return encode_rows(itertools.chain(heading, cells), "backslashreplace")
 
 
 class Ledger:
@@ -97,7 +84,7 @@ def read_rows(path: Path) -> list[Row]:
             f"The first line of {path} has no column `seed`. If a spreadsheet saved it, save it "
             "again with commas, and with the sweep's own header on top."
         )
-    rows = [dict(zip(names, map(read_cell, line), strict=False)) for line in lines]
+    rows = [dict(zip(names, map(read_untyped, line), strict=False)) for line in lines]
     for number, (line, row) in enumerate(zip(lines, rows, strict=True), 1):
         if len(line) != len(names) or type(row.get("seed")) is not int:
             raise InputError(

@@ -113,8 +113,8 @@ def test_damaged_or_newer_file_is_refused(tmp_path):
             path.write_bytes(data)
             with pytest.raises(pdes.InputError, match="damaged"):
                 pdes.resume(path)
-    path.write_bytes(whole.replace(b"checkpoint 1", b"checkpoint 2", 1))
-    with pytest.raises(pdes.InputError, match="version 2, from a newer pdes"):
+    path.write_bytes(whole.replace(b"checkpoint 1", b"checkpoint 3", 1))
+    with pytest.raises(pdes.InputError, match="version 3, from a newer pdes"):
         pdes.resume(path)
     with pytest.raises(pdes.InputError, match="already at"):
         pdes.resume(SAMPLES / "phold.checkpoint", 0.1)

@@ -156,7 +156,7 @@ def test_run_killed_at_random_moments_loses_and_repeats_nothing(tmp_path, unbrok
                 time.sleep(0.002)
             time.sleep(rng.random() * 0.06)
             process.kill()
-        if path.read_bytes().startswith(b"pdes checkpoint 1 ended"):
+        if path.read_bytes().startswith(b"pdes checkpoint 2 ended"):
             break
         kills, line = kills + 1, "resume saved"
     assert kills >= 3
