@@ -4,7 +4,7 @@ BIN := .venv/bin
 DECLARED := $(shell find pdes -name '*.pxd')
 COMPILED := $(DECLARED) $(wildcard $(DECLARED:.pxd=.py))
 
-.PHONY: setup demo test soak lint wheel bench clean
+.PHONY: setup demo test soak lint docs wheel bench clean
 
 setup: .venv/built
 
@@ -34,6 +34,11 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The site, in build/docs. Any warning, such as a broken link, fails it.
+docs: setup
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 
 # Built from the source archive, and tried in an environment that has nothing else.
 wheel: setup

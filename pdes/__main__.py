@@ -1,3 +1,5 @@
+"""Runs the `pdes` command, for `python -m pdes`."""
+
 import sys
 
 from pdes.cli.main import main

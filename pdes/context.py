@@ -1,4 +1,4 @@
-"""What a handler can do. Each engine has its own implementation of this interface."""
+"""Declares `Context`, the interface that a handler sees. Each event engine implements it."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol, SupportsFloat, SupportsIndex
@@ -7,6 +7,8 @@ from pdes.kernel.rng import Rng
 
 
 class States(Protocol):
+    """The LPs of a model, by id. Any but the running one comes as a proxy."""
+
     def __getitem__(self, lp: SupportsIndex, /) -> Any: ...
 
     def __len__(self) -> int: ...
@@ -15,19 +17,23 @@ class States(Protocol):
 
 
 class Context(Protocol):
-    """The first argument of every handler. It belongs to the running LP, for one event."""
+    """The first argument of every handler. It belongs to the running LP, for one event.
+
+    A handler is a method `(self, ctx, *args)` of an LP. What it prints appears once, in event
+    order, when its event commits.
+    """
 
     @property
     def now(self) -> float:
-        """The event's time."""
+        """The simulated time of this event."""
 
     @property
     def id(self) -> int:
-        """The running LP."""
+        """The id of the running LP."""
 
     @property
     def sender(self) -> int:
-        """The LP that sent the event."""
+        """The id of the LP that sent this event."""
 
     @property
     def rng(self) -> Rng:
@@ -35,7 +41,7 @@ class Context(Protocol):
 
     @property
     def states(self) -> States:
-        """`states[i]` is a proxy to read, write and call LP `i`. It dies with the event."""
+        """All LPs: `states[i]` is a proxy to read, write and call LP `i`, until the event ends."""
 
     def send(
         self,
@@ -45,17 +51,28 @@ class Context(Protocol):
         *args: Any,
         priority: int = 0,
     ) -> int:
-        """Schedule a call of `handler`, a method or its name, on LP `to`. Returns a ticket.
+        """Schedule a call of a handler on an LP, at `now + delay`.
 
-        The arguments travel by value. Among events of one time and depth, a lower `priority`
-        runs first.
+        Args:
+            to: The id of the receiving LP, which may be this one.
+            delay: The simulated time until the call. It may be 0.
+            handler: A method or its name. It is looked up by name on the receiver.
+            *args: The handler's arguments. They are copied, so neither end sees the other's
+                changes.
+            priority: A 32-bit integer. Among events of one time and depth, a lower one runs first.
+
+        Returns:
+            A ticket for `cancel`. It is equal on every engine.
         """
 
     def cancel(self, ticket: int) -> None:
         """Withdraw an event that this LP sent to itself. Does nothing if it has run."""
 
     def emit(self, table: str, /, **fields: Any) -> None:
-        """Add a row to an output table, once this event commits."""
+        """Add a row to an output table, once this event commits.
+
+        A table's first row fixes its fields. The names `time` and `lp` are reserved.
+        """
 
     def stop(self) -> None:
         """End the run after exactly this event."""

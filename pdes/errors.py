@@ -1,4 +1,4 @@
-"""The ways in which a run can fail."""
+"""Defines the exceptions that a run raises, and helpers that word errors and warnings."""
 
 import difflib
 import inspect
@@ -10,11 +10,15 @@ from typing import Any
 
 
 class ModelError(Exception):
-    """A model broke one of the rules that make every engine agree."""
+    """A model broke one of the rules that make every engine agree.
+
+    It is raised for a bad delay, LP or handler, for state that is shared or cannot be saved, for a
+    proxy that is used after its event, and for code that cannot be compiled.
+    """
 
 
 class InputError(ValueError):
-    """An option or an input file is wrong."""
+    """An option is wrong, or an input file cannot be read."""
 
 
 class WorkerError(RuntimeError):
@@ -29,7 +33,7 @@ class Terminated(SystemExit):
 
 
 def warn(message: str) -> None:
-    """A warning that points at the user's line."""
+    """Issue a `RuntimeWarning` that points at the first caller outside pdes."""
     frames = traceback.walk_stack(inspect.currentframe())
     modules = [frame.f_globals.get("__name__", "") for frame, _ in frames]
     level = next((n for n, name in enumerate(modules, 1) if not name.startswith("pdes.")), 1)
@@ -37,7 +41,7 @@ def warn(message: str) -> None:
 
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
-    """`value` as an int, or an `InputError` that names the option."""
+    """Return `value` as an int, or raise an `InputError` that names the option and its range."""
     is_whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not is_whole or int(value) < least or (most and int(value) > most):
         span = f"from {least} to {most:,}" if most else f"{least} or more"
@@ -46,6 +50,6 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A sentence to add to a message, with a space before it, or nothing."""
+    """Return a sentence that suggests the closest choice, after a space, or else ""."""
     close = difflib.get_close_matches(word, list(choices), 1)
     return f" Did you mean {close[0]!r}?" if close else ""

@@ -94,11 +94,11 @@ class Job:
 
     @property
     def has_stopped(self) -> bool:
-        """Whether it resumes a run that was ended by `stop`, which is final."""
+        """Whether this job resumes a run that was ended by `stop`, which is final."""
         return bool(self.start) and self.start.reason == "stopped"
 
     def is_due(self, events: float) -> bool:
-        """Whether it is time for a checkpoint."""
+        """Tell whether it is time for a checkpoint, after this many committed events."""
         return self.checkpointer is not None and self.checkpointer.is_due(events)
 
     def save(self, cut: Cut) -> None:
@@ -107,7 +107,7 @@ class Job:
             self.checkpointer.save(self, cut)
 
     def prepare(self) -> tuple[list[Any], HandlerTable]:
-        """All the model's own LPs, which must not be changed, and their directory."""
+        """Build the model's own LPs, which must not be changed, and the table of their handlers."""
         if self.program:
             originals, directory = list(self.program.originals), self.program.directory
         else:
@@ -120,6 +120,8 @@ class Job:
 
 @dataclass(kw_only=True)
 class Outcome:
+    """What an engine gives back. The driver adds the tables and makes a `Result` of it."""
+
     states: Sequence[Any]
     events: int
     time: float

@@ -1,4 +1,4 @@
-"""A model: the logical processes to simulate, and what to make of a run."""
+"""Defines `Model`: the logical processes to simulate, and what to make of a run."""
 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Self
@@ -12,10 +12,17 @@ MAX_LPS = 2**31 - 2
 
 
 class Model:
-    """Logical processes (LPs), numbered from 0 in the order given. An LP is any plain object.
+    """An event model: logical processes (LPs) that send each other events.
 
-    `until` is the default horizon. `summary` makes a dict of figures from a `Result`, and
-    `picture` a matplotlib figure. A run works on copies, so a model can be run again.
+    An LP is any plain object, and its handlers are methods `(self, ctx, *args)`. If it has a
+    method `start(self, ctx)`, that runs at time 0. A run works on copies, so a model can be run
+    again. `len(model)` is the number of LPs, which is fixed for a run.
+
+    Args:
+        lps: The LPs. They get ids from 0, in this order.
+        until: The default horizon.
+        summary: Makes a dict of figures from a `Result`.
+        picture: Makes a matplotlib figure from a `Result`, for the report.
     """
 
     def __init__(
@@ -45,7 +52,10 @@ class Model:
         summary: "Callable[[Result], dict[str, Any]] | None" = None,
         picture: "Callable[[Result], Any] | None" = None,
     ) -> Self:
-        """A model of `count` LPs, where `make(i)` builds LP `i` on the worker that owns it."""
+        """Make a model of `count` LPs, where `make(i)` builds LP `i` on the worker that owns it.
+
+        The other arguments are those of `Model`.
+        """
         model = cls((), until, summary, picture)
         model._made, model._make = whole_number("count", count, 0, MAX_LPS), make
         return model
@@ -60,15 +70,18 @@ class Model:
 
 
 def is_lazy(model: Model) -> bool:
+    """Tell whether some of a model's LPs are built on demand."""
     return model._made > 0
 
 
 def build_lps(model: Model, ids: Iterable[int]) -> list[Any]:
+    """Return the LPs with these ids, building the lazy ones. The others are not copied."""
     make, made, added = model._make, model._made, model._added
     return [checked(lp, make(lp)) if make and lp < made else added[lp - made] for lp in ids]
 
 
 def checked(lp: int, state: Any) -> Any:
+    """Return `state`, or raise `ModelError` if it cannot be an LP."""
     if isinstance(state, type):
         raise ModelError(f"LP {lp} is the class {state.__name__}. Give an instance of it.")
     if state is None or isinstance(state, int | float | str | bytes):

@@ -62,8 +62,9 @@ def test_interface_is_the_one_that_was_released():
 
 def test_only_public_names_are_offered_and_the_reference_lists_them_all():
     assert dir(pdes) == sorted(pdes.__all__)
-    reference = (ROOT / "docs" / "reference.md").read_text()
-    assert [name for name in pdes.__all__ if not re.search(f"`(pdes.)?{name}`", reference)] == []
+    listed = re.findall(r"^\.\. auto\w+:: ([\w.]+)", (ROOT / "docs" / "api.md").read_text(), re.M)
+    public = [f"{x.__name__}.{name}" for x in (pdes, pdes.analysis) for name in x.__all__]
+    assert [name for name in public if name not in listed] == []
 
 
 def test_models_use_public_names_only():

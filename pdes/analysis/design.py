@@ -1,4 +1,4 @@
-"""The inverse of prediction: the birth rate, or the number of robots, that meets a target."""
+"""Inverts prediction: finds the birth rate, or the number of robots, that meets a target."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pdes.analysis.series import Function
-from pdes.analysis.swarm import Swarm, amount
+from pdes.analysis.swarm import Swarm, checked_amount
 from pdes.errors import InputError, whole_number
 
 Quantity = Literal["activity_time", "energy"] | Function
@@ -28,7 +28,7 @@ def find_birth(
     probability: float | None = None,
     power: float = 1.0,
 ) -> float:
-    """The lowest birth rate that gives `at_least` so much, or the highest that keeps `at_most`.
+    """Find the lowest birth rate that gives `at_least`, or the highest that keeps `at_most`.
 
     Args:
         quantity: `"activity_time"`, `"energy"`, or a function of the count to integrate.
@@ -38,8 +38,14 @@ def find_birth(
         at_most: The target, if it is a ceiling.
         probability: How surely to meet the target. By default it is met on average.
         power: What each active robot draws.
+
+    Raises:
+        InputError: If no birth rate meets the target. The message gives the reachable range.
     """
-    target, death = Target(quantity, at_least, at_most, probability, power), amount("death", death)
+    target, death = (
+        Target(quantity, at_least, at_most, probability, power),
+        checked_amount("death", death),
+    )
     births = [share * death for share in SHARES]
     among = f"birth rates from 0 up to the death rate, {death:g}"
     return target.search(lambda birth: Swarm(robots, birth, death), births, halve_rates, among)
@@ -56,9 +62,10 @@ def find_robots(
     power: float = 1.0,
     most: int = 100_000,
 ) -> int:
-    """The fewest robots that give `at_least` so much, or the most that keep `at_most`.
+    """Find the fewest robots that give `at_least`, or the most that keep `at_most`.
 
-    The arguments are those of `find_birth`. The answer is from 1 to `most`.
+    `birth` and `death` are rates as in `Swarm`, and the other arguments are those of `find_birth`.
+    The answer is from 1 to `most`.
     """
     target, most = (
         Target(quantity, at_least, at_most, probability, power),
@@ -70,6 +77,7 @@ def find_robots(
 
 
 def halve_rates(low: float, high: float) -> float:
+    """Return the middle of two rates, or `low` once they are as close as floats allow."""
     return (low + high) / 2 if high - low > 1e-15 * high + 1e-30 else low
 
 
@@ -79,6 +87,8 @@ def halve_counts(low: int, high: int) -> int:
 
 @dataclass(frozen=True)
 class Target:
+    """A floor or a ceiling on a quantity, to be met on average or with a probability."""
+
     quantity: Quantity
     at_least: float | None
     at_most: float | None
@@ -100,7 +110,7 @@ class Target:
             raise InputError("Only the activity time and the energy can be met with a probability.")
 
     def level(self, swarm: Swarm) -> float:
-        """The mean, or the bound that the swarm keeps with the target's probability."""
+        """Return the mean, or the bound that the swarm keeps with the target's probability."""
         if callable(self.quantity):
             return swarm.expected(self.quantity)
         is_energy = self.quantity == "energy"
@@ -112,7 +122,7 @@ class Target:
         return total.quantile(self.probability if self.at_least is None else 1 - self.probability)
 
     def is_past(self, level: float) -> bool:
-        """Whether a level has reached the floor, or broken the ceiling."""
+        """Tell whether a level has reached the floor, or broken the ceiling."""
         if self.at_least is not None:
             return level >= self.at_least
         return self.at_most is not None and level > self.at_most
@@ -124,7 +134,10 @@ class Target:
         halve: Callable[[Any, Any], Any],
         among: str,
     ) -> Any:
-        """The first crossing. Interference can make a level fall again, so this scans for it."""
+        """Find where the level first crosses the target: scan `choices`, and then bisect.
+
+        Interference can make a level fall again, so bisection alone could miss the first crossing.
+        """
         levels = []
         for choice in choices:
             levels.append(self.level(swarm_with(choice)))
@@ -143,6 +156,7 @@ class Target:
         return low if self.at_least is None else high
 
     def impossible(self, levels: list[float], among: str) -> InputError:
+        """Make the error for a target that is outside the reachable `levels`."""
         name = "integral" if callable(self.quantity) else self.quantity.replace("_", " ")
         side, bound = ("most", self.at_most) if self.at_least is None else ("least", self.at_least)
         how = "on average" if self.probability is None else f"with probability {self.probability:g}"

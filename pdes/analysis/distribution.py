@@ -1,4 +1,4 @@
-"""What can be asked of a random total, such as the activity time."""
+"""Defines `Distribution`, the public view of a random total such as the activity time."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,10 @@ Floats = NDArray[np.float64]
 
 
 class Law(Protocol):
-    """Its methods get only finite amounts above 0, and probabilities strictly within (0, 1)."""
+    """The formulas behind a `Distribution`.
+
+    They get only finite amounts above 0, and probabilities strictly within (0, 1).
+    """
 
     def pdf(self, x: float) -> float: ...
 
@@ -23,7 +26,10 @@ class Law(Protocol):
 
 
 class Distribution:
-    """Each method takes a number or an array. A swarm that never stops has an infinite total."""
+    """The distribution of a total, as `Swarm.activity_time` and `Swarm.energy` give it.
+
+    Each method takes a number or an array. A swarm that never stops has an infinite total.
+    """
 
     def __init__(self, law: Law, scale: float = 1.0) -> None:
         self._law, self._scale = law, scale
@@ -33,7 +39,7 @@ class Distribution:
     @overload
     def pdf(self, x: ArrayLike) -> Any: ...
     def pdf(self, x: Any) -> Any:
-        """The probability density."""
+        """Return the probability density at `x`."""
 
         def density(amount: float) -> float:
             if not 0 <= amount < math.inf:
@@ -47,7 +53,7 @@ class Distribution:
     @overload
     def cdf(self, x: ArrayLike) -> Any: ...
     def cdf(self, x: Any) -> Any:
-        """The probability that the total is at most `x`."""
+        """Return the probability that the total is at most `x`."""
 
         def below(amount: float) -> float:
             if amount == math.inf:
@@ -61,7 +67,7 @@ class Distribution:
     @overload
     def quantile(self, p: ArrayLike) -> Any: ...
     def quantile(self, p: Any) -> Any:
-        """The amount that the total stays within, with probability `p`."""
+        """Return the amount that the total stays within, with probability `p`."""
 
         def amount(probability: float) -> float:
             if not 0 <= probability <= 1:
@@ -74,6 +80,7 @@ class Distribution:
 
 
 def for_each(function: Callable[[float], float], values: ArrayLike) -> Any:
+    """Apply a function to a number, or to each element of an array."""
     array = np.asarray(values, float)
     if np.isnan(array).any():
         raise InputError("Expected a number, not NaN.")

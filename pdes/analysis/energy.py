@@ -1,4 +1,4 @@
-"""The distribution of the integral of the count, for linear rates.
+"""Computes the distribution of the integral of the count, for linear rates.
 
 On a clock that runs n times as fast while n robots are active, the count is a simple random walk.
 The integral is the time that this walk takes to reach 0.
@@ -26,11 +26,16 @@ DEBYE_RADIUS = 400  # beyond it the expansion is good to 1e-11, and before it no
 
 
 class RobotTime:
+    """The `Law` of the time that all robots together are active."""
+
     def __init__(self, rates: Linear) -> None:
         self.robots, self.birth, self.death = rates.robots, rates.birth, rates.death
 
     def log_pdf(self, x: Floats) -> Floats:
-        """Even a scaled Bessel function underflows for thousands of robots and few births."""
+        """Return the logarithm of the density, by a series or by Debye's expansion.
+
+        Even a scaled Bessel function underflows for thousands of robots and few births.
+        """
         k, births, deaths = self.robots, self.birth * x, self.death * x
         radius = np.sqrt(k**2 + 4 * births * deaths)
         near = radius < DEBYE_RADIUS
@@ -43,7 +48,7 @@ class RobotTime:
         return np.where(near, series, debye) + math.log(k) - np.log(x)
 
     def mass(self, low: Floats, high: Floats) -> Floats:
-        """Between each pair of logarithms of the integral."""
+        """Integrate the density between each pair of logarithms of the robot time."""
         half = (high - low)[:, None] / 2
         logs = low[:, None] + half * (1 + NODES)
         return (np.exp(self.log_pdf(np.exp(logs)) + logs) * half) @ WEIGHTS
@@ -60,6 +65,7 @@ class RobotTime:
         return edges, np.concatenate([[0], np.cumsum(self.mass(edges[:-1], edges[1:]))])
 
     def below(self, log: float) -> float:
+        """Return the probability that the logarithm of the robot time is under `log`."""
         edges, totals = self.table
         if not edges[0] < log < edges[-1]:
             return 0.0 if log <= edges[0] else float(totals[-1])

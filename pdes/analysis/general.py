@@ -1,4 +1,4 @@
-"""Any rates. The chain is cut off at a count that doubles until the cut makes no difference."""
+"""Solves a chain with any rates, truncated at a count that doubles until it has no effect."""
 
 import math
 from collections.abc import Iterator
@@ -17,12 +17,14 @@ FAR = 1 << 40
 
 @dataclass(frozen=True)
 class General:
+    """A birth-death chain whose rates are functions of the count."""
+
     robots: int
     birth: Function
     death: Function
 
-    def cuts(self) -> Iterator[tuple[list[float], list[float]]]:
-        """Ever longer lists of the rates at 1, 2, and so on. The last birth rate may be 0."""
+    def truncations(self) -> Iterator[tuple[list[float], list[float]]]:
+        """Yield ever longer lists of the rates at 1, 2, and so on. The last birth rate may be 0."""
         births: list[float] = []
         deaths: list[float] = []
         room = 32
@@ -42,9 +44,10 @@ class General:
             room *= 2
 
     def descend(self, births: list[float], deaths: list[float], f: Function) -> tuple[float, float]:
-        """The integral until the count reaches 0 or passes the cut, and the chance that it passes.
+        """Return the integral of `f` until the count reaches 0 or passes the truncation.
 
-        Each count's share is that of the way from it to the count below.
+        The second result is the chance that it passes. Each count's share is that of the way from
+        it to the count below.
         """
         share, passes, shares = 0.0, 1.0, []
         for count in range(len(births), 0, -1):
@@ -61,8 +64,9 @@ class General:
         return total, passed
 
     def expected(self, f: Function) -> float:
+        """Return the expected integral of `f`, extrapolated if no truncation is long enough."""
         totals = []
-        for births, deaths in self.cuts():
+        for births, deaths in self.truncations():
             total, passed = self.descend(births, deaths, f)
             totals.append(total)
             if not births[-1] or math.isinf(total):
@@ -78,15 +82,15 @@ class General:
         return total + last * ratio / (1 - ratio) if ratio < 0.9 else math.copysign(math.inf, last)
 
     def extinction(self) -> float:
-        """A swarm ends by one death at a count of 1, so this is the expected number of those."""
+        """Return the chance of ending, which is the expected number of deaths at a count of 1."""
         return min(1.0, self.expected(lambda count: self.death(1) if count == 1 else 0.0))
 
     def evolve(self, time: float) -> Floats:
-        """The probability of each count from 0 up, as far as there is any."""
+        """Return the probability of each count at `time`, from 0 up as far as there is any."""
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import expm_multiply
 
-        for births, deaths in self.cuts():
+        for births, deaths in self.truncations():
             up, down = np.array([0.0, *births]), np.array([0.0, *deaths])
             if len(up) * time * (up + down).max() > MAX_STEPS:
                 break
@@ -99,10 +103,11 @@ class General:
         raise too_large(f"Ask about a time before {time:g}, or give linear rates as numbers.")
 
     def transition(self, count: int, time: float) -> float:
+        """Return the probability of one count at `time`."""
         return float(self.evolve(time)[count : count + 1].sum())
 
     def by_robot_time(self) -> "General":
-        """The same chain, on a clock that counts the time of each active robot."""
+        """Return the same chain, on a clock that counts the time of each active robot."""
         return General(self.robots, lambda n: self.birth(n) / n, lambda n: self.death(n) / n)
 
     # As a `Law`, this is the activity time.

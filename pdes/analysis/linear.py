@@ -1,4 +1,4 @@
-"""Closed forms for rates in proportion to the count, arranged so that nothing cancels."""
+"""Gives closed forms for rates in proportion to the count, arranged so that nothing cancels."""
 
 import math
 from dataclasses import dataclass
@@ -24,11 +24,14 @@ class Lineage(NamedTuple):
 
 @dataclass(frozen=True)
 class Linear:
+    """A birth-death chain in which each active robot has the same two rates."""
+
     robots: int
     birth: float
     death: float
 
     def lineage(self, time: float) -> Lineage:
+        """Return the law of one robot's descendants at `time`."""
         gap = abs(self.death - self.birth)
         span, decay = time * float(exprel(-gap * time)), math.exp(-gap * time)
         scale = 1 + min(self.birth, self.death) * span
@@ -37,7 +40,10 @@ class Linear:
         return Lineage(*(part / scale for part in parts))
 
     def transition(self, count: int, time: float) -> float:
-        """A sum of positive terms, one for each number of lineages that are still alive."""
+        """Return the probability of one count at `time`.
+
+        It is a sum of positive terms, one for each number of lineages that are still alive.
+        """
         one, robots = self.lineage(time), self.robots
         if not count:
             return self.cdf(time)
@@ -51,7 +57,7 @@ class Linear:
         return 1.0 if self.birth <= self.death else (self.death / self.birth) ** self.robots
 
     def stays(self, counts: Floats) -> Floats:
-        """The expected time spent at each count. Between whole numbers it is smooth."""
+        """Return the expected time spent at each count. Between whole numbers it is smooth."""
         gap, fastest = abs(self.death - self.birth), max(self.birth, self.death)
         near = np.minimum(counts, self.robots)
         if not gap:
@@ -61,6 +67,7 @@ class Linear:
         return -np.expm1(-fall * near) * np.exp(-fall * against_drift) / (counts * gap)
 
     def mean_robot_time(self, until: float) -> float:
+        """Return the expected integral of the count up to `until`."""
         growth = self.birth - self.death
         if until == math.inf:
             return self.robots / -growth if growth < 0 else math.inf
@@ -85,6 +92,7 @@ class Linear:
 
 
 def all_extinct(one: Lineage, lineages: int) -> float:
+    """Return the probability that this many independent lineages have all ended."""
     return math.exp(lineages * math.log1p(-one.alive)) if one.alive < 0.5 else one.extinct**lineages
 
 

@@ -1,4 +1,4 @@
-"""The sum of f(n) times the expected stay at n, over all counts, for linear rates.
+"""Sums f(n) times the expected stay at n, over all counts, for linear rates.
 
 Near the critical birth rate it has far too many terms to add, so its far tail is an integral.
 """
@@ -19,6 +19,7 @@ DOUBLINGS = 200
 
 
 def value_of(f: Function, count: int) -> float:
+    """Call a user's function of the count. An overflow is infinite, and NaN is refused."""
     try:
         value = float(f(count))
     except OverflowError:
@@ -29,6 +30,7 @@ def value_of(f: Function, count: int) -> float:
 
 
 def expected_linear(rates: Linear, f: Function) -> float:
+    """Return the expected integral of `f` over the activity time."""
     terms: list[float] = []
     size = 0.0
     for first in range(1, rates.robots + ADDED, 64):
@@ -47,7 +49,10 @@ def expected_linear(rates: Linear, f: Function) -> float:
 
 
 def far_tail(rates: Linear, f: Function, start: float, size: float) -> float:
-    """In pieces that double in length. Pieces that never shrink make the sum infinite."""
+    """Integrate the terms from `start` on, in pieces that double in length.
+
+    Pieces that never shrink make the sum infinite. `size` sets the absolute tolerance.
+    """
     from scipy.integrate import IntegrationWarning, quad
 
     def term(x: float) -> float:

@@ -1,4 +1,4 @@
-"""A swarm's rates, and all that follows from them."""
+"""Defines `Swarm`: a swarm's rates, and all that follows from them."""
 
 import math
 from numbers import Real
@@ -17,19 +17,24 @@ MAX_ROBOTS = 1_000_000
 
 
 class Swarm:
-    """`robots` are active at first. The swarm's activity ends when none is.
+    """A swarm whose number of active robots is a birth-death process. It ends when none is.
 
     A rate is a number, for each active robot, or a function that gives the whole swarm's rate when
     n are active. An infinite expectation is `math.inf`.
+
+    Args:
+        robots: The number active at first.
+        birth: The rate at which idle robots are woken.
+        death: The rate at which active robots stop.
     """
 
     def __init__(self, robots: int, birth: float | Function, death: float | Function) -> None:
         self.robots = whole_number("robots", robots, 1, MAX_ROBOTS)
-        self.birth = birth if callable(birth) else amount("birth", birth, may_be_zero=True)
-        self.death = death if callable(death) else amount("death", death)
+        self.birth = birth if callable(birth) else checked_amount("birth", birth, may_be_zero=True)
+        self.death = death if callable(death) else checked_amount("death", death)
         self._rates: Linear | General
         if callable(self.birth) or callable(self.death):
-            self._rates = General(self.robots, for_all(self.birth), for_all(self.death))
+            self._rates = General(self.robots, swarm_rate(self.birth), swarm_rate(self.death))
         else:
             self._rates = Linear(self.robots, self.birth, self.death)
 
@@ -37,19 +42,19 @@ class Swarm:
         return f"Swarm(robots={self.robots}, birth={self.birth!r}, death={self.death!r})"
 
     def expected(self, f: Function) -> float:
-        """The expected integral of `f(n)` over the activity time, where n robots are active."""
+        """Return the expected integral of `f(n)` over time, while n > 0 robots are active."""
         rates = self._rates
         return expected_linear(rates, f) if isinstance(rates, Linear) else rates.expected(f)
 
     def expected_activity_time(self, until: float = math.inf) -> float:
-        """With `until`, activity after that time is not counted."""
-        if horizon(until) == math.inf:
+        """Return the expected time for which any robot is active, counted up to `until`."""
+        if checked_horizon(until) == math.inf:
             return self.expected(lambda n: 1)
         return integral(lambda time: 1 - self._rates.cdf(time), until)
 
     def expected_energy(self, power: float = 1.0, until: float = math.inf) -> float:
-        """Each active robot draws `power`."""
-        power, until, rates = amount("power", power), horizon(until), self._rates
+        """Return the expected energy used up to `until`, if each active robot draws `power`."""
+        power, until, rates = checked_amount("power", power), checked_horizon(until), self._rates
         if isinstance(rates, Linear):
             return power * rates.mean_robot_time(until)
         if until == math.inf:
@@ -57,35 +62,39 @@ class Swarm:
         return power * integral(lambda time: mean_of(rates.evolve(time)), until)
 
     def activity_time(self) -> Distribution:
+        """Return the distribution of the time until no robot is active."""
         return Distribution(self._rates)
 
     def energy(self, power: float = 1.0) -> Distribution:
+        """Return the distribution of the energy used, if each active robot draws `power`."""
         rates = self._rates
         law = RobotTime(rates) if isinstance(rates, Linear) else rates.by_robot_time()
-        return Distribution(law, amount("power", power))
+        return Distribution(law, checked_amount("power", power))
 
     def probability(self, count: int, time: float) -> float:
-        """The probability that `count` robots are active at `time`."""
-        time = amount("time", time, may_be_zero=True)
+        """Return the probability that `count` robots are active at `time`."""
+        time = checked_amount("time", time, may_be_zero=True)
         return self._rates.transition(whole_number("count", count, 0), time)
 
     def extinction(self) -> float:
-        """The probability that the activity ever ends."""
+        """Return the probability that the activity ever ends."""
         return self._rates.extinction()
 
 
-def amount(name: str, value: Any, may_be_zero: bool = False) -> float:
+def checked_amount(name: str, value: Any, may_be_zero: bool = False) -> float:
+    """Return `value` as a positive finite float, or raise an `InputError` that names it."""
     if not (isinstance(value, Real) and 0 <= float(value) < math.inf and (value or may_be_zero)):
         least = "0 or more" if may_be_zero else "above 0"
         raise InputError(f"{name} must be a finite number, {least}, not {value!r}.")
     return float(value)
 
 
-def horizon(until: float) -> float:
-    return until if until == math.inf else amount("until", until, may_be_zero=True)
+def checked_horizon(until: float) -> float:
+    return until if until == math.inf else checked_amount("until", until, may_be_zero=True)
 
 
-def for_all(rate: float | Function) -> Function:
+def swarm_rate(rate: float | Function) -> Function:
+    """Return a rate as a function that gives the whole swarm's rate from the count."""
     return rate if callable(rate) else lambda count: rate * count
 
 
@@ -94,7 +103,7 @@ def mean_of(probabilities: Any) -> float:
 
 
 def integral(function: Any, until: float) -> float:
-    """From 0. The break points find an activity that ends long before `until`."""
+    """Integrate from 0 to `until`. The break points find an activity that ends long before it."""
     from scipy.integrate import quad
 
     points = until * 0.125 ** np.arange(1, 16)

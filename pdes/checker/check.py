@@ -1,4 +1,4 @@
-"""`check`: joins the searches, and turns a failure into a finding."""
+"""Implements `check`: runs each search for faults, and turns a failure into a finding."""
 
 import traceback
 from dataclasses import replace
@@ -33,11 +33,17 @@ def check(
 ) -> Check:
     """Do, undo and redo each event, and find whatever would make two runs differ.
 
-    The options are those of `run`. With `compiled`, the machine code must give the same result.
-    `engine` is for a world that does not compile: give `"reference"`.
+    It finds draws from a global generator, reads of the clock, changes to global variables, class
+    attributes and constants, dependence on the order of a set, and state that is shared or cannot
+    be saved. An exception in the model becomes a finding too. The options that are not listed
+    here are those of `run`.
+
+    Args:
+        engine: For a world that does not compile, give `"reference"`.
+        compiled: Also check that the machine code gives the same result.
     """
     options = resolve_options(model, until, seed, 1, engine, None, compiled, max_depth)
-    search = Search()
+    search = FaultSearch()
     with silence():
         try:
             search.run(options, Outputs(progress=progress))
@@ -48,35 +54,41 @@ def check(
     return Check(list(search.findings.values()), search.events)
 
 
-class Search:
+class FaultSearch:
+    """One check of a model. `findings` has a key for each fault, so that each stands once."""
+
     def __init__(self) -> None:
         self.findings: dict[Any, Finding] = {}
-        self.rehearsal: Any = None
+        self.double_run: Any = None
         self.events = 0
 
     def run(self, options: Options, outputs: Outputs) -> None:
+        """Run the model under watch and, if nothing was found, again to compare the digests."""
         is_world = isinstance(options.model, World)
         first = options if is_world else replace(options, engine="reference")
-        digest = execute(first, outputs, self.watch_rounds if is_world else self.rehearse).digest
+        digest = execute(
+            first, outputs, self.check_rounds if is_world else self.check_events
+        ).digest
         second = options if is_world else replace(options, engine="sequential")
         if not self.findings and execute(second).digest != digest:
             found = find_divergence(first, second) if options.compiled or is_world else None
             message = str(found or "A second run of this model gave another result.")
             self.findings[None] = Finding("differs", "", "", None, 0.0, message)
 
-    def rehearse(self, job: Job, options: Options) -> Outcome:
+    def check_events(self, job: Job, options: Options) -> Outcome:
+        """Run each event twice, and then look for a dependence on the hashes of strings."""
         from pdes.checker.double_run import DoubleRun
         from pdes.checker.hash_seeds import find_hash_order
 
-        rehearsal = self.rehearsal = DoubleRun(job, self.findings)
+        double_run = self.double_run = DoubleRun(job, self.findings)
         try:
-            outcome = rehearsal.run()
+            outcome = double_run.run()
         finally:
-            self.events = rehearsal.events
-        for sighting in rehearsal.spy.report(surely=True):
-            rehearsal.note(*sighting)
-        self.rehearsal = None
-        check_ownership(enumerate(rehearsal.lps))
+            self.events = double_run.events
+        for violation in double_run.monitor.report(force=True):
+            double_run.note(*violation)
+        self.double_run = None
+        check_ownership(enumerate(double_run.lps))
         if not self.findings:
             found = find_hash_order(job)
             self.findings.update(enumerate(found or ()))
@@ -87,19 +99,22 @@ class Search:
                 )
         return outcome
 
-    def watch_rounds(self, job: Job, options: Options) -> Outcome:
-        """The compiler refuses what would differ, so this is mostly for the observer's methods."""
+    def check_rounds(self, job: Job, options: Options) -> Outcome:
+        """Run a world while watching for side effects.
+
+        The compiler refuses what would differ, so this is mostly for the observer's methods.
+        """
         from pdes.checker.side_effects import SideEffectMonitor
 
-        spy = SideEffectMonitor([kind.cls for kind in job.model._batches])
+        monitor = SideEffectMonitor([kind.cls for kind in job.model._batches])
         for kind in job.model._batches:
             for name, value in kind.constants.items():
                 if is_declared(value):
-                    spy.watch_constant(f"{kind.name}.{name}", value)
-        with open_schedule(job, 1) as (schedule, pool), spy.watching():
+                    monitor.watch_constant(f"{kind.name}.{name}", value)
+        with open_schedule(job, 1) as (schedule, pool), monitor.watching():
             for step in schedule.advance():
                 label = schedule.registry.label(step) if step else ""
-                for cause, attribute, message in spy.report(surely=step is None):
+                for cause, attribute, message in monitor.report(force=step is None):
                     finding = Finding(
                         cause, label, attribute, None, schedule.observer_ctx.round, message
                     )
@@ -108,7 +123,8 @@ class Search:
             return outcome_of(schedule, pool, Activity())
 
     def fail(self, error: Exception) -> None:
-        handler, lp, time = self.rehearsal.where if self.rehearsal else ("", None, 0.0)
+        """Record an exception as a finding at the event that was running."""
+        handler, lp, time = self.double_run.where if self.double_run else ("", None, 0.0)
         cause: Cause = getattr(error, "_cause", "error")
         message = str(error)
         if not isinstance(error, ModelError):

@@ -1,4 +1,4 @@
-"""What `check` gives back."""
+"""Defines `Check` and `Finding`, which `check` gives back."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,14 +10,20 @@ Cause = Literal[
 
 @dataclass(frozen=True)
 class Finding:
+    """One fault in a model. `str()` says where it is, and what to do."""
+
     cause: Cause
+    """The kind of fault, such as `"random"`, `"clock"`, `"global"`, `"set"` or `"shared"`."""
     handler: str
     """As `Class.method`, or empty if the fault is there from the start."""
     attribute: str
     """The path of what differs, changed or cannot be saved, if there is one."""
     lp: int | None
+    """The LP whose event showed the fault. None in a world, or before any event."""
     time: float
+    """The time of that event, or the round."""
     message: str
+    """What is wrong, and what to do."""
 
     def __str__(self) -> str:
         when = f"round {self.time}" if self.lp is None else f"LP {self.lp}, time {self.time:.6g}"
@@ -35,6 +41,7 @@ class Check:
 
     @property
     def ok(self) -> bool:
+        """Whether no fault was found."""
         return not self.findings
 
     def __str__(self) -> str:

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from pdes.checker.double_run import SET_ADVICE, Recording
+from pdes.checker.double_run import SET_ADVICE, EffectContext
 from pdes.checker.findings import Finding
 from pdes.checkpoint import archive
 from pdes.errors import ModelError
@@ -29,11 +29,11 @@ MAX_EVENTS = 10_000
 
 
 class EventLimit(Exception):
-    pass
+    """Ends a traced run after `MAX_EVENTS`."""
 
 
-class Traced(Simulation):
-    """Each line of the trace is an event, and a hash of each attribute that it left behind."""
+class TracedSimulation(Simulation):
+    """The reference engine, with a trace: each event, and hashes of what it left behind."""
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -43,15 +43,15 @@ class Traced(Simulation):
     def execute(self, key: Key, event: Event) -> None:
         if len(self.trace) == MAX_EVENTS:
             raise EventLimit
-        self.call(ctx := Recording(self, key, event.receiver), key, event)
+        self.call(ctx := EffectContext(self, key, event.receiver), key, event)
         left: dict[str, Any] = {}
         for lp in event.receiver, *ctx.states.proxies:
             state, name = self.lps[lp], type(self.lps[lp]).__name__
             own = attributes(state) if is_plain_object(state) else {"...": state}
             for attribute, value in own.items():
                 left.setdefault(f"{name}.{attribute}", []).append(value)
-        for what, deed in ctx.deeds:
-            left.setdefault(what, []).append(deed)
+        for what, effect in ctx.effects:
+            left.setdefault(what, []).append(effect)
         where = (
             f"{type(self.lps[event.receiver]).__name__}.{event.handler}",
             event.receiver,
@@ -60,19 +60,24 @@ class Traced(Simulation):
         self.trace.append((where, {x: hash_sharing(y, self.hashes) for x, y in left.items()}))
 
 
-def trace_here() -> None:
-    """The program of a fresh interpreter. Its arguments are the files to read and to write."""
+def trace_main() -> None:
+    """Trace a model in a fresh interpreter, whose arguments are the files to read and write."""
     sys.path[:], pickles = pickle.loads(Path(sys.argv[1]).read_bytes())
     output = sys.argv[2]
     states, options = archive.unpack(*pickles)
-    traced = Traced(Job(model=Model(states), sink=Sink(), progress=lambda *_: None, **options))
+    traced = TracedSimulation(
+        Job(model=Model(states), sink=Sink(), progress=lambda *_: None, **options)
+    )
     with contextlib.suppress(Exception):  # another order may fail, and then its trace is short
         traced.run()
     Path(output).write_bytes(pickle.dumps(traced.trace))
 
 
 def find_hash_order(job: Job) -> list[Finding] | None:
-    """None if the model cannot be carried to another interpreter."""
+    """Find the first event that depends on the hash seed.
+
+    Returns None if the model cannot be carried to another interpreter.
+    """
     options = {name: getattr(job, name) for name in ("until", "seed", "max_depth")}
     try:
         pickles = archive.pack((build_lps(job.model, range(len(job.model))), options))
@@ -94,8 +99,9 @@ def find_hash_order(job: Job) -> list[Finding] | None:
 
 
 def trace_with(hash_seed: int, given: Path) -> Any:
+    """Return the trace from an interpreter with this hash seed, or None if it failed."""
     output = given.with_name(f"trace{hash_seed}")
-    program = f"from {__name__} import trace_here; trace_here()"
+    program = f"from {__name__} import trace_main; trace_main()"
     subprocess.run(
         [sys.executable, "-P", "-c", program, given, output],
         env={**os.environ, "PYTHONHASHSEED": str(hash_seed)},

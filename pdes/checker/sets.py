@@ -1,4 +1,4 @@
-"""Sets that iterate backwards, to show whether a handler depends on their order."""
+"""Makes sets iterate backwards, to show whether a handler depends on their order."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ from pdes.state.paths import path_to
 from pdes.state.shapes import attributes, is_plain_object
 
 
-class Backwards(set[Any]):
-    """`path` is where it sits, and goes into `iterated` whenever its order is used."""
+class ReversedSet(set[Any]):
+    """A set that iterates backwards. Each use of its order adds its `path` to `iterated`."""
 
     __slots__ = ("iterated", "path")
     iterated: list[str]
@@ -31,28 +31,30 @@ class Backwards(set[Any]):
     def __reduce__(self) -> Any:
         return set, (list(super().__iter__()),)
 
-    def like(self, items: Any) -> Any:
-        return backwards(items, self.path, self.iterated) if type(items) is set else items
+    def wrap(self, items: Any) -> Any:
+        """Make a set that was derived from this one iterate backwards too."""
+        return reversed_set(items, self.path, self.iterated) if type(items) is set else items
 
 
-def derived(name: str) -> Any:
-    return lambda self, *others: self.like(getattr(set, name)(self, *others))
+def wrapping_method(name: str) -> Any:
+    """Return a method of `set`, changed so that its result iterates backwards."""
+    return lambda self, *others: self.wrap(getattr(set, name)(self, *others))
 
 
-Backwards.__name__ = "set"  # so that it hashes as one
+ReversedSet.__name__ = "set"  # so that it hashes as one
 for _name in "copy union intersection difference __or__ __and__ __sub__ __xor__ __rsub__".split():
-    setattr(Backwards, _name, derived(_name))
+    setattr(ReversedSet, _name, wrapping_method(_name))
 
 
-def backwards(items: set[Any], path: str, iterated: list[str]) -> Backwards:
-    twin = Backwards(items)
-    twin.path, twin.iterated = path, iterated
-    return twin
+def reversed_set(items: set[Any], path: str, iterated: list[str]) -> ReversedSet:
+    clone = ReversedSet(items)
+    clone.path, clone.iterated = path, iterated
+    return clone
 
 
 def reverse_sets(root: Any, name: str, iterated: list[str]) -> None:
-    """Change each set that a list, a dict or an object within `root` holds."""
-    twins: dict[int, Any] = {}
+    """Replace each set in the lists, dicts and objects under `root` with a `ReversedSet`."""
+    clones: dict[int, Any] = {}
     marks = len(iterated)
     seen, unvisited = {id(root): root}, [root]
     while unvisited:
@@ -61,12 +63,12 @@ def reverse_sets(root: Any, name: str, iterated: list[str]) -> None:
             if is_declared(value) or type(value) in (int, float, str):
                 continue
             if type(value) is set and not isinstance(holder, tuple):
-                if id(value) not in twins:
+                if id(value) not in clones:
                     is_own = holder is root and is_plain_object(root)
                     path = f"{name}.{key}" if is_own else path_to(root, value, name)
-                    twins[id(value)] = backwards(value, path, iterated)
+                    clones[id(value)] = reversed_set(value, path, iterated)
                 put = object.__setattr__ if is_plain_object(holder) else type(holder).__setitem__
-                put(holder, key, twins[id(value)])
+                put(holder, key, clones[id(value)])
             if id(value) not in seen:
                 seen[id(value)] = value
                 unvisited.append(value)
@@ -74,6 +76,7 @@ def reverse_sets(root: Any, name: str, iterated: list[str]) -> None:
 
 
 def members_of(holder: Any) -> list[tuple[Any, Any]]:
+    """List the keys and values of a container, or the attributes of an object."""
     if isinstance(holder, dict):
         return list(holder.items())
     if isinstance(holder, list | tuple | deque):

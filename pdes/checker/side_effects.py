@@ -1,4 +1,4 @@
-"""Notices what a handler reaches beyond its LP: chance, the clock, and variables that all share."""
+"""Detects a handler's use of global random generators, the clock, and shared variables."""
 
 import builtins
 import datetime
@@ -34,6 +34,8 @@ Violation = tuple[Cause, str, str]  # with an attribute and a message
 
 @dataclass
 class Watched:
+    """A variable that must not change, and the hash that it last had."""
+
     cause: Cause
     label: str
     what: str
@@ -41,9 +43,10 @@ class Watched:
     last: Any = None
     due: float = 0.0
 
-    def has_changed(self, surely: bool) -> bool:
+    def has_changed(self, force: bool) -> bool:
+        """Hash the value again and compare. A costly one is skipped until due, unless `force`."""
         began = time.perf_counter()
-        if began < self.due and not surely:
+        if began < self.due and not force:
             return False
         value, before = self.read(), self.last
         try:
@@ -56,45 +59,50 @@ class Watched:
 
 
 class SideEffectMonitor:
-    """The user's code is all but the libraries', and that of the packages of `classes`."""
+    """Watches the user's code through Python's profiling hook.
+
+    The user's code is all that is outside the libraries, and that of the packages of `classes`.
+    """
 
     def __init__(self, classes: Iterable[type]) -> None:
         self.packages = {cls.__module__.partition(".")[0] for cls in classes} - {"pdes", "builtins"}
         self.is_users: dict[CodeType, bool] = {}
         self.watched: dict[Any, Watched] = {}
-        self.sightings: list[Violation] = []
+        self.violations: list[Violation] = []
         self.numpy_state = numpy_state()
         for cls in classes:
             self.watch_class(cls)
 
     @contextmanager
     def watching(self) -> Iterator[None]:
+        """Install the profiling hook for the length of a block."""
         earlier = sys.getprofile()
-        sys.setprofile(self.hear)
+        sys.setprofile(self.on_profile_event)
         try:
             yield
         finally:
             sys.setprofile(earlier)
 
-    def hear(self, frame: FrameType, event: str, called: Any) -> None:
+    def on_profile_event(self, frame: FrameType, event: str, called: Any) -> None:
+        """Inspect a function at its first call, and record calls of `random` or of a clock."""
         if event == "call" and frame.f_code not in self.is_users:
-            self.meet(frame)
+            self.watch_new_code(frame)
         elif event == "c_call":
             owner = getattr(called, "__self__", None)
             if owner is random.random.__self__ or called is os.urandom:  # type: ignore[attr-defined]
                 source = "the system" if called is os.urandom else "the global `random` module"
-                self.sightings.append(("random", "", f"it draws from {source}. Use ctx.rng."))
+                self.violations.append(("random", "", f"it draws from {source}. Use ctx.rng."))
             elif self.is_users.get(frame.f_code) and is_clock(called, owner):
                 what = f"it reads the clock, by {called.__qualname__}(). Use ctx.now."
-                self.sightings.append(("clock", "", what))
+                self.violations.append(("clock", "", what))
 
     def is_users_module(self, name: str, file: str | None) -> bool:
         package = name.partition(".")[0]
         is_library = package in sys.stdlib_module_names or (file or "").startswith(LIBRARIES)
         return package in self.packages or not (is_library or package == "pdes")
 
-    def meet(self, frame: FrameType) -> None:
-        """Before a function first runs, note all the shared variables that it names."""
+    def watch_new_code(self, frame: FrameType) -> None:
+        """Watch all the shared variables that a function names, before it first runs."""
         code, names = frame.f_code, frame.f_globals
         self.is_users[code] = self.is_users_module(
             names.get("__name__") or "", names.get("__file__")
@@ -110,6 +118,7 @@ class SideEffectMonitor:
             self.watch_function(value, code)
 
     def watch_name(self, names: dict[str, Any], name: str, attributes: Iterable[str]) -> None:
+        """Watch a global and, if it is a class or a user's module, what is used from it."""
         value = names.get(name, MISSING)
         if value is MISSING and hasattr(builtins, name):
             return
@@ -123,6 +132,7 @@ class SideEffectMonitor:
                 self.watch_name(vars(value), attribute, ())
 
     def watch_class(self, cls: type) -> None:
+        """Watch the data attributes and the methods of a class and of its bases."""
         for base in cls.__mro__:
             file = getattr(sys.modules.get(base.__module__), "__file__", None)
             if base in self.watched or not self.is_users_module(base.__module__, file):
@@ -137,7 +147,7 @@ class SideEffectMonitor:
             )
 
     def watch_function(self, function: Any, code: CodeType | None = None) -> None:
-        """What it keeps between calls: its closure, its defaults and its attributes."""
+        """Watch what a function keeps between calls: its closure, defaults and attributes."""
         if not inspect.isfunction(function) or code not in (None, function.__code__):
             return
         for name, cell in zip(
@@ -146,7 +156,9 @@ class SideEffectMonitor:
             self.watch(id(cell), name, "the enclosing variable", partial(contents_of, cell))
         if code or function.__defaults__ or function.__kwdefaults__:
             what = "a default argument or an attribute of"
-            self.watch(function, function.__qualname__, what, partial(belongings_of, function))
+            self.watch(
+                function, function.__qualname__, what, partial(defaults_and_attributes, function)
+            )
 
     def watch_constant(self, label: str, value: Any) -> None:
         self.watch(id(value), label, "the constant", lambda: value, "constant")
@@ -154,19 +166,20 @@ class SideEffectMonitor:
     def watch(
         self, key: Any, label: str, what: str, read: Callable[[], Any], cause: Cause = "global"
     ) -> None:
+        """Start to watch the value that `read` gives, unless `key` is watched already."""
         if key not in self.watched:
             self.watched[key] = Watched(cause, label, what, read)
-            self.watched[key].has_changed(surely=True)
+            self.watched[key].has_changed(force=True)
 
-    def report(self, surely: bool = False) -> list[Violation]:
-        """What was seen since the last report."""
-        found, self.sightings = self.sightings, []
+    def report(self, force: bool = False) -> list[Violation]:
+        """Return the violations since the last report. With `force`, costly values count too."""
+        found, self.violations = self.violations, []
         if (state := numpy_state()) != self.numpy_state:
             found.append(("random", "", "it draws from the global `numpy.random`. Use ctx.rng."))
             self.numpy_state = state
         for each in self.watched.values():
             who = "it, or an event shortly before," if each.due else "it"
-            if each.has_changed(surely):
+            if each.has_changed(force):
                 advice = "Keep what changes in an LP."
                 found.append(
                     (each.cause, each.label, f"{who} changes {each.what} {each.label}. {advice}")
@@ -175,6 +188,7 @@ class SideEffectMonitor:
 
 
 def numpy_state() -> Any:
+    """Return a cheap value that changes with each draw from `numpy.random`."""
     state: Any = np.random.get_state(legacy=False)
     words = state["state"]
     return (
@@ -189,6 +203,7 @@ def is_clock(called: Any, owner: Any) -> bool:
 
 
 def is_data(name: str, member: Any) -> bool:
+    """Tell whether a class's member is the user's data, and not a method or Python's own."""
     is_pythons = name.startswith(("__", "_abc_")) or (name[0] == name[-1] == "_")
     return not (is_pythons or hasattr(type(member), "__get__"))
 
@@ -204,5 +219,5 @@ def contents_of(cell: Any) -> Any:
         return None
 
 
-def belongings_of(function: Any) -> Any:
+def defaults_and_attributes(function: Any) -> Any:
     return function.__defaults__, function.__kwdefaults__, vars(function)

@@ -1,1 +1,1 @@
-"""Saving a run's committed state, and going on from it. docs/checkpoints.md has the format."""
+"""Saves a run's committed state, and reads it back. docs/checkpoints.md has the format."""

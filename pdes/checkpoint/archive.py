@@ -1,4 +1,4 @@
-"""The checkpoint file: a line with its version, a checksum, and two pickles."""
+"""Writes and reads the checkpoint file: a line with its version, two pickles, and a checksum."""
 
 import hashlib
 import os
@@ -21,7 +21,7 @@ CHECKSUM_BYTES = 32
 
 
 def pack(contents: Any) -> tuple[bytes, bytes]:
-    """The index, which holds only built-in values and arrays, and the contents."""
+    """Pickle `contents`. Returns the index, which holds only plain values, and the body."""
     index = Index()
     body = Codec({}, index.token_of).dumps(contents)
     files = {"script": file_of("__main__"), "model_file": index.model_file()}
@@ -29,6 +29,7 @@ def pack(contents: Any) -> tuple[bytes, bytes]:
 
 
 def unpack(index: bytes, body: bytes) -> Any:
+    """Undo `pack`, after making the writer's script folder and model file importable."""
     saved = pickle.loads(index)
     if saved["script"]:
         add_to_path(Path(saved["script"]).parent)
@@ -46,6 +47,7 @@ def checksum(*parts: bytes | memoryview) -> bytes:
 
 
 def write(path: Path, contents: Any, has_ended: bool) -> None:
+    """Replace the file at `path` with a checkpoint, once the new one is whole and on disk."""
     index, body = pack(contents)
     line = f"pdes checkpoint {VERSION} {'ended' if has_ended else 'paused'}\n".encode()
     parts = line, SIZES.pack(len(index), len(body)), index, body
@@ -59,14 +61,14 @@ def write(path: Path, contents: Any, has_ended: bool) -> None:
 
 
 def status_of(path: Path) -> str | None:
-    """ "paused" or "ended", or None for a file that is no checkpoint."""
+    """Read a checkpoint's status, "paused" or "ended". Any other file gives None."""
     with path.open("rb") as file:
         line = FIRST_LINE.match(file.read(64))
     return line[2].decode() if line else None
 
 
 def read(path: Path) -> tuple[bytes, bytes]:
-    """The two pickles, once the file has proved whole."""
+    """Read a checkpoint's index and body, after checking its version and its checksum."""
     try:
         with path.open("rb") as file:
             start = file.read(64)

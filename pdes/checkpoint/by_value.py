@@ -1,7 +1,8 @@
-"""Classes and functions that no import finds: those of a script, a notebook, or another function.
+"""Stores classes and functions that no import finds: a script's, a notebook's, or local ones.
 
-They are kept three ways, and a reader takes the first that it can. The process that wrote them
-still has them. A script that runs again has its top-level ones by name. Anybody else gets copies.
+They are stored three ways, and a reader takes the first that it can. The process that wrote them
+still has them, by serial number. A script that runs again has its top-level ones by name, and
+loads the rest from "beside_names". Anybody else loads "copies".
 """
 
 import inspect
@@ -25,6 +26,7 @@ serials: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
 def serial_of(value: Any) -> str | None:
+    """Return the serial number by which this process can find `value` while it is alive."""
     if type(value) is object:  # which takes no weak reference
         return None
     alive[serial := serials.setdefault(value, uuid.uuid4().hex)] = value
@@ -32,6 +34,7 @@ def serial_of(value: Any) -> str | None:
 
 
 def bundle(values: list[Any], sentinels: dict[int, tuple[str, str]], by_name: bool) -> bytes:
+    """Pickle values with cloudpickle. With `by_name`, a script's top-level ones are only named."""
     import cloudpickle
 
     constants: dict[int, Any] = {}  # it fills up while pickle walks the values
@@ -66,28 +69,30 @@ def drop_private_imports(slots: dict[str, Any]) -> None:
     modules[:] = [module for module in modules if not is_private(module.__name__)]
 
 
-def keep(values: list[Any], sentinels: dict[int, tuple[str, str]]) -> dict[str, Any]:
+def store(values: list[Any], sentinels: dict[int, tuple[str, str]]) -> dict[str, Any]:
+    """Return the index's record of some values, in all three ways."""
     names = [sentinels.get(id(value)) or name_of(value) for value in values]
-    kept: dict[str, Any] = {
+    stored: dict[str, Any] = {
         "python": PYTHON,
         "names": names,
         "serials": list(map(serial_of, values)),
     }
     try:
-        kept["beside_names"] = bundle(values, sentinels, by_name=True)
+        stored["beside_names"] = bundle(values, sentinels, by_name=True)
     except Exception as error:
         local = [x.__qualname__ for x, name in zip(values, names, strict=True) if not name]
         raise ModelError(
             f"A checkpoint cannot hold {', '.join(local)}: {error}. Define it in a module."
         ) from None
     try:
-        return {**kept, "copies": bundle(values, sentinels, by_name=False)}
+        return {**stored, "copies": bundle(values, sentinels, by_name=False)}
     except Exception:  # they use a global that cannot be copied, so only their script will do
-        return {**kept, "copies": None}
+        return {**stored, "copies": None}
 
 
-def recover(kept: dict[str, Any], script: str | None) -> list[Any]:
-    pairs = zip(kept["serials"], kept["names"], strict=True)
+def recover(stored: dict[str, Any], script: str | None) -> list[Any]:
+    """Return the values that `store` recorded, by the first way that works here."""
+    pairs = zip(stored["serials"], stored["names"], strict=True)
     try:
         return [look_up(*name) if name else alive[serial] for serial, name in pairs]
     except KeyError:
@@ -96,17 +101,19 @@ def recover(kept: dict[str, Any], script: str | None) -> list[Any]:
         lacking = error
     try:
         if not lacking:
-            return unbundle(kept["beside_names"], kept["python"])
+            return unbundle(stored["beside_names"], stored["python"])
     except AttributeError as error:
         lacking = error
-    if all(serial in alive for serial in kept["serials"]):
-        return [alive[serial] for serial in kept["serials"]]
-    if kept["copies"] is None or (script and script == file_of("__main__")):
+    if all(serial in alive for serial in stored["serials"]):
+        return [alive[serial] for serial in stored["serials"]]
+    if stored["copies"] is None or (script and script == file_of("__main__")):
         raise InputError(f"it needs {lacking.name}, which this program does not define")
-    return unbundle(kept["copies"], kept["python"])
+    return unbundle(stored["copies"], stored["python"])
 
 
 def unbundle(data: bytes, python: str) -> list[Any]:
+    """Undo `bundle`. `python` is the version that wrote the bytecode."""
+
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, name: Any) -> Any:
             return find(*name)

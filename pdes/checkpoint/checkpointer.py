@@ -1,4 +1,4 @@
-"""When a run saves: at once, at intervals, on Ctrl-C or SIGTERM, and at the end."""
+"""Decides when a run saves, and gathers what goes into the checkpoint."""
 
 import math
 import os
@@ -19,6 +19,8 @@ EVERY = 60.0  # seconds
 
 
 class Checkpointer:
+    """Saves one run: soon after it starts, at intervals, on Ctrl-C or SIGTERM, and at the end."""
+
     def __init__(self, path: str | os.PathLike[str], every: float, compiled: bool) -> None:
         if not (isinstance(every, int | float) and every >= 0):
             raise InputError(f"checkpoint_every must be seconds, 0 or more, not {every!r}.")
@@ -29,8 +31,8 @@ class Checkpointer:
         self.signals = Signals()  # each only asks for a checkpoint
         self.extras: dict[str, Any] | None = None
 
-    def claim(self, resumed: Path | None) -> None:
-        """See that the path can be written to, and that nothing of value lies there."""
+    def prepare_path(self, resumed: Path | None) -> None:
+        """Make the folder, move an unfinished run aside, and refuse to overwrite another file."""
         path = self.path
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -46,10 +48,16 @@ class Checkpointer:
             raise InputError(f"{path} is not a checkpoint, so it will not be overwritten by one.")
 
     def is_due(self, events: float) -> bool:
-        """A pause undoes the running events. So one is due only after some have committed."""
-        return bool(self.signals.heard) or (events > self.events and time.monotonic() >= self.due)
+        """Tell whether to save now.
+
+        A pause undoes the running events, so an interval counts only after some have committed.
+        """
+        return bool(self.signals.received) or (
+            events > self.events and time.monotonic() >= self.due
+        )
 
     def save(self, job: Job, cut: Cut) -> None:
+        """Write a checkpoint of `cut`. If a signal asked for it, raise that signal's exception."""
         model, folder = job.model, job.sink.folder
         contents = {
             **{name: getattr(job, name) for name in ("until", "seed", "max_depth")},
@@ -57,8 +65,8 @@ class Checkpointer:
             "world": describe(model) if isinstance(model, World) else None,
             "extras": self.savable_extras(model),
             "cut": vars(cut),
-            "out": folder and self.both_ways(folder),
-            "record": job.record and self.both_ways(job.record),
+            "out": folder and self.relative_and_absolute(folder),
+            "record": job.record and self.relative_and_absolute(job.record),
         }
         try:
             contents["output"] = job.sink.save()
@@ -68,20 +76,21 @@ class Checkpointer:
                 error, getattr(cut, "states", vars(cut)), "The checkpoint", "states"
             ) from None
         except OSError as error:
-            kept = " The one before is whole." if self.path.exists() else ""
-            message = f"Cannot write the checkpoint {self.path}: {error.strerror}.{kept}"
+            note = " The one before is whole." if self.path.exists() else ""
+            message = f"Cannot write the checkpoint {self.path}: {error.strerror}.{note}"
             raise OSError(error.errno, message) from None
         self.due, self.events = time.monotonic() + self.every, cut.events
-        if self.signals.heard:
+        if self.signals.received:
             stop = self.signals.as_exception()
             stop.add_note(f"Saved at time {cut.time:,.6g}. To go on: pdes resume {self.path}")
             raise stop
 
-    def both_ways(self, path: Path) -> list[str]:
-        """From the checkpoint, in case both are moved, and from the root, in case only it is."""
+    def relative_and_absolute(self, path: Path) -> list[str]:
+        """Give a path from the checkpoint, in case both are moved, and from the root."""
         return [os.path.relpath(path, self.path.parent), str(path.absolute())]
 
     def savable_extras(self, model: Any) -> dict[str, Any]:
+        """Return the model's summary, picture and frame. Warn once of any that is unsavable."""
         if self.extras is None:
             self.extras = {}
             for name in "summary", "picture", "frame":

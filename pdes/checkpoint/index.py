@@ -29,7 +29,7 @@ BUILT: dict[str, Any] = {cls.__name__: cls for cls in (Grid, Torus, Hexagons, Gr
 
 
 class Index:
-    """Gives the codec a token for each such value: its place among the entries."""
+    """The entries of a checkpoint that is being written. A value's *token* is its entry's place."""
 
     def __init__(self) -> None:
         self.entries: list[tuple[Any, ...]] = []
@@ -40,6 +40,7 @@ class Index:
         self.ours = stored_names()
 
     def token_of(self, value: Any) -> int | None:
+        """Return a value's token, adding its entry at first sight. None means "just pickle it"."""
         is_code = isinstance(value, type | types.FunctionType) or id(value) in self.ours
         if not (is_code or type(value) is object or type(value).__name__ in BUILT):
             return None
@@ -51,6 +52,7 @@ class Index:
         return self.tokens[id(value)][0]
 
     def entry_for(self, value: Any) -> tuple[Any, ...] | None:
+        """Describe how a reader finds or rebuilds a value, or return None if pickle can."""
         if own := self.ours.get(id(value)):
             return ("engine", own[1]) if own[0] == ENGINE else ("named", own, shape_of(value))
         if BUILT.get(type(value).__name__) is type(value):
@@ -69,16 +71,18 @@ class Index:
         return None
 
     def model_file(self) -> str | None:
+        """Return the path of the user's `file.py`, if any entry comes from it."""
         return file_of(USER_MODULE) if self.uses_model_file else None
 
     def saved(self) -> dict[str, Any]:
-        kept = by_value.keep(self.by_value, self.sentinels) if self.by_value else None
-        return {"entries": self.entries, "homeless": kept}
+        """Return the index as plain values."""
+        stored = by_value.store(self.by_value, self.sentinels) if self.by_value else None
+        return {"entries": self.entries, "homeless": stored}
 
 
 def recover(saved: dict[str, Any], script: str | None) -> dict[int, Any]:
-    """The value of each token."""
-    kept = saved["homeless"] and by_value.recover(saved["homeless"], script)
+    """Map each token of a saved index to its value."""
+    stored = saved["homeless"] and by_value.recover(saved["homeless"], script)
     values = []
     for entry in saved["entries"]:
         match entry:
@@ -91,11 +95,12 @@ def recover(saved: dict[str, Any], script: str | None) -> dict[int, Any]:
             case "named", name, shape:
                 values.append(check_shape(find(*name), shape))
             case "homeless", index, shape:
-                values.append(check_shape(kept[index], shape))
+                values.append(check_shape(stored[index], shape))
     return dict(enumerate(values))
 
 
 def arguments_of(value: Any) -> dict[str, Any]:
+    """Return the constructor's arguments that rebuild a space or a `Trails`."""
     if isinstance(value, Graph):
         tails = np.repeat(np.arange(value.size), np.diff(value._first_edge))
         return {
@@ -108,7 +113,7 @@ def arguments_of(value: Any) -> dict[str, Any]:
 
 
 def shape_of(cls: Any) -> list[str]:
-    """The attributes that a new instance of a plain class would have, as far as its code shows."""
+    """List the attributes that a plain class gives a new instance, as far as its code shows."""
     if not (isinstance(cls, type) and all(map(is_plain, cls.__mro__[:-1]))):
         return []
     names = (
@@ -126,6 +131,7 @@ def shape_of(cls: Any) -> list[str]:
 
 
 def check_shape(cls: Any, shape: list[str]) -> Any:
+    """Return `cls`, or raise if it has gained an attribute with no default since it was saved."""
     for name in shape_of(cls) if shape else ():
         has_default = hasattr(cls, name) and not inspect.ismemberdescriptor(getattr(cls, name))
         if name not in shape and not has_default:

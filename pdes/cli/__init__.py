@@ -1,1 +1,1 @@
-"""The `pdes` command."""
+"""Implements the `pdes` command."""

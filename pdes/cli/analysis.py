@@ -1,4 +1,4 @@
-"""The commands of the birth-death analysis. Each imports it late, since SciPy is slow to load."""
+"""Implements `pdes predict` and `pdes design`. Each imports the analysis late, as SciPy is slow."""
 
 import math
 from typing import Annotated, Any
@@ -99,6 +99,7 @@ def design(
 
 
 def function_of(polynomial: str) -> Any:
+    """Parse coefficients such as `0,-40,2` into a polynomial in the count."""
     try:
         coefficients = [float(word) for word in polynomial.split(",")]
     except ValueError:

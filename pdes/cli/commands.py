@@ -1,4 +1,4 @@
-"""What each command does. Its keyword parameters are its flags."""
+"""Implements the commands that run models. A command's keyword parameters are its flags."""
 
 import dataclasses
 import itertools
@@ -11,14 +11,14 @@ from cyclopts import Parameter
 import pdes
 from pdes.checkpoint.checkpointer import EVERY
 from pdes.cli import flags
-from pdes.cli.models import Subject, find_build, headline, registered
+from pdes.cli.models import ModelSpec, find_build, first_doc_line, registered
 from pdes.cli.printing import (
-    announce,
     as_json,
     as_object,
     as_text,
     listing,
-    prints_aside,
+    print_written,
+    prints_to_stderr,
     summary_lines,
 )
 from pdes.cli.shared_flags import (
@@ -44,7 +44,7 @@ from pdes.sweeps.summary import error_of, points_of
 
 
 def run(
-    subject: Subject,
+    spec: ModelSpec,
     *,
     workers: Workers = 1,
     until: Until = None,
@@ -63,10 +63,10 @@ def run(
     json: Json = False,
 ) -> int:
     """Run a model. `pdes run MODEL --help` lists the model's own flags too."""
-    recording = recording_path(subject, out, record_prefix) if record else None
-    with prints_aside(json):
+    recording = recording_path(spec, out, record_prefix) if record else None
+    with prints_to_stderr(json):
         result = pdes.run(
-            subject.model(),
+            spec.model(),
             until,
             seed=seed,
             workers=workers,
@@ -80,8 +80,8 @@ def run(
             max_depth=max_depth,
             adaptive=adaptive,
         )
-    print(as_json(as_object(subject.name, result)) if json else as_text(subject.name, result))
-    announce(out, recording)
+    print(as_json(as_object(spec.name, result)) if json else as_text(spec.name, result))
+    print_written(out, recording)
     return 0
 
 
@@ -111,7 +111,7 @@ def resume(
     json: Json = False,
 ) -> int:
     """Go on from a checkpoint, on any number of workers. Load only one that you trust."""
-    with prints_aside(json):
+    with prints_to_stderr(json):
         result = pdes.resume(
             path,
             until,
@@ -126,12 +126,12 @@ def resume(
             adaptive=adaptive,
         )
     print(as_json(as_object(path, result)) if json else as_text(path, result))
-    announce(result._out)
+    print_written(result._out)
     return 0
 
 
 def check(
-    subject: Subject,
+    spec: ModelSpec,
     *,
     until: Until = None,
     seed: Seed = 0,
@@ -141,17 +141,15 @@ def check(
     json: Json = False,
 ) -> int:
     """Do, undo and redo each event, and name whatever would make runs differ."""
-    with prints_aside(json):
-        verdict = pdes.check(
-            subject.model(), until, seed=seed, compiled=compiled, max_depth=max_depth
-        )
-    found = {"model": subject.name, "ok": verdict.ok, **dataclasses.asdict(verdict)}
+    with prints_to_stderr(json):
+        verdict = pdes.check(spec.model(), until, seed=seed, compiled=compiled, max_depth=max_depth)
+    found = {"model": spec.name, "ok": verdict.ok, **dataclasses.asdict(verdict)}
     print(as_json(found) if json else verdict)
     return 0 if verdict.ok else 1
 
 
 def compare(
-    subject: Subject,
+    spec: ModelSpec,
     *,
     workers: Annotated[str, Parameter(help="Numbers of workers, with commas.")] = "1,2",
     until: Until = None,
@@ -175,10 +173,10 @@ def compare(
         counts = [int(count) for count in workers.split(",")]
     except ValueError:
         raise InputError(f"--workers takes numbers such as 1,2,4, not {workers!r}.") from None
-    recording = recording_path(subject, out, record_prefix) if record else None
-    with prints_aside(json):
+    recording = recording_path(spec, out, record_prefix) if record else None
+    with prints_to_stderr(json):
         comparison = pdes.compare(
-            subject.model(),
+            spec.model(),
             until,
             workers=counts,
             seed=seed,
@@ -197,25 +195,23 @@ def compare(
     if json:
         pairs = zip(comparison.results, comparison.speedups, strict=True)
         verdict = {
-            "model": subject.name,
+            "model": spec.name,
             "seed": seed,
             "ok": comparison.ok,
             "digest": first.digest if comparison.ok else None,
             "summary": first.summary,
             "divergence": divergence and dataclasses.asdict(divergence),
-            "runs": [
-                {**as_object(subject.name, run), "speedup": speedup} for run, speedup in pairs
-            ],
+            "runs": [{**as_object(spec.name, run), "speedup": speedup} for run, speedup in pairs],
         }
         print(as_json(verdict))
     else:
         print("\n".join([str(comparison), *summary_lines(first)]))
-    announce(out, recording)
+    print_written(out, recording)
     return 0 if comparison.ok else 1
 
 
 def sweep(
-    subject: Subject,
+    spec: ModelSpec,
     *,
     vary: Annotated[
         list[str] | None,
@@ -238,13 +234,11 @@ def sweep(
     json: Json = False,
 ) -> int:
     """Run a model over a grid of its flags, many times at each point."""
-    grid = flags.grid_of(vary or [], subject.build)
-    fixed = {
-        x: value for x, value in subject.arguments.items() if x not in (*grid, "seed", "until")
-    }
-    with prints_aside(json):
+    grid = flags.grid_of(vary or [], spec.build)
+    fixed = {x: value for x, value in spec.arguments.items() if x not in (*grid, "seed", "until")}
+    with prints_to_stderr(json):
         runs = pdes.sweep(
-            subject.build,
+            spec.build,
             grid,
             replications,
             parameters=fixed,
@@ -263,10 +257,10 @@ def sweep(
         raise InputError(errors[0].removeprefix("InputError: "))
     if json:
         counts = {"runs": total, "failed": len(errors), "confidence": confidence}
-        print(as_json({"model": subject.name, "seed": seed, **counts, "summary": points_of(runs)}))
+        print(as_json({"model": spec.name, "seed": seed, **counts, "summary": points_of(runs)}))
     else:
         print(runs)
-    announce(out, *(out and out / name for name in ("runs.csv", "summary.csv")))
+    print_written(out, *(out and out / name for name in ("runs.csv", "summary.csv")))
     return 1 if errors else 0
 
 
@@ -292,17 +286,17 @@ def models(json: bool) -> int:
     found = {}
     for name in registered():
         try:
-            found[name] = headline(find_build(name))
+            found[name] = first_doc_line(find_build(name))
         except InputError as error:  # one broken package does not hide the others
             found[name] = str(error)
     print(as_json(found) if json else "\n".join(line[2:] for line in listing(found)))
     return 0
 
 
-def recording_path(subject: Subject, out: Path | None, prefix: str) -> Path:
-    """Outside an output folder, it never takes the place of an earlier one."""
+def recording_path(spec: ModelSpec, out: Path | None, prefix: str) -> Path:
+    """Choose a recording's file. Outside an output folder, it never replaces an earlier one."""
     if out is not None:
         return out / "recording.tar"
-    start = prefix.replace("\\", "/") + Path(subject.name).stem
+    start = prefix.replace("\\", "/") + Path(spec.name).stem
     paths = (Path(f"{start}_{number}.tar") for number in itertools.count(1))
     return next(path for path in paths if not os.path.lexists(path))

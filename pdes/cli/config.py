@@ -1,4 +1,4 @@
-"""`--config` files: TOML or INI, with a key for each flag. Sections only group the keys."""
+"""Reads `--config` files: TOML or INI, with a key for each flag. Sections only group the keys."""
 
 import configparser
 import tomllib
@@ -13,7 +13,7 @@ MAX_BYTES = 1 << 20
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    """Values by parameter name. Keys may be in any case, with `-` or `_`."""
+    """Return a config file's values by parameter name. Keys may be in any case, with `-` or `_`."""
     text = read_limited(path, "config file", MAX_BYTES).replace("\xa0", " ")
     try:
         pairs = list(toml_pairs(text) if path.suffix.lower() == ".toml" else ini_pairs(text))
@@ -32,6 +32,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 
 def toml_pairs(text: str) -> Iterator[tuple[str, Any]]:
+    """Yield the keys and values of all tables in a TOML text."""
     tables = [tomllib.loads(text)]
     for table in tables:
         for key, value in table.items():
@@ -42,6 +43,7 @@ def toml_pairs(text: str) -> Iterator[tuple[str, Any]]:
 
 
 def ini_pairs(text: str) -> Iterator[tuple[str, str]]:
+    """Yield the keys and unquoted values of all sections in an INI text."""
     parser = configparser.ConfigParser(
         interpolation=None, inline_comment_prefixes=(";", "#"), default_section="\0"
     )

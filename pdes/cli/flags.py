@@ -1,4 +1,4 @@
-"""One command line from two signatures: a command's own options, and its model's parameters."""
+"""Parses a command line by two signatures: a command's options, and its model's parameters."""
 
 import inspect
 import re
@@ -20,7 +20,7 @@ THOUSANDS_OR_FRACTION = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """Those that a flag can set, with their annotations evaluated."""
+    """Return the parameters that a flag can set, with their annotations evaluated."""
     try:
         signature = inspect.signature(function, eval_str=True)
     except NameError:  # an annotation that only a type checker can see
@@ -33,6 +33,7 @@ def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 
 def flag_type(parameter: inspect.Parameter) -> Any:
+    """Return a parameter's annotation or, if it has no usable one, its default's type."""
     hint, default = parameter.annotation, parameter.default
     if hint is parameter.empty or isinstance(hint, str):
         simple = {"int": int, "float": float, "bool": bool}.get(str(hint))
@@ -41,13 +42,13 @@ def flag_type(parameter: inspect.Parameter) -> Any:
 
 
 def options_of(command: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """A command's options are its keyword-only parameters."""
+    """Return a command's options, which are its keyword-only parameters."""
     named = inspect.getfullargspec(command).kwonlyargs
     return {name: each for name, each in parameters_of(command).items() if name in named}
 
 
 def split_model(command: Callable[..., Any], tokens: Sequence[str]) -> tuple[str | None, list[str]]:
-    """The model's name, which is the first word that is no flag's value, and the other words.
+    """Split the model's name, the first word that is no flag's value, from the other words.
 
     A later option's flag may be the model's own and take a value, so that reading is tried first.
     """
@@ -71,10 +72,13 @@ def split_word(tokens: Sequence[str], names: set[str]) -> tuple[str | None, list
 
 
 def flag(name: str) -> str:
+    """Spell a parameter's name as a flag."""
     return "--" + name.replace("_", "-")
 
 
 class Parsed(NamedTuple):
+    """A parsed command line."""
+
     options: dict[str, Any]  # the command's
     arguments: dict[str, Any]  # the model's
     words: list[str]  # flags that give the same, with no config file
@@ -83,7 +87,7 @@ class Parsed(NamedTuple):
 def parse(
     usage: str, command: Callable[..., Any], build: Build | None, tokens: list[str]
 ) -> Parsed | None:
-    """Returns None if help was asked for and shown.
+    """Parse a command's words, or show help and return None if they ask for it.
 
     A model parameter named `seed` or `until` gets that option's value.
     """
@@ -99,7 +103,7 @@ def parse(
         }
     grouped = {
         name: parameter.replace(
-            name=name, annotation=Annotated[parameter.annotation, described(title, parameter)]
+            name=name, annotation=Annotated[parameter.annotation, help_settings(title, parameter)]
         )
         for title, own in (("Model", model), ("Options", options))
         for name, parameter in own.items()
@@ -163,8 +167,8 @@ def function_taking(parameters: Parameters) -> Callable[..., None]:
     return receive
 
 
-def described(group: str, parameter: inspect.Parameter) -> cyclopts.Parameter:
-    """Help leaves out a default of None, unless it is told to show something."""
+def help_settings(group: str, parameter: inspect.Parameter) -> cyclopts.Parameter:
+    """Put a flag in a group of the help, and show a default of None, which help would omit."""
     texts = [getattr(part, "help", None) or "" for part in typing.get_args(parameter.annotation)]
     if parameter.default is None and not any("By default" in text for text in texts):
         return cyclopts.Parameter(group=group, show_default=lambda default: "none")
@@ -172,12 +176,13 @@ def described(group: str, parameter: inspect.Parameter) -> cyclopts.Parameter:
 
 
 def without_config(tokens: list[str]) -> list[str]:
+    """Remove `--config` and its value from some words."""
     pairs = zip(["", *tokens], tokens, strict=False)
     return [word for before, word in pairs if "--config" not in (before, word.split("=")[0])]
 
 
 def grid_of(specs: list[str], build: Build) -> dict[str, list[Any]]:
-    """Each `NAME=A,B,C`, with the values converted as that flag's would be."""
+    """Parse each `NAME=A,B,C` of `--vary`, converting the values as that flag's would be."""
     hints = {
         "until": float,
         **{name: each.annotation for name, each in parameters_of(build).items()},
@@ -200,7 +205,7 @@ def grid_of(specs: list[str], build: Build) -> dict[str, list[Any]]:
 def config_tokens(
     tokens: list[str], parameters: Parameters, aliases: Mapping[str, Any]
 ) -> list[str]:
-    """The config file's settings as flags, but for those that the command line gives itself."""
+    """Turn the config file's settings into flags, but for those on the command line."""
     words = [word for token in tokens for word in token.split("=", 1)]
     if "--config" not in words[:-1] or "config" not in parameters:
         return []
@@ -220,7 +225,10 @@ def config_tokens(
 
 
 def unaliased(settings: dict[str, Any], aliases: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    """An alias stands for a flag's name, or for that and a function that converts the value."""
+    """Replace a model's config aliases in `settings`.
+
+    An alias stands for a flag's name, or for that and a function that converts the value.
+    """
     for key in aliases.keys() & settings.keys():
         name, convert = (aliases[key], None) if isinstance(aliases[key], str) else aliases[key]
         if name in settings:
@@ -231,7 +239,10 @@ def unaliased(settings: dict[str, Any], aliases: Mapping[str, Any], path: Path) 
 
 
 def as_text(value: Any, hint: Any, config: Path) -> str:
-    """An input file is looked for beside the config file, and then in the working directory."""
+    """Write a config value as a flag's text.
+
+    An input file is looked for beside the config file, and then in the working directory.
+    """
     text, types = str(value), types_in(hint)
     if Path in types and (beside := config.parent / text.replace("\\", "/")).is_file():
         return str(beside)
@@ -246,4 +257,5 @@ def as_text(value: Any, hint: Any, config: Path) -> str:
 
 
 def types_in(hint: Any) -> list[Any]:
+    """List an annotation and all the types within it."""
     return [hint, *(part for inner in typing.get_args(hint) for part in types_in(inner))]

@@ -15,7 +15,7 @@ from typing import Any
 
 import pdes
 from pdes.cli import analysis, commands, flags, models
-from pdes.cli.printing import prints_aside
+from pdes.cli.printing import prints_to_stderr
 from pdes.errors import InputError, Terminated, did_you_mean
 from pdes.report.origin import Origin, typed
 from pdes.support.signals import terminating
@@ -59,6 +59,7 @@ Exit codes: 0 done, 1 the model failed or the runs differ, 2 bad input."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit code."""
     tokens = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a result must not be lost to the locale
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -85,7 +86,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def join_world(stack: ExitStack) -> Any:
-    """Only rank 0 speaks, even if MPI turns out not to work."""
+    """Return MPI's world, and silence every rank but 0, even if MPI turns out not to work."""
     if launched_rank():
         nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
         stack.enter_context(redirect_stdout(nowhere))
@@ -94,7 +95,10 @@ def join_world(stack: ExitStack) -> Any:
 
 
 def parse(usage: str, command: Any, build: Any, tokens: list[str], team: Any) -> Any:
-    """Rank 0 parses for all, since only it need have the config file. `mpi` becomes the team."""
+    """Parse on rank 0 for all, since only it need have the config file.
+
+    The option `mpi` becomes the communicator.
+    """
     parsed = flags.parse(usage, command, build, tokens) if team is None or team.is_root else None
     parsed = team.from_root(parsed) if team else parsed
     if parsed and parsed.options.get("mpi"):
@@ -105,6 +109,7 @@ def parse(usage: str, command: Any, build: Any, tokens: list[str], team: Any) ->
 
 
 def dispatch(tokens: list[str], team: Any) -> int:
+    """Run the command that the first word names."""
     match tokens:
         case [] | ["--help" | "-h"] | ["models", "--help" | "-h"]:
             print(HELP)
@@ -128,7 +133,7 @@ def dispatch(tokens: list[str], team: Any) -> int:
 
 
 def plain_command(name: str, command: Callable[..., int], tokens: list[str], team: Any) -> int:
-    """One that takes no model, and at most one word that is not a flag."""
+    """Run a command that takes no model, and at most one word that is not a flag."""
     wanted = [word.upper() for word in inspect.getfullargspec(command).args]
     word, tokens = flags.split_model(command, tokens) if wanted else (None, tokens)
     usage = " ".join(["pdes", name, *wanted])
@@ -143,6 +148,7 @@ def plain_command(name: str, command: Callable[..., int], tokens: list[str], tea
 
 
 def run_command(command_name: str, tokens: list[str], team: Any) -> int:
+    """Run a command that takes a model."""
     command = MODEL_COMMANDS[command_name]
     name, tokens = flags.split_model(command, tokens)
     if name is None:
@@ -151,7 +157,7 @@ def run_command(command_name: str, tokens: list[str], team: Any) -> int:
             return 0
         known = ", ".join(models.registered())
         raise InputError(f"`pdes {command_name}` needs a model: one of {known}, or a file.py.")
-    with prints_aside("--json" in tokens):
+    with prints_to_stderr("--json" in tokens):
         build = models.find_build(name)
     parsed = parse(f"pdes {command_name} {name}", command, build, tokens, team)
     if parsed is None:
@@ -161,10 +167,11 @@ def run_command(command_name: str, tokens: list[str], team: Any) -> int:
     varied = flags.grid_of(parsed.options.get("vary") or [], build)
     line = command_line([command_name, name, *parsed.words], team)
     with typed(Origin(name, line, defaults | parsed.arguments | varied)):
-        return command(models.Subject(name, build, parsed.arguments), **parsed.options)
+        return command(models.ModelSpec(name, build, parsed.arguments), **parsed.options)
 
 
 def command_line(words: list[str], team: Any) -> str:
+    """Return the shell command that repeats a run, for its report."""
     return shlex.join([*(["mpiexec", "-n", str(team.size)] if team else []), "pdes", *words])
 
 
@@ -173,7 +180,7 @@ def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 
 
 def show_failure(error: Exception) -> None:
-    """A traceback without the engine's frames, unless the fault may be the engine's own."""
+    """Print a traceback without the engine's frames, unless the fault may be the engine's own."""
     report = traceback.TracebackException.from_exception(error)
     package = str(Path(pdes.__file__).parent) + os.sep
     own = [

@@ -18,14 +18,15 @@ GROUP = "pdes.models"
 
 
 @dataclass
-class Subject:
-    """The model that a command is about, not yet built."""
+class ModelSpec:
+    """A model that is not yet built: its name, its `build` function and the arguments."""
 
     name: str
     build: Build
     arguments: dict[str, Any]
 
     def model(self) -> Model | World:
+        """Build the model."""
         model = self.build(**self.arguments)
         if not isinstance(model, Model | World):
             raise InputError(
@@ -36,14 +37,16 @@ class Subject:
 
 
 def registered() -> list[str]:
+    """List the names of the models that installed packages register."""
     return sorted(entry_points(group=GROUP).names)
 
 
-def headline(build: Build) -> str:
+def first_doc_line(build: Build) -> str:
     return (inspect.getdoc(build) or "").partition("\n")[0]
 
 
 def find_build(name: str) -> Build:
+    """Return the `build` function of a registered model, or of a `file.py`."""
     if name.lower().endswith(".py"):
         return load_file(Path(name))
     names = registered()

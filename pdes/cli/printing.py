@@ -1,4 +1,4 @@
-"""Results as text and as JSON."""
+"""Formats results as text and as JSON."""
 
 import contextlib
 import dataclasses
@@ -18,13 +18,14 @@ from pdes.support.formatting import shown
 
 
 @contextlib.contextmanager
-def prints_aside(aside: bool) -> Iterator[None]:
-    """With --json, what a model prints goes to standard error."""
-    with contextlib.redirect_stdout(sys.stderr if aside else sys.stdout):
+def prints_to_stderr(enabled: bool) -> Iterator[None]:
+    """Send what a model prints to standard error, if `enabled`, so that it spoils no JSON."""
+    with contextlib.redirect_stdout(sys.stderr if enabled else sys.stdout):
         yield
 
 
 def as_object(name: str, result: Result) -> dict[str, Any]:
+    """Return the fields of a result that `--json` prints."""
     fields = "engine workers seed events time reason digest seconds"
     return {
         "model": name,
@@ -39,7 +40,7 @@ def as_json(value: Any) -> str:
 
 
 def jsonable(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
+    """Convert a value to JSON's types. JSON has no NaN or infinity, so they become null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -52,6 +53,7 @@ def jsonable(value: Any) -> Any:
 
 
 def as_text(name: str, result: Result) -> str:
+    """Format a result for a terminal."""
     lines = [f"{name}, seed {result.seed}", *listing(facts_of(result)), *summary_lines(result)]
     return "\n".join([*lines, *why_slower(result)])
 
@@ -61,11 +63,12 @@ def summary_lines(result: Result) -> list[str]:
 
 
 def listing(facts: dict[str, Any]) -> list[str]:
+    """Format names and values as indented lines, with the values aligned."""
     width = max((len(str(name)) for name in facts), default=0)
     return [f"  {name!s:<{width}}  {shown(value)}" for name, value in facts.items()]
 
 
-def announce(out: Path | None, *others: Path | None) -> None:
-    """Name the report in a folder, and any other files."""
+def print_written(out: Path | None, *others: Path | None) -> None:
+    """Name the files that were written: `others`, and the report in the folder `out`."""
     for path in filter(None, (*others, out and out / NAME)):
         print(f"Wrote {path}", file=sys.stderr)

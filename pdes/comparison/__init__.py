@@ -1,1 +1,1 @@
-"""`compare`: one model on several engines, and where they part if they do."""
+"""Runs one model on several engines, and finds where they diverge if they do."""

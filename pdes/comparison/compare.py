@@ -1,4 +1,4 @@
-"""`compare`: plans the runs, and makes them."""
+"""Implements `compare`: plans the runs, and makes them."""
 
 import os
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from pdes.driver.options import (
     resolve_options,
     with_program,
 )
-from pdes.driver.run import Outputs, complete, execute
+from pdes.driver.run import Outputs, execute, run_with_summary
 from pdes.errors import InputError, whole_number
 from pdes.model import Model
 from pdes.output.files import silence
@@ -50,9 +50,16 @@ def compare(
 ) -> Comparison:
     """Run `model` on the reference engine, the sequential one, and each number of `workers`.
 
-    The options are those of `run`. `placement` is for the most workers, and wraps round for fewer.
-    Only the first run prints, records and writes. `reference=False` leaves out the slowest run.
-    With `comm`, its ranks take the place of `workers`.
+    If the digests differ, it runs the model again to find the first event that does. Only the
+    first run prints, records and writes to `out`. The options that are not listed here are those
+    of `run`.
+
+    Args:
+        workers: One number of workers, or several.
+        engine: The engine for those runs. By default the model's parallel one.
+        placement: A starting worker for each LP, for the most workers. It wraps round for fewer.
+        comm: An mpi4py communicator, whose ranks take the place of `workers`.
+        reference: Whether to run the reference engine, which is the slowest.
     """
     given = workers if isinstance(workers, Iterable) else [workers]
     counts = [whole_number("workers", count, 1, MAX_WORKERS) for count in given]
@@ -63,44 +70,50 @@ def compare(
     plans.append(("sequential", 1))
     with joined(comm) as team:
         most = 1 if team else max(counts)
-        widest = resolve_options(
+        parallel = resolve_options(
             model, until, seed, most, engine, placement, compiled, max_depth, team, adaptive
         )
         if team:
-            comparison = compare_on_ranks([variant(widest, *x) for x in plans], widest, outputs)
+            comparison = compare_on_ranks([variant(parallel, *x) for x in plans], parallel, outputs)
             if out is not None and team.is_root:
-                write_report(comparison, Path(out), record, widest.adaptive)
+                write_report(comparison, Path(out), record, parallel.adaptive)
             return comparison
     plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
-    widest = with_program(replace(widest, engine="sequential"))  # once for all the runs
-    runs = [variant(widest, *plan) for plan in dict.fromkeys(plans)]
+    parallel = with_program(replace(parallel, engine="sequential"))  # once for all the runs
+    runs = [variant(parallel, *plan) for plan in dict.fromkeys(plans)]
     results = run_all(runs, outputs)
     odd = [run for run, x in zip(runs, results, strict=True) if x.digest != results[0].digest]
     with silence():
         comparison = Comparison(results, find_divergence(runs[0], odd[0]) if odd else None)
     if out is not None:
-        write_report(comparison, Path(out), record, widest.adaptive)
+        write_report(comparison, Path(out), record, parallel.adaptive)
     return comparison
 
 
 def run_all(runs: list[Options], outputs: Outputs) -> list[Result]:
-    first = complete(runs[0], outputs)
+    """Make each run in turn. Only the first one prints and writes."""
+    first = run_with_summary(runs[0], outputs)
     quiet = Outputs(progress=outputs.progress)
     with silence():
         if first.engine == "sequential" and (outputs.out or outputs.record or outputs.checkpoint):
             first.seconds = execute(runs[0], quiet).seconds  # the others do not pay for writing
-        return [first, *(complete(each, quiet) for each in runs[1:])]
+        return [first, *(run_with_summary(each, quiet) for each in runs[1:])]
 
 
-def compare_on_ranks(baselines: list[Options], spread: Options, outputs: Outputs) -> Comparison:
-    """Rank 0 runs the baselines while the others wait."""
-    own = run_all(baselines, outputs) if spread.is_root else [None] * len(baselines)
-    results = [shared_result(spread, result) for result in own]
+def compare_on_ranks(
+    baselines: list[Options], distributed: Options, outputs: Outputs
+) -> Comparison:
+    """Run the baselines on rank 0 while the others wait, and then the run on all ranks."""
+    own = run_all(baselines, outputs) if distributed.is_root else [None] * len(baselines)
+    results = [shared_result(distributed, result) for result in own]
     with silence():
-        return Comparison([*results, complete(spread, Outputs(progress=outputs.progress))], None)
+        return Comparison(
+            [*results, run_with_summary(distributed, Outputs(progress=outputs.progress))], None
+        )
 
 
 def variant(options: Options, engine: Engine, workers: int) -> Options:
+    """Return the options of the same run on another engine and number of local workers."""
     owners = None if options.owners is None else options.owners % workers
     program = None if engine == "reference" else options.program
     return replace(

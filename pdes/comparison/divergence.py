@@ -19,6 +19,7 @@ class TraceLimit(Exception):
 
 
 def trace(options: Options, skip: int, count: int) -> list[TraceRecord]:
+    """Run, and return the trace records of `count` events after the first `skip`."""
     steps: list[TraceRecord] = []
 
     def keep(step: TraceRecord) -> None:
@@ -36,7 +37,10 @@ def trace(options: Options, skip: int, count: int) -> list[TraceRecord]:
 
 
 def find_divergence(first: Options, second: Options) -> Divergence | None:
-    """Runs both again, with growing windows, since a whole trace may not fit in memory."""
+    """Run both again, and return their first difference, if there is one.
+
+    It compares growing windows of the traces, since a whole one may not fit in memory.
+    """
     if isinstance(first.model, World):
         return find_round(first, second)
     skip, count = 0, FIRST_WINDOW
@@ -53,6 +57,7 @@ def find_divergence(first: Options, second: Options) -> Divergence | None:
 
 
 def find_round(first: Options, second: Options) -> Divergence | None:
+    """Return the first round in which two runs of a world differ, if there is one."""
     ours, theirs = (make_job(options, Sink(), lambda *_: None) for options in (first, second))
     found = find_round_divergence(ours, first.workers, theirs, second.workers)
     if found is None:
@@ -69,7 +74,10 @@ def label(options: Options) -> str:
 def describe(
     number: int, labels: tuple[str, str], steps: tuple[list[TraceRecord], list[TraceRecord]]
 ) -> Divergence:
-    """Each list holds one run's step, or is empty if that run had ended."""
+    """Word the difference at event `number`.
+
+    Each of `steps` holds one run's record, or is empty if that run had ended.
+    """
     found = [step for own in steps for step in own]
     step, other = min(found), max(found)
     if len(found) == 1 or step[:3] != other[:3]:

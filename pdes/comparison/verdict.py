@@ -1,4 +1,4 @@
-"""What `compare` gives back, and its report."""
+"""Defines `Comparison`, which `compare` gives back, and writes its report."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,12 +20,16 @@ RULE = (
 
 @dataclass(frozen=True)
 class Divergence:
-    """The first event at which two runs differ."""
+    """The first event, or round of a world, at which two runs differ. `str()` explains it."""
 
     time: float
+    """The time of the event, or the round."""
     lp: int
+    """The id of the LP that ran it, or of the agent or cell."""
     handler: str
+    """The name of its handler or phase."""
     message: str
+    """How the runs differ there."""
 
     def __str__(self) -> str:
         return self.message
@@ -33,7 +37,10 @@ class Divergence:
 
 @dataclass(frozen=True)
 class Comparison:
-    """One model's runs on several engines. `str()` gives their table, and the verdict."""
+    """One model's runs on several engines.
+
+    `str()` gives a table of the runs, the verdict, and why more workers were slower if they were.
+    """
 
     results: list[Result]
     """One for each run, with its `engine`, `workers`, `seconds`, `digest` and `stats`."""
@@ -58,10 +65,12 @@ class Comparison:
 
 
 def baseline(comparison: Comparison) -> Result:
+    """Return the sequential run, against which speed-ups are measured."""
     return next(result for result in comparison.results if result.engine == "sequential")
 
 
 def rows(comparison: Comparison) -> list[list[str]]:
+    """Return the table of the runs, with its heading."""
     table = ["engine workers events seconds speed-up efficiency rendezvous digest".split()]
     for run, speedup in zip(comparison.results, comparison.speedups, strict=True):
         counts = run.engine, str(run.workers), f"{run.events:,}"
@@ -71,6 +80,7 @@ def rows(comparison: Comparison) -> list[list[str]]:
 
 
 def verdict(comparison: Comparison) -> list[str]:
+    """Return the lines that say whether the runs agree."""
     if comparison.ok:
         first = comparison.results[0]
         is_slow = first.engine == "reference" and first.seconds > LONG
@@ -80,7 +90,7 @@ def verdict(comparison: Comparison) -> list[str]:
 
 
 def advice(comparison: Comparison) -> list[str]:
-    """On the first run that more workers made slower."""
+    """Return the lines that explain the first run that more workers made slower."""
     seconds, runs = baseline(comparison).seconds, comparison.results if comparison.ok else []
     return next(filter(None, (why_slower(run, seconds) for run in runs)), [])
 
@@ -88,6 +98,7 @@ def advice(comparison: Comparison) -> list[str]:
 def write_report(
     comparison: Comparison, folder: Path, recording: Any, adaptive: bool = True
 ) -> None:
+    """Write a comparison's `report.html` in `folder`."""
     first, last = comparison.results[0], max(comparison.results, key=lambda run: run.workers)
     counts = sorted({result.workers for result in comparison.results})
     page = sections.opening(

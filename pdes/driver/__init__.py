@@ -1,1 +1,1 @@
-"""From a call of `run` or `resume` to a `Result`: options, the choice of engine, and outputs."""
+"""Turns a call of `run` or `resume` into a `Result`: options, the choice of engine, outputs."""

@@ -1,4 +1,4 @@
-"""What a run needs beside its engine when its workers are MPI ranks."""
+"""Checks that MPI ranks were given the same run, and shares its result among them."""
 
 from collections.abc import Iterator
 from dataclasses import fields
@@ -19,7 +19,7 @@ BULKY = ("states", "columns", "observer", "trails", "tables")
 
 
 def check_agreement(options: Options) -> None:
-    """Every rank builds the model for itself, so each must have built the same."""
+    """Raise unless all ranks have the same options and model, since each builds its own."""
     own = {name: getattr(options, name) for name in AGREED}
     own |= {"placement": hash_value(options.owners), "model": fingerprint(options.model)}
     first, *others = options.team.share(own)
@@ -32,7 +32,7 @@ def check_agreement(options: Options) -> None:
 
 
 def fingerprint(model: Any) -> int:
-    """A hash of its sizes, and of a sample of its members."""
+    """Hash a model's sizes and a sample of its members."""
     if isinstance(model, Model):
         ids = [] if is_lazy(model) else range(0, len(model), 1 + len(model) // SAMPLES)
         try:
@@ -49,7 +49,7 @@ def fingerprint(model: Any) -> int:
 
 
 class RootOnly:
-    """Stands for a part of the result that only rank 0 has."""
+    """A placeholder for a part of the result that only rank 0 has. Any use of it raises."""
 
     def refuse(self, *args: Any) -> NoReturn:
         raise InputError("Only rank 0 has a result's states, columns and tables. Test comm.rank.")
@@ -64,7 +64,7 @@ class RootOnly:
 
 
 def shared_result(options: Options, result: Result | None) -> Result:
-    """Rank 0's own, and on the others all but its bulk."""
+    """Return rank 0's result: whole on rank 0, and without its `BULKY` parts on the others."""
     team, space = options.team, getattr(options.model, "space", None)
     names = [
         field.name for field in fields(Result) if field.name not in (*BULKY, "space", "_picture")

@@ -1,4 +1,4 @@
-"""The options of a run, checked and with their defaults filled in."""
+"""Checks the options of a run, and fills in their defaults."""
 
 import math
 from collections.abc import Iterable
@@ -23,6 +23,8 @@ MAX_WORKERS = 256
 
 @dataclass(frozen=True)
 class Options:
+    """The checked options of one run. `owners` is the starting worker of each LP, if given."""
+
     model: Model | World
     until: float
     seed: int
@@ -54,6 +56,7 @@ def resolve_options(
     team: Any = None,
     adaptive: bool = True,
 ) -> Options:
+    """Check the arguments of `run`, and choose the horizon and the engine."""
     if not isinstance(model, Model | World):
         hint = " Call it, and pass what it returns." * callable(model)
         raise InputError(
@@ -108,11 +111,12 @@ def checked_switch(name: str, value: Any) -> bool:
 
 
 def parallel_engine(model: Model | World) -> Engine:
+    """Name the engine that runs this kind of model on several workers."""
     return "threads" if isinstance(model, World) else "timewarp"
 
 
 def with_program(options: Options) -> Options:
-    """With the machine code that its engine needs, which many runs can then share."""
+    """Add the machine code that the engine needs, if any. Many runs can then share it."""
     model = options.model
     if options.program or options.engine == "reference":
         return options

@@ -1,4 +1,4 @@
-"""`resume`: a model made from a checkpoint, and a run that goes on from its cut."""
+"""Implements `resume`: rebuilds a model from a checkpoint, and runs it on from the cut."""
 
 import inspect
 import os
@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pdes.checkpoint import archive
 from pdes.checkpoint.checkpointer import EVERY
 from pdes.driver.options import Engine, Options, resolve_options
-from pdes.driver.run import Outputs, reported
+from pdes.driver.run import Outputs, run_and_report
 from pdes.errors import InputError
 from pdes.job import EventCut, WorldCut
 from pdes.model import Model
@@ -37,10 +37,24 @@ def resume(
     max_depth: int | None = None,
     adaptive: bool = True,
 ) -> Result:
-    """Go on from a checkpoint, to the result of an unbroken run. Load only one that you trust.
+    """Go on from a checkpoint, to the result of an unbroken run.
 
-    The options are those of `run`. `until`, `compiled`, `out`, `record` and `max_depth` default to
-    the saved run's. An unfinished run goes on saving to `path`, unless `checkpoint` is False.
+    A checkpoint, like any pickle, can run code as it loads. Resume only one that you trust.
+    The options that are not listed here are those of `run`, and may differ from the saved run's.
+
+    Args:
+        path: The checkpoint file.
+        until: The horizon, by default the saved one. A later one extends the run, unless `stop`
+            ended it.
+        compiled: By default as in the saved run.
+        out: By default the saved run's folder. Another one gets a copy of the earlier rows.
+        record: By default the saved run's recording. Another file gets a copy of its frames.
+        checkpoint: Where to save. By default `path` if its run is unfinished, and otherwise
+            nowhere. `False` saves nothing.
+        max_depth: By default as in the saved run.
+
+    Raises:
+        InputError: If the file is damaged, is from a newer pdes, or does not fit the model's code.
     """
     with joined(comm) as team:
         path = Path(path)
@@ -77,14 +91,16 @@ def resume(
             homes=homes,
             recordings=recordings,
         )
-        return reported(replace(options, start=saved["cut"]), outputs)
+        return run_and_report(replace(options, start=saved["cut"]), outputs)
 
 
 def first_found(paths: list[Path]) -> Path | None:
+    """Return the first of these paths that exists."""
     return next((Path(os.path.normpath(path)) for path in paths if path.exists()), None)
 
 
 def load(path: Path, pickles: tuple[bytes, bytes]) -> dict[str, Any]:
+    """Unpickle a checkpoint's contents, and check that they fit today's classes."""
     try:
         saved = archive.unpack(*pickles)
         saved["cut"] = (WorldCut if saved["world"] else EventCut)(**saved["cut"])
@@ -97,7 +113,7 @@ def load(path: Path, pickles: tuple[bytes, bytes]) -> dict[str, Any]:
 
 
 def check_calls(cut: EventCut) -> None:
-    """Each pending event must still have a handler that takes its arguments."""
+    """Raise unless each pending event still has a handler that takes its arguments."""
     for cls, name, count in {(type(cut.states[x[5]]), x[6], len(x[7])) for x in cut.calls}:
         handler = inspect.getattr_static(cls, name, None)
         if handler is None:
@@ -112,12 +128,14 @@ def check_calls(cut: EventCut) -> None:
 
 
 def model_of(saved: dict[str, Any]) -> Any:
+    """Rebuild the saved `World`, or a `Model` of the states, which it takes out of the cut."""
     if saved["world"]:
         return rebuild(saved["world"], until=saved["until"], **saved["extras"])
     return Model(saved["cut"].take_states(), saved["until"], **saved["extras"])
 
 
 def check_horizon(options: Options, saved: dict[str, Any]) -> None:
+    """Raise if the checkpoint is already past the horizon."""
     time = saved["cut"].time
     last = time - 1 if saved["world"] else time  # a world's time counts its rounds
     if saved["cut"].events and options.until <= last:

@@ -1,4 +1,4 @@
-"""`run`: checks the options, picks an engine, and makes a `Result` of its outcome."""
+"""Implements `run`: checks the options, picks an engine, and makes a `Result` of its outcome."""
 
 import os
 import time
@@ -62,9 +62,12 @@ def run(
         model: What to simulate. It is left untouched.
         until: The horizon. By default the model's own, or else no limit.
         seed: With an LP's id, fixes that LP's random stream.
-        workers: The number of processes, or of threads for a world. It changes no result.
-        engine: By default `"sequential"` for one worker, else `"timewarp"` or `"threads"`.
-        placement: A starting worker for each LP. By default each class is split into blocks.
+        workers: The number of processes, or of threads for a world, up to 256. There may be more
+            than cores, or than LPs. It changes no result.
+        engine: By default `"sequential"` for one worker. For more, `"timewarp"`, or `"threads"`
+            for a world. `"reference"` is the slow definition of the semantics.
+        placement: A starting worker for each LP. By default each class is split into contiguous
+            blocks. LPs migrate from there.
         compiled: Run the handlers as machine code, with the same result. A world always is.
         comm: An mpi4py communicator, whose ranks all make this call and are the workers.
         out: A folder for `report.html`. Tables stream to `NAME.csv` in it, and load on demand.
@@ -76,13 +79,19 @@ def run(
         max_depth: The longest chain of zero-delay events, of repeats or of waves of messages, that
             is not taken for an endless one.
         adaptive: Whether a parallel run of events chooses, as it goes, among running with no
-            history, Time Warp and fewer workers. False pins classic Time Warp.
+            history, Time Warp and fewer workers. False pins classic Time Warp. It changes no
+            result.
+
+    Raises:
+        ModelError: If the model breaks a rule. A handler's own exception is raised as it is.
+        InputError: If an option is wrong, or the run cannot fit in memory.
+        WorkerError: If a worker dies or cannot start.
     """
     with joined(comm) as team:
         options = resolve_options(
             model, until, seed, workers, engine, placement, compiled, max_depth, team, adaptive
         )
-        return reported(options, Outputs(out, record, checkpoint, checkpoint_every, progress))
+        return run_and_report(options, Outputs(out, record, checkpoint, checkpoint_every, progress))
 
 
 @dataclass(frozen=True)
@@ -94,7 +103,7 @@ class Outputs:
     checkpoint: Location = None
     checkpoint_every: float = EVERY
     progress: bool | Report | None = False
-    on_step: Callable[[TraceRecord], None] | None = None  # which asks for a trace
+    on_step: Callable[[TraceRecord], None] | None = None  # if given, each event is traced
     # For a resumed run: its checkpoint, the output so far, and where those files may be.
     resumed: Path | None = None
     saved: Any = None
@@ -105,15 +114,16 @@ class Outputs:
 SILENT = Outputs()
 
 
-def reported(options: Options, outputs: Outputs) -> Result:
-    result = complete(options, outputs)
+def run_and_report(options: Options, outputs: Outputs) -> Result:
+    """Run, and write `report.html` if there is an output folder."""
+    result = run_with_summary(options, outputs)
     if result._out and options.is_root:
         write_report(result, result._out, outputs.record, options.compiled, options.adaptive)
     return result
 
 
-def complete(options: Options, outputs: Outputs = SILENT) -> Result:
-    """A run with its summary, on every rank if there are ranks."""
+def run_with_summary(options: Options, outputs: Outputs = SILENT) -> Result:
+    """Run, and add the model's summary. Under MPI, every rank gets the result."""
     if options.team is None:
         return summarise(options.model, execute(options, outputs))
     check_agreement(options)
@@ -127,6 +137,7 @@ def complete(options: Options, outputs: Outputs = SILENT) -> Result:
 
 
 def summarise(model: Model | World, result: Result) -> Result:
+    """Call the model's `summary` function, and put its dict in the result."""
     if model.summary:
         try:
             summary = model.summary(result)
@@ -142,6 +153,7 @@ def summarise(model: Model | World, result: Result) -> Result:
 
 
 def make_job(options: Options, sink: Sink, progress: Report, tracing: bool = False) -> Job:
+    """Make an engine's job, compiling the model if it needs that."""
     return Job(
         model=options.model,
         until=options.until,
@@ -161,7 +173,10 @@ def execute(
     outputs: Outputs = SILENT,
     engine: Callable[[Job, Options], Outcome | None] | None = None,
 ) -> Any:
-    """A `Result` with no summary, or None on a rank but 0. `engine` overrides the one named."""
+    """Run, and return a `Result` with no summary, or None on any rank but 0.
+
+    `engine` is called in place of the one that the options name.
+    """
     check_size(options)
     sink = Sink(None if outputs.out is None else make_folder(outputs.out), outputs.on_step)
     try:
@@ -169,7 +184,7 @@ def execute(
             report = stack.enter_context(reporting(outputs.progress, options.engine, options.until))
             timeline = Timeline(report, options.start.time if options.start else 0.0)
             job = make_job(options, sink, timeline, tracing=outputs.on_step is not None)
-            connect(job, options, outputs, stack)
+            attach_outputs(job, options, outputs, stack)
             outcome = (engine or run_engine)(job, options)
     finally:
         forget_proofs()
@@ -200,7 +215,7 @@ def execute(
     )
 
 
-def connect(job: Job, options: Options, outputs: Outputs, stack: ExitStack) -> None:
+def attach_outputs(job: Job, options: Options, outputs: Outputs, stack: ExitStack) -> None:
     """Give a job its recording, its checkpoints, and the output of the run that it resumes."""
     if outputs.out is not None:
         stack.enter_context(terminating())
@@ -212,13 +227,14 @@ def connect(job: Job, options: Options, outputs: Outputs, stack: ExitStack) -> N
             outputs.checkpoint, outputs.checkpoint_every, options.compiled
         )
         if options.is_root:
-            job.checkpointer.claim(outputs.resumed)
+            job.checkpointer.prepare_path(outputs.resumed)
         stack.enter_context(job.checkpointer.signals.held())
     if outputs.saved and options.is_root:
         job.sink.restore(outputs.saved, list(outputs.homes))
 
 
 def run_engine(job: Job, options: Options) -> Outcome | None:
+    """Give a job to the engine that the options name."""
     if isinstance(options.model, World):
         return run_rounds(job, options.workers, options.team)
     if options.engine == "reference":

@@ -1,4 +1,4 @@
-"""A lower bound on the memory of a run, from its columns or from a sample of its LPs."""
+"""Refuses a run that cannot fit in memory, by a lower bound from its columns or a few LPs."""
 
 import sys
 from typing import Any
@@ -13,12 +13,13 @@ from pdes.state.shapes import ATOMS, Unsavable, parts
 from pdes.support.memory import require_memory
 
 LP_BYTES = 128  # the kernel's record, in every worker
-AGENT_BYTES = 22  # its id, cell, destination, status, verdict and place in the roster
+AGENT_BYTES = 22  # its id, cell, destination, status, verdict and place in the agent index
 SAMPLES = 5
 FEW_LPS = 1000  # if these were built, they can be copied, and `make` is spared extra calls
 
 
 def check_size(options: Options) -> None:
+    """Raise `InputError` if this process's share of the run needs more memory than is free."""
     model, shares = options.model, options.workers if options.team else 1
     if isinstance(model, World):
         require_memory(world_bytes(model) / shares, "This world")
@@ -30,6 +31,7 @@ def check_size(options: Options) -> None:
 
 
 def world_bytes(world: World) -> float:
+    """Count the bytes in a world's columns."""
     total = 0
     for kind, batches in world._batches.items():
         each = sum(default.nbytes for default in kind.defaults.values())
@@ -38,7 +40,7 @@ def world_bytes(world: World) -> float:
 
 
 def typical_bytes(model: Model) -> float:
-    """The median, so that one large LP does not stand for many."""
+    """Estimate the bytes of one LP. With a median, one large LP does not stand for many."""
     if is_lazy(model) and len(model) < 100 * FEW_LPS:
         return 0
     ids = np.linspace(0, len(model) - 1, SAMPLES).astype(int).tolist()
@@ -46,7 +48,7 @@ def typical_bytes(model: Model) -> float:
 
 
 def mutable_bytes(state: Any) -> int:
-    """What a copy would take, leaving out all that it might share."""
+    """Count the bytes that a copy of a state would take, leaving out all that it might share."""
     seen: dict[int, Any] = {}
     total, unvisited = 0, [state]
     while unvisited and len(seen) < 100_000:

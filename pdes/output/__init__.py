@@ -1,1 +1,1 @@
-"""Committed output: rows, printed text, and the progress bar."""
+"""Delivers committed output: tables, printed text, recordings, and the progress bar."""

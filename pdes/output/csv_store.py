@@ -1,4 +1,4 @@
-"""A table that streams to a CSV file. It is safe in a spreadsheet, and loads back unchanged."""
+"""Streams a table to a CSV file that is safe in a spreadsheet, and loads it back unchanged."""
 
 import csv
 import itertools
@@ -23,7 +23,7 @@ from pdes.output.files import checksum_of
 
 
 class CsvStore:
-    """A cell's text does not tell its type, so the types stay here: mostly one byte a chunk."""
+    """A table in a CSV file. The cells' type codes stay in memory: mostly one byte a chunk."""
 
     def __init__(self, columns: list[str], path: Path) -> None:
         self.columns, self.path = columns, path.absolute()
@@ -32,9 +32,11 @@ class CsvStore:
         self.changed: set[type] = set()  # the types that do not load back as they were
 
     def begin(self) -> None:
+        """Start the file with its heading."""
         self.write("wb", [list(map(escape, self.columns))])
 
     def write(self, mode: str, rows: Any) -> None:
+        """Write rows of cells. If that fails, the file still ends with a whole row."""
         data = encode_rows(rows, "surrogatepass")
         try:
             with self.path.open(mode) as file:
@@ -47,6 +49,7 @@ class CsvStore:
         self.written = self.fingerprint()
 
     def save(self) -> dict[str, Any]:
+        """Flush the file to disk, and return what a checkpoint needs to go on from here."""
         with self.path.open("ab") as file:
             os.fsync(file.fileno())
         return {
@@ -57,7 +60,7 @@ class CsvStore:
         }
 
     def restore(self, saved: dict[str, Any], homes: list[Path]) -> None:
-        """Go on from the rows that were saved, wherever they are found whole."""
+        """Go on from the saved rows, in the first of this folder and `homes` that has them."""
         self.chunks, self.size, self.checksum = saved["types"], saved["size"], saved["crc"]
         files = [self.path, *(home / self.path.name for home in homes)]
         source = next((x for x in files if checksum_of(x, self.size) == self.checksum), None)
@@ -72,10 +75,12 @@ class CsvStore:
         self.written = self.fingerprint()
 
     def fingerprint(self) -> tuple[int, int]:
+        """Return the file's size and time, which show whether another program changed it."""
         status = self.path.stat()
         return status.st_size, status.st_mtime_ns
 
     def append(self, columns: list[list[Any]]) -> None:
+        """Add a chunk of rows, which is given column by column."""
         cells, codes = [], []
         for name, (values, types) in zip(self.columns, map(plain, columns), strict=True):
             cells.append(values if types <= {bool, int, float} else list(map(write_cell, values)))
@@ -86,7 +91,7 @@ class CsvStore:
         self.chunks.append((len(cells[0]), codes))
 
     def check_others(self, name: str, values: list[Any], types: set[type]) -> None:
-        """Tries one value of each type that is written as its `repr`."""
+        """Warn once of each type that will not load back from its `repr`, by trying one value."""
         for cls in types - {*TYPE_CODES, type(None)} - self.changed:
             loaded = read_literal(write_cell(next(x for x in values if type(x) is cls)))
             if type(loaded) is not cls:
@@ -99,7 +104,8 @@ class CsvStore:
     def __len__(self) -> int:
         return sum(count for count, _ in self.chunks)
 
-    def load(self, most_chunks: int | None = None) -> dict[str, Column]:
+    def load(self, max_chunks: int | None = None) -> dict[str, Column]:
+        """Read the table's columns, or those of its first `max_chunks` chunks."""
         if not self.path.exists() or self.fingerprint() != self.written:
             raise InputError(f"{self.path} was changed or removed after the run that wrote it.")
         loaded = MemoryStore(self.columns)
@@ -107,7 +113,7 @@ class CsvStore:
         with any_cell_size(), self.path.open(**options) as file:
             rows = csv.reader(file)
             next(rows)
-            for count, codes in self.chunks[:most_chunks]:
+            for count, codes in self.chunks[:max_chunks]:
                 columns = zip(*itertools.islice(rows, count), strict=True)
                 loaded.append(list(map(read_column, columns, codes)))
         return loaded.load()

@@ -1,4 +1,4 @@
-"""Output files and folders."""
+"""Makes output folders, and replaces and verifies output files."""
 
 import os
 import zlib
@@ -12,20 +12,23 @@ from pdes.errors import InputError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A reader finds the old file or the new one. A draft left by a killed run is reused."""
-    draft = path.with_name(f".{path.name}.part")
+    """Open a file that takes the place of `path` once it is whole and on disk.
+
+    A reader finds the old file or the new one. A partial file left by a killed run is reused.
+    """
+    partial = path.with_name(f".{path.name}.part")
     try:
-        with draft.open("w+b") as file:
+        with partial.open("w+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        partial.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        partial.unlink(missing_ok=True)
 
 
 def checksum_of(path: Path, size: int) -> int | None:
-    """The CRC of a file's first `size` bytes, or None if it does not have them."""
+    """Return the CRC of a file's first `size` bytes, or None if it does not have them."""
     checksum = 0
     try:
         with path.open("rb") as file:
@@ -37,6 +40,7 @@ def checksum_of(path: Path, size: int) -> int | None:
 
 
 def make_folder(out: str | os.PathLike[str]) -> Path:
+    """Make an output folder, or raise `InputError` if it cannot be written to."""
     folder = Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -49,5 +53,6 @@ def make_folder(out: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def silence() -> Iterator[None]:
+    """Discard what is printed to standard output within a block."""
     with open(os.devnull, "w", encoding="utf-8") as nowhere, redirect_stdout(nowhere):
         yield

@@ -1,4 +1,4 @@
-"""A recording as an animated GIF. Members of the tar are only read, never extracted."""
+"""Turns a recording into an animated GIF. Members of the tar are only read, never extracted."""
 
 import io
 import re
@@ -18,12 +18,12 @@ MAX_FRAME_BYTES = MAX_FRAME_PIXELS = 1 << 28
 FRAME_MILLISECONDS = 40
 
 
-def play(path: Path, out: Path, most_frames: int) -> tuple[int, int]:
-    """Returns the number of frames that are shown, evenly spaced, and of those recorded."""
-    whole_number("frames", most_frames, 1)
+def play(path: Path, out: Path, max_frames: int) -> tuple[int, int]:
+    """Write evenly spaced frames as a GIF. Returns their number, and the number recorded."""
+    whole_number("frames", max_frames, 1)
     if out.suffix.lower() != ".gif":
         raise InputError(f"The animation is a GIF, so its name must end in .gif, unlike {out}.")
-    frames, recorded = read_frames(path, most_frames)
+    frames, recorded = read_frames(path, max_frames)
     try:
         out.write_bytes(as_gif(frames))
     except OSError as error:
@@ -32,6 +32,7 @@ def play(path: Path, out: Path, most_frames: int) -> tuple[int, int]:
 
 
 def as_gif(frames: list[Image.Image], milliseconds: int = FRAME_MILLISECONDS) -> bytes:
+    """Encode frames as a GIF that loops."""
     first, *rest = frames
     first.save(
         file := io.BytesIO(),
@@ -47,7 +48,7 @@ def as_gif(frames: list[Image.Image], milliseconds: int = FRAME_MILLISECONDS) ->
 def read_frames(
     path: Path, most: int, longest_side: int | None = None
 ) -> tuple[list[Image.Image], int]:
-    """Evenly spaced frames, and the number of all."""
+    """Read up to `most` evenly spaced frames. Returns them, and the number recorded."""
     try:
         with tarfile.open(path, "r:") as archive:
             members = list_frames(archive, path.stat().st_size)
@@ -55,7 +56,7 @@ def read_frames(
                 raise InputError(f"{path} holds no whole frame such as 0.png.")
             count = min(most, len(members))
             chosen = [members[(len(members) - 1) * i // max(1, count - 1)] for i in range(count)]
-            frames = [fitted(picture(archive, each, path), longest_side) for each in chosen]
+            frames = [resized(read_frame(archive, each, path), longest_side) for each in chosen]
     except tarfile.TarError:
         raise InputError(f"{path} is not a recording: it is no uncompressed tar.") from None
     except OSError as error:
@@ -64,6 +65,7 @@ def read_frames(
 
 
 def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
+    """List the whole frames of a tar of `size` bytes, in the order of their numbers."""
     frames = {}
     with suppress(tarfile.ReadError):  # where a recording was cut short
         for member in archive:
@@ -73,7 +75,8 @@ def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
     return [frames[number] for number in sorted(frames)]
 
 
-def picture(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) -> Image.Image:
+def read_frame(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) -> Image.Image:
+    """Decode one frame as RGB, and check the format's version that it carries."""
     file = archive.extractfile(member)
     data = io.BytesIO(file.read(MAX_FRAME_BYTES) if file else b"")
     try:
@@ -87,7 +90,8 @@ def picture(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) -> Im
     return colours
 
 
-def fitted(image: Image.Image, longest_side: int | None) -> Image.Image:
+def resized(image: Image.Image, longest_side: int | None) -> Image.Image:
+    """Reduce a frame to a palette and to `longest_side`, and enlarge it if it is small."""
     if longest_side:
         image.thumbnail((longest_side, longest_side), Image.Resampling.BOX)
     image = image.quantize(method=Image.Quantize.FASTOCTREE)

@@ -1,4 +1,4 @@
-"""The progress bar."""
+"""Draws the progress bar."""
 
 import math
 import sys
@@ -16,7 +16,7 @@ REFRESH = 0.1
 
 
 class Bar:
-    """Drawn from the engine's own loop. A drawing thread would not be safe to fork."""
+    """A progress bar that the engine's own loop redraws. A drawing thread is not safe to fork."""
 
     def __init__(self, label: str, until: float, status: str) -> None:
         self.label, self.until, self.status = label, until, status
@@ -24,6 +24,7 @@ class Bar:
         self.display: Any = None
 
     def update(self, now: float, events: int) -> None:
+        """Redraw the bar, if it is due."""
         if time.monotonic() < self.due:
             return
         self.due = time.monotonic() + REFRESH
@@ -59,6 +60,7 @@ class Bar:
 def reporting(
     progress: Any, label: str, until: float, status: str = "time {:,.6g}, {:,} events"
 ) -> Iterator[Report]:
+    """Turn the option `progress` into a function of the committed time and the event count."""
     if callable(progress):
         yield progress
     elif progress not in (None, True, False):

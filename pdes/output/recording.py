@@ -1,4 +1,4 @@
-"""Recordings as PNG TAR: an uncompressed tar of `0.png`, `1.png`, ..., and then two text files.
+"""Writes recordings as PNG TAR: an uncompressed tar of `0.png`, `1.png`, ..., and two text files.
 
 Each frame is on disk before the next round begins, and carries the format's version, so a
 recording that is cut short is whole up to there.
@@ -24,7 +24,10 @@ VERSION_KEY = "pdes recording"
 
 
 class Recorder:
-    """With what `save` gave, it goes on from that, in the first of `earlier` that still has it."""
+    """A recording that is being written.
+
+    Given what `save` returned, it goes on from there, in `path` or in a copy of one of `earlier`.
+    """
 
     def __init__(self, path: Path, saved: Any = None, earlier: Sequence[Path] = ()) -> None:
         self.path = path
@@ -43,6 +46,7 @@ class Recorder:
         self.began = time.perf_counter()
 
     def save(self) -> dict[str, Any]:
+        """Flush the file to disk, and return what a checkpoint needs to go on from here."""
         os.fsync(self.file.fileno())
         self.times.seek(0)
         written = {"size": self.file.tell(), "crc": self.checksum}
@@ -54,6 +58,7 @@ class Recorder:
         }
 
     def restore(self, saved: dict[str, Any], files: list[Path]) -> None:
+        """Reduce the recording to its saved part, from the first of `files` that has it."""
         source = next((x for x in files if checksum_of(x, saved["size"]) == saved["crc"]), None)
         if source is None:
             raise InputError(f"The checkpoint's recording, {files[-1]}, was changed or removed.")
@@ -62,7 +67,7 @@ class Recorder:
         os.truncate(self.path, saved["size"])
 
     def add_frame(self, image: Any, agents: int, seconds: float) -> None:
-        """`seconds` is what the round took, without drawing it."""
+        """Add an RGB array as the next frame. `seconds` is the round's time, without drawing."""
         from PIL import Image, PngImagePlugin
 
         notes, data = PngImagePlugin.PngInfo(), io.BytesIO()
@@ -74,7 +79,10 @@ class Recorder:
         self.seconds += seconds
 
     def add_file(self, name: str, data: IO[bytes]) -> None:
-        """`data` is at its end. A `TarFile` would keep a list of all its members."""
+        """Add a member to the tar: all of `data` up to its position.
+
+        It does not use a `TarFile`, which would keep a list of all its members.
+        """
         member = tarfile.TarInfo(name)
         member.size = data.tell()
         data.seek(0)
@@ -86,6 +94,7 @@ class Recorder:
         self.file.flush()
 
     def close(self) -> None:
+        """Add the two text files, and end the tar."""
         stats = io.BytesIO()
         stats.write(
             f"Format: {VERSION_KEY} {VERSION}\n"

@@ -1,4 +1,4 @@
-"""Committed time against wall time, in bounded memory."""
+"""Samples committed time against wall time, in bounded memory."""
 
 import time
 
@@ -8,7 +8,7 @@ MAX_SAMPLES = 512
 
 
 class Timeline:
-    """Listens in on a run's progress. The samples stay evenly spaced, however long it is."""
+    """A progress function that keeps evenly spaced samples, and passes each call to `report`."""
 
     def __init__(self, report: Report, first: float) -> None:
         self.report, self.first, self.latest = report, first, first
@@ -26,5 +26,6 @@ class Timeline:
             self.due = clock + self.gap
 
     def since(self, began: float, last: float) -> list[tuple[float, float]]:
+        """Return pairs of seconds since `began` and committed time, which end at `last`."""
         samples = [(began, self.first), *self.samples, (time.perf_counter(), last)]
         return [(clock - began, min(now, last)) for clock, now in samples]

@@ -1,1 +1,1 @@
-"""Spaces that models move in, and the files that describe them."""
+"""Defines the spaces that models move in, and reads the files that describe them."""

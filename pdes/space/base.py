@@ -1,4 +1,4 @@
-"""The one vocabulary of all spaces.
+"""Declares `Space`, the methods that all spaces share.
 
 The methods that take cells are written in the Python that `pdes.jit` compiles, so the reference and
 the compiled engines share one geometry. A space's attributes are constants to the compiler.
@@ -17,7 +17,11 @@ MAX_CELLS = 2**31 - 1
 
 
 class Space:
-    """Cells, numbered from 0, and the steps that lead from each to its neighbours."""
+    """Cells, numbered from 0, and the steps that lead from each to its neighbours.
+
+    Attributes:
+        size: The number of cells.
+    """
 
     def __init__(self, size: int) -> None:
         if size > MAX_CELLS:
@@ -25,31 +29,31 @@ class Space:
         self.size = size
 
     def degree(self, cell: int) -> int:
-        """The number of directions from `cell`."""
+        """Return the number of directions from `cell`."""
         raise NotImplementedError
 
     def neighbour(self, cell: int, direction: int) -> int:
-        """The cell one step away, or -1 beyond an edge."""
+        """Return the cell one step away in a direction, or -1 beyond an edge."""
         raise NotImplementedError
 
     def distance(self, cell: int, goal: int) -> int:
-        """The fewest steps from `cell` to `goal`."""
+        """Return the fewest steps from `cell` to `goal`."""
         raise NotImplementedError
 
     def towards(self, cell: int, goal: int) -> int:
-        """The next cell on a shortest path, or `cell` itself if it is the goal."""
+        """Return the next cell on a shortest path, or `cell` itself if it is the goal."""
         raise NotImplementedError
 
     def around(self, cell: int, radius: int) -> Iterator[int]:
-        """Each cell within `radius` steps, once, in a fixed order. `cell` is one of them."""
+        """Yield each cell within `radius` steps, once, in a fixed order. `cell` is one of them."""
         raise NotImplementedError
 
     def _reaching(self, radius: int) -> Self:
-        """This space, ready for neighbourhoods of up to `radius`."""
+        """Return this space, or a copy that is ready for neighbourhoods of up to `radius`."""
         return self
 
     def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
-        """Cells that include all those outside a range, and within `radius` of it."""
+        """Return at least the cells that are outside a range, and within `radius` of it."""
         raise NotImplementedError
 
     def _is_within(self, cell: int, goal: int, radius: int) -> bool:
@@ -68,7 +72,7 @@ class Space:
 def near_slices(
     size: int, stride: int, wraps: bool, low: int, high: int, radius: int
 ) -> NDArray[np.int64]:
-    """`_near_range` for slices of `stride` cells, of which a step crosses at most one."""
+    """Implement `_near_range` for slices of `stride` cells, of which a step crosses at most one."""
     reach = min(radius * stride, size)
     before = np.arange(low - low % stride - reach, low)
     cells = np.concatenate([before, np.arange(high, high + -high % stride + reach)])

@@ -1,4 +1,4 @@
-"""Any directed graph as a space. Each cell's neighbourhood is found once, before the run."""
+"""Defines `Graph`. Each cell's neighbourhood is found once, before the run."""
 
 import copy
 from collections.abc import Iterable, Iterator
@@ -15,10 +15,14 @@ MAX_PAIRS = 200_000_000  # of a cell and one within its radius
 
 
 class Graph(Space):
-    """`size` cells, and `edges` as pairs (from, to). For an undirected graph, give both ways.
+    """Any directed graph as a space.
 
     A cell's directions are its edges, in the order given. `distance`, `towards` and `around` reach
     as far as the world's radius.
+
+    Args:
+        size: The number of cells.
+        edges: Pairs of cells, (from, to). For an undirected graph, give both ways.
     """
 
     def __init__(self, size: int, edges: Iterable[Iterable[int]]) -> None:
@@ -28,7 +32,7 @@ class Graph(Space):
         pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
         self._first_edge = np.searchsorted(pairs[:, 0], np.arange(self.size + 1))
         self._heads = pairs[:, 1].copy()
-        self._survey(1)
+        self._find_neighbourhoods(1)
 
     def degree(self, cell: int) -> int:
         self._check(cell)
@@ -81,11 +85,11 @@ class Graph(Space):
         if radius == self._radius:
             return self
         wider = copy.copy(self)
-        wider._survey(radius)
+        wider._find_neighbourhoods(radius)
         return wider
 
-    def _survey(self, radius: int) -> None:
-        """Breadth first from all cells at once. A pair's key is cell * size + goal."""
+    def _find_neighbourhoods(self, radius: int) -> None:
+        """Search breadth first from all cells at once. A pair's key is cell * size + goal."""
         cells = np.arange(self.size)
         rings = [(cells * (self.size + 1), cells)]  # keys, and the first hop of each
         while len(rings) <= radius and len(rings[-1][0]):
@@ -109,6 +113,7 @@ class Graph(Space):
 
 
 def checked_edges(edges: Any, size: int) -> NDArray[np.int64]:
+    """Return the edges as an array of pairs, or raise `InputError`."""
     try:
         pairs = edges if isinstance(edges, np.ndarray) else np.array([[*edge] for edge in edges])
     except (TypeError, ValueError):

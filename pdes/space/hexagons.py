@@ -1,4 +1,4 @@
-"""A bounded hexagonal lattice. The arithmetic is on axial coordinates: q = x - y // 2, and y."""
+"""Defines `Hexagons`. The arithmetic is on axial coordinates: q = x - y // 2, and y."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ DQ, DY = (1, 0, -1, -1, 0, 1), (0, 1, 1, 0, -1, -1)
 
 
 class Hexagons(Space):
-    """Rows of equal length, the odd ones set half a cell to the right.
+    """A bounded hexagonal lattice: rows of equal length, the odd ones half a cell to the right.
 
     Cell (x, y) is x + width * y. The six directions go round in a circle, from +x towards +y.
     """
@@ -23,11 +23,12 @@ class Hexagons(Space):
         super().__init__(self.width * self.height)
 
     def position(self, cell: int) -> tuple[int, int]:
+        """Return a cell's coordinates, (x, y)."""
         self._check(cell)
         return cell % self.width, cell // self.width
 
     def cell_at(self, x: int, y: int) -> int:
-        """Beyond the edge, the cell is -1."""
+        """Return the cell at some coordinates, or -1 beyond the edge."""
         return x + self.width * y if 0 <= x < self.width and 0 <= y < self.height else OUTSIDE
 
     def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:

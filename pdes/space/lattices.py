@@ -1,4 +1,4 @@
-"""Square and cubic lattices, bounded or wrapped. Cell (x, y, z) is x + width * (y + height * z)."""
+"""Defines `Grid` and `Torus`: square and cubic lattices, bounded or wrapped."""
 
 import itertools
 import math
@@ -14,10 +14,16 @@ HALF_CIRCLE = ((1, 0, 0), (1, 1, 0), (0, 1, 0), (-1, 1, 0))
 
 
 class Grid(Space):
-    """A bounded lattice. With `diagonal`, a step may change several coordinates at once.
+    """A bounded square or cubic lattice. Cell (x, y, z) is x + width * (y + height * z).
 
     In two dimensions the directions go round in a circle, from +x towards +y. In any, adding half
     the degree turns a direction round.
+
+    Args:
+        width: The number of cells along x.
+        height: The number along y.
+        depth: The number along z. Without it, the lattice has two dimensions.
+        diagonal: Whether a step may change several coordinates at once.
     """
 
     _wraps = False
@@ -38,12 +44,12 @@ class Grid(Space):
         self._degree = len(self._dx)
 
     def position(self, cell: int) -> tuple[int, ...]:
-        """(x, y), or (x, y, z)."""
+        """Return a cell's coordinates: (x, y), or (x, y, z)."""
         x, y, z = self._coordinates(cell)
         return (x, y) if self._is_flat else (x, y, z)
 
     def cell_at(self, x: int, y: int, z: int = 0) -> int:
-        """A torus wraps the coordinates. Beyond the edge of a grid, the cell is -1."""
+        """Return the cell at some coordinates. A torus wraps them, and beyond a grid it is -1."""
         if self._wraps:
             x, y, z = x % self.width, y % self.height, z % self.depth
         return self._cell_near(x, y, z)
@@ -100,7 +106,7 @@ class Grid(Space):
         return (x, row, 0) if self._is_flat else (x, row % self.height, row // self.height)
 
     def _cell_near(self, x: int, y: int, z: int) -> int:
-        """On a torus, each coordinate is less than one turn out of range."""
+        """Return the cell at coordinates that, on a torus, are less than one turn out of range."""
         if self._wraps or (0 <= x < self.width and 0 <= y < self.height and 0 <= z < self.depth):
             layer = 0 if self._is_flat else self._wrapped(z, self.depth)
             row = self._wrapped(y, self.height) + self.height * layer
@@ -111,7 +117,7 @@ class Grid(Space):
         return at + length * ((at < 0) - (at >= length)) if self._wraps else at
 
     def _span(self, at: int, length: int, radius: int) -> tuple[int, int]:
-        """The range of offsets along one axis. On a torus, no two lead to one place."""
+        """Return the range of offsets along one axis. On a torus, no two lead to one place."""
         back, ahead = ((length - 1) // 2, length // 2) if self._wraps else (at, length - 1 - at)
         reach = max(radius, -1)
         return -min(reach, back), min(reach, ahead) + 1
@@ -129,7 +135,7 @@ class Grid(Space):
 
 
 class Torus(Grid):
-    """A lattice whose opposite edges are joined."""
+    """A lattice whose opposite edges are joined. It has the arguments and methods of `Grid`."""
 
     _wraps = True
 

@@ -1,4 +1,4 @@
-"""Occupancy maps: ROS `map_server` YAML, bare images, and MovingAI `.map` files."""
+"""Reads occupancy maps: ROS `map_server` YAML, bare images, and MovingAI `.map` files."""
 
 import os
 from pathlib import Path
@@ -10,10 +10,19 @@ from pdes.errors import InputError, whole_number
 
 
 def read_map(path: str | os.PathLike[str], cell_size: int = 1) -> NDArray[np.bool_]:
-    """Which cells of a map are free, as an array indexed by row, from the top, and column.
+    """Read which cells of an occupancy map are free.
 
-    A cell is `cell_size` pixels square, and is free when all its pixels are. A part cell at the
-    right or bottom edge is dropped.
+    Args:
+        path: A ROS map (`.yaml`, `.yml`), an image whose light pixels are free (`.png`, `.pgm`),
+            or a MovingAI map (`.map`).
+        cell_size: The side of a cell in pixels. A cell is free when all its pixels are. A part
+            cell at the right or bottom edge is dropped.
+
+    Returns:
+        An array of bools, by row from the top and by column.
+
+    Raises:
+        InputError: If the file cannot be read, or is not such a map.
     """
     size = whole_number("cell_size", cell_size, 1)
     pixels = read_pixels(Path(path))
@@ -28,6 +37,7 @@ def read_map(path: str | os.PathLike[str], cell_size: int = 1) -> NDArray[np.boo
 
 
 def read_pixels(path: Path) -> NDArray[np.bool_]:
+    """Read which pixels of a map are free, in the format that its suffix names."""
     # Imported here, so that `import pdes` does not pay for YAML.
     from pdes.space import images, movingai, ros
 

@@ -1,4 +1,4 @@
-"""The grid maps of the MovingAI pathfinding benchmarks (Sturtevant, 2012)."""
+"""Reads the grid maps of the MovingAI pathfinding benchmarks (Sturtevant, 2012)."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ BLOCKED = "@OTW"  # out of bounds, trees, water
 
 
 def read_free(path: Path) -> NDArray[np.bool_]:
+    """Read which cells of a map can be entered."""
     text = read_limited(path, "map", MAX_BYTES).upper()
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line]

@@ -1,4 +1,4 @@
-"""The maps of ROS `map_server`: a YAML file that names an image and says how to read it."""
+"""Reads the maps of ROS `map_server`: a YAML file that names an image and says how to read it."""
 
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ TRUTHS = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes
 
 
 def read_free(path: Path) -> NDArray[np.bool_]:
-    """A pixel is free if its occupancy is under `free_thresh`, and not over `occupied_thresh`."""
+    """Read which pixels are free: under `free_thresh`, and not over `occupied_thresh`."""
     settings = read_settings(path)
     for key in ("image", "free_thresh"):
         if not settings.get(key):
@@ -41,6 +41,7 @@ def read_free(path: Path) -> NDArray[np.bool_]:
 
 
 def read_settings(path: Path) -> dict[str, str]:
+    """Read a map's YAML as text values, by keys in lower case."""
     text = read_limited(path, "map", MAX_BYTES).replace("\t", " ").replace("\xa0", " ")
     try:
         document: Any = yaml.load(text, yaml.BaseLoader)  # builds only strings, lists and dicts
@@ -60,6 +61,7 @@ def read_settings(path: Path) -> dict[str, str]:
 
 
 def threshold(path: Path, key: str, text: str) -> float:
+    """Parse the setting `key` as a number from 0 to 1."""
     try:
         value = float(with_decimal_point(text))
     except ValueError:
@@ -70,7 +72,7 @@ def threshold(path: Path, key: str, text: str) -> float:
 
 
 def find_image(path: Path, name: str) -> Path:
-    """The image as named, or else in another letter case, as Windows would find it."""
+    """Find the image as named, or else in another letter case, as Windows would."""
     image = path.parent / name.replace("\\", "/")
     try:
         if image.exists():

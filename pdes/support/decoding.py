@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pdes.errors import InputError
 
-MARKS = (
+BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,19 +17,26 @@ DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """A text file of up to 1 GiB in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    """Read a text file of up to 1 GiB, in UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    Returns:
+        The text, with each kind of line end turned into a newline.
+
+    Raises:
+        InputError: If the file cannot be read, is too large, or is not text.
+    """
     return read_limited(Path(path), "file", 1 << 30)
 
 
-def read_limited(path: Path, what: str, most_bytes: int) -> str:
-    """`what` names the file's role."""
+def read_limited(path: Path, what: str, max_bytes: int) -> str:
+    """Read a text file of up to `max_bytes`. Errors call it `what`, such as "map"."""
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+            data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"Cannot read the {what} {path}: {error.strerror}.") from None
-    if len(data) > most_bytes:
-        raise InputError(f"The {what} {path} is larger than the limit, {most_bytes >> 20} MiB.")
+    if len(data) > max_bytes:
+        raise InputError(f"The {what} {path} is larger than the limit, {max_bytes >> 20} MiB.")
     for encoding in encodings_of(data):
         try:
             text = data.decode(encoding)
@@ -41,7 +48,8 @@ def read_limited(path: Path, what: str, most_bytes: int) -> str:
 
 
 def encodings_of(data: bytes) -> list[str]:
-    marked = [encoding for mark, encoding in MARKS if data.startswith(mark)]
+    """List the encodings to try on some bytes, the likeliest first."""
+    marked = [encoding for mark, encoding in BYTE_ORDER_MARKS if data.startswith(mark)]
     if marked:
         return marked[:1]
     if 0 in data[:2]:  # UTF-16 with no mark, starting with an ASCII character
@@ -50,5 +58,5 @@ def encodings_of(data: bytes) -> list[str]:
 
 
 def with_decimal_point(text: str) -> str:
-    """`0,25` as `0.25`. Any other text is left alone."""
+    """Rewrite a number such as `0,25` as `0.25`. Any other text is left alone."""
     return text.replace(",", ".") if DECIMAL_COMMA.fullmatch(text.strip()) else text

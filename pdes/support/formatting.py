@@ -6,7 +6,7 @@ from typing import Any
 
 
 def aligned(rows: list[list[str]]) -> str:
-    """A table for a terminal, with its first column to the left and the others to the right."""
+    """Format a table for a terminal, with its first column to the left and the others right."""
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join(
         "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows
@@ -14,7 +14,7 @@ def aligned(rows: list[list[str]]) -> str:
 
 
 def as_html(rows: list[list[str]], lines: Iterable[str] = ()) -> str:
-    """A table whose first row is its heading, and paragraphs under it. Text stays text."""
+    """Format a table, whose first row is its heading, and paragraphs under it. Text is escaped."""
 
     def row(cells: list[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
@@ -25,4 +25,5 @@ def as_html(rows: list[list[str]], lines: Iterable[str] = ()) -> str:
 
 
 def shown(value: Any) -> str:
+    """Format a value for display, with a float to six digits."""
     return format(value, ".6g") if isinstance(value, float) else str(value)

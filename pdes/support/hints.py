@@ -1,4 +1,4 @@
-"""Notes on a model's errors: where each arose, and what to write instead of a common slip."""
+"""Adds notes to a model's errors: where each arose, and what to write instead of a common slip."""
 
 import re
 from collections.abc import Iterable
@@ -28,7 +28,7 @@ HANDLER = "A handler takes (self, ctx), and then each argument that ctx.send gav
 
 
 def instead_of(name: str, offered: Iterable[str]) -> str:
-    """A sentence to add to a message, with a space before it, or nothing."""
+    """Return a sentence on what to use in place of a missing attribute, after a space, or ""."""
     public = [each for each in offered if not each.startswith("_")]
     return f" {INSTEAD[name]}" if name in INSTEAD else did_you_mean(name, public)
 

@@ -1,4 +1,4 @@
-"""Refusing at once what could only end by filling the memory."""
+"""Refuses at once what could only end by filling the memory."""
 
 import resource
 from pathlib import Path
@@ -14,6 +14,7 @@ CGROUPS = (
 
 
 def available() -> int:
+    """Return the bytes that are free, within the limits of the process and of its container."""
     import psutil
 
     limits = [psutil.virtual_memory().available + psutil.swap_memory().free]
@@ -32,7 +33,15 @@ def available() -> int:
 
 
 def require_memory(size: float, what: str) -> None:
-    """Raise `InputError` unless `size` more bytes are free. `what` would need them."""
+    """Check that memory is free, before a model's `build` function takes it.
+
+    Args:
+        size: The number of bytes that are needed.
+        what: What needs them, as the start of a sentence: `"A map of 1,000,000 cells"`.
+
+    Raises:
+        InputError: If fewer bytes are free, on the machine or within a container's limit.
+    """
     if size > SURELY_FITS and size > (free := available()):
         raise InputError(
             f"{what} would need about {size / 2**30:,.1f} GiB of memory or more, but only "

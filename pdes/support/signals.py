@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, held until the engine is ready for them."""
+"""Holds back Ctrl-C and SIGTERM until the engine is ready for them."""
 
 import signal
 import threading
@@ -10,23 +10,26 @@ from pdes.errors import Terminated
 
 
 class Signals:
+    """The first signal that arrived while they were held: its number is in `received`."""
+
     def __init__(self) -> None:
-        self.heard = 0
+        self.received = 0
 
     def as_exception(self) -> BaseException:
-        return KeyboardInterrupt() if self.heard == signal.SIGINT else Terminated()
+        """Return the exception that the received signal stands for."""
+        return KeyboardInterrupt() if self.received == signal.SIGINT else Terminated()
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """A second Ctrl-C is not held."""
+        """Record Ctrl-C and SIGTERM in place of acting on them. A second Ctrl-C still raises."""
 
-        def hear(number: int, frame: Any) -> None:
-            if self.heard and number == signal.SIGINT:
+        def receive(number: int, frame: Any) -> None:
+            if self.received and number == signal.SIGINT:
                 raise KeyboardInterrupt
-            self.heard = self.heard or number
+            self.received = self.received or number
 
         numbers = (signal.SIGINT, signal.SIGTERM) if is_main_thread() else ()
-        earlier = {number: signal.signal(number, hear) for number in numbers}
+        earlier = {number: signal.signal(number, receive) for number in numbers}
         try:
             yield
         finally:
@@ -36,7 +39,7 @@ class Signals:
 
 @contextmanager
 def terminating() -> Iterator[None]:
-    """SIGTERM raises, and so keeps the committed output, unless the program has its own handler."""
+    """Make SIGTERM raise, which keeps the committed output, unless the program has a handler."""
 
     def terminate(number: int, frame: Any) -> None:
         raise Terminated

@@ -1,4 +1,4 @@
-"""A user's `file.py`, loaded as a module."""
+"""Loads a user's `file.py` as a module."""
 
 import sys
 import traceback
@@ -12,6 +12,7 @@ USER_MODULE = "pdes_user_model"
 
 
 def load_module(path: Path) -> types.ModuleType:
+    """Run a file as the module `USER_MODULE`, and let it import the files beside it."""
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     module = sys.modules[USER_MODULE] = types.ModuleType(USER_MODULE)
@@ -33,5 +34,6 @@ def add_to_path(folder: Path) -> None:
 
 
 def file_of(module: str) -> str | None:
+    """Return the absolute path of a loaded module's file, if it has one."""
     file = getattr(sys.modules.get(module), "__file__", None)
     return str(Path(file).resolve()) if file and Path(file).is_file() else None

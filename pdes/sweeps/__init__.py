@@ -1,1 +1,1 @@
-"""Many runs of one model: a grid of parameters, times replications."""
+"""Makes many runs of one model: a grid of parameters, times replications."""

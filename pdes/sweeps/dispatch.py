@@ -1,4 +1,4 @@
-"""Deals runs to workers in hands of about `HAND_SECONDS`, so that short runs share a message."""
+"""Sends runs to workers in batches of about `BATCH_SECONDS`, so that short runs share a message."""
 
 import itertools
 import pickle
@@ -14,13 +14,13 @@ from pdes.sweeps.plan import Row, SweepPlan
 from pdes.transport.collectives import Communicator
 from pdes.transport.processes import launch
 
-HAND_SECONDS = 0.05
+BATCH_SECONDS = 0.05
 
 
-def play(plan: SweepPlan, hand: list[int]) -> list[Row]:
-    """The rows of as many of these runs as there is time for."""
-    rows, deadline = [], time.monotonic() + HAND_SECONDS
-    for number in hand:
+def run_batch(plan: SweepPlan, batch: list[int]) -> list[Row]:
+    """Make as many of these runs as there is time for, and return their rows."""
+    rows, deadline = [], time.monotonic() + BATCH_SECONDS
+    for number in batch:
         rows.append(plan.run(number))
         if time.monotonic() > deadline:
             break
@@ -29,6 +29,8 @@ def play(plan: SweepPlan, hand: list[int]) -> list[Row]:
 
 
 class Dispatcher:
+    """The queue of run numbers. It sizes batches, and passes finished rows to `record`."""
+
     def __init__(
         self,
         plan: SweepPlan,
@@ -38,70 +40,83 @@ class Dispatcher:
     ) -> None:
         self.plan, self.workers, self.record = plan, workers, record
         self.waiting = deque(numbers)
-        self.suspects: deque[int] = deque()  # from a hand whose worker died: each runs alone
+        self.to_retry: deque[int] = deque()  # from a batch whose worker died: each runs alone
         self.size = 1
 
-    def deal(self) -> list[int]:
-        if self.suspects:
-            return [self.suspects.popleft()]
+    def next_batch(self) -> list[int]:
+        """Take the next batch from the queue. It is empty if nothing waits."""
+        if self.to_retry:
+            return [self.to_retry.popleft()]
         size = min(self.size, -(-len(self.waiting) // self.workers))
         return [self.waiting.popleft() for _ in range(size)]
 
-    def record_batch(self, hand: list[int], rows: list[Row]) -> None:
-        self.waiting.extendleft(reversed(hand[len(rows) :]))
-        self.size = max(self.size, 2 * len(rows)) if len(rows) == len(hand) else len(rows)
+    def record_batch(self, batch: list[int], rows: list[Row]) -> None:
+        """Record a batch's rows, queue again the runs that it left, and adapt the batch size."""
+        self.waiting.extendleft(reversed(batch[len(rows) :]))
+        self.size = max(self.size, 2 * len(rows)) if len(rows) == len(batch) else len(rows)
         self.record(rows)
 
-    def lose(self, hand: list[int], death: WorkerError) -> None:
-        if len(hand) > 1:
-            self.suspects.extend(hand)
+    def record_death(self, batch: list[int], death: WorkerError) -> None:
+        """Record a run whose worker died as failed, or retry each of a batch's runs alone."""
+        if len(batch) > 1:
+            self.to_retry.extend(batch)
         else:
-            self.record([self.plan.failure(hand[0], f"WorkerError: {death}")])
+            self.record([self.plan.failure(batch[0], f"WorkerError: {death}")])
 
 
 def serve(plan: SweepPlan, rank: int, pipe: Any) -> None:
+    """Run batches from a pipe, as a worker process."""
     while True:
-        pipe.send(play(plan, pipe.recv()))
+        pipe.send(run_batch(plan, pipe.recv()))
 
 
-def deal_to_processes(dealer: Dispatcher) -> None:
-    hands: dict[int, list[int]] = {}
-    with launch(min(dealer.workers, len(dealer.waiting)), partial(serve, dealer.plan)) as processes:
+def dispatch_to_processes(dispatcher: Dispatcher) -> None:
+    """Make all waiting runs on forked processes, and replace any process that dies."""
+    batches: dict[int, list[int]] = {}
+    with launch(
+        min(dispatcher.workers, len(dispatcher.waiting)), partial(serve, dispatcher.plan)
+    ) as processes:
         while True:
             for rank in range(len(processes.pipes)):
-                if rank not in hands and (hand := dealer.deal()):
-                    hands[rank] = hand
-                    processes.send(rank, pickle.dumps(hand))
-            if not hands:
+                if rank not in batches and (batch := dispatcher.next_batch()):
+                    batches[rank] = batch
+                    processes.send(rank, pickle.dumps(batch))
+            if not batches:
                 return
-            for rank, answer in processes.listen(hands):
+            for rank, answer in processes.listen(batches):
                 if isinstance(answer, WorkerError):
-                    dealer.lose(hands.pop(rank), answer)
+                    dispatcher.record_death(batches.pop(rank), answer)
                     processes.start(rank)
                 else:
-                    dealer.record_batch(hands.pop(rank), pickle.loads(answer))
+                    dispatcher.record_batch(batches.pop(rank), pickle.loads(answer))
 
 
-def deal_to_ranks(dealer: Dispatcher, team: Communicator) -> None:
-    """Rank 0 plays too. So each peer holds a second hand, to play while it waits for an answer."""
-    hands: dict[int, deque[list[int]]] = {peer: deque() for peer in team.peers}
+def dispatch_to_ranks(dispatcher: Dispatcher, team: Communicator) -> None:
+    """Make all waiting runs on MPI ranks, as rank 0.
+
+    Rank 0 runs batches too. So each peer holds a second batch, to run while it waits for an answer.
+    """
+    batches: dict[int, deque[list[int]]] = {peer: deque() for peer in team.peers}
 
     def answer_peers() -> bool:
-        for peer, held in hands.items():
+        for peer, held in batches.items():
             while held and (answers := team.letters(peer)):
-                dealer.record_batch(held.popleft(), answers[0])
-        for depth, (peer, held) in itertools.product((1, 2), hands.items()):
-            if len(held) < depth <= len(dealer.waiting) / team.size + 1 and (hand := dealer.deal()):
-                held.append(hand)
-                team.send(peer, hand)
-        return bool(dealer.waiting) or not any(hands.values())
+                dispatcher.record_batch(held.popleft(), answers[0])
+        for depth, (peer, held) in itertools.product((1, 2), batches.items()):
+            if len(held) < depth <= len(dispatcher.waiting) / team.size + 1 and (
+                batch := dispatcher.next_batch()
+            ):
+                held.append(batch)
+                team.send(peer, batch)
+        return bool(dispatcher.waiting) or not any(batches.values())
 
-    while team.wait(answer_peers) and (hand := dealer.deal()):
-        dealer.record_batch(hand, play(dealer.plan, hand))
+    while team.wait(answer_peers) and (batch := dispatcher.next_batch()):
+        dispatcher.record_batch(batch, run_batch(dispatcher.plan, batch))
     for peer in team.peers:
         team.send(peer, None)
 
 
-def serve_root(plan: SweepPlan, team: Communicator) -> None:
-    while hand := team.wait(lambda: team.letters(0))[0]:
-        team.send(0, play(plan, hand))
+def serve_on_rank(plan: SweepPlan, team: Communicator) -> None:
+    """Run batches from rank 0, until it sends None."""
+    while batch := team.wait(lambda: team.letters(0))[0]:
+        team.send(0, run_batch(plan, batch))

@@ -1,4 +1,4 @@
-"""The runs of a sweep, by number, and what running one gives."""
+"""Numbers the runs of a sweep, gives each its seed, and makes one run into a row."""
 
 import inspect
 import itertools
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdes.driver.options import Options, resolve_options, with_program
-from pdes.driver.run import complete
+from pdes.driver.run import run_with_summary
 from pdes.errors import InputError, Terminated, did_you_mean, whole_number
 from pdes.state.hashing import hash_value
 
@@ -23,7 +23,7 @@ OUTCOME = ("events", "time", "reason", "digest", "error")
 
 
 class SweepPlan:
-    """Run number i is replication i % replications of point i // replications."""
+    """The runs of a sweep. Run i is replication i % replications of point i // replications."""
 
     def __init__(
         self,
@@ -46,11 +46,12 @@ class SweepPlan:
         self.points = [dict(zip(self.axes, values, strict=True)) for values in combinations]
         # A seed follows from its point's values, so a wider grid keeps the runs of a narrower one.
         self.first_seeds = [hash_value((self.seed, identity(point))) for point in self.points]
-        self.shown = {name: as_cell(value) for name, value in self.parameters.items()}
-        self.columns = [*self.axes, *self.shown, "replication", "seed"]
+        self.fixed_cells = {name: as_cell(value) for name, value in self.parameters.items()}
+        self.columns = [*self.axes, *self.fixed_cells, "replication", "seed"]
         self.built: tuple[int, Options] | None = None
 
     def check_names(self) -> None:
+        """Raise unless the varied and fixed names fit the parameters of `build`."""
         for name in self.axes.keys() & self.parameters.keys():
             raise InputError(f"{name} is both varied and fixed.")
         takes_any = any(each.kind is each.VAR_KEYWORD for each in self.declared.values())
@@ -67,7 +68,7 @@ class SweepPlan:
                 raise InputError(f"The model's parameter {name} has no default: fix it or vary it.")
 
     def as_settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """What a folder records of the fixed parameters: these, and the others' defaults."""
+        """Return the fixed parameters as a folder records them: `given`, and other defaults."""
         declared = self.declared.items()
         fixed = {x: each.default for x, each in declared if each.default is not each.empty}
         return {
@@ -81,14 +82,21 @@ class SweepPlan:
         return (self.first_seeds[point] + replication) % SEEDS
 
     def label(self, number: int) -> Row:
+        """Return the cells that identify a run: its parameters, replication and seed."""
         point, replication = divmod(number, self.replications)
         varied = {name: as_cell(value) for name, value in self.points[point].items()}
-        return {**varied, **self.shown, "replication": replication, "seed": self.seed_of(number)}
+        return {
+            **varied,
+            **self.fixed_cells,
+            "replication": replication,
+            "seed": self.seed_of(number),
+        }
 
     def run(self, number: int) -> Row:
+        """Make one run, and return its row. An exception becomes the row's `error`."""
         try:
             options = self.options_for(number)
-            result = complete(options)
+            result = run_with_summary(options)
         except Terminated:
             raise
         except (Exception, SystemExit) as error:
@@ -102,17 +110,23 @@ class SweepPlan:
             is_taken = is_bound or key in (*self.columns, *OUTCOME, "runs", "failed")
             row[f"summary_{key}" if is_taken else str(key)] = as_cell(value)
         outcome = result.events, result.time, result.reason, result.digest, None
-        return row | {self.own(name): value for name, value in zip(OUTCOME, outcome, strict=True)}
+        return row | {
+            self.outcome_column(name): value for name, value in zip(OUTCOME, outcome, strict=True)
+        }
 
-    def own(self, name: str) -> str:
-        """The column for a part of the outcome. A parameter may have taken its name."""
+    def outcome_column(self, name: str) -> str:
+        """Name the column for a part of the outcome. A parameter may have taken its name."""
         return f"run_{name}" if name in self.columns else name
 
     def failure(self, number: int, message: str) -> Row:
-        return {**self.label(number), self.own("error"): " ".join(message.split())}
+        """Return the row of a run that failed."""
+        return {**self.label(number), self.outcome_column("error"): " ".join(message.split())}
 
     def options_for(self, number: int) -> Options:
-        """A model that takes no seed is built, and compiled, once for all its replications."""
+        """Build the model of a run, and return its options.
+
+        A model that takes no seed is built, and compiled, once for all its replications.
+        """
         point, seed = number // self.replications, self.seed_of(number)
         if not self.built or self.built[0] != point or "seed" in self.declared:
             arguments, options = self.parameters | self.points[point], dict(self.options)
@@ -126,6 +140,7 @@ class SweepPlan:
 
 
 def values_of(name: str, values: Any) -> list[Any]:
+    """Check the values of a varied parameter, and return them as a list."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"To vary {name}, give a list of values, not {values!r}.")
     listed = itertools.islice(values, MAX_RUNS + 1)
@@ -136,7 +151,7 @@ def values_of(name: str, values: Any) -> list[Any]:
 
 
 def as_cell(value: Any) -> Any:
-    """A value as `runs.csv` can hold it: None, a bool, a number or text."""
+    """Convert a value to what `runs.csv` can hold: None, a bool, a number or text."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if value is None or type(value) in (bool, int, float, str):
@@ -150,7 +165,7 @@ def as_cell(value: Any) -> Any:
 
 
 def identity(values: Mapping[str, Any]) -> list[list[Any]]:
-    """Equal for 1 and 1.0, and in any order."""
+    """Return a form of some parameters that is equal for 1 and 1.0, and in any order."""
     cells = {name: as_cell(values[name]) for name in sorted(values)}
     return [
         [name, repr(int(x) if type(x) is float and x.is_integer() else x)]

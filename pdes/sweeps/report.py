@@ -1,4 +1,4 @@
-"""A sweep's report: each measure against the varied parameters, with its intervals."""
+"""Writes a sweep's report: each measure against the varied parameters, with its intervals."""
 
 from pathlib import Path
 from typing import Any
@@ -28,17 +28,18 @@ def write_report(sweep: Sweep, folder: Path, origin: Origin) -> None:
 
 
 def samples_of(sweep: Sweep, name: str) -> Any:
+    """Return the finite values of a measure over all runs."""
     samples = sweep.runs[name].astype(float)
     return samples[np.isfinite(samples)]
 
 
 def varies(samples: Any) -> bool:
-    """By more than rounding."""
+    """Tell whether some samples differ by more than rounding."""
     return len(samples) > 1 and np.ptp(samples) > 1e-9 * np.abs(samples).max()
 
 
 def curves(sweep: Sweep, measures: list[str]) -> Any:
-    """The parameter with the most values goes along. There is a curve for each of the rest."""
+    """Plot each measure against the parameter with the most values, with a curve for the rest."""
     table = sweep.summary
     along = max(sweep.varied, key=lambda name: len(set(table[name].tolist())))
     groups: dict[str, list[int]] = {}
@@ -69,6 +70,7 @@ def curves(sweep: Sweep, measures: list[str]) -> Any:
 
 
 def histograms(sweep: Sweep, measures: list[str]) -> Any:
+    """Plot each measure's distribution and mean, for a sweep that varies nothing."""
     figure, all_axes = panels(len(measures))
     for axes, name in zip(all_axes, measures, strict=True):
         axes.hist(samples_of(sweep, name), bins=30, color=BLUE, alpha=0.5)

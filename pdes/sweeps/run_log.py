@@ -1,4 +1,4 @@
-"""The finished runs of a sweep: in memory and, with a folder, in `runs.csv` as they finish."""
+"""Keeps the finished runs of a sweep: in memory and, with a folder, in `runs.csv`."""
 
 import csv
 import fcntl
@@ -28,20 +28,22 @@ VERSION = 1
 
 
 def as_csv(columns: list[str], rows: Iterable[Row], header: bool = True) -> bytes:
+    """Encode rows as CSV with these columns."""
     cells = ([write_untyped(row.get(name)) for name in columns] for row in rows)
     heading = [list(map(escape, columns))] if header else []
     return encode_rows(itertools.chain(heading, cells), "backslashreplace")
 
 
-class Ledger:
-    """`rows` are by seed, which tells each run from every other."""
+class RunLog:
+    """The rows of the finished runs, by seed, which tells each run from every other."""
 
     def __init__(self, plan: SweepPlan, path: Path | None = None) -> None:
         self.plan, self.path = plan, path
         self.rows: dict[int, Row] = {}
-        self.columns = [*plan.columns, *map(plan.own, OUTCOME)]
+        self.columns = [*plan.columns, *map(plan.outcome_column, OUTCOME)]
 
     def add(self, rows: list[Row]) -> None:
+        """Add finished rows, and append them to the file."""
         self.rows.update((row["seed"], row) for row in rows)
         if any(row.keys() - self.columns for row in rows):
             self.rewrite()
@@ -50,7 +52,7 @@ class Ledger:
                 file.write(as_csv(self.columns, rows, header=False))
 
     def finish(self) -> list[Row]:
-        """The plan's rows in its order. The file keeps those of an earlier grid after them."""
+        """Return the plan's rows in its order. The file keeps an earlier grid's after them."""
         labels = map(self.plan.label, range(self.plan.count))  # a spreadsheet may have changed them
         planned = {label["seed"]: self.rows[label["seed"]] | label for label in labels}
         self.rows = planned | {x: row for x, row in self.rows.items() if x not in planned}
@@ -58,7 +60,7 @@ class Ledger:
         return list(planned.values())
 
     def rewrite(self) -> None:
-        """The names in a summary are known only from the runs, so the columns can change."""
+        """Work out the columns again and rewrite the file, since a summary can add names."""
         outcome = self.columns[-len(OUTCOME) :]
         names = dict.fromkeys([*self.plan.columns, *(x for row in self.rows.values() for x in row)])
         self.columns = [name for name in names if name not in outcome] + outcome
@@ -68,7 +70,7 @@ class Ledger:
 
 
 def read_rows(path: Path) -> list[Row]:
-    """A last row that was cut short is left out, so that its run is made again."""
+    """Read `runs.csv`. A last row that was cut short is left out, so its run is made again."""
     data = path.read_bytes()
     if data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):  # saved by another program
         text = read_text(path) + "\n"
@@ -95,10 +97,13 @@ def read_rows(path: Path) -> list[Row]:
 
 
 @contextmanager
-def opened(plan: SweepPlan, folder: Path | None, settings: dict[str, Any]) -> Iterator[Ledger]:
-    """`settings` are all that must be the same for a sweep to go on from an earlier one."""
+def open_log(plan: SweepPlan, folder: Path | None, settings: dict[str, Any]) -> Iterator[RunLog]:
+    """Lock a sweep's folder, and give its log.
+
+    `settings` are all that must be the same for a sweep to go on from an earlier one.
+    """
     if folder is None:
-        yield Ledger(plan)
+        yield RunLog(plan)
         return
     lock = os.open(folder, os.O_RDONLY)
     try:
@@ -108,19 +113,20 @@ def opened(plan: SweepPlan, folder: Path | None, settings: dict[str, Any]) -> It
             raise InputError(f"Another sweep is writing to {folder}.") from None
         except OSError:
             pass  # a network file system may have no locks
-        yield continued(plan, folder, settings)
+        yield load_log(plan, folder, settings)
     finally:
         os.close(lock)
 
 
-def continued(plan: SweepPlan, folder: Path, settings: dict[str, Any]) -> Ledger:
+def load_log(plan: SweepPlan, folder: Path, settings: dict[str, Any]) -> RunLog:
+    """Load the runs that a folder has, or raise if they are of a sweep with other settings."""
     path, manifest = folder / "runs.csv", folder / "sweep.json"
     rows = []
     if path.exists():
         # A parameter that the model has gained since then counts as having had its default.
         earlier = plan.as_settings({}) | read_manifest(manifest)
         rows = read_rows(path)
-        if all(row.get(plan.own("error")) for row in rows):  # nothing worth keeping
+        if all(row.get(plan.outcome_column("error")) for row in rows):  # nothing worth keeping
             rows = []
         for key in settings | earlier if rows else ():
             if earlier.get(key) != settings.get(key):
@@ -128,15 +134,16 @@ def continued(plan: SweepPlan, folder: Path, settings: dict[str, Any]) -> Ledger
                     f"{folder} holds another sweep, whose {key} was {earlier.get(key, 'unset')}, "
                     f"not {settings.get(key, 'unset')}. Use another folder, or remove that one."
                 )
-    ledger = Ledger(plan, path)
+    log = RunLog(plan, path)
     with replacing(manifest) as file:
         file.write(json.dumps({"version": VERSION, **settings}, indent=1).encode())
-    ledger.rows = {row["seed"]: row for row in rows}
-    ledger.rewrite()
-    return ledger
+    log.rows = {row["seed"]: row for row in rows}
+    log.rewrite()
+    return log
 
 
 def read_manifest(path: Path) -> dict[str, Any]:
+    """Read the settings in `sweep.json`, after checking its version."""
     try:
         manifest = json.loads(path.read_bytes())
         is_newer = manifest.pop("version") > VERSION

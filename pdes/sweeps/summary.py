@@ -1,4 +1,4 @@
-"""What a sweep gives back: its runs, and their means with confidence intervals."""
+"""Defines `Sweep`, and works out its means and confidence intervals."""
 
 import math
 from dataclasses import dataclass, field
@@ -17,18 +17,23 @@ Columns = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Both tables map a column's name to an array, so `pandas.DataFrame` takes them."""
+    """The runs of a sweep, and their means. `str()` gives a table of the means.
+
+    `runs` and `summary` map a column's name to an array, so `pandas.DataFrame` takes them.
+    """
 
     runs: Columns = field(repr=False)
     """A row for each run: its parameters, `replication`, `seed`, its summary, and `error`."""
     summary: Columns = field(repr=False)
     """A row for each point: `runs`, `failed`, and the mean X, `X_low` and `X_high` of each X."""
     varied: list[str]
+    """The names of the parameters that were varied."""
     measures: list[str]
     """The numbers in the model's summary or, if it has none, `events` and `time`."""
     failures: list[Row] = field(repr=False)
     """The rows of the runs that failed."""
     confidence: float
+    """The level of the intervals."""
 
     def __str__(self) -> str:
         return "\n".join([aligned(rows_of(self)), *notes_on(self)])
@@ -38,16 +43,18 @@ class Sweep:
 
 
 def points_of(sweep: Sweep) -> list[Row]:
+    """Return the summary as a row for each point."""
     columns = [column.tolist() for column in sweep.summary.values()]
     return [dict(zip(sweep.summary, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def error_of(failure: Row) -> str:
-    """The last column, whose name is not `error` if a parameter has taken that."""
+    """Return a failed run's last cell, whose name is not `error` if a parameter has taken that."""
     return str([*failure.values()][-1])
 
 
 def rows_of(sweep: Sweep) -> list[list[str]]:
+    """Return the table of means for display, with its heading."""
     table, names = sweep.summary, [*sweep.varied, "runs", *["failed"] * bool(sweep.failures)]
     rows = [[*names, *sweep.measures]]
     for row in range(len(table["runs"])):
@@ -57,6 +64,7 @@ def rows_of(sweep: Sweep) -> list[list[str]]:
 
 
 def notes_on(sweep: Sweep) -> list[str]:
+    """Return the lines that go under the table: the level of confidence, and any failure."""
     notes = [f"Means ± their {100 * sweep.confidence:g}% intervals."]
     for first in sweep.failures[:1]:
         which = ", ".join(f"{name} {first[name]}" for name in (*sweep.varied, "seed"))
@@ -66,7 +74,7 @@ def notes_on(sweep: Sweep) -> list[str]:
 
 
 def with_margin(mean: float, high: float) -> str:
-    """Both to the margin's second digit."""
+    """Format a mean and its margin, both to the margin's second digit."""
     if not 0 < high - mean < math.inf:
         return f"{mean:.6g}"
     places = max(0, 1 - math.floor(math.log10(high - mean)))
@@ -75,14 +83,15 @@ def with_margin(mean: float, high: float) -> str:
     return f"{mean:.{places}f} ± {high - mean:.{places}f}"
 
 
-def gather(plan: SweepPlan, rows: list[Row], names: list[str], confidence: float) -> Sweep:
+def make_sweep(plan: SweepPlan, rows: list[Row], names: list[str], confidence: float) -> Sweep:
+    """Make a `Sweep` of the plan's rows, whose columns are `names`."""
     runs = {name: column_of([row.get(name) for row in rows]) for name in names}
-    error = plan.own("error")
+    error = plan.outcome_column("error")
     failed = np.array([bool(row.get(error)) for row in rows]).reshape(-1, plan.replications)
     summarised = names[len(plan.columns) : -len(OUTCOME)]
     measures = [name for name in summarised if runs[name].dtype.kind in "bif"]
     if not measures and not failed.all():
-        measures = [plan.own("events"), plan.own("time")]
+        measures = [plan.outcome_column("events"), plan.outcome_column("time")]
     table = {name: runs[name][:: plan.replications] for name in plan.axes}
     table |= {"runs": (~failed).sum(axis=1), "failed": failed.sum(axis=1)}
     for name in measures:
@@ -94,7 +103,7 @@ def gather(plan: SweepPlan, rows: list[Row], names: list[str], confidence: float
 
 
 def column_of(values: list[Any]) -> NDArray[Any]:
-    """Among numbers, one that is missing is NaN."""
+    """Make an array of some cells. Among numbers, one that is missing is NaN."""
     given = [value for value in values if value is not None]
     if 0 < len(given) < len(values) and all(isinstance(value, Real) for value in given):
         return np.array(values, float)
@@ -102,7 +111,7 @@ def column_of(values: list[Any]) -> NDArray[Any]:
 
 
 def estimate(samples: NDArray[Any], confidence: float) -> tuple[float, float]:
-    """The mean, and half of Student's interval round it."""
+    """Return the mean of some samples, and half the width of Student's interval round it."""
     from scipy.special import stdtrit
 
     samples = samples[~np.isnan(samples)]

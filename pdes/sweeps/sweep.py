@@ -1,4 +1,4 @@
-"""`sweep`: checks what is asked, and joins the plan, the ledger and the workers."""
+"""Implements `sweep`: checks what is asked, and joins the plan, the run log and the workers."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -15,11 +15,11 @@ from pdes.output.progress import reporting
 from pdes.report.origin import python_call
 from pdes.rounds.world import World
 from pdes.support.user_module import USER_MODULE, file_of
-from pdes.sweeps.dispatch import Dispatcher, deal_to_processes, deal_to_ranks, serve_root
+from pdes.sweeps.dispatch import Dispatcher, dispatch_to_processes, dispatch_to_ranks, serve_on_rank
 from pdes.sweeps.plan import Row, SweepPlan
 from pdes.sweeps.report import write_report
-from pdes.sweeps.run_log import Ledger, as_csv, opened
-from pdes.sweeps.summary import Sweep, gather, points_of
+from pdes.sweeps.run_log import RunLog, as_csv, open_log
+from pdes.sweeps.summary import Sweep, make_sweep, points_of
 from pdes.transport.collectives import joined
 
 
@@ -42,6 +42,9 @@ def sweep(
 ) -> Sweep:
     """Run `build(**point)` for every point of a grid, `replications` times each.
 
+    A run that raises is recorded as failed, and the others go on. The options that are not listed
+    here are those of `run`.
+
     Args:
         build: Makes a model. If it takes `seed` or `until`, it gets the run's. Or a model itself.
         vary: A list of values for each of some parameters, or for `until`.
@@ -53,8 +56,6 @@ def sweep(
         out: A folder for `runs.csv`, `summary.csv` and `report.html`. Its runs are not repeated.
         progress: Whether to draw a bar. Or a function of the runs done and the runs in all.
         confidence: The level of the intervals.
-
-    The other options are those of `run`.
     """
     with joined(comm) as team:
         if not 0 < confidence < 1:
@@ -70,38 +71,43 @@ def sweep(
         if team and workers not in (1, team.size):
             raise InputError("With MPI the ranks are the workers, so do not give workers.")
         if team and not team.is_root:
-            serve_root(plan, team)
+            serve_on_rank(plan, team)
             return team.from_root(None)
         folder = None if out is None else make_folder(out)
-        with opened(plan, folder, settings_of(build, plan) if folder else {}) as ledger:
-            fill(ledger, workers, team, progress)
-            result = gather(plan, ledger.finish(), ledger.columns, confidence)
+        with open_log(plan, folder, settings_of(build, plan) if folder else {}) as log:
+            run_missing(log, workers, team, progress)
+            result = make_sweep(plan, log.finish(), log.columns, confidence)
             if folder:
                 write_summary(result, folder / "summary.csv")
-                asked = {"vary": plan.axes, "replications": replications, "parameters": plan.shown}
+                asked = {
+                    "vary": plan.axes,
+                    "replications": replications,
+                    "parameters": plan.fixed_cells,
+                }
                 write_report(result, folder, python_call("sweep", until, seed, **asked))
         return team.from_root(result) if team else result
 
 
-def fill(ledger: Ledger, workers: int, team: Any, progress: Any) -> None:
-    """Make the runs that the ledger lacks."""
-    plan = ledger.plan
-    numbers = [number for number in range(plan.count) if plan.seed_of(number) not in ledger.rows]
+def run_missing(log: RunLog, workers: int, team: Any, progress: Any) -> None:
+    """Make the runs that the log lacks."""
+    plan = log.plan
+    numbers = [number for number in range(plan.count) if plan.seed_of(number) not in log.rows]
     done = plan.count - len(numbers)
     with reporting(progress, "sweep", plan.count, "{:,} of {:,} runs") as report:
 
         def record(rows: list[Row]) -> None:
             nonlocal done
-            ledger.add(rows)
+            log.add(rows)
             report(done := done + len(rows), plan.count)
 
         if team:
-            deal_to_ranks(Dispatcher(plan, numbers, team.size, record), team)
+            dispatch_to_ranks(Dispatcher(plan, numbers, team.size, record), team)
         else:
-            deal_to_processes(Dispatcher(plan, numbers, workers, record))
+            dispatch_to_processes(Dispatcher(plan, numbers, workers, record))
 
 
 def as_build(build: Any) -> Callable[..., Any]:
+    """Return a function that builds the model, also for one that comes ready built."""
     if isinstance(build, Model | World):
         return lambda: build
     if not callable(build):
@@ -110,7 +116,10 @@ def as_build(build: Any) -> Callable[..., Any]:
 
 
 def settings_of(build: Any, plan: SweepPlan) -> dict[str, Any]:
-    """A model that comes ready built has no name, so it is known by its starting state."""
+    """Return what identifies a sweep in its folder.
+
+    A model that comes ready built has no name, so it is known by the digest of its starting state.
+    """
     bound: dict[str, Any] = {}
     if isinstance(build, partial):
         build, bound = (

@@ -62,7 +62,7 @@ class Rank:
                 self.read_post()
 
     def read_post(self) -> None:
-        if self.signals.heard:
+        if self.signals.received:
             raise self.signals.as_exception()
         self.transport.exchange()
         for peer, data in self.transport.take_post():

@@ -11,7 +11,7 @@ import pytest
 
 import pdes
 from pdes_models import explore, phold
-from tests.cluster.conftest import ROOT
+from tests.driver.mpi.conftest import ROOT
 
 FAULTY = """
 import pdes
@@ -44,7 +44,7 @@ if __name__ == "__main__":
     ],
 )
 def test_on_ranks(mpiexec, ranks, names):
-    done = mpiexec(ranks, "-m", "mpi4py", "-m", "tests.cluster.on_ranks", *names.split())
+    done = mpiexec(ranks, "-m", "mpi4py", "-m", "tests.driver.mpi.on_ranks", *names.split())
     assert (done.returncode, done.stdout, done.stderr) == (0, "passed\n", "")
 
 

@@ -1,4 +1,4 @@
-"""What the cluster tests run under mpiexec: `python -m tests.cluster.on_ranks NAME`."""
+"""What the cluster tests run under mpiexec: `python -m tests.driver.mpi.on_ranks NAME`."""
 
 import os
 import random
