@@ -5,6 +5,7 @@ import enum
 import functools
 import subprocess
 import sys
+import threading
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -199,3 +200,12 @@ def test_hash_is_the_same_in_every_process():
         for seed in "12"
     }
     assert len(hashes) == 1
+
+
+LOCK = threading.Lock()
+
+
+def test_function_that_is_sent_uses_the_receivers_globals_uncopied():
+    codec, step = Codec({}), 2
+    arrived = codec.loads(codec.dumps(lambda: (LOCK, step)))
+    assert arrived() == (LOCK, 2)
