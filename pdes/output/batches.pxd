@@ -1,13 +1,14 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t
 
 from pdes.kernel.records cimport Event, Key, KeyRef
-from pdes.output.sink cimport Sink, Table
+
+cdef enum:
+    NO_ROW = -1  # in place of a header: the one cell is the whole item
 
 # One row, or one other item of output. Its values are in a list of cells, from `start`.
 cdef struct Item:
     Key key
-    uint64_t hash
     int64_t start
     int64_t order       # of its arrival
     int32_t lp
@@ -21,7 +22,6 @@ ctypedef Item* ItemRef
 cdef class Header:
     cdef object table
     cdef tuple fields
-    cdef uint64_t hash
     cdef int32_t index
     cdef bint fits(self, dict row) except -1
 
@@ -47,21 +47,5 @@ cdef class OutputBuffer:
     cdef int64_t count_before(self, KeyRef bound) except -1
     cdef int sort(self) except -1
     cdef object take(self, KeyRef bound)
+    cdef object pack(self, int64_t count, int64_t used)
     cdef int rewind(self, KeyRef bound) except -1
-
-@cython.final
-cdef class OutputBatch:
-    cdef bytes data
-    cdef ItemRef next
-    cdef ItemRef end
-    cdef int64_t first_cell
-    cdef list cells
-    cdef list headers
-    cdef list tables
-    cdef int deliver_next(self, Sink sink) except -1
-
-@cython.final
-cdef class Merger:
-    cdef Sink sink
-    cdef list queues
-    cdef int deliver_before(self, KeyRef bound) except -1

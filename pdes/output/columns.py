@@ -1,5 +1,6 @@
 """Values as NumPy columns, and a table that is kept in memory."""
 
+from collections.abc import Sequence
 from enum import ReprEnum
 from typing import Any
 
@@ -53,10 +54,31 @@ def as_column(values: list[Any], is_whole: bool = True) -> Column:
     return np.fromiter(values, object, len(values))
 
 
-def join(chunks: list[Column]) -> Column:
+def join(chunks: Sequence[Column], is_whole: bool = True) -> Column:
+    """Concatenate columns, in the type that `as_column` gives to all their values."""
     if len({chunk.dtype.kind for chunk in chunks}) == 1 and chunks[0].dtype != object:
         return np.concatenate(chunks)
-    return as_column([value for chunk in chunks for value in chunk.tolist()])
+    return as_column([value for chunk in chunks for value in chunk.tolist()], is_whole)
+
+
+def pack_column(values: list[Any]) -> Any:
+    """Return a column in a form that is cheap to send to another process."""
+    column = as_column(values, is_whole=False)
+    if column.dtype == object:
+        return column.tolist()
+    if column.dtype.kind == "U" and (letters := column.view(np.uint32)).max() < 256:
+        return column.dtype.str, True, letters.astype(np.uint8).tobytes()
+    return column.dtype.str, False, column.tobytes()
+
+
+def unpack_column(packed: Any) -> Column:
+    """Return the column that `pack_column` has packed."""
+    if isinstance(packed, list):
+        return np.fromiter(packed, object, len(packed))
+    dtype, is_narrowed, data = packed
+    if is_narrowed:
+        return np.frombuffer(data, np.uint8).astype(np.uint32).view(dtype)
+    return np.frombuffer(data, dtype)
 
 
 class MemoryStore:
@@ -64,8 +86,11 @@ class MemoryStore:
         self.chunks: dict[str, list[Column]] = {name: [] for name in columns}
 
     def append(self, columns: list[list[Any]]) -> None:
-        for chunks, values in zip(self.chunks.values(), columns, strict=True):
-            chunks.append(as_column(values, is_whole=False))
+        self.append_arrays([as_column(values, is_whole=False) for values in columns])
+
+    def append_arrays(self, columns: list[Column]) -> None:
+        for chunks, column in zip(self.chunks.values(), columns, strict=True):
+            chunks.append(column)
 
     def load(self) -> dict[str, Column]:
         self.chunks = {name: [join(chunks)] for name, chunks in self.chunks.items() if chunks}

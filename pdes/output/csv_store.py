@@ -90,6 +90,9 @@ class CsvStore:
         self.write("ab", zip(*cells, strict=True))
         self.chunks.append((len(cells[0]), codes))
 
+    def append_arrays(self, columns: list[Column]) -> None:
+        self.append([column.tolist() for column in columns])
+
     def check_others(self, name: str, values: list[Any], types: set[type]) -> None:
         """Warn once of each type that will not load back from its `repr`, by trying one value."""
         for cls in types - {*TYPE_CODES, type(None)} - self.changed:

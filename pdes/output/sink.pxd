@@ -1,8 +1,6 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-from pdes.primitives.capi cimport Ref
-
 cdef uint64_t hash_header(str name, tuple fields) except? 0
 cdef uint64_t hash_row_start(uint64_t header, double time, int64_t lp) noexcept
 
@@ -13,7 +11,7 @@ cdef class Table:
     cdef list cells
     cdef object store
     cdef uint64_t add(self, double time, int64_t lp, dict row) except? 0
-    cdef int add_cells(self, double time, int64_t lp, Ref* values) except -1
+    cdef int add_columns(self, list columns) except -1
     cdef int flush(self) except -1
 
 @cython.final
@@ -24,4 +22,5 @@ cdef class Sink:
     cdef readonly object folder
     cdef object on_step
     cpdef deliver(self, double time, int64_t lp, int handler, list outputs)
+    cdef Table table_at(self, object name, dict row, double time, int64_t lp, int handler)
     cdef Table table_for(self, object name, dict row)

@@ -8,7 +8,6 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.stdint import int64_t, uint64_t
-from cython.cimports.pdes.primitives.capi import Ref
 from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
 from pdes.errors import ModelError
@@ -17,6 +16,7 @@ from pdes.output.tables import Tables, new_store, restored_store
 from pdes.support.hints import locate
 
 CHUNK_CELLS = cython.declare(cython.Py_ssize_t, 1 << 15)
+SHORTEST_CHUNK = 1024  # rows: fewer wait for more, since each chunk has a fixed cost
 # A table's name must make a file name on any system, whether or not this run writes one.
 TABLE_NAME = re.compile(r'[^\x00-\x1f<>:"/\\|?*.][^\x00-\x1f<>:"/\\|?*]{0,99}')
 
@@ -49,13 +49,15 @@ class Table:
             self.flush()
         return total
 
-    def add_cells(self, time: float, lp: int64_t, values: cython.pointer[Ref]) -> int:
-        """Add a row that is hashed already, from its values in the order of the fields."""
-        self.cells.append(time)
-        self.cells.append(lp)
-        for index in range(len(self.fields)):
-            self.cells.append(cython.cast(object, values[index]))
-        return self.flush() if len(self.cells) >= CHUNK_CELLS else 0
+    def add_columns(self, columns: list[Any]) -> int:
+        """Add rows that are hashed already, as an array for each column."""
+        if len(columns[0]) < SHORTEST_CHUNK:
+            for row in zip(*[column.tolist() for column in columns], strict=True):
+                self.cells += row
+            return self.flush() if len(self.cells) >= CHUNK_CELLS else 0
+        self.flush()
+        self.store.append_arrays(columns)
+        return 0
 
     def flush(self) -> int:
         cells, width = self.cells, len(self.fields) + 2
@@ -82,18 +84,24 @@ class Sink:
         for item in outputs:
             if type(item) is tuple:
                 name, row = item
-                try:
-                    table = self.table_for(name, row)
-                except ModelError as error:
-                    if self.directory is not None:  # a world's schedule says where by itself
-                        kind = self.directory.kind_name(lp)
-                        locate(error, lp, kind, time, self.directory.names[handler])
-                    raise
+                table = self.table_at(name, row, time, lp, handler)
                 self.row_hash = mix(self.row_hash, table.add(time, lp, row))
             elif type(item) is Text:
                 getattr(sys, item.stream).write(item.text)
             else:
                 self.on_step(item)
+
+    def table_at(
+        self, name: Any, row: dict[Any, Any], time: float, lp: int64_t, handler: cython.int
+    ) -> Table:
+        """Return the table for a row, or raise an error that says which event emitted it."""
+        try:
+            return self.table_for(name, row)
+        except ModelError as error:
+            if self.directory is not None:  # a world's schedule says where by itself
+                kind = self.directory.kind_name(lp)
+                locate(error, lp, kind, time, self.directory.names[handler])
+            raise
 
     def table_for(self, name: Any, row: dict[Any, Any]) -> Table:
         table: Table = self.tables.get(name)  # type: ignore[assignment]

@@ -12,7 +12,7 @@ from pdes.events.timewarp.config import WorkerConfig
 from pdes.events.timewarp.migration.planner import Planner
 from pdes.job import EventCut
 from pdes.kernel.handlers import HandlerTable, LpClass
-from pdes.output.batches import Merger
+from pdes.output.merge import Merger
 from pdes.result import NO_LOAD
 
 
