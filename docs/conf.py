@@ -1,5 +1,6 @@
 """Settings of the docs site, which `make docs` builds. It loads nothing from the network."""
 
+import re
 from importlib.metadata import version as version_of
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ myst_heading_anchors = 4
 default_role = "py:obj"  # a name in backticks becomes a link, if it is documented
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
+autodoc_type_aliases = {"ArrayLike": "ArrayLike"}  # for overloads, which `shorten_types` misses
 python_maximum_signature_line_length = 88
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
@@ -43,6 +45,11 @@ def add_sections(app: Any, what: str, name: str, value: Any, opts: Any, lines: l
         lines[:] = GoogleDocstring(lines, Config(napoleon_use_rtype=False)).lines()
 
 
+def allow_plurals(app: Any, what: str, name: str, value: Any, opts: Any, lines: list[str]) -> None:
+    """Let a letter follow a name in backticks, which reStructuredText otherwise refuses."""
+    lines[:] = [re.sub(r"`[^`]+`", lambda name: name[0] + "\\ ", line) for line in lines]
+
+
 def shorten_types(app: Any, *described: Any) -> tuple[str | None, str | None]:
     """Show `ArrayLike` by its name, and not as the long union that it stands for."""
     signature, returned = described[-2:]
@@ -53,4 +60,5 @@ def shorten_types(app: Any, *described: Any) -> tuple[str | None, str | None]:
 def setup(app: Any) -> None:
     app.connect("source-read", add_root_pages)
     app.connect("autodoc-process-docstring", add_sections)
+    app.connect("autodoc-process-docstring", allow_plurals)
     app.connect("autodoc-process-signature", shorten_types)

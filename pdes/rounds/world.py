@@ -54,7 +54,7 @@ class World:
 
     Args:
         space: Where the agents are. None is a single cell.
-        phases: Methods of an agent class, of the cell's or of the observer's, or a `Repeat`.
+        phases: Methods of an agent class, of the cell's or of the observer's, and `Repeat`s.
         cell: What every cell starts as. `set_cells` makes them differ.
         observer: The one object that all can read and add to, and that sees the whole world.
         trails: Sparse layers over the cells, which fade.
