@@ -39,6 +39,9 @@ class Recipe:
     least: float = 1.0
     keeps_least: bool = False  # whether `least` holds after that time too
 
+    def lazy_model(self):
+        return pdes.Model.lazy(self.lps, lambda lp: Actor(self, lp), until=self.until)
+
     def model(self):
         return pdes.Model((Actor(self, lp) for lp in range(self.lps)), until=self.until)
 
@@ -151,8 +154,9 @@ def late_recipe(rng, change):
         actions=(*plain, *rng.choices(plain, k=2), *touches),
         heavy=tuple(rng.choices(range(lps), k=rng.randint(0, 1))),
         ending=rng.choice(endings.get(change, ["none"])),
-        until=rng.choice([float("inf"), 9.0]),
-        calm_until=rng.choice([1.5, 2.5, 4.0]),
+        sends=60,
+        until=rng.choice([float("inf"), 16.0]),
+        calm_until=rng.choice([3.0, 5.0, 8.0]),
         keeps_least=change not in ("delay", "all"),
     )
 

@@ -84,8 +84,8 @@ def run_leg(collector, rng, moves, tick, whims, lookaheads, seen):
                 return
             rank = rng.choice(sorted(collector.running))
             if rng.random() < moves:
-                wishes = services[rank].worker.gvt_loop.wishes
-                wishes[rng.randrange(len(plan.owners))] = rng.randrange(count)
+                pending_moves = services[rank].worker.gvt_loop.pending_moves
+                pending_moves[rng.randrange(len(plan.owners))] = rng.randrange(count)
             if whims and rng.random() < moves / 100:
                 owners = np.int32([rng.randrange(count) for _ in plan.owners])
                 collector.order(0, "place", owners.tobytes())
@@ -115,7 +115,7 @@ def run_shuffled(
     `lookaheads`. A Counter given as `seen` counts what the stats do not show.
     """
     rng = random.Random(shuffle)
-    scaler = more.get("scaler", FickleScaler(rng, workers, whims / 20) if whims else None)
+    scaler = more.get("scaler", FickleScaler(rng, workers, whims / 4) if whims else None)
     lookaheads, seen = more.get("lookaheads", LOOKAHEADS), more.get("seen", Counter())
 
     def engine(job, options):
@@ -138,7 +138,8 @@ def observe(run, *args, **options):
         except AssertionError:
             raise
         except Exception as error:
-            return (repr(error), getattr(error, "__notes__", None), printed.getvalue()), None
+            notes = [x for x in getattr(error, "__notes__", ()) if "In compiled code" not in x]
+            return (repr(error), notes, printed.getvalue()), None
     tables = {
         name: {field: column.tolist() for field, column in table.items()}
         for name, table in result.tables.items()

@@ -13,16 +13,17 @@ class FicklePolicy:
 
     def __init__(self, rng, odds, lookaheads=LOOKAHEADS):
         self.rng, self.odds, self.lookaheads = rng, odds, lookaheads
-        self.lookahead, self.is_fresh = rng.choice(lookaheads), True
+        self.lookahead, self.reports_to_barrier = rng.choice(lookaheads), 0
 
     @property
     def wants_barrier(self):
-        """Never twice in a row, so that some events run between barriers."""
-        was_fresh, self.is_fresh = self.is_fresh, False
-        return not was_fresh and self.rng.random() < self.odds
+        """At once, and then never twice in a row, so that some events run between barriers."""
+        self.reports_to_barrier -= 1
+        return self.reports_to_barrier < 0
 
     def note_opening(self, *facts):
-        self.lookahead, self.is_fresh = self.rng.choice(self.lookaheads), True
+        self.lookahead = self.rng.choice(self.lookaheads)
+        self.reports_to_barrier = 1 + self.rng.expovariate(self.odds)
 
     def note_failure(self, now):
         self.lookahead = 0.0
@@ -104,7 +105,7 @@ def judged_by(make_policy, make_scaler):
         return make_scaler(count)
 
     with (
-        mock.patch("pdes.events.timewarp.config.Policy", lambda *_: make_policy()),
+        mock.patch("pdes.events.timewarp.config.LookaheadPolicy", lambda *_: make_policy()),
         mock.patch("pdes.events.timewarp.engine.Scaler", scaler),
         mock.patch("pdes.events.timewarp.mpi.Scaler", scaler),
     ):

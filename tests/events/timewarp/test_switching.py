@@ -131,7 +131,7 @@ def test_run_that_takes_every_way_equals_the_reference_on_real_processes(kind):
         recipe, _ = draw(number)
         model = numeric_model(recipe) if kind == "compiled" else recipe.model()
         if kind == "lazy":
-            model = pdes.Model.lazy(len(model), list(model.lps).__getitem__, until=recipe.until)
+            model = recipe.lazy_model()
         with fickle(number):
             options = {"seed": number, "workers": 2, "compiled": kind == "compiled"}
             seen, stats = observe(pdes.run, model, **options)
