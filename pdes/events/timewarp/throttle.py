@@ -24,9 +24,9 @@ MAX_WASTE = cython.declare(float, 0.10)
 MAX_ENTRIES = cython.declare(int64_t, 1 << 15)
 MAX_UNCOMMITTED_COST = cython.declare(float, 16e6)
 # The share of those bounds that the worker at GVT may add in each round, however much it holds.
-ALLOWANCE = cython.declare(float, 1 / 16)
+ALLOWANCE = cython.declare(float, 1.0 / 16)
 # In windows, a worker leads by at most about this share of its work so far, or these seconds of it.
-LEAD_SHARE = cython.declare(float, 1 / 16)
+LEAD_SHARE = cython.declare(float, 1.0 / 16)
 LEAD_SECONDS = cython.declare(float, 0.01)
 
 LONG_LAG = cython.declare(float, 8)  # events for each LP
