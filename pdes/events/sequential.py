@@ -1,7 +1,9 @@
 """The sequential engine: pop the earliest event, run it, repeat."""
 
+import io
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
 import cython
@@ -117,19 +119,29 @@ class SequentialRun:
             cython.address(event.key), cython.address(self.context.muted_before)
         )
 
+    def catch_up(self) -> bool:
+        """Run the muted events, and drop what they print. Returns whether the run goes on."""
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            while self.is_muted():
+                if not self.context.advance(self.job.until, 1):
+                    return False
+                PyErr_CheckSignals()
+        return True
+
     def advance(self, should_pause: Callable[[int], bool] | None = None) -> bool:
         """Run until the end, or until `should_pause(events)`. Returns whether it has ended."""
         job, kernel = self.job, self.kernel
+        if self.is_muted() and not self.catch_up():
+            return True
         budget: int64_t = 1
         began = time.perf_counter()
         while self.context.advance(job.until, budget):
             PyErr_CheckSignals()
-            if not self.is_muted():
-                job.progress(kernel.time, kernel.events)
-                if job.is_due(kernel.events):
-                    job.save(self.cut("paused"))
-                if should_pause and should_pause(kernel.events):
-                    return False
+            job.progress(kernel.time, kernel.events)
+            if job.is_due(kernel.events):
+                job.save(self.cut("paused"))
+            if should_pause and should_pause(kernel.events):
+                return False
             began, seconds = time.perf_counter(), time.perf_counter() - began
             budget = 2 * budget if seconds < SLICE_SECONDS else budget // 2 + 1
         return True
