@@ -14,9 +14,12 @@ class Timeline:
         self.report, self.first, self.latest = report, first, first
         self.samples: list[tuple[float, float]] = []
         self.due = self.gap = 0.0
+        self.furthest = first, 0
 
     def __call__(self, now: float, events: int) -> None:
-        self.report(now, events)
+        # A leg's workers start from no GVT, and a discarded leg's events are counted again.
+        self.furthest = max(self.furthest[0], now), max(self.furthest[1], events)
+        self.report(*self.furthest)
         if now > self.latest and (clock := time.perf_counter()) >= self.due:
             self.samples.append((clock, now))
             self.latest = now
