@@ -26,7 +26,7 @@ class Collector:
     The launcher sets `send`, which gives a worker an order. A `scaler` may end the leg early.
     """
 
-    send: Callable[[int, bytes], None]
+    send: Callable[[int, bytes], object]
 
     def __init__(self, plan: WorkerConfig, scaler: Scaler | None = None) -> None:
         self.plan, self.job, self.scaler = plan, plan.job, scaler

@@ -3,6 +3,7 @@
 import gc
 import os
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from mmap import mmap
 from typing import Any
@@ -38,10 +39,12 @@ def fork_workers(collector: Collector) -> None:
     plan = collector.plan
     plan.codec, defers = Codec(inherited()), bool(plan.job.checkpointer)
     with (
+        # A long order waits until its worker reads it, which may wait to send a long bulletin.
+        ThreadPoolExecutor(1) as sender,
         shared_memory(plan.workers) as memory,
         launch(plan.workers, partial(work, plan, memory), defers_to_parent=defers) as processes,
     ):
-        collector.send = processes.send
+        collector.send = partial(sender.submit, processes.send)
         while collector.running:
             for rank, answer in processes.listen(collector.running):
                 if isinstance(answer, Exception):
