@@ -240,6 +240,8 @@ class Worker:
             bound = min_key()
             bound.time = clock
             self.committer.commit_before(cython.address(bound), False)
+            if precedes(cython.address(shared.frontier), cython.address(bound)):
+                shared.frontier = bound  # a barrier must not undo the causes of what has committed
         return 0
 
     def resume_preempted(
