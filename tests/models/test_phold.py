@@ -10,7 +10,7 @@ def test_event_rate_is_population_over_mean_delay():
 
 
 def test_remote_share_sets_the_traffic_between_workers():
-    result = pdes.run(phold.build(lps=100, remote=0.4), 20, workers=2)
+    result = pdes.run(phold.build(lps=100, remote=0.4), 20, workers=2, adaptive=False)
     assert result.stats.remote_events / result.stats.processed == pytest.approx(0.2, rel=0.2)
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from unittest import mock
 
 LOOKAHEADS = (0.0, 0.0, 0.01, 0.25, 0.9, 1.0, 1.0, 3.0, math.inf)
+WAYS = ("windowed_events", "safe_events", "sequential_events", "recoveries")
 
 
 class FicklePolicy:
@@ -128,3 +129,21 @@ def fickle(seed, odds=0.2):
         mock.patch("pdes.events.timewarp.lifecycle.Service.news_period", lambda _: 3e-4),
     ):
         yield
+
+
+def alone():
+    """Runs on processes or ranks hand over to the sequential engine at once, and stay there."""
+
+    def make_scaler(workers):
+        scaler = FickleScaler(random.Random(0), 1, 1.0)
+        scaler.may_discard = scaler.wants_workers = lambda *_: False
+        return scaler
+
+    return judged_by(lambda: FirmPolicy(0.0), make_scaler)
+
+
+def kept_to(way, least):
+    """Keep runs to the way that a count in their stats names. Remote delays are `least` or more."""
+    if way == "sequential_events":
+        return alone()
+    return firm({"safe_events": 0.0, "windowed_events": least, "recoveries": 8 * least}[way])

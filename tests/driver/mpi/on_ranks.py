@@ -1,24 +1,31 @@
 """What the cluster tests run under mpiexec: `python -m tests.driver.mpi.on_ranks NAME`."""
 
+import io
 import os
 import random
 import sys
 import time
 from collections import Counter
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from mpi4py import MPI
 
 import pdes
+from pdes.events.timewarp.mpi import Cluster
 from pdes_models import allocation, ants, birth_death, density, marriage, phold, sugarscape
 from tests.soak import draw
 from tests.support.breaks import broken_off
+from tests.support.drawn import Recipe, late_recipe
 from tests.support.menagerie import menagerie
+from tests.support.numeric import numeric_model
 from tests.support.shuffled import observe, tally
+from tests.support.whims import WAYS, fickle
 
 WORLD = MPI.COMM_WORLD
 IS_ROOT = WORLD.rank == 0
@@ -45,6 +52,7 @@ def agree(comm, model, *args, **options):
             return None
     seen, stats = observe(pdes.run, model, *args, comm=comm, **options)
     options.pop("placement", None)
+    options.pop("compiled", None)
     assert seen == observe(pdes.run, model, *args, engine="reference", **options)[0]
     return stats
 
@@ -58,6 +66,25 @@ def drawn_models():
             tally(totals, agree(comm, model, seed=number, adaptive=False))
     names = "rolled_back", "anti_messages", "rendezvous", "migrations", "bytes_sent"
     assert all(totals[name] > 0 for name in names) or not IS_ROOT, totals
+
+
+def drawn_models_that_take_every_way():
+    """Rank 0 alone judges, so the number of workers changes as on one machine."""
+    totals = Counter()
+    for number in range(200):
+        recipe, is_compiled = late_recipe(random.Random(number), "all"), number % 3 == 2
+        model = (Recipe.model, Recipe.lazy_model, numeric_model)[number % 3](recipe)
+        spy = mock.patch.object(Cluster, "share_of", autospec=True, side_effect=Cluster.share_of)
+        with fickle(number, 0.3), spy as shares:
+            stats = agree(WORLD, model, seed=number, compiled=is_compiled)
+        tally(totals, stats)
+        for call in shares.call_args_list:
+            totals[f"later leg on {call.args[1].workers}"] += 1
+        wanted = *WAYS, *(f"later leg on {count}" for count in range(2, WORLD.size + 1))
+        is_done = number >= 11 and all(totals[name] for name in wanted)
+        if WORLD.bcast(is_done):
+            return
+    raise AssertionError(totals)
 
 
 def local_classes_constants_and_lazy_lps():
@@ -184,6 +211,18 @@ def checkpoints():
             pdes.run(model, 7, engine="reference", checkpoint="b")
         result = pdes.resume("b", 20, comm=WORLD)
         assert observe(lambda: result)[0] == whole if IS_ROOT else os.listdir() == []  # noqa: B023
+
+
+def checkpoints_across_legs():
+    for number in range(6):
+        model = late_recipe(random.Random(number), "delay").model()
+        run = partial(pdes.run, model, seed=number, comm=WORLD, checkpoint=f"legs{number}")
+        with fickle(number, 0.3), redirect_stdout(io.StringIO()) as printed:
+            broken_off(run, number, 0.1)
+            resumed = pdes.resume(f"legs{number}", comm=WORLD)
+        if IS_ROOT:
+            seen = *observe(lambda: resumed)[0][:-1], printed.getvalue()  # noqa: B023
+            assert seen == observe(pdes.run, model, seed=number, engine="reference")[0]
 
 
 def failures():

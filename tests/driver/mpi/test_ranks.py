@@ -36,10 +36,11 @@ if __name__ == "__main__":
     [
         (4, "drawn_models"),
         (2, "local_classes_constants_and_lazy_lps compiled_lps_migrate_with_their_tables failures"),
+        (3, "drawn_models_that_take_every_way"),
         (4, "drawn_worlds"),
         (3, "round_models"),
         (3, "other_spaces_and_traffic"),
-        (2, "checkpoints"),
+        (2, "checkpoints checkpoints_across_legs"),
         (3, "sweeps"),
     ],
 )

@@ -1,13 +1,17 @@
 """Handlers that would never end, and workers that would outrun their memory."""
 
+import mmap
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import pdes
+from pdes.events.timewarp.collector import Collector
+from tests.support.whims import firm
 
 
 class Laggard:
@@ -16,6 +20,15 @@ class Laggard:
     def start(self, ctx):
         time.sleep(0.15)
         ctx.send(1, 1, "calm")
+
+
+class Stopper:
+    def start(self, ctx):
+        time.sleep(0.1)
+        ctx.send(0, 1, "halt")
+
+    def halt(self, ctx):
+        ctx.stop()
 
 
 class Runaway:
@@ -58,6 +71,80 @@ def test_endless_loop_in_a_rolled_back_future_does_no_harm(how):
     assert result.stats.rolled_back > 0
 
 
+class Late:
+    """Passes time until the workers are in windows, and then starts as the next class would."""
+
+    ticks = 0
+
+    def start(self, ctx):
+        time.sleep(0.002)
+        self.ticks += 1
+        if self.ticks < 30:
+            ctx.send(ctx.id, 0.001, "start")
+        else:
+            super().start(ctx)
+
+
+class LateLaggard(Late, Laggard):
+    pass
+
+
+class LateRunaway(Late, Runaway):
+    pass
+
+
+def run_until_it_recovers(model, **options):
+    """On a busy machine, the windows may open too late to fail."""
+    digest = pdes.run(model, compiled=options.get("compiled", False)).digest
+    for _ in range(10):
+        with firm(10.0):
+            result = pdes.run(model, workers=2, **options)
+        assert result.digest == digest
+        if result.stats.recoveries:
+            return result
+    raise AssertionError("no window failed")
+
+
+@pytest.mark.parametrize("how", ["spin", "swallow", "flood", "hold_a_guest"])
+def test_endless_loop_in_a_window_that_fails_does_no_harm(how):
+    model = pdes.Model([LateLaggard(), LateRunaway(how), Runaway("calm")], until=2.5)
+    assert run_until_it_recovers(model, placement=[0, 1, 1]).reason == "exhausted"
+
+
+def test_stop_ends_a_window_whose_other_worker_is_in_an_endless_loop():
+    class LateStopper(Late, Stopper):
+        pass
+
+    model = pdes.Model([LateStopper(), LateRunaway("swallow")])
+    assert run_until_it_recovers(model, placement=[0, 1]).reason == "stopped"
+
+
+def test_compiled_endless_loop_in_a_window_that_fails_does_no_harm():
+    class Pair:
+        def __init__(self):
+            self.x, self.is_calm = 1, False
+
+        def start(self, ctx):
+            for turn in range(300_000 if ctx.now < 0.03 or ctx.id == 1 else 20_000_000):
+                self.x = (31 * self.x + turn) % 65521
+            if ctx.now < 0.03:
+                ctx.send(ctx.id, 0.001, Pair.start)
+            elif ctx.id == 0:
+                ctx.send(1, 1, Pair.calm)
+            else:
+                ctx.send(1, 2, Pair.spin)
+
+        def calm(self, ctx):
+            self.is_calm = True
+
+        def spin(self, ctx):
+            while not self.is_calm:
+                pass
+
+    model = pdes.Model([Pair(), Pair()])
+    assert run_until_it_recovers(model, placement=[0, 1], compiled=True).states[1].is_calm
+
+
 def test_compiled_endless_loop_in_a_rolled_back_future_does_no_harm():
     class Slow:
         def __init__(self):
@@ -90,14 +177,6 @@ def test_compiled_endless_loop_in_a_rolled_back_future_does_no_harm():
 
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_stop_ends_a_run_whose_other_worker_is_in_an_endless_loop(adaptive):
-    class Stopper:
-        def start(self, ctx):
-            time.sleep(0.1)
-            ctx.send(0, 1, "halt")
-
-        def halt(self, ctx):
-            ctx.stop()
-
     model = pdes.Model([Stopper(), Runaway("swallow")])
     result = pdes.run(model, workers=2, placement=[0, 1], adaptive=adaptive)
     assert (result.reason, result.time) == ("stopped", 1)
@@ -147,6 +226,52 @@ def test_payloads_of_20_mb_cross_both_ways_at_once():
 
     states = pdes.run(pdes.Model([Exchanger(), Exchanger()]), workers=2).states
     assert [x.total for x in states] == [1_250_000 * 2_500_001, 1_250_000 * 2_499_999]
+
+
+def test_long_order_and_long_bulletin_do_not_wait_for_each_other():
+    """Each is more than a pipe holds."""
+
+    class Talker:
+        def start(self, ctx):
+            ctx.emit("log", text="x" * 1_000_000)
+            time.sleep(0.01)
+            ctx.send(ctx.id, 1, "start")
+
+    def place(collector):
+        orders.append(collector.order(0, "place", collector.plan.owners.tobytes()))
+
+    model, orders = pdes.Model([Talker(), *[()] * 100_000], until=10), []
+    with mock.patch.object(Collector, "review", place):
+        assert pdes.run(model, workers=2).digest == pdes.run(model).digest
+    assert orders
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_worker_full_of_a_far_future_runs_many_earlier_events_in_each_gvt_round(adaptive):
+    most_entries, links = 1 << 15, 20_000
+    hops = mmap.mmap(-1, 8)  # a spy, which the workers share
+
+    class Hare:
+        def start(self, ctx):
+            hops[:] = int(ctx.now).to_bytes(8)
+            ctx.send(ctx.id, 1, "start")
+
+    class Tortoise:
+        def start(self, ctx):
+            while int.from_bytes(hops[:]) < most_entries - 2:
+                time.sleep(0.001)
+            ctx.send(2, 0.1, "link", links)
+
+    class Chain:
+        def link(self, ctx, left):
+            if left:
+                ctx.send(ctx.id, 1e-6, "link", left - 1)
+
+    model = pdes.Model([Tortoise(), Hare(), Chain()], until=2 * most_entries)
+    with firm(0.0):
+        result = pdes.run(model, workers=2, placement=[0, 1, 1], adaptive=adaptive)
+    assert result.events == 2 * most_entries + links + 2
+    assert result.stats.gvt_rounds < links / 4
 
 
 RACE = """

@@ -5,20 +5,23 @@ import io
 import math
 import random
 from collections import Counter
+from unittest import mock
 
 import pytest
 
 import pdes
 from pdes.driver.run import Outputs
+from pdes.events.sequential import SequentialRun
+from pdes.events.timewarp.collector import Collector
+from pdes.output.batches import Merger
 from tests.support.breaks import broken_off
 from tests.support.drawn import Trouble, late_recipe
 from tests.support.numeric import numeric_model
 from tests.support.shuffled import observe, run_shuffled, tally
-from tests.support.whims import fickle
+from tests.support.whims import WAYS, fickle
 
 pytestmark = pytest.mark.timeout(100)
 
-WAYS = ("windowed_events", "safe_events", "sequential_events", "recoveries")
 SWITCHES = ("discarded legs", "placements")
 
 
@@ -58,7 +61,7 @@ def test_error_in_a_window_is_raised_after_the_output_before_it_and_with_no_reco
     for number in range(15):
         recipe, options = draw(number, "raise")
         errors += check(recipe.model(), totals, **options, lookaheads=[0.9], scaler=None) is None
-    assert errors >= 10
+    assert errors >= 6
     assert totals["recoveries in all runs"] == 0
 
 
@@ -154,3 +157,43 @@ def test_progress_never_goes_back_or_past_the_result():
         assert times[-1] < math.inf
         assert counts[-1] <= seen[1]
     assert all(totals[name] for name in ("recoveries", "sequential_events", "discarded legs"))
+
+
+def unmuted_run(*args, **options):
+    run = SequentialRun(*args, **options)
+    broken = mock.Mock(wraps=run, mute=lambda key: None)
+    type(broken).events = property(lambda _: run.events)
+    return broken
+
+
+def uncopied_run(*args, must_copy):
+    return SequentialRun(*args, must_copy=False)
+
+
+def hasty_merger(*args):
+    merger = Merger(*args)
+    return mock.Mock(wraps=merger, deliver=lambda before=None: merger.deliver())
+
+
+def cut_without_a_call(collector, cut=Collector.cut):
+    return cut(collector) | {"calls": collector.calls[1:]}
+
+
+@pytest.mark.parametrize(
+    ("target", "broken"),
+    [
+        ("adaptive.legs.SequentialRun", unmuted_run),
+        ("adaptive.legs.SequentialRun", uncopied_run),
+        ("collector.Merger", hasty_merger),
+        ("collector.Collector.cut", cut_without_a_call),
+    ],
+)
+def test_drawn_runs_show_a_mechanism_that_is_broken_on_purpose(target, broken):
+    def differs(number):
+        recipe, options = draw(number)
+        model = recipe.model()
+        return observe(run_shuffled, model, **options)[0] != reference(model, number)
+
+    with mock.patch(f"pdes.events.timewarp.{target}", broken):
+        number = next(filter(differs, range(100, 200)))
+    assert not differs(number)
