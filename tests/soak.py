@@ -17,8 +17,12 @@ from pathlib import Path
 import pdes
 from pdes.driver.run import Outputs
 from tests.support.breaks import broken_off
-from tests.support.drawn import ACTIONS, DELAYS, Recipe, Trouble
+from tests.support.drawn import ACTIONS, DELAYS, Recipe, Trouble, late_recipe
+from tests.support.numeric import numeric_model
 from tests.support.shuffled import observe, run_shuffled, tally
+from tests.support.whims import LOOKAHEADS, fickle
+
+CHANGES = ("none", "delay", "rendezvous", "stop", "raise", "all", "all")
 
 
 def draw(rng):
@@ -40,36 +44,50 @@ def resumed(model, number, **options):
         path = Path(folder, "saved")
 
         def run():
-            with contextlib.suppress(Trouble):
+            with contextlib.suppress(Trouble, ValueError):
                 run_shuffled(model, outputs=Outputs(checkpoint=path), **options)
 
         with contextlib.redirect_stdout(io.StringIO()) as printed:
-            is_broken = broken_off(run, number, 0.3)
+            is_broken = broken_off(run, number, 0.05 if options["whims"] else 0.3)
         if not is_broken:
             return run_shuffled(model, **options)
         print(printed.getvalue(), end="")
         return pdes.resume(path)
 
 
-def trial(number):
-    """The way in which it ran, whether it equalled the reference, and its stats."""
+def switching(model, number, **options):
+    with fickle(number):
+        return pdes.run(model, engine="timewarp", **options)
+
+
+def trial(number, counts):
+    """The way in which it ran, and whether it equalled the reference. Adds to `counts`."""
     rng = random.Random(number)
-    model, workers = draw(rng).model(), rng.randint(1, 4)
+    recipe = late_recipe(rng, rng.choice(CHANGES)) if rng.random() < 0.5 else draw(rng)
+    is_compiled, workers = rng.random() < 0.2, rng.randint(1, 4)
+    model = numeric_model(recipe) if is_compiled else recipe.model()
     placement = rng.choice([None, [rng.randrange(workers) for _ in range(len(model))]])
-    options = {"seed": number, "workers": workers, "placement": placement}
+    options = {"seed": number, "workers": workers, "placement": placement, "compiled": is_compiled}
     shuffle = {"shuffle": number, "moves": rng.choice([0, 0.05, 0.3])}
     shuffle["whims"] = rng.choice([0, 0.05, 0.2, 0.5])
+    shuffle |= {"seen": counts, "lookaheads": rng.choice([LOOKAHEADS, [0.0], [0.9], [1.1, 2.0]])}
+    if rng.random() < 0.5:
+        shuffle["scaler"] = None
+    lazy = model if is_compiled or rng.random() < 0.5 else recipe.lazy_model()
     ways = {
         "real processes": partial(
             pdes.run, model, engine="timewarp", adaptive=number % 3 > 0, **options
         ),
+        "real processes, switching": partial(switching, lazy, number, **options),
         "delayed deliveries": partial(run_shuffled, model, **options, **shuffle),
         "resumed": partial(resumed, model, number, **options, **shuffle),
-        "sequential": partial(pdes.run, model, seed=number),
+        "sequential": partial(pdes.run, model, seed=number, compiled=is_compiled),
     }
-    [way] = rng.choices(list(ways), [2, 6, 1, 1])
+    [way] = rng.choices(list(ways), [2, 2, 12, 3, 1])
     seen, stats = observe(ways[way])
-    return way, seen == observe(pdes.run, model, seed=number, engine="reference")[0], stats
+    counts.update({way: 1, "compiled": int(is_compiled)})
+    tally(counts, stats)
+    return way, seen == observe(pdes.run, model, seed=number, engine="reference")[0]
 
 
 def burn():
@@ -86,9 +104,7 @@ def main():
     for _ in range(options.burners):
         multiprocessing.Process(target=burn, daemon=True).start()
     for number in range(options.first, options.first + options.models):
-        way, agreed, stats = trial(number)
-        counts[way] += 1
-        tally(counts, stats)
+        way, agreed = trial(number, counts)
         if not agreed:
             failed.append(number)
             print(f"Model {number} DIFFERS ({way})", flush=True)
@@ -96,7 +112,7 @@ def main():
             print(f"Up to model {number:,}", flush=True)
     for name, count in counts.items():
         if isinstance(count, int):
-            print(f"{name:>20} {count:>12,}")
+            print(f"{name:>26} {count:>12,}")
     print(f"{len(failed)} of {options.models:,} differ from the reference.")
     return bool(failed)
 
