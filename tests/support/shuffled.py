@@ -70,7 +70,7 @@ def run_leg(collector, rng, moves, tick, whims, lookaheads, seen):
     ]
     if whims:
         first = services[0].worker
-        first.gvt_loop.policy = CountingPolicy(rng, whims, lookaheads, first.shared, seen)
+        first.gvt_loop.policy = CountingPolicy(rng, whims, lookaheads, first, seen)
     speeds = [rng.choice([1, 1, 4]) for _ in services]
 
     def turn(rank):

@@ -37,16 +37,20 @@ class FicklePolicy:
 
 
 class CountingPolicy(FicklePolicy):
-    """Counts in `seen` what the stats do not show. `shared` is that of worker 0."""
+    """Counts in `seen` what the stats do not show. `worker` is worker 0."""
 
-    def __init__(self, rng, odds, lookaheads, shared, seen):
+    def __init__(self, rng, odds, lookaheads, worker, seen):
         super().__init__(rng, odds, lookaheads)
-        self.shared, self.seen, self.recoveries = shared, seen, 0
+        self.worker, self.seen, self.recoveries = worker, seen, 0
 
     def note_opening(self, *facts):
         super().note_opening(*facts)
-        before, self.recoveries = self.recoveries, self.shared.counters["recoveries"]
-        self.seen["failures while coasting"] += self.recoveries - before > 1
+        before, self.recoveries = self.recoveries, self.worker.shared.counters["recoveries"]
+        if self.recoveries - before > 1:
+            self.note_failure_while_coasting()
+
+    def note_failure_while_coasting(self):
+        self.seen["failures while coasting"] += 1
 
     def note_placement(self):
         self.seen["placements"] += 1

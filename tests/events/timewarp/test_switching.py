@@ -4,12 +4,15 @@ import contextlib
 import io
 import math
 import random
+import sys
 from collections import Counter
+from dataclasses import replace
 from unittest import mock
 
 import pytest
 
 import pdes
+from pdes.checkpoint.checkpointer import Checkpointer
 from pdes.driver.run import Outputs
 from pdes.events.sequential import SequentialRun
 from pdes.events.timewarp.collector import Collector
@@ -18,7 +21,7 @@ from tests.support.breaks import broken_off
 from tests.support.drawn import Trouble, late_recipe
 from tests.support.numeric import numeric_model
 from tests.support.shuffled import observe, run_shuffled, tally
-from tests.support.whims import WAYS, fickle
+from tests.support.whims import WAYS, CountingPolicy, fickle
 
 pytestmark = pytest.mark.timeout(100)
 
@@ -74,15 +77,6 @@ def test_right_lookahead_never_fails():
     assert totals["windowed_events"] > 1000
 
 
-def test_guess_that_was_lucky_may_fail_again_while_coasting():
-    totals = Counter()
-    for number in range(30):
-        recipe, options = draw(number, "none")
-        options |= {"whims": 0.1, "lookaheads": [1.1, 1.5, 2.0], "scaler": None}
-        check(recipe.model(), totals, **options)
-    assert totals["failures while coasting"] >= 2, totals
-
-
 def test_safe_events_mix_with_rollbacks_rendezvous_migrations_and_barriers():
     totals = Counter()
     for number in range(40):
@@ -125,6 +119,30 @@ def test_run_that_takes_every_way_resumes_from_any_checkpoint(compiled, tmp_path
             assert (*resumed[:-1], printed.getvalue() + resumed[-1]) == whole, number
     assert breaks >= 8
     assert totals["recoveries in all runs"] >= 3
+
+
+def test_lucky_guess_may_fail_while_coasting_and_no_cut_then_lies_behind_the_output(tmp_path):
+    totals, pauses = Counter(), []
+
+    def ask_for_pause(policy):
+        policy.worker.gvt_loop.barrier.wants_pause = True
+
+    def save(checkpointer, job, cut):
+        times = [float(line.split()[0]) for line in sys.stdout.getvalue().splitlines()]
+        assert max(times, default=0) <= cut.time
+        pauses.append(cut.reason == "paused")
+
+    with (
+        mock.patch.object(CountingPolicy, "note_failure_while_coasting", ask_for_pause),
+        mock.patch.multiple(Checkpointer, is_due=lambda *_: False, save=save),
+    ):
+        for number in range(200):
+            recipe, options = draw(number, "none")
+            options |= {"whims": 0.03, "lookaheads": [1.1, 1.5, 2.0], "scaler": None}
+            check(recipe.model(), totals, **options, outputs=Outputs(checkpoint=tmp_path / "a"))
+            if sum(pauses) >= 4:
+                return
+    raise AssertionError(totals)
 
 
 @pytest.mark.parametrize("kind", ["plain", "compiled", "lazy"])
@@ -176,7 +194,7 @@ def hasty_merger(*args):
 
 
 def cut_without_a_call(collector, cut=Collector.cut):
-    return cut(collector) | {"calls": collector.calls[1:]}
+    return replace(cut(collector), calls=collector.calls[1:])
 
 
 @pytest.mark.parametrize(
