@@ -106,11 +106,14 @@ class FickleScaler:
 def judged_by(make_policy, make_scaler):
     """Runs on processes or ranks get `make_policy()` and `make_scaler(workers)` as their judges."""
 
+    def policy(*facts):
+        return make_policy()
+
     def scaler(most, cores, count):
         return make_scaler(count)
 
     with (
-        mock.patch("pdes.events.timewarp.config.LookaheadPolicy", lambda *_: make_policy()),
+        mock.patch("pdes.events.timewarp.config.LookaheadPolicy", policy),
         mock.patch("pdes.events.timewarp.engine.Scaler", scaler),
         mock.patch("pdes.events.timewarp.mpi.Scaler", scaler),
     ):
@@ -130,7 +133,7 @@ def fickle(seed, odds=0.2):
     rng = random.Random(seed)
     with (
         judged_by(lambda: FicklePolicy(rng, odds), lambda count: FickleScaler(rng, count, odds)),
-        mock.patch("pdes.events.timewarp.lifecycle.Service.news_period", lambda _: 3e-4),
+        mock.patch("pdes.events.timewarp.lifecycle.Service.news_period", return_value=3e-4),
     ):
         yield
 

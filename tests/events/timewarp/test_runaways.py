@@ -292,7 +292,8 @@ class Hare:
         self.start(ctx)
 
 model = pdes.Model([Tortoise(), Hare()])
-pdes.run(model, 10_000, workers=2, placement=[0, 1], out=sys.argv[2], adaptive=sys.argv[3] == "True")
+adaptive = sys.argv[3] == "True"
+pdes.run(model, 10_000, workers=2, placement=[0, 1], out=sys.argv[2], adaptive=adaptive)
 peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 print(max(peak(), resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) // 1024)
 """

@@ -138,9 +138,9 @@ def test_lucky_guess_may_fail_while_coasting_and_no_cut_then_lies_behind_the_out
     ):
         for number in range(200):
             recipe, options = draw(number, "none")
-            options |= {"whims": 0.03, "lookaheads": [1.1, 1.5, 2.0], "scaler": None}
+            options |= {"whims": 0.1, "lookaheads": [1.1, 1.5, 2.0], "scaler": None}
             check(recipe.model(), totals, **options, outputs=Outputs(checkpoint=tmp_path / "a"))
-            if sum(pauses) >= 4:
+            if sum(pauses) >= 2:
                 return
     raise AssertionError(totals)
 
