@@ -46,11 +46,7 @@ class CountingPolicy(FicklePolicy):
     def note_opening(self, *facts):
         super().note_opening(*facts)
         before, self.recoveries = self.recoveries, self.worker.shared.counters["recoveries"]
-        if self.recoveries - before > 1:
-            self.note_failure_while_coasting()
-
-    def note_failure_while_coasting(self):
-        self.seen["failures while coasting"] += 1
+        self.seen["failures while coasting"] += self.recoveries - before > 1
 
     def note_placement(self):
         self.seen["placements"] += 1

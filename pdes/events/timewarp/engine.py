@@ -44,7 +44,7 @@ def fork_workers(collector: Collector) -> None:
         shared_memory(plan.workers) as memory,
         launch(plan.workers, partial(work, plan, memory), defers_to_parent=defers) as processes,
     ):
-        collector.send = partial(sender.submit, processes.send)
+        collector.send = lambda rank, order: sender.submit(processes.send, rank, order)
         while collector.running:
             for rank, answer in processes.listen(collector.running):
                 if isinstance(answer, Exception):

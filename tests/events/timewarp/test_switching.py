@@ -124,7 +124,8 @@ def test_run_that_takes_every_way_resumes_from_any_checkpoint(compiled, tmp_path
 def test_lucky_guess_may_fail_while_coasting_and_no_cut_then_lies_behind_the_output(tmp_path):
     totals, pauses = Counter(), []
 
-    def ask_for_pause(policy):
+    def ask_for_pause(policy, now):
+        policy.lookahead = 0.0
         policy.worker.gvt_loop.barrier.wants_pause = True
 
     def save(checkpointer, job, cut):
@@ -133,14 +134,14 @@ def test_lucky_guess_may_fail_while_coasting_and_no_cut_then_lies_behind_the_out
         pauses.append(cut.reason == "paused")
 
     with (
-        mock.patch.object(CountingPolicy, "note_failure_while_coasting", ask_for_pause),
+        mock.patch.object(CountingPolicy, "note_failure", ask_for_pause),
         mock.patch.multiple(Checkpointer, is_due=lambda *_: False, save=save),
     ):
         for number in range(200):
             recipe, options = draw(number, "none")
             options |= {"whims": 0.1, "lookaheads": [1.1, 1.5, 2.0], "scaler": None}
             check(recipe.model(), totals, **options, outputs=Outputs(checkpoint=tmp_path / "a"))
-            if sum(pauses) >= 2:
+            if totals["failures while coasting"] >= 3 and any(pauses):
                 return
     raise AssertionError(totals)
 
