@@ -22,6 +22,8 @@ cdef class Clocks:
     cdef Announcement* latest
     cdef int64_t highest
     cdef int64_t awaited
+    cdef double interval
+    cdef double announced_at
     cdef InFlight older
     cdef InFlight newer
     cdef void reset(self, double time) noexcept

@@ -3,7 +3,10 @@
 After each batch a worker announces its clock, and the earliest time that it sent since its last
 announcement. Announcements travel in the same ordered streams as events. What was sent counts as in
 flight until every worker says that it has heard that announcement, and so has all that came before.
-Unlike GVT this needs no round, so it is never more than a batch or two old.
+Unlike GVT this needs no round, so on two workers it is never more than a batch or two old.
+
+An announcement costs a packet for each peer, so more workers announce more rarely. One that is put
+off only leaves the bound lower than it might be.
 """
 
 import cython
@@ -13,6 +16,11 @@ from cython.cimports.libc.stdlib import free
 from cython.cimports.pdes.events.timewarp.messages import Message, MessageType, Messenger
 from cython.cimports.pdes.events.timewarp.sync.clocks import Announcement, InFlight
 from cython.cimports.pdes.primitives.memory import allocate
+
+# The batches' worth of time between announcements, for each worker beyond two.
+BATCHES_PER_WORKER = cython.declare(float, 0.25)
+# A clock that has gained this share of the lookahead is announced at once: peers may wait for it.
+WINDOW_SHARE = cython.declare(float, 0.5)
 
 
 @cython.no_gc
@@ -27,6 +35,8 @@ class Clocks:
         block = allocate(self.workers * cython.sizeof(Announcement))
         self.latest = cython.cast(cython.pointer[Announcement], block)  # by worker
         self.highest = self.awaited = 0  # of all stamps, and of those that told of a send
+        self.interval = BATCHES_PER_WORKER * (self.workers - 2) * messenger.transport.batch_seconds
+        self.announced_at = -INFINITY
         self.reset(0.0)
 
     def __dealloc__(self) -> None:
@@ -53,6 +63,12 @@ class Clocks:
         owes_answer = own.stamp < self.awaited or own.heard < min(heard, self.awaited)
         if clock == own.clock and messenger.unannounced == INFINITY and not owes_answer:
             return 0
+        if self.interval > 0:
+            now, lookahead = messenger.transport.now(), messenger.shared.lookahead
+            opens_window: bool = lookahead > 0 and clock - own.clock >= WINDOW_SHARE * lookahead
+            if now < self.announced_at + self.interval and not opens_window:
+                return 0
+            self.announced_at = now
         self.highest += 1
         own[0] = Announcement(
             self.highest, heard, clock, messenger.unannounced, messenger.unannounced_to

@@ -31,6 +31,7 @@ cdef class GvtLoop:
     cdef double least_delay
     cdef Key first_held(self) except *
     cdef int advance(self) except -1
+    cdef bint is_round_due(self) except -1
     cdef int report(self) except -1
     cdef int finish(self) except -1
     cdef void release(self) noexcept

@@ -22,6 +22,9 @@ from cython.cimports.pdes.kernel.records import (
 # A migration scans the queue and the log. Waiting this long for each entry keeps that cheap.
 SECONDS_PER_SCANNED_ENTRY = cython.declare(float, 2e-7)
 LOOK_SECONDS = cython.declare(float, 1e-3)  # between looks of the policy
+# A round costs two packets for each peer. So between rounds that are not urgent lie at least this
+# many batches' worth of time, for each worker beyond two.
+BATCHES_PER_WORKER = cython.declare(float, 1.5)
 
 
 class GvtLoop:
@@ -54,11 +57,16 @@ class GvtLoop:
     def advance(self) -> int:
         gvt = self.gvt
         is_urgent: bool = self.barrier.stage != Stage.OPEN or self.shared.has_failed
-        if not gvt.marked and (is_urgent or gvt.is_called() or self.throttle.wants_gvt()):
+        if not gvt.marked and (is_urgent or gvt.is_called() or self.is_round_due()):
             gvt.mark()
         if gvt.must_report():
             self.report()
         return self.finish() if gvt.finish_round() else 0
+
+    def is_round_due(self) -> bool:
+        throttle = self.throttle
+        least: float = BATCHES_PER_WORKER * (self.shared.workers - 2) * throttle.batch_seconds
+        return throttle.now - throttle.round_ended >= least and throttle.wants_gvt()
 
     def report(self) -> int:
         report = blank_report()
