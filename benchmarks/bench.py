@@ -1,12 +1,11 @@
-"""What all the benchmarks of one invocation share: their settings, and the races already run."""
+"""What all the benchmarks of one invocation share: their settings."""
 
 import timeit
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from benchmarks.peers import LOOKAHEAD, LPS, MEAN, POPULATION
-from benchmarks.timing import Race, duel
 from pdes_models import phold
 
 EVENTS_PER_TIME = LPS * POPULATION / (LOOKAHEAD + MEAN)
@@ -24,7 +23,8 @@ class Bench:
     ant_peer: str | None
     ant_peer_name: str
     ant_configs: list[Path]
-    races: dict[tuple[bool, float, float, float], Race] = field(default_factory=dict, init=False)
+    map: Path | None
+    cell_size: int
 
     def horizon(self, microseconds: float) -> float:
         """For standard PHOLD whose events take about this long."""
@@ -39,18 +39,3 @@ class Bench:
 
     def turns(self, microseconds: float) -> int:
         return round(microseconds * self.turns_per_microsecond)
-
-    def phold(
-        self,
-        compiled: bool = False,
-        remote: float = 0.25,
-        lookahead: float = LOOKAHEAD,
-        work: float = 0,
-    ) -> Race:
-        """Two workers against one. `work` is in microseconds of plain Python."""
-        key = compiled, remote, lookahead, work
-        if key not in self.races:
-            model = phold.build(remote=remote, lookahead=lookahead, work=self.turns(work))
-            until = self.horizon(0.25 + work / 10 if compiled else 1 + work)
-            self.races[key] = duel(model, until, self.rounds, compiled)
-        return self.races[key]

@@ -54,9 +54,15 @@ def settings(bench: Bench) -> Table:
             name: (f"{race.events(name):,}", f"{1e9 / race.nanoseconds(name):,.2f}")
             for name in race.laps
         }
-        theirs = [*rates["peer"], f"{race.speedup('ours', 'peer'):,.1f}"] if peers else []
+        theirs = [*rates["peer"], times_faster(race)] if peers else []
         table.add(config.name, *rates["ours"], f"{peaks[config] / 2**30:.2f}", *theirs)
     return table
+
+
+def times_faster(race: Race) -> str:
+    """Compare two runs of about as many ticks. A tick's cost changes as colonies die."""
+    fewer, more = sorted(map(race.events, ("ours", "peer")))
+    return f"{race.speedup('ours', 'peer'):,.1f}" if more <= 2 * fewer else "not comparable"
 
 
 def curves(bench: Bench) -> Table:

@@ -1,43 +1,79 @@
-"""Standard PHOLD against the peers."""
+"""The README's figures. They are copied from the tables of the performance page."""
 
-from benchmarks.bench import Bench
-from benchmarks.peers import command_peer, simpy_phold
-from benchmarks.report import Table
-from benchmarks.timing import Race, engine, twice_at_once
-from pdes_models import phold
+import re
+from typing import NamedTuple
+
+from benchmarks.report import Table, read_table
 
 
-def peers(bench: Bench) -> Table:
-    model, short, long = phold.build(), bench.horizon(1), bench.horizon(0.25)
-    busy, busy_until = phold.build(work=bench.turns(10)), bench.horizon(11)
-    their_one, their_two = f"{bench.peer_name}, 1 thread", f"{bench.peer_name}, 2 threads"
-    contenders = {
-        "SimPy": simpy_phold(bench.horizon(4)),
-        "plain, sequential": engine(model, short),
-        "plain, 2 workers": engine(model, short, workers=2),
-        "plain, 4 workers": engine(model, short, workers=4),
-        "10 µs of work, sequential": engine(busy, busy_until),
-        "10 µs of work, 2 workers": engine(busy, busy_until, workers=2),
-        "two separate runs of that, at once": twice_at_once(engine(busy, busy_until)),
-        "compiled, sequential": engine(model, long, compiled=True),
-        "compiled, 2 workers": engine(model, long, compiled=True, workers=2),
-    }
-    pairs = [
-        ("plain, sequential", "SimPy"),
-        ("plain, 2 workers", "plain, sequential"),
-        ("plain, 4 workers", "plain, 2 workers"),
-        ("10 µs of work, 2 workers", "10 µs of work, sequential"),
-        ("two separate runs of that, at once", "10 µs of work, sequential"),
-        ("compiled, sequential", "SimPy"),
-        ("compiled, 2 workers", "SimPy"),
-        ("compiled, 2 workers", "compiled, sequential"),
-    ]
-    if bench.peer:
-        contenders[their_two] = command_peer(bench.peer, 2, long)
-        contenders[their_one] = command_peer(bench.peer, 1, long)
-        pairs += [("compiled, sequential", their_one), ("compiled, 2 workers", their_two)]
-    race = Race(contenders, bench.rounds)
-    table = Table(["Run", "ns an event", "Against", "ns an event", "Times faster", "Range"])
-    for ours, theirs in pairs:
-        table.add(*race.row(ours, theirs))
+class Headline(NamedTuple):
+    """A row of the README. Its words may name the cells of its source row, by number."""
+
+    model: str
+    ours: str
+    against: str
+    table: str
+    row: str  # a pattern for the start of the source row, whose cells are joined by "|"
+    column: str = "Times faster"
+
+
+def gain(model: str, table: str, row: str) -> Headline:
+    return Headline(model, "2 workers", "1 worker", table, rf"{row}\|", "Speed-up")
+
+
+def pair(ours: str, theirs: str) -> str:
+    """Make the pattern for a row of two runs, each followed by its time."""
+    return rf"{ours}\|[^|]*\|{theirs}"
+
+
+HEADLINES = (
+    gain("`explore`, 1,000 robots", "robots", "1,000 robots"),
+    gain("A closed queueing network", "ordinary", "closed queueing network"),
+    gain("PCS, a cellular network", "ordinary", "PCS"),
+    gain("PHOLD, 10 µs of work an event", "phold", "10 µs of work"),
+    Headline(
+        "PHOLD, plain handlers", "1 worker", "SimPy", "peers", pair("plain, sequential", "SimPy")
+    ),
+    Headline(
+        "PHOLD, compiled",
+        "2 workers",
+        "ROOT-Sim (C), 2 threads",
+        "peers",
+        pair("compiled, 2 workers", "ROOT-Sim"),
+    ),
+    Headline(
+        "PHOLD, compiled",
+        "2 MPI ranks",
+        "ROSS (C), 2 ranks",
+        "mpi",
+        pair("compiled PHOLD, 2 ranks", "ROSS, 2"),
+    ),
+    Headline(
+        "`allocation`, a million agents",
+        "2 workers",
+        "ParSwarm (C++), 2 threads",
+        "swarms",
+        pair("allocation", "ParSwarm"),
+    ),
+    Headline("`sugarscape`", "2 workers", "Mesa", "swarms", pair("sugarscape", "Mesa")),
+    Headline(
+        "`ants`, 744 colonies, over the first {1} ticks",
+        "2 workers",
+        "the original (C++), 2 threads",
+        "ants",
+        "megamap-start",
+    ),
+)
+
+
+def headlines(page: str) -> Table:
+    """Make the README's table from the text of the page. A figure that it lacks is left out."""
+    table = Table(["Model", "pdes", "Against", "Times faster"], text_columns=3)
+    for line in HEADLINES:
+        source = read_table(page, line.table)
+        for row in source.rows:
+            if re.match(line.row, "|".join(row)) and line.column in source.columns:
+                words = (text.format(*row) for text in (line.model, line.ours, line.against))
+                ratio = float(row[source.columns.index(line.column)].replace(",", ""))
+                table.add(*words, f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.1f}")
     return table

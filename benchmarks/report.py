@@ -26,17 +26,20 @@ class Table:
     rows: list[Sequence[str]] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     note: str = ""
+    text_columns: int = 1  # the first so many are aligned left
 
     def add(self, *cells: str) -> None:
         self.rows.append(cells)
 
     def markdown(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.columns, *self.rows, strict=True)]
-        rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
-        lines = [
-            "| " + " | ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]) + " |"
-            for first, *rest in (self.columns, rule, *self.rows)
-        ]
+        left = self.text_columns
+        rule = ["-" * (width - 1) + ("-" if i < left else ":") for i, width in enumerate(widths)]
+        pads = [str.ljust] * left + [str.rjust] * (len(widths) - left)
+        lines = []
+        for row in self.columns, rule, *self.rows:
+            cells = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+            lines.append(f"| {' | '.join(cells)} |")
         return "\n".join([*lines, "", self.note]).rstrip()
 
 
@@ -44,7 +47,7 @@ def draw(plots: Sequence[Plot], path: Path) -> None:
     figure = Figure(figsize=(5.2 * len(plots), 3.6), layout="constrained")
     for axes, plot in zip(figure.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
         for label, (xs, ys) in plot.curves.items():
-            axes.plot(xs, ys, "o--" if "projected" in label else "o-", label=label)
+            axes.plot(xs, ys, "o-", label=label)
         if plot.level is not None:
             axes.axhline(plot.level, color="grey", linestyle=":")
         axes.set(title=plot.title, xlabel=plot.x_label, ylabel=plot.y_label)
@@ -57,6 +60,17 @@ def draw(plots: Sequence[Plot], path: Path) -> None:
         axes.legend(fontsize="small")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=90)
+
+
+def read_table(page: str, name: str) -> Table:
+    """Parse the table that `replace_table` wrote into the text of a page. It may be empty."""
+    section = page.partition(f"<!-- {name} -->")[2].partition(f"<!-- /{name} -->")[0]
+    rows: list[Sequence[str]] = [
+        [cell.strip() for cell in line.strip("|").split("|")]
+        for line in section.splitlines()
+        if line.startswith("|")
+    ]
+    return Table(rows[0] if rows else [], rows[2:])
 
 
 def replace_table(page: Path, name: str, table: Table) -> None:

@@ -7,13 +7,13 @@ import numpy as np
 
 import pdes
 from benchmarks.bench import Bench
+from benchmarks.peers import LOOKAHEAD, REMOTE
 from benchmarks.report import Plot, Table
-from benchmarks.timing import Race, duel, engine, twice_at_once
-from pdes_models import explore, phold
+from benchmarks.timing import Race, duel
+from pdes_models import phold
 
 REMOTE_SHARES = (0.0, 0.1, 0.25, 0.5, 1.0)
-WORK_MICROSECONDS = (0, 1, 3, 10, 30)
-ROBOTS = (100, 500, 1000)
+WORK_MICROSECONDS = (1, 3, 30)
 HANDLERS = {"plain": False, "compiled": True}
 SPEEDUP = "2 workers over sequential"
 COLUMNS = ("Sequential, ns an event", "2 workers", "Speed-up", "Efficiency", "Idle")
@@ -40,54 +40,37 @@ def sweep(label: str, values: Sequence[float], race_at: Callable[[bool, float], 
     return table
 
 
+def classic(
+    bench: Bench, compiled: bool, remote: float = REMOTE, lookahead: float = LOOKAHEAD
+) -> Race:
+    model = phold.build(remote=remote, lookahead=lookahead)
+    until = bench.horizon(0.25 if compiled else 1)
+    return duel(model, until, bench.rounds, compiled=compiled, adaptive=False)
+
+
 def remote(bench: Bench) -> Table:
-    return sweep("Remote share", REMOTE_SHARES, lambda compiled, x: bench.phold(compiled, remote=x))
+    """Measure classic Time Warp as more events cross workers."""
+    return sweep("Remote share", REMOTE_SHARES, lambda compiled, x: classic(bench, compiled, x))
 
 
 def work(bench: Bench) -> Table:
-    label = "Work, µs in plain Python"
-    return sweep(label, WORK_MICROSECONDS, lambda compiled, x: bench.phold(compiled, work=x))
+    def race_at(compiled: bool, work: float) -> Race:
+        until = bench.horizon(0.25 + work / 10 if compiled else 1 + work)
+        return duel(phold.build(work=bench.turns(work)), until, bench.rounds, compiled=compiled)
+
+    return sweep("Work, µs in plain Python", WORK_MICROSECONDS, race_at)
 
 
 def lookahead(bench: Bench) -> Table:
-    """The last rows leave almost nothing to run at once."""
+    """Measure classic Time Warp with no lookahead. The last rows have little to run at once."""
     table = Table(["Handlers", "PHOLD at lookahead 0", *COLUMNS])
     for name, compiled in HANDLERS.items():
-        table.add(name, "standard", *cells(bench.phold(compiled, lookahead=0)))
-        table.add(name, "all remote", *cells(bench.phold(compiled, remote=1, lookahead=0)))
+        table.add(name, "standard", *cells(classic(bench, compiled, lookahead=0)))
+        table.add(name, "all remote", *cells(classic(bench, compiled, remote=1, lookahead=0)))
     for name, compiled in HANDLERS.items():
         model = phold.build(lps=8, population=1, remote=1, lookahead=0)
-        race = duel(model, 30_000 * bench.length, bench.rounds, compiled)
+        race = duel(model, 30_000 * bench.length, bench.rounds, compiled=compiled, adaptive=False)
         table.add(name, "8 LPs, 8 events, all remote", *cells(race))
-    return table
-
-
-def robots(bench: Bench) -> Table:
-    more = "Rendezvous", "Migrations", "Time Warp on 1", "Ceiling", "4 workers over 2"
-    table = Table(["Robots", "Events", *COLUMNS, *more])
-    speedups = []
-    for count in ROBOTS:
-        model = explore.build(cells=max(64, round(4096 * min(1, bench.length))), robots=count)
-        contenders = {
-            "crowded": engine(model, workers=4),
-            "parallel": engine(model, workers=2),
-            "sequential": engine(model),
-            "ceiling": twice_at_once(engine(model)),
-            "alone": engine(model, engine="timewarp"),
-        }
-        race = Race(contenders, bench.rounds)
-        table.add(
-            f"{count:,}",
-            f"{race.events('sequential'):,}",
-            *cells(race),
-            f"{race.stat('rendezvous'):,.0f}",
-            f"{race.stat('migrations'):,.0f}",
-            f"{race.speedup('alone'):.2f}",
-            f"{race.speedup('ceiling'):.2f}",
-            f"{race.speedup('crowded', 'parallel'):.2f}",
-        )
-        speedups.append(race.speedup())
-    table.plots.append(Plot("explore", "Robots", SPEEDUP, {"plain": (ROBOTS, speedups)}, level=1))
     return table
 
 
@@ -109,6 +92,7 @@ class Hoarder:
 
 
 def state(bench: Bench) -> Table:
+    """Measure classic Time Warp as the state that it must save grows."""
     stores: dict[str, Callable[[], Any]] = {
         "list of 10": lambda: [0] * 10,
         "list of 10,000": lambda: [0] * 10_000,
@@ -118,7 +102,8 @@ def state(bench: Bench) -> Table:
     }
     table = Table(["State of each LP", *COLUMNS, "Events a snapshot"])
     for name, make in stores.items():
-        race = duel(pdes.Model(Hoarder(make()) for _ in range(64)), bench.horizon(1), bench.rounds)
+        model = pdes.Model(Hoarder(make()) for _ in range(64))
+        race = duel(model, bench.horizon(1), bench.rounds, adaptive=False)
         interval = race.events("parallel") / max(1, race.stat("snapshots"))
         table.add(name, *cells(race), f"{interval:,.0f}")
     return table

@@ -49,20 +49,29 @@ def twice_at_once(contender: Contender) -> Contender:
 
 
 class Race:
-    """Runs each contender once a round. Every figure is a median over the rounds."""
+    """Runs each contender once a round. Every figure is a median over the rounds.
 
-    def __init__(self, contenders: Mapping[str, Contender], rounds: int) -> None:
+    Runs with as many events must have the same digest. With `same_result`, all runs must.
+    """
+
+    def __init__(
+        self, contenders: Mapping[str, Contender], rounds: int, same_result: bool = False
+    ) -> None:
         self.laps: dict[str, list[Lap]] = {name: [] for name in contenders}
         for number in range(rounds):
             # Every other round runs backwards, so that a steady drift favours nobody.
             for name in reversed(self.laps) if number % 2 else self.laps:
                 self.laps[name].append(contenders[name]())
         laps = [lap for own in self.laps.values() for lap in own if lap.digest]
-        if len({(lap.events, lap.digest) for lap in laps}) > len({lap.events for lap in laps}):
+        allowed = 1 if same_result else len({lap.events for lap in laps})
+        if len({(lap.events, lap.digest) for lap in laps}) > allowed:
             raise RuntimeError(f"These runs gave different results: {', '.join(contenders)}.")
 
     def events(self, name: str) -> int:
         return self.laps[name][0].events
+
+    def seconds(self, name: str) -> float:
+        return median(lap.seconds for lap in self.laps[name])
 
     def nanoseconds(self, name: str) -> float:
         return median(lap.nanoseconds for lap in self.laps[name])
@@ -88,8 +97,18 @@ class Race:
         return float(median(getattr(lap.stats, field) for lap in self.laps[name]))
 
 
-def duel(model: pdes.Model, until: float | None, rounds: int, compiled: bool = False) -> Race:
-    """Two workers against the sequential engine, with the same kind of handlers."""
+def duel(
+    model: pdes.Model,
+    until: float | None,
+    rounds: int,
+    others: Mapping[str, Contender] | None = None,
+    *,
+    workers: int = 2,
+    compiled: bool = False,
+    adaptive: bool = True,
+) -> Race:
+    """Race workers against the sequential engine, and `others` that run the same model."""
     sequential = engine(model, until, compiled=compiled)
-    parallel = engine(model, until, compiled=compiled, workers=2)
-    return Race({"sequential": sequential, "parallel": parallel}, rounds)
+    parallel = engine(model, until, compiled=compiled, workers=workers, adaptive=adaptive)
+    contenders = {"parallel": parallel, "sequential": sequential, **(others or {})}
+    return Race(contenders, rounds, same_result=True)

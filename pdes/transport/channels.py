@@ -22,11 +22,17 @@ def wall_time() -> float:
     return now.tv_sec + 1e-9 * now.tv_nsec
 
 
+@cython.ccall
+def sleep_seconds(seconds_idle: float) -> float:
+    """Return how long a worker sleeps once it has been idle for so long. At first it does not."""
+    return 0.0 if seconds_idle < SLEEP_AFTER else min(seconds_idle / 16, LONGEST_SLEEP)
+
+
 def back_off(seconds_idle: float) -> None:
-    if seconds_idle < SLEEP_AFTER:
-        sched_yield()
+    if seconds := sleep_seconds(seconds_idle):
+        time.sleep(seconds)
     else:
-        time.sleep(min(seconds_idle / 16, LONGEST_SLEEP))
+        sched_yield()
 
 
 class Buffer:
