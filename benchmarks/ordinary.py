@@ -12,7 +12,7 @@ from pdes_models import explore
 
 ROBOTS = (100, 500, 1000)
 
-# Each builds a model whose run is in proportion to a length.
+# Each builds a model whose run grows with a length.
 MODELS: dict[str, Callable[[float], pdes.Model]] = {
     "closed queueing network": lambda length: cqn.build(until=8000 * length),
     "PCS": lambda length: pcs.build(until=400 * length),
