@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pdes
 from benchmarks.bench import Bench
 from benchmarks.ordinary import MODELS, generated_area
-from benchmarks.report import Plot, Table
+from benchmarks.report import Table
 from benchmarks.simulation.costs import Costs, measure_costs
 from benchmarks.simulation.run import simulate
 from benchmarks.timing import Contender, Lap, Race, duel, engine
@@ -33,7 +33,7 @@ def simulated(model: pdes.Model, until: float | None, workers: int, costs: Costs
 
 
 def simulation(bench: Bench) -> Table:
-    costs, counts, curves = measure_costs(), (2, FEW, MANY), {}
+    costs, counts = measure_costs(), (2, FEW, MANY)
     columns = ["Model", "Sequential, s", "Measured on 2", *(f"Simulated on {n}" for n in counts)]
     table = Table([*columns, f"On {MANY}: forking", "Idle", "Efficiency"])
     for name, model, until in cases(bench):
@@ -53,8 +53,5 @@ def simulation(bench: Bench) -> Table:
             f"{more.stat('idle', 'many'):.0%}",
             f"{more.stat('efficiency', 'many'):.0%}",
         )
-        curves[name] = counts, speedups
     table.note = f"The measured costs were {costs}."
-    title = "A simulation, not a measurement"
-    table.plots.append(Plot(title, "Workers", "simulated speed-up", curves, log_x=True, level=1))
     return table
