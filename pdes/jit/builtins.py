@@ -182,8 +182,8 @@ def call_print(
 ) -> Value:
     if "file" in keywords:
         raise Unsupported("print with `file` is not supported")
-    shown = [printable(arg, by_repr=False) for arg in args]
-    return in_python(out, "print", find, shown, keywords, NONE)
+    printed = [printable(arg, by_repr=False) for arg in args]
+    return in_python(out, "print", find, printed, keywords, NONE)
 
 
 def call_builtin(

@@ -21,8 +21,10 @@ def attach(context: KernelContext) -> int:
     """Make `context` run its kernel's compiled handlers, if there are any."""
     if not context.kernel.compiled:
         return 0
-    context.native = context.kernel.program.addresses
-    context.functions = cython.cast(cython.pointer[Function], cnp.PyArray_DATA(context.native))
+    context.function_array = context.kernel.program.addresses
+    context.functions = cython.cast(
+        cython.pointer[Function], cnp.PyArray_DATA(context.function_array)
+    )
     context.frame.context = cython.cast(Address, context)
     calls = context.frame.calls
     calls[0] = cython.cast(Address, send)
@@ -44,22 +46,24 @@ def floats(frame: FrameRef) -> cython.p_double:
 
 @cython.cfunc
 @cython.exceptval(-1)
-def send(frame: FrameRef, to: int64_t, delay: float, variant: int64_t, rank: int64_t) -> int64_t:
+def send(
+    frame: FrameRef, to: int64_t, delay: float, specialisation: int64_t, priority: int64_t
+) -> int64_t:
     """The arguments are in the frame's words. Variants are the directory's last handlers."""
     context = cython.cast(KernelContext, frame.context)
     directory = context.kernel.directory
-    handler = directory.width - 1 - variant
+    handler = directory.width - 1 - specialisation
     if not (
         0 <= to < directory.count
         and delay >= 0
         and directory.handles(to, handler)
-        and INT32_MIN <= rank <= INT32_MAX
+        and INT32_MIN <= priority <= INT32_MAX
     ):
         lp_id(to, directory.count)
         as_delay(delay)
         directory.resolve(to, directory.names[handler])
-        as_priority(rank)
-    event = context.new_event(to, delay, handler, rank)
+        as_priority(priority)
+    event = context.new_event(to, delay, handler, priority)
     for index in range(context.kernel.pool.words):
         words_of(event)[index] = frame.words[index]
     ticket = context.kernel.pool.ticket_of(event)
@@ -69,14 +73,14 @@ def send(frame: FrameRef, to: int64_t, delay: float, variant: int64_t, rank: int
 
 @cython.cfunc
 @cython.exceptval(-1)
-def call_python(frame: FrameRef, site: int64_t) -> int64_t:
+def call_python(frame: FrameRef, callback: int64_t) -> int64_t:
     context = cython.cast(KernelContext, frame.context)
-    return call_site(frame, context.kernel.program.callbacks[site], context)
+    return run_callback(frame, context.kernel.program.callbacks[callback], context)
 
 
-def call_site(frame: FrameRef, site: Any, context: object) -> int:
+def run_callback(frame: FrameRef, callback: Any, context: object) -> int:
     """What is rare or needs Python objects: `emit`, `print`, `raise` and the like."""
-    kinds, action, result_kind = site
+    kinds, action, result_kind = callback
     values: list[Any] = []
     index: cython.Py_ssize_t
     for index, kind in enumerate(kinds):

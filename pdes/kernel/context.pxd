@@ -35,7 +35,7 @@ cdef class KernelContext:
     cdef list proxies
     cdef dict proxy_index
     cdef Function* functions
-    cdef object native
+    cdef object function_array
     cdef Frame frame
     cdef int call(self, Event event, int32_t lp, Address state, StreamsRef streams, bint again) except -1
     cdef int call_method(self, Event event, bint again) except -1

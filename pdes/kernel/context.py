@@ -36,7 +36,7 @@ class KernelContext:
         self.functions: cython.pointer[Function] = cython.NULL
         self.kernel = kernel
         self.rng = Rng(0, 0)
-        self.rng.checkpointer = self
+        self.rng.state_owner = self
         states: StateProxies = StateProxies.__new__(StateProxies)
         states.context = self
         self.states = states
@@ -65,11 +65,11 @@ class KernelContext:
         receiver = lp_id(to, kernel.count)
         wait = as_delay(delay)
         number = kernel.directory.resolve(receiver, handler)
-        rank = as_priority(priority)
+        checked_priority = as_priority(priority)
         sent: Any = args
         if args and not holds_only_scalars(args):
             sent = by_value(kernel.copier, args, "args")
-        event = self.new_event(receiver, wait, number, rank)
+        event = self.new_event(receiver, wait, number, checked_priority)
         if args:
             event.args = cython.cast(Ref, sent)
             event.mutable_args = sent is not args

@@ -72,13 +72,13 @@ class Kernel:
 
     def set_state(self, lp: int32_t, state: Any) -> int:
         self.drop_state(lp)
-        process = self.processes + lp
+        record = self.processes + lp
         if self.compiled:
-            process.state = allocate(self.size_of(lp))
-            memcpy(process.state, cython.cast(cython.p_char, state), self.size_of(lp))
+            record.state = allocate(self.size_of(lp))
+            memcpy(record.state, cython.cast(cython.p_char, state), self.size_of(lp))
         else:
             retain(cython.cast(Ref, state))
-            process.state = cython.cast(Ref, state)
+            record.state = cython.cast(Ref, state)
         return 0
 
     def get_state(self, lp: int32_t) -> Any:
@@ -115,9 +115,9 @@ class Kernel:
     def look_ahead(self) -> None:
         """Start to load an LP that is likely to run soon."""
         if event := self.pending.upcoming():
-            process = self.processes + event.receiver
-            prefetch(process)
-            prefetch(cython.address(process.clock))
+            record = self.processes + event.receiver
+            prefetch(record)
+            prefetch(cython.address(record.clock))
 
     def count_event(self, event: Event) -> None:
         name_hash = self.directory.name_hashes[event.handler]

@@ -40,16 +40,16 @@ def handlers_of(cls: Any) -> tuple[str, ...]:
 class HandlerTable:
     """Handlers are numbered by name, from 0 for `start`.
 
-    `variants` get further numbers, in order, for names that compile to more than one function.
+    `specialisations` get further numbers, in order, for names that compile to more than one function.
     """
 
     def __init__(
-        self, kinds: Sequence[LpClass], kind_of: Any, variants: Sequence[str] = ()
+        self, kinds: Sequence[LpClass], kind_of: Any, specialisations: Sequence[str] = ()
     ) -> None:
         plain = ["start", *sorted({name for kind in kinds for name in kind.handlers} - {"start"})]
         self.count = len(kind_of)
         self.kinds = list(kinds)
-        self.names = [*plain, *variants]
+        self.names = [*plain, *specialisations]
         self.ids: dict[Any, int] = {name: index for index, name in enumerate(plain)}
         self.width = len(self.names)
         if self.width > MAX_HANDLERS:

@@ -17,7 +17,7 @@ cdef double normal_from(bitgen_t* bits) noexcept nogil
 cdef class Rng:
     cdef RngRef state
     cdef RngState own
-    cdef object checkpointer
+    cdef object state_owner
     cdef bitgen_t bits
     cdef object generator
     cdef object numpy(self)

@@ -104,7 +104,7 @@ class Rng:
         self.own: RngState
         self.bits: Any
         self.state = cython.address(self.own)
-        self.checkpointer: object = None  # owns the memory that `state` points into
+        self.state_owner: object = None  # owns the memory that `state` points into
         self.generator: Any = None
         self.bits.state = cython.address(self.state)
         self.bits.next_uint64 = self.bits.next_raw = next_word

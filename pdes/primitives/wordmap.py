@@ -7,7 +7,7 @@ from cython.cimports.libc.string import memset
 from cython.cimports.pdes.primitives.memory import Address, allocate
 from cython.cimports.pdes.primitives.wordmap import Slot
 
-SMALLEST = cython.declare(uint64_t, 32)
+MIN_CAPACITY = cython.declare(uint64_t, 32)
 GOLDEN_RATIO = cython.declare(uint64_t, 0x9E3779B97F4A7C15)
 
 
@@ -15,7 +15,7 @@ class WordMap:
     def __cinit__(self) -> None:
         self.slots: cython.pointer[Slot] = cython.NULL
         self.size = self.mask = 0
-        self.rebuild(SMALLEST)
+        self.rebuild(MIN_CAPACITY)
 
     def __dealloc__(self) -> None:
         free(self.slots)
@@ -59,10 +59,10 @@ class WordMap:
     def clear(self) -> int:
         if self.size:
             self.size = 0
-            if self.mask >= SMALLEST:
-                self.rebuild(SMALLEST)
+            if self.mask >= MIN_CAPACITY:
+                self.rebuild(MIN_CAPACITY)
             else:
-                memset(self.slots, 0, SMALLEST * cython.sizeof(Slot))
+                memset(self.slots, 0, MIN_CAPACITY * cython.sizeof(Slot))
         return 0
 
     def rebuild(self, capacity: uint64_t) -> int:

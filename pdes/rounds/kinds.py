@@ -15,7 +15,7 @@ from pdes.state.hashing import hash_value
 from pdes.state.shapes import attributes, is_plain_object
 
 Column = NDArray[Any]
-Role = Literal["agent", "cell", "observer"]
+KindRole = Literal["agent", "cell", "observer"]
 
 RESERVED = {"agent": ("id", "cell", "active"), "cell": ("id",), "observer": ()}
 
@@ -32,7 +32,7 @@ class Merge(IntEnum):
 class Kind:
     """The first object of a class fixes its fields. A newborn starts with that one's values."""
 
-    def __init__(self, prototype: Any, role: Role) -> None:
+    def __init__(self, prototype: Any, role: KindRole) -> None:
         if isinstance(prototype, type):
             raise ModelError(f"Give an instance of {prototype.__name__}, not the class itself.")
         if not is_plain_object(prototype):

@@ -27,7 +27,7 @@ class ObserverContext:
         self.rng = Rng(0, 0)
         self.round = self.repetition = 0
         self.stopped = False
-        self._directory, self._engine, self._copier = registry, engine, Copier()
+        self._registry, self._engine, self._copier = registry, engine, Copier()
         self._outputs: list[Any] = []
         self._own = engine.populations[registry.kinds.index(registry.observer)].columns
         self.observer = view(registry.observer, self._own, 0, own=True)
@@ -40,7 +40,7 @@ class ObserverContext:
             answer = getattr(self.observer, step.name)(self)
             return is_condition and bool(answer), [(0, self._outputs)]
         except Exception as error:
-            self._directory.locate(error, step, 0, moment.round)
+            self._registry.locate(error, step, 0, moment.round)
             raise
 
     @property
@@ -55,10 +55,10 @@ class ObserverContext:
         self.stopped = True
 
     def count(self, kind: type) -> int:
-        return self._engine.count_active(self._directory.agent_kind(kind))
+        return self._engine.count_active(self._registry.agent_kind(kind))
 
     def columns(self, kind: type, every: int = 1) -> Mapping[str, Column]:
-        index = self._directory.kinds.index(self._directory.kind_of(kind))
+        index = self._registry.kinds.index(self._registry.kind_of(kind))
         return self._engine.populations[index].living(whole_number("every", every, 1), False)
 
     def __getattr__(self, name: str) -> Any:
@@ -79,7 +79,7 @@ class FrameContext:
         )
         self.count, self.columns = observer_ctx.count, observer_ctx.columns
         self.observer = view(
-            observer_ctx._directory.observer, read_only(observer_ctx._own), 0, own=False
+            observer_ctx._registry.observer, read_only(observer_ctx._own), 0, own=False
         )
 
     @property

@@ -124,13 +124,13 @@ class ReferenceRoundContext(RoundContext):
     def __init__(self, engine: ReferenceEngine, step: Step, moment: Moment) -> None:
         self.round, self.repetition, self._key = moment
         self.space, self._radius, self.rng = engine.world.space, engine.world.radius, Rng(0, 0)
-        self._engine, self._directory, self._step = engine, engine.registry, step
+        self._engine, self._registry, self._step = engine, engine.registry, step
         self._own = engine.populations[step.kind]
         self._snapshot = {kind: read_only(engine.of[kind].columns) for kind in engine.of}
         self._snapshot[self._own.kind] = read_only(Copier().copy(self._own.columns))
         self._agents_by_cell: dict[Kind, dict[int, list[int]]] = {}
         self._deferred_writes: list[Callable[[], object]] = []
-        self.observer = self._view(self._directory.observer, 0)
+        self.observer = self._view(self._registry.observer, 0)
 
     def _begin(self, member: int) -> None:
         cells = self._snapshot[self._own.kind].get("<cell>")
@@ -141,12 +141,12 @@ class ReferenceRoundContext(RoundContext):
 
     @property
     def sender(self) -> int:  # type: ignore[override]
-        self._directory.require(self._step, "sender")
+        self._registry.require(self._step, "sender")
         return self._sender
 
     @property
     def accepted(self) -> bool:  # type: ignore[override]
-        self._directory.require(self._step, "accepted")
+        self._registry.require(self._step, "accepted")
         return bool(self._snapshot[self._own.kind]["<accepted>"][self.id])
 
     @property
@@ -163,16 +163,16 @@ class ReferenceRoundContext(RoundContext):
         return view(kind, self._snapshot[kind], slot, own=False)
 
     def _cell(self, number: int) -> Any:
-        return self._view(self._directory.cells, number)
+        return self._view(self._registry.cells, number)
 
     def _agent(self, kind: type, slot: int) -> Any:
-        return self._view(self._directory.agent_kind(kind), slot)
+        return self._view(self._registry.agent_kind(kind), slot)
 
     def _is_cell_view(self, cell: Any) -> bool:
-        return getattr(cell, "_kind", None) is self._directory.cells
+        return getattr(cell, "_kind", None) is self._registry.cells
 
     def _is_cell(self, kind: type) -> bool:
-        return kind is self._directory.cells.cls
+        return kind is self._registry.cells.cls
 
     def _is_own(self, kind: type) -> bool:
         return kind is self._own.kind.cls
@@ -192,15 +192,15 @@ class ReferenceRoundContext(RoundContext):
         return self._agents_by_cell[kind][cell]
 
     def _crowd(self, cell: int, kind: type | None) -> int:
-        kinds = self._directory.agents if kind is None else [self._directory.agent_kind(kind)]
+        kinds = self._registry.agents if kind is None else [self._registry.agent_kind(kind)]
         return sum(len(self._agents_in(each, cell)) for each in kinds)
 
     def _next_in_cell(self, kind: type, cell: int, previous: int) -> int:
-        slots = self._agents_in(self._directory.agent_kind(kind), cell)
+        slots = self._agents_in(self._registry.agent_kind(kind), cell)
         return slots[bisect.bisect_right(slots, previous)]
 
     def _set_own(self, action: str, column: str, value: int) -> None:
-        self._directory.require(self._step, action)
+        self._registry.require(self._step, action)
         columns, member = self._own.columns, self.id
 
         def apply() -> None:
@@ -222,9 +222,9 @@ class ReferenceRoundContext(RoundContext):
         self._set_own("wake", "<status>", ACTIVE)
 
     def _merge(self, rule: Callable[[Any, Any], Any], target: Any, values: dict[str, Any]) -> None:
-        kind, slot = self._directory.observer, 0
+        kind, slot = self._registry.observer, 0
         if target is not self.observer:
-            kind, slot = self._directory.cells, self._number(target)
+            kind, slot = self._registry.cells, self._number(target)
         columns = self._engine.of[kind].columns
         operands = {
             name: kind.operand(name, value, rule is operator.add) for name, value in values.items()
@@ -249,10 +249,10 @@ class ReferenceRoundContext(RoundContext):
         self._merge(min, target, values)
 
     def spawn(self, kind: type, /, cell: Any = None, **fields: float) -> None:
-        young = self._engine.of[self._directory.agent_kind(kind)]
+        population = self._engine.of[self._registry.agent_kind(kind)]
         cells = np.array([self.here if cell is None else self._number(cell)])
-        values = {name: young.kind.convert(name, value) for name, value in fields.items()}
-        self._deferred_writes.append(lambda: young.append(cells, values))
+        values = {name: population.kind.convert(name, value) for name, value in fields.items()}
+        self._deferred_writes.append(lambda: population.append(cells, values))
 
     def _call(
         self, step: Step, to: Any, priority_key: tuple[float, int], args: tuple[Any, ...]
@@ -267,10 +267,10 @@ class ReferenceRoundContext(RoundContext):
         self._engine.waiting[step].append(Message(operator.index(to), priority_key, self.id, args))
 
     def send(self, to: Any, handler: Callable[..., object], *args: Any) -> None:
-        self._call(self._directory.step_for(HANDLER, handler), to, (0.0, 0), args)
+        self._call(self._registry.step_for(HANDLER, handler), to, (0.0, 0), args)
 
     def post(self, handler: Callable[..., object], *args: Any, radius: int = 1) -> None:
-        kind = self._directory.kinds[self._directory.step_for(HANDLER, handler).kind]
+        kind = self._registry.kinds[self._registry.step_for(HANDLER, handler).kind]
         for recipient in self._recipients(kind.cls, radius):
             self.send(recipient, handler, *args)
 
@@ -288,11 +288,11 @@ class ReferenceRoundContext(RoundContext):
     def claim(
         self, target: Any, *, kind: type | None = None, priority: float = 0, capacity: int = 1
     ) -> None:
-        step = self._directory.claims_on(kind)
+        step = self._registry.claims_on(kind)
         self._bid("claim", step, target, priority, (operator.index(capacity),))
 
     def propose(self, to: Any, rule: Callable[..., bool], *args: Any, priority: float = 0) -> None:
-        self._bid("propose", self._directory.step_for(RULE, rule), to, priority, args)
+        self._bid("propose", self._registry.step_for(RULE, rule), to, priority, args)
 
     def emit(self, table: str, /, **fields: Any) -> None:
         self._outputs.append((table, as_row(Copier(), table, fields)))

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+AnyArray = NDArray[Any]
 
 
-def clusters(arrays: Iterable[Array]) -> list[list[Array]]:
+def clusters(arrays: Iterable[AnyArray]) -> list[list[AnyArray]]:
     """Groups of two or more arrays whose address ranges are chained by overlaps."""
-    groups: list[list[Array]] = []
+    groups: list[list[AnyArray]] = []
     reach = 0
     for array in sorted((array for array in arrays if array.size), key=byte_bounds):
         low, high = byte_bounds(array)
@@ -24,7 +24,7 @@ def clusters(arrays: Iterable[Array]) -> list[list[Array]]:
     return [group for group in groups if len(group) > 1]
 
 
-def view_recipes(arrays: Iterable[Array]) -> dict[int, tuple[Any, ...]]:
+def view_recipes(arrays: Iterable[AnyArray]) -> dict[int, tuple[Any, ...]]:
     """By id, the arguments of `make_view` for each array that overlaps another."""
     recipes = {}
     for group in clusters(array for array in arrays if not array.dtype.hasobject):
@@ -38,13 +38,13 @@ def view_recipes(arrays: Iterable[Array]) -> dict[int, tuple[Any, ...]]:
 
 
 def make_view(
-    memory: Array,
+    memory: AnyArray,
     offset: int,
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
     strides: tuple[int, ...],
     writeable: bool,
-) -> Array:
-    view: Array = np.ndarray(shape, dtype, memory.data, offset, strides)
+) -> AnyArray:
+    view: AnyArray = np.ndarray(shape, dtype, memory.data, offset, strides)
     view.flags.writeable = writeable
     return view

@@ -26,5 +26,5 @@ cdef class Codec:
     cpdef bytes dumps(self, object value)
     cpdef bytes pickle(self, object value)
     cdef object unpickle(self, bytes data)
-    cdef bytes dump_parcel(self, object value, object cuts)
+    cdef bytes dump_with_constants(self, object value, object pieces)
     cpdef object loads(self, bytes data)

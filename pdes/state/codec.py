@@ -32,7 +32,7 @@ from pdes.state.shapes import Opaque, Unsavable
 PICKLE_START = cython.declare(cython.int, pickle.PROTO[0])
 
 
-class Pickler(pickle.Pickler):
+class HookedPickler(pickle.Pickler):
     """Unlike its base, takes its hooks from the instance."""
 
     def __init__(self, file: io.BytesIO, codec: Any) -> None:
@@ -41,7 +41,7 @@ class Pickler(pickle.Pickler):
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
 
 
-class Unpickler(pickle.Unpickler):
+class HookedUnpickler(pickle.Unpickler):
     """Unlike its base, takes its hook from the instance."""
 
 
@@ -66,7 +66,7 @@ class Codec:
         self.recipes: dict[int, Any] = {}
         self.arrays: list[Any] = []
         self.file = io.BytesIO()
-        self.pickler = Pickler(self.file, self)
+        self.pickler = HookedPickler(self.file, self)
 
     def dumps(self, value: object) -> bytes:
         data = self.encoder.encode(value) if self.name_of is None else None
@@ -79,18 +79,18 @@ class Codec:
         """Write any value, in the slower encoding."""
         self.met_set = False
         try:
-            return self.dump_parcel(value, None)
+            return self.dump_with_constants(value, None)
         except RecursionError:
-            value, cuts = Copier().cut(value)
-            return self.dump_parcel(value, cuts)
+            value, pieces = Copier().split(value)
+            return self.dump_with_constants(value, pieces)
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             Copier().copy(value)  # raises with the culprit, if it has the same objection
             raise Unsavable(value, str(error)) from error
 
-    def dump_parcel(self, value: object, cuts: object) -> bytes:
+    def dump_with_constants(self, value: object, pieces: object) -> bytes:
         try:
             # `constants` fills up while pickle walks the items before it.
-            self.pickler.dump((value, cuts, self.constants))
+            self.pickler.dump((value, pieces, self.constants))
             data = self.file.getvalue()
             overlapping = len(self.arrays) > 1 and view_recipes(self.arrays)
         finally:
@@ -102,7 +102,7 @@ class Codec:
         if overlapping and not self.recipes:
             self.recipes = overlapping
             try:
-                return self.dump_parcel(value, cuts)
+                return self.dump_with_constants(value, pieces)
             finally:
                 self.recipes = {}
         return data
@@ -118,11 +118,11 @@ class Codec:
                 PyGC_Enable()
 
     def unpickle(self, data: bytes) -> Any:
-        unpickler = Unpickler(io.BytesIO(data))
+        unpickler = HookedUnpickler(io.BytesIO(data))
         unpickler.persistent_load = self.known.__getitem__  # type: ignore[method-assign]
-        value, cuts, constants = unpickler.load()
-        if cuts:
-            rejoin(cuts)
+        value, pieces, constants = unpickler.load()
+        if pieces:
+            rejoin(pieces)
         for late_constant in constants.values():
             constant(late_constant)
         return value

@@ -12,31 +12,31 @@ cdef class Copier:
     cdef bint met_opaque
     cdef bint met_view
     cdef bint busy
-    cdef WordMap twins
+    cdef WordMap clones
     cdef list held
     cdef list arrays
     cdef list unfilled
-    cdef list cuts
+    cdef list pieces
     cdef dict recipes
     cdef int depth
     cdef int strict
     cpdef object copy(self, object value)
     cdef object copy_once(self, object value)
     cdef object clone(self, object value, bint alone)
-    cdef object complete_twin(self, object value)
-    cdef object key_twin(self, object key)
-    cdef Ref known_twin(self, object value) noexcept
+    cdef object clone_completely(self, object value)
+    cdef object clone_key(self, object key)
+    cdef Ref known_clone(self, object value) noexcept
     cdef object remember(self, object value, object clone)
-    cdef object container_twin(self, object value, TypeInfo info, bint alone)
+    cdef object clone_container(self, object value, TypeInfo info, bint alone)
     cdef int fill(self, object clone, object value, TypeInfo info) except -1
     cdef int fill_deferred(self, Py_ssize_t keep) except -1
     cdef int fill_list(self, list clone, list value) except -1
     cdef int fill_dict(self, dict clone, dict value, bint alone) except -1
     cdef int fill_object(self, object clone, object value, TypeInfo info) except -1
     cdef int fill_fields(self, object clone, object value) except -1
-    cdef object tuple_twin(self, object value, bint alone)
-    cdef object collection_twin(self, object value, TypeInfo info, bint alone)
-    cdef object frozen_twin(self, object value, TypeInfo info)
-    cdef object array_twin(self, object array, bint alone)
-    cdef object reduced_twin(self, object value)
-    cdef object function_twin(self, object function)
+    cdef object clone_tuple(self, object value, bint alone)
+    cdef object clone_collection(self, object value, TypeInfo info, bint alone)
+    cdef object clone_frozen(self, object value, TypeInfo info)
+    cdef object clone_array(self, object array, bint alone)
+    cdef object clone_reduced(self, object value)
+    cdef object clone_function(self, object function)

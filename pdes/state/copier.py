@@ -73,11 +73,11 @@ class Copier:
     """After each `copy`, `cost`, `met_set` and `met_opaque` describe the value copied."""
 
     def __init__(self) -> None:
-        self.twins = WordMap()
-        self.held: list[Any] = []  # keeps the addresses in `twins` alive
+        self.clones = WordMap()
+        self.held: list[Any] = []  # keeps the addresses in `clones` alive
         self.arrays: list[Any] = []  # those that might overlap another
         self.unfilled: list[Any] = []
-        self.cuts: Any = None
+        self.pieces: Any = None
         self.recipes: Any = None
 
     def copy(self, value: object) -> Any:
@@ -97,20 +97,20 @@ class Copier:
                 self.arrays.clear()
                 self.unfilled.clear()
 
-    def cut(self, value: object) -> tuple[Any, list[Any]]:
+    def split(self, value: object) -> tuple[Any, list[Any]]:
         """A copy in pieces of bounded depth, which pickle can walk. `rejoin` joins them again."""
-        self.cuts = []
+        self.pieces = []
         try:
-            return self.copy(value), self.cuts
+            return self.copy(value), self.pieces
         finally:
-            self.cuts = None
+            self.pieces = None
 
     def copy_once(self, value: object) -> Any:
-        self.twins.clear()
+        self.clones.clear()
         self.cost = self.depth = self.strict = 0
         self.met_set = self.met_opaque = self.met_view = False
-        if self.cuts:
-            self.cuts.clear()
+        if self.pieces:
+            self.pieces.clear()
         clone = self.clone(value, False)
         self.fill_deferred(0)
         return clone
@@ -126,31 +126,31 @@ class Copier:
         if not alone:
             if is_shared(value):
                 return value
-            known = self.known_twin(value)
+            known = self.known_clone(value)
             if known:
                 return cython.cast(object, known)
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise Unsavable(value, f"it is nested more than {MAX_DEPTH} levels deep")
         if info.shape == Shape.TUPLE:
-            clone = self.tuple_twin(value, alone)
+            clone = self.clone_tuple(value, alone)
         elif info.frozen:
-            clone = self.frozen_twin(value, info)
+            clone = self.clone_frozen(value, info)
         elif info.shape == Shape.ARRAY:
-            clone = self.array_twin(value, alone)
+            clone = self.clone_array(value, alone)
         elif info.shape == Shape.REDUCED and is_collection(value, info):
-            clone = self.collection_twin(value, info, alone)
+            clone = self.clone_collection(value, info, alone)
         elif info.shape == Shape.REDUCED:
-            clone = self.reduced_twin(value)
+            clone = self.clone_reduced(value)
         elif info.shape == Shape.FUNCTION:
-            clone = self.function_twin(value)
+            clone = self.clone_function(value)
         else:
-            clone = self.container_twin(value, info, alone)
+            clone = self.clone_container(value, info, alone)
         self.depth -= 1
         return clone
 
-    def complete_twin(self, value: object) -> Any:
-        """A twin with nothing left to fill, for user code that is about to look inside it."""
+    def clone_completely(self, value: object) -> Any:
+        """A clone with nothing left to fill, for user code that is about to look inside it."""
         deferred = len(self.unfilled)
         self.strict += 1
         clone = self.clone(value, False)
@@ -158,26 +158,30 @@ class Copier:
         self.strict -= 1
         return clone
 
-    def key_twin(self, key: object) -> Any:
+    def clone_key(self, key: object) -> Any:
         if is_scalar(cython.cast(Ref, key)):
             return key
-        return self.complete_twin(key) if type_info(key).hashed_by_value else self.clone(key, False)
+        return (
+            self.clone_completely(key) if type_info(key).hashed_by_value else self.clone(key, False)
+        )
 
-    def known_twin(self, value: object) -> Ref:
+    def known_clone(self, value: object) -> Ref:
         address = cython.cast(cython.size_t, cython.cast(Ref, value))
-        return cython.cast(Ref, self.twins.get(address))
+        return cython.cast(Ref, self.clones.get(address))
 
     def remember(self, value: object, clone: object) -> Any:
-        """Returns the twin to use: a cycle may have made one for `value` in the meantime."""
-        known = self.known_twin(value)
+        """Returns the clone to use: a cycle may have made one for `value` in the meantime."""
+        known = self.known_clone(value)
         if known:
             return cython.cast(object, known)
-        self.twins.put(cython.cast(cython.size_t, cython.cast(Ref, value)), cython.cast(Ref, clone))
+        self.clones.put(
+            cython.cast(cython.size_t, cython.cast(Ref, value)), cython.cast(Ref, clone)
+        )
         self.held.append(value)
         self.held.append(clone)
         return clone
 
-    def container_twin(self, value: object, info: TypeInfo, alone: bool) -> Any:
+    def clone_container(self, value: object, info: TypeInfo, alone: bool) -> Any:
         clone = empty_like(value, info)
         deferred = self.depth >= DEFER_DEPTH
         if deferred or not alone:
@@ -191,9 +195,9 @@ class Copier:
     def fill_deferred(self, keep: cython.Py_ssize_t) -> int:
         while len(self.unfilled) > keep:
             clone, value, info = self.unfilled.pop()
-            if self.cuts is not None and not self.strict:
-                self.cuts.append((clone, empty_like(value, info)))
-                clone = self.cuts[-1][1]
+            if self.pieces is not None and not self.strict:
+                self.pieces.append((clone, empty_like(value, info)))
+                clone = self.pieces[-1][1]
             self.fill(clone, value, info)
         return 0
 
@@ -209,7 +213,7 @@ class Copier:
             self.met_set |= not self.strict
             self.cost += 5 * ITEM_COST * len(value)
             for item in cython.cast(set, value):
-                cython.cast(set, clone).add(self.key_twin(item))
+                cython.cast(set, clone).add(self.clone_key(item))
         return 0
 
     def fill_list(self, clone: list[Any], value: list[Any]) -> int:
@@ -218,7 +222,7 @@ class Copier:
         for index in range(len(clone)):
             item = items_of(clone)[index]
             if not is_scalar(item):
-                alone = refcount(item) == 2  # the original's reference and the twin's
+                alone = refcount(item) == 2  # the original's reference and the clone's
                 clone[index] = self.clone(cython.cast(object, item), alone)
         return 0
 
@@ -233,16 +237,16 @@ class Copier:
         ):
             if not is_scalar(item):
                 item_alone = alone and refcount(item) == 2
-                item_twin = self.clone(cython.cast(object, item), item_alone)
-                if cython.cast(Ref, item_twin) != item:
-                    clone[cython.cast(object, key)] = item_twin
+                item_clone = self.clone(cython.cast(object, item), item_alone)
+                if cython.cast(Ref, item_clone) != item:
+                    clone[cython.cast(object, key)] = item_clone
             if not is_scalar(key):
-                rekeyed |= self.key_twin(cython.cast(object, key)) is not cython.cast(object, key)
+                rekeyed |= self.clone_key(cython.cast(object, key)) is not cython.cast(object, key)
         if rekeyed:
             pairs = list(clone.items())
             clone.clear()
-            for old_key, item_twin in pairs:
-                clone[self.key_twin(old_key)] = item_twin
+            for old_key, item_clone in pairs:
+                clone[self.clone_key(old_key)] = item_clone
         return 0
 
     def fill_object(self, clone: object, value: object, info: TypeInfo) -> int:
@@ -252,9 +256,9 @@ class Copier:
             fields = PyObject_GenericGetDict(value, cython.NULL)
             alone = refcount(cython.cast(Ref, fields)) == 2
             if alone:
-                twin_fields: Any = {}
-                PyObject_GenericSetAttr(clone, "__dict__", twin_fields)
-                self.fill_dict(twin_fields, fields, True)
+                cloned_fields: Any = {}
+                PyObject_GenericSetAttr(clone, "__dict__", cloned_fields)
+                self.fill_dict(cloned_fields, fields, True)
             else:  # the model also holds `vars(value)`
                 PyObject_GenericSetAttr(clone, "__dict__", self.clone(fields, False))
         self.cost += 2 * ITEM_COST * len(info.slots)
@@ -262,8 +266,8 @@ class Copier:
             item = read_slot(value, items_of(info.slots)[index])
             if item:
                 alone = refcount(item) == 1
-                item_twin = self.clone(cython.cast(object, item), alone)
-                write_slot(clone, items_of(info.slots)[index], item_twin)
+                item_clone = self.clone(cython.cast(object, item), alone)
+                write_slot(clone, items_of(info.slots)[index], item_clone)
         return 0
 
     def fill_fields(self, clone: object, value: object) -> int:
@@ -279,10 +283,10 @@ class Copier:
             )
         return 0
 
-    def collection_twin(self, value: Any, info: TypeInfo, alone: bool) -> Any:
+    def clone_collection(self, value: Any, info: TypeInfo, alone: bool) -> Any:
         self.cost += 2 * CONTAINER_COST
         setting = setting_of(value, info)
-        made = empty_collection(info, None if setting is None else self.complete_twin(setting))
+        made = empty_collection(info, None if setting is None else self.clone_completely(setting))
         clone = made if alone else self.remember(value, made)
         if clone is not made:
             return clone
@@ -297,59 +301,59 @@ class Copier:
             if is_scalar(item):
                 continue
             if has_keys and index % 2 == 0:
-                members[index] = self.key_twin(cython.cast(object, item))
+                members[index] = self.clone_key(cython.cast(object, item))
             else:
                 alone = refcount(item) == 2  # the collection's reference and the list's
                 members[index] = self.clone(cython.cast(object, item), alone)
         fill_collection(clone, info, members)
         return clone
 
-    def tuple_twin(self, value: Any, alone: bool) -> Any:
+    def clone_tuple(self, value: Any, alone: bool) -> Any:
         """A cycle can enter a tuple twice, unless it is `alone`. Only then may its items be."""
         if holds_only_scalars(value):
             self.cost += ITEM_COST
             note_immutable(value)
             return value
         self.cost += CONTAINER_COST
-        twins = []
+        clones = []
         changed: bool = False
         for index in range(size_of(cython.cast(Ref, value))):
             item = items_of(value)[index]
             item_alone = alone and refcount(item) == 1
-            twins.append(self.clone(cython.cast(object, item), item_alone))
-            changed |= items_of(twins)[index] != item
+            clones.append(self.clone(cython.cast(object, item), item_alone))
+            changed |= items_of(clones)[index] != item
         if changed:
-            clone = tuple(twins) if type(value) is tuple else tuple.__new__(type(value), twins)
+            clone = tuple(clones) if type(value) is tuple else tuple.__new__(type(value), clones)
         else:
             clone = value
             if not self.met_opaque:
                 note_immutable(value)
         return clone if alone else self.remember(value, clone)
 
-    def frozen_twin(self, value: Any, info: TypeInfo) -> Any:
+    def clone_frozen(self, value: Any, info: TypeInfo) -> Any:
         if info.shape == Shape.OBJECT and has_only_scalar_attributes(value, info):
             self.cost += 5 * ITEM_COST
             return value
-        twins = []
+        clones = []
         changed: bool = False
         for item in parts(value):
             clone = (
-                self.key_twin(item) if info.shape == Shape.FROZENSET else self.clone(item, False)
+                self.clone_key(item) if info.shape == Shape.FROZENSET else self.clone(item, False)
             )
             changed |= clone is not item
-            twins.append(clone)
+            clones.append(clone)
         self.cost += CONTAINER_COST
         if not changed:
             if not self.met_opaque:
                 note_immutable(value)
             return self.remember(value, value)
         if info.shape == Shape.FROZENSET:
-            return self.remember(value, frozenset(twins))
+            return self.remember(value, frozenset(clones))
         clone = empty_like(value, info)
-        set_attributes(clone, dict(zip(attributes(value), twins, strict=True)))
+        set_attributes(clone, dict(zip(attributes(value), clones, strict=True)))
         return self.remember(value, clone)
 
-    def array_twin(self, array: Any, alone: bool) -> Any:
+    def clone_array(self, array: Any, alone: bool) -> Any:
         if is_read_only(array):
             return array
         self.cost += CONTAINER_COST + cnp.PyArray_NBYTES(array) // BYTES_PER_NANOSECOND
@@ -368,25 +372,25 @@ class Copier:
             clone.flags.writeable = False
         return clone
 
-    def reduced_twin(self, value: object) -> Any:
+    def clone_reduced(self, value: object) -> Any:
         recipe = reduce(value)
         if not recipe:
             return value
         self.cost += RECIPE_COST
         make, arguments, state, items, pairs, set_state = recipe
-        made = make(*self.complete_twin(arguments))
+        made = make(*self.clone_completely(arguments))
         clone = self.remember(value, made)
         if clone is not made:
             return clone
         if state is not None:
-            (set_state or restore_state)(clone, self.complete_twin(state))
+            (set_state or restore_state)(clone, self.clone_completely(state))
         for item in items:
             clone.append(self.clone(item, False))
         for key, item in pairs:
-            clone[self.key_twin(key)] = self.clone(item, False)
+            clone[self.clone_key(key)] = self.clone(item, False)
         return clone
 
-    def function_twin(self, function: Any) -> Any:
+    def clone_function(self, function: Any) -> Any:
         """A function is shared, which is only right if it holds no state of its own."""
         self.remember(function, function)
         code = function.__code__
@@ -428,12 +432,12 @@ def restore_state(target: Any, state: Any) -> None:
     set_attributes(target, slots or {})
 
 
-def rejoin(cuts: list[Any]) -> None:
-    """Join the pieces of `Copier.cut`: each stump takes the contents of its piece."""
-    for stump, piece in cuts:
-        if type(stump) is list:
-            stump.extend(piece)
-        elif type(stump) in (dict, set):
-            stump.update(piece)
+def rejoin(pieces: list[Any]) -> None:
+    """Join the pieces of `Copier.split`: each placeholder takes the contents of its piece."""
+    for placeholder, piece in pieces:
+        if type(placeholder) is list:
+            placeholder.extend(piece)
+        elif type(placeholder) in (dict, set):
+            placeholder.update(piece)
         else:
-            set_attributes(stump, attributes(piece))
+            set_attributes(placeholder, attributes(piece))

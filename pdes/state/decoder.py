@@ -17,7 +17,7 @@ from cython.cimports.pdes.primitives.capi import Type, items_of, unmarshal
 from cython.cimports.pdes.state.containers import empty_collection, fill_collection
 from cython.cimports.pdes.state.decoder import is_interned
 from cython.cimports.pdes.state.fields import add_field, new_object, write_slot
-from cython.cimports.pdes.state.shapes import layout_of_class, type_info
+from cython.cimports.pdes.state.shapes import type_info, type_info_of_class
 from cython.cimports.pdes.state.tags import Tag
 
 cnp.import_array()
@@ -132,7 +132,7 @@ class Decoder:
         if tag == Tag.ITEMS_FROZENSET:
             return frozenset(self.next_items())
         if tag == Tag.COLLECTION:
-            info = layout_of_class(self.next_value())
+            info = type_info_of_class(self.next_value())
             value = empty_collection(info, self.next_value())
             fill_collection(value, info, self.next_items())
             return value
@@ -184,10 +184,10 @@ class Decoder:
     def next_array(self) -> Any:
         dimensions = cython.declare(cnp.npy_intp[64])  # NumPy's limit
         kind = self.take_count()
-        rank = min(cython.cast(cython.uint, self.take_count()), cython.cast(cython.uint, 64))
-        for axis in range(rank):
+        ndim = min(cython.cast(cython.uint, self.take_count()), cython.cast(cython.uint, 64))
+        for axis in range(ndim):
             dimensions[axis] = self.take_count()
-        array = cnp.PyArray_EMPTY(rank, dimensions, kind, False)
+        array = cnp.PyArray_EMPTY(ndim, dimensions, kind, False)
         size = cnp.PyArray_NBYTES(array)
         memcpy(cnp.PyArray_DATA(array), self.take(size), size)
         return array

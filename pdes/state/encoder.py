@@ -42,8 +42,8 @@ from pdes.state.array_views import view_recipes
 cnp.import_array()
 
 # A deeper value is left to pickle, so the C stack stays short.
-DEEPEST = cython.declare(cython.int, 64)
-LARGEST_KEPT_BUFFER = cython.declare(cython.Py_ssize_t, 1 << 22)
+MAX_DEPTH = cython.declare(cython.int, 64)
+MAX_KEPT_BUFFER = cython.declare(cython.Py_ssize_t, 1 << 22)
 MARSHAL_VERSION = cython.declare(cython.int, 2)  # the last that ignores reference counts
 NUMPY_SCALARS = cython.declare(frozenset, frozenset(np.dtype(x).type for x in "?bhilqBHILQefdFD"))
 
@@ -78,7 +78,7 @@ class Encoder:
             self.numbers.clear()
             if self.arrays:
                 self.arrays.clear()
-            if self.capacity > LARGEST_KEPT_BUFFER:
+            if self.capacity > MAX_KEPT_BUFFER:
                 free(self.buffer)
                 self.buffer, self.capacity = cython.NULL, 0
 
@@ -184,7 +184,7 @@ class Encoder:
         return data is not None and self.put_block(Tag.GLOBAL, data)
 
     def add_contents(self, value: Any, info: TypeInfo) -> bool:
-        if self.depth > DEEPEST:
+        if self.depth > MAX_DEPTH:
             return False
         self.depth += 1
         is_done: bool = False

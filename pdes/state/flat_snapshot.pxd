@@ -12,7 +12,7 @@ cdef class Flattener:
     cdef Ref* known
     cdef int64_t known_size
     cdef int64_t cost
-    cdef tuple playing
+    cdef tuple restoring
     cdef Py_ssize_t position
     cdef object record(self, Ref state, Ref earlier)
     cdef inline bint add(self, Ref value, int references, int depth) except -1

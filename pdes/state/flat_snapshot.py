@@ -46,10 +46,10 @@ from cython.cimports.pdes.state.shapes import Collection, Shape, TypeInfo, is_sc
 cnp.import_array()
 
 END = cython.declare(object, object())
-DEEPEST = cython.declare(cython.int, 24)
+MAX_DEPTH = cython.declare(cython.int, 24)
 
 # Rough nanoseconds, as in the copier.
-TAPE_COST = cython.declare(int64_t, 60)
+SNAPSHOT_COST = cython.declare(int64_t, 60)
 ITEM_COST = cython.declare(int64_t, 6)
 PART_COST = cython.declare(int64_t, 50)  # of looking into what is no scalar
 COLLECTION_COST = cython.declare(int64_t, 80)
@@ -69,7 +69,7 @@ class Flattener:
         self.held: list[Any] = []  # what is on the tape, and not in the state
         self.known: cython.pointer[Ref] = cython.NULL
         self.known_size = self.cost = self.position = 0
-        self.playing: Any = None
+        self.restoring: Any = None
 
     def record(self, state: Ref, earlier: Ref) -> Any:
         """A tape, or None. What stands where it stood on an `earlier` tape is not looked into."""
@@ -86,7 +86,7 @@ class Flattener:
                 for index in range(self.items.size):
                     slots[index] = cython.cast(Ref, self.items.items[index])
                     retain(slots[index])
-                self.cost += TAPE_COST + ITEM_COST * self.items.size
+                self.cost += SNAPSHOT_COST + ITEM_COST * self.items.size
         if self.held:
             self.held.clear()
         return tape
@@ -113,7 +113,7 @@ class Flattener:
         if not (alone and changes) and is_immutable(value):
             self.items.push(value)
             return True
-        if not alone or depth > DEEPEST:
+        if not alone or depth > MAX_DEPTH:
             return False
         return self.add_contents(cython.cast(object, value), info, depth + 1)
 
@@ -192,18 +192,18 @@ class Flattener:
 
     def play(self, tape: tuple[Any, ...]) -> Any:
         """A new state, equal to the one recorded."""
-        self.playing, self.position = tape, 0
+        self.restoring, self.position = tape, 0
         state = self.next_value()
-        self.playing = None
+        self.restoring = None
         return state
 
     def at_end(self) -> bool:
-        ends = items_of(self.playing)[self.position] == cython.cast(Ref, END)
+        ends = items_of(self.restoring)[self.position] == cython.cast(Ref, END)
         self.position += ends
         return ends
 
     def next_value(self) -> Any:
-        item = items_of(self.playing)[self.position]
+        item = items_of(self.restoring)[self.position]
         self.position += 1
         if type_of(item) != cython.cast(Type, TypeInfo):
             return cython.cast(object, item)
@@ -212,7 +212,7 @@ class Flattener:
     def next_container(self, info: TypeInfo) -> Any:
         if info.shape == Shape.ARRAY:
             self.position += 2
-            return cnp.PyArray_NewCopy(self.playing[self.position - 2], cnp.NPY_KEEPORDER)
+            return cnp.PyArray_NewCopy(self.restoring[self.position - 2], cnp.NPY_KEEPORDER)
         if info.shape == Shape.OBJECT:
             return self.next_object(info)
         if info.shape == Shape.LIST:
@@ -231,7 +231,7 @@ class Flattener:
 
     def next_items(self) -> list[Any]:
         """Read up to the END. Most lists hold no container, and are then made at their size."""
-        start, slots = self.position, items_of(self.playing)
+        start, slots = self.position, items_of(self.restoring)
         while slots[self.position] != cython.cast(Ref, END):
             if type_of(slots[self.position]) == cython.cast(Type, TypeInfo):
                 break

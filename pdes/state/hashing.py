@@ -41,7 +41,7 @@ CYCLE = cython.declare(uint64_t, 6)
 LONG = cython.declare(uint64_t, 7)
 
 # A longer sequence may be a constant, whose hash is worth remembering.
-LONGEST_FLAT = cython.declare(cython.Py_ssize_t, 15)
+MAX_FLAT_LENGTH = cython.declare(cython.Py_ssize_t, 15)
 
 
 def mix(seed: uint64_t, word: uint64_t) -> uint64_t:
@@ -96,7 +96,7 @@ LIST_NAME = cython.declare(uint64_t, hash_scalar("list"))
 def is_flat(value: Any) -> bool:
     """Whether a value is a scalar, or a short tuple or list of them. It then needs no `Node`."""
     if type(value) is tuple or type(value) is list:
-        return size_of(cython.cast(Ref, value)) <= LONGEST_FLAT and holds_only_scalars(value)
+        return size_of(cython.cast(Ref, value)) <= MAX_FLAT_LENGTH and holds_only_scalars(value)
     return is_scalar(cython.cast(Ref, value))
 
 

@@ -8,12 +8,12 @@ cdef enum Privacy:
     PRIVATE
     UNSURE
 
-cdef bint has_private_parts(object state) except -1
+cdef bint has_private_contents(object state) except -1
 cdef bint is_immutable(Ref value) except -1
 cdef bint is_unshared(Ref state, int references) except -1
 
 @cython.final
-cdef class Survey:
+cdef class OwnerTable:
     cdef WordMap owners
     cdef dict states
     cdef list held

@@ -29,8 +29,8 @@ cnp.import_array()
 QUICK_DEPTH = cython.declare(cython.int, 24)
 
 
-def has_private_parts(state: object) -> bool:
-    """True if nothing inside `state` can be shared. False proves nothing: make a `Survey`."""
+def has_private_contents(state: object) -> bool:
+    """True if nothing inside `state` can be shared. False proves nothing: make a `OwnerTable`."""
     return contents_privacy(state, type_info(state), 0) != Privacy.UNSURE
 
 
@@ -127,7 +127,7 @@ def object_privacy(value: object, info: TypeInfo, depth: cython.int) -> Privacy:
     return worst
 
 
-class Survey:
+class OwnerTable:
     """The full test: records who holds each mutable object, and raises at the second holder."""
 
     def __init__(self) -> None:
@@ -141,7 +141,7 @@ class Survey:
         self.states[lp] = state
         info = type_info(state)
         is_ordinary: bool = info.shape == Shape.OBJECT and not info.frozen
-        if is_ordinary and not is_shared(state) and has_private_parts(state):
+        if is_ordinary and not is_shared(state) and has_private_contents(state):
             self.claim(lp, state)
             return
         unvisited = [state]
@@ -165,7 +165,7 @@ class Survey:
                     self.held.append(value)
                 elif not self.claim(lp, value):
                     continue
-                if value is not state or is_ordinary or not has_private_parts(state):
+                if value is not state or is_ordinary or not has_private_contents(state):
                     unvisited.extend(parts(value))
             except Unsavable as error:
                 raise unsavable_error(error, state, f"LP {lp}") from None
@@ -199,12 +199,12 @@ class Survey:
 
 def is_unshared(state: Ref, references: cython.int) -> bool:
     """True if nobody but the engine, with its `references`, can reach any part of `state`."""
-    return refcount(state) == references and has_private_parts(cython.cast(object, state))
+    return refcount(state) == references and has_private_contents(cython.cast(object, state))
 
 
 def check_ownership(states: Iterable[tuple[int, Any]]) -> None:
     """Raise `ModelError` if two of these LPs hold one mutable object."""
-    survey: Survey = Survey()
+    owners: OwnerTable = OwnerTable()
     for lp, state in states:
-        survey.add(lp, state)
-    survey.check_arrays()
+        owners.add(lp, state)
+    owners.check_arrays()

@@ -11,7 +11,7 @@ from pdes.errors import ModelError
 from pdes.state.constants import is_declared
 from pdes.state.shapes import ATOMS, Unsavable, attributes, is_plain_object, parts
 
-LONGEST_PATH = 200
+MAX_PATH_LENGTH = 200
 
 
 def labelled_parts(value: Any) -> Iterator[tuple[str, Any]]:
@@ -51,7 +51,7 @@ def find_path(
         for label, part in labelled_parts(value):
             if id(part) not in seen:
                 seen[id(part)] = part
-                long = len(path) > LONGEST_PATH
+                long = len(path) > MAX_PATH_LENGTH
                 queue.append((path.removesuffix("...") + "..." if long else path + label, part))
     return None
 
@@ -73,7 +73,7 @@ def find_set(state: object, name: str, kind: type) -> str | None:
 def first_difference(ours: Any, theirs: Any, path: str, hash_of: Callable[[Any], int]) -> str:
     """The path to a part in which two unequal values differ."""
     entered = {id(ours)}
-    while len(path) < LONGEST_PATH and not isinstance(ours, set | frozenset | np.ndarray):
+    while len(path) < MAX_PATH_LENGTH and not isinstance(ours, set | frozenset | np.ndarray):
         own, other = dict(labelled_parts(ours)), dict(labelled_parts(theirs))
         if own.keys() != other.keys():
             return path + (min(own.keys() ^ other.keys()) if is_plain_object(ours) else "")

@@ -53,7 +53,7 @@ cdef inline bint is_scalar(Ref value) noexcept:
 cdef bint holds_only_scalars(object items) except -1
 cdef bint has_only_scalar_attributes(object value, TypeInfo info) except -1
 cdef TypeInfo type_info(object value)
-cdef TypeInfo layout_of_class(object cls)
+cdef TypeInfo type_info_of_class(object cls)
 cpdef list parts(object value)
 cpdef dict attributes(object value)
 cpdef tuple reduce(object value)

@@ -74,8 +74,8 @@ PICKLE_HOOKS = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate__")
 CONSTRUCTION_HOOKS = ("__new__", "__getnewargs__", "__getnewargs_ex__")
 HEAP_TYPE, IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
-layouts = cython.declare(list, [])
-layouts_by_class = cython.declare(WordMap, WordMap())
+infos = cython.declare(list, [])
+infos_by_class = cython.declare(WordMap, WordMap())
 
 
 class TypeInfo:
@@ -148,8 +148,8 @@ def is_plain_named_tuple(cls: Any) -> bool:
 
 def forget_type_infos() -> None:
     """Classes can change between runs, and must not be kept alive by them."""
-    layouts_by_class.clear()
-    layouts.clear()
+    infos_by_class.clear()
+    infos.clear()
 
 
 def holds_only_scalars(items: Any) -> bool:
@@ -177,18 +177,18 @@ def has_only_scalar_attributes(value: object, info: TypeInfo) -> bool:
 
 
 def type_info(value: object) -> TypeInfo:
-    known = layouts_by_class.get(cython.cast(cython.size_t, type_of(cython.cast(Ref, value))))
-    return cython.cast(TypeInfo, known) if known else layout_of_class(type(value))
+    known = infos_by_class.get(cython.cast(cython.size_t, type_of(cython.cast(Ref, value))))
+    return cython.cast(TypeInfo, known) if known else type_info_of_class(type(value))
 
 
-def layout_of_class(cls: object) -> TypeInfo:
+def type_info_of_class(cls: object) -> TypeInfo:
     address = cython.cast(cython.size_t, cython.cast(Ref, cls))
-    known = layouts_by_class.get(address)
+    known = infos_by_class.get(address)
     if known:
         return cython.cast(TypeInfo, known)
     info = TypeInfo(cls)  # it keeps the class, and so the address, alive
-    layouts.append(info)
-    layouts_by_class.put(address, cython.cast(Ref, info))
+    infos.append(info)
+    infos_by_class.put(address, cython.cast(Ref, info))
     return info
 
 

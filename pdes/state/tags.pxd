@@ -22,5 +22,5 @@ cdef enum Tag:
     NAMED_TUPLE  # a class, a count, and that many values
     INSTANCE  # a class, a value for each slot and, if it has a dict, names and values up to UNSET
     COLLECTION  # a class, a setting, a count, and that many members
-    NUMPY_ARRAY  # counts for the type, the rank and each dimension, and the data
+    NUMPY_ARRAY  # counts for the type, ndim and each dimension, and the data
     NUMPY_SCALAR  # the same

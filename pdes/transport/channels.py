@@ -13,7 +13,7 @@ from cython.cimports.pdes.transport.channels import sched_yield
 from cython.cimports.posix.time import CLOCK_MONOTONIC, clock_gettime, timespec
 
 SLEEP_AFTER = cython.declare(float, 0.002)  # seconds idle; until then the core is only offered
-LONGEST_SLEEP = cython.declare(float, 0.002)
+MAX_SLEEP = cython.declare(float, 0.002)
 
 
 def wall_time() -> float:
@@ -25,7 +25,7 @@ def wall_time() -> float:
 @cython.ccall
 def sleep_seconds(seconds_idle: float) -> float:
     """Return how long a worker sleeps once it has been idle for so long. At first it does not."""
-    return 0.0 if seconds_idle < SLEEP_AFTER else min(seconds_idle / 16, LONGEST_SLEEP)
+    return 0.0 if seconds_idle < SLEEP_AFTER else min(seconds_idle / 16, MAX_SLEEP)
 
 
 def back_off(seconds_idle: float) -> None:

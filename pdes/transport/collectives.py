@@ -22,7 +22,7 @@ from pdes.transport.cores import usable_cores
 
 T = TypeVar("T")
 
-EXCHANGE, LETTER, STREAM = range(3)  # tags
+EXCHANGE, DIRECT, STREAM = range(3)  # tags
 LAUNCHED_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 LAUNCHED_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 
@@ -68,7 +68,7 @@ class Communicator:
         self.has_failed = False
 
     def send(self, peer: int, value: Any) -> None:
-        self.send_bytes(peer, pickle.dumps(value, protocol=5), LETTER)
+        self.send_bytes(peer, pickle.dumps(value, protocol=5), DIRECT)
 
     def send_bytes(self, peer: int, data: bytes, tag: int) -> None:
         self.bytes_sent += len(data)
@@ -90,11 +90,11 @@ class Communicator:
 
     def letters(self, peer: int) -> list[Any]:
         """Like `take`. A peer that has begun an exchange in place of a letter has failed."""
-        found = self.take(peer, LETTER)
+        found = self.take(peer, DIRECT)
         if (
             not found
             and self.comm.Iprobe(peer, EXCHANGE)
-            and not (found := self.take(peer, LETTER))
+            and not (found := self.take(peer, DIRECT))
         ):
             self.share(None)
         return found

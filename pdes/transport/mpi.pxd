@@ -4,8 +4,8 @@ from libc.stdint cimport int64_t
 from pdes.transport.channels cimport Buffer, Transport
 
 cdef enum Content:
-    MAIL        # bytes of the workers' stream
-    POST        # bytes of the stream of bulletins and orders
+    EVENTS        # bytes of the workers' stream
+    CONTROL        # bytes of the stream of bulletins and orders
     GOODBYE
     ABORT
 
@@ -19,8 +19,8 @@ cdef class Link:
     cdef int peer
     cdef Buffer outbox
     cdef Buffer inbox
-    cdef Buffer post_out
-    cdef Buffer post_in
+    cdef Buffer control_out
+    cdef Buffer control_in
     cdef object requests
     cdef object receiving
     cdef bytearray room

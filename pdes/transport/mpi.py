@@ -33,7 +33,7 @@ class Link:
         self.room = bytearray(cython.sizeof(Packet) + PACKET_BYTES)
         self.receiving = comm.Recv_init(self.room, peer, STREAM)
         self.receiving.Start()
-        self.post_out, self.post_in = Buffer(), Buffer()
+        self.control_out, self.control_in = Buffer(), Buffer()
         self.requests: Any = deque()
         self.has_left = False
 
@@ -63,9 +63,9 @@ class MpiTransport(Transport):
         link: Link
         for link in self.links:
             while link.outbox.start != link.outbox.end and link.has_room():
-                self.send(link, Content.MAIL, link.outbox)
-            while link.post_out.start != link.post_out.end and link.has_room():
-                self.send(link, Content.POST, link.post_out)
+                self.send(link, Content.EVENTS, link.outbox)
+            while link.control_out.start != link.control_out.end and link.has_room():
+                self.send(link, Content.CONTROL, link.control_out)
 
     def send(self, link: Link, content: cython.int, source: Buffer) -> int:
         size: int64_t = min(source.end - source.start, PACKET_BYTES)
@@ -93,7 +93,7 @@ class MpiTransport(Transport):
         content = packet.content
         link.has_left |= content in (Content.GOODBYE, Content.ABORT)
         if packet.size and not self.is_closing:
-            target = link.inbox if content == Content.MAIL else link.post_in
+            target = link.inbox if content == Content.EVENTS else link.control_in
             memcpy(target.extend(packet.size), packet + 1, packet.size)
         self.is_aborted |= content == Content.ABORT
         link.receiving.Start()
@@ -105,21 +105,24 @@ class MpiTransport(Transport):
         link: Link
         self.exchange()
         for link in self.links:
-            while link.outbox.start != link.outbox.end or link.post_out.start != link.post_out.end:
+            while (
+                link.outbox.start != link.outbox.end
+                or link.control_out.start != link.control_out.end
+            ):
                 self.rest(wall_time() - began)
                 self.exchange()
 
     def post(self, peer: int, data: bytes) -> None:
         link: Link = self.by_peer[peer]
-        link.post_out.put(len(data).to_bytes(8, "little"))
-        link.post_out.put(data)
+        link.control_out.put(len(data).to_bytes(8, "little"))
+        link.control_out.put(data)
 
     def take_post(self) -> list[tuple[int, bytes]]:
         found = []
         size: cython.size_t = 0
         link: Link
         for link in self.links:
-            box = link.post_in
+            box = link.control_in
             while box.end - box.start >= 8:
                 memcpy(cython.address(size), box.data + box.start, 8)
                 if box.end - box.start < 8 + size:

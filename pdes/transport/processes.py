@@ -32,7 +32,7 @@ class WorkerProcesses:
 
     def start(self, rank: int) -> None:
         """Start a worker, in place of any that had this rank."""
-        self.dismiss({rank} & self.pipes.keys())
+        self.kill({rank} & self.pipes.keys())
         for stream in filter(None, (sys.stdout, sys.stderr)):
             stream.flush()  # or the child would hold a copy of what is buffered
         # A Ctrl-C during the fork would be lost in the parent, and raised in the child.
@@ -80,12 +80,12 @@ class WorkerProcesses:
                 try:
                     answer = pipe.recv_bytes()
                 except (EOFError, OSError):
-                    answer = self.death(rank)
+                    answer = self.exit_error(rank)
                 yield rank, answer
             elif not self.processes[rank].is_alive() and not pipe.poll():
-                yield rank, self.death(rank)
+                yield rank, self.exit_error(rank)
 
-    def death(self, rank: int) -> WorkerError:
+    def exit_error(self, rank: int) -> WorkerError:
         process = self.processes[rank]
         process.join(1)
         code = process.exitcode or 0
@@ -93,7 +93,7 @@ class WorkerProcesses:
         hint = " It may have run out of memory." if code == -signal.SIGKILL else ""
         return WorkerError(f"Worker {rank} (process {process.pid}) {how} during the run.{hint}")
 
-    def dismiss(self, ranks: set[int]) -> None:
+    def kill(self, ranks: set[int]) -> None:
         processes = [self.processes.pop(rank) for rank in ranks & self.processes.keys()]
         for process in processes:
             process.kill()
@@ -118,4 +118,4 @@ def launch(
             processes.start(rank)
         yield processes
     finally:
-        processes.dismiss(set(processes.pipes))
+        processes.kill(set(processes.pipes))

@@ -70,9 +70,9 @@ values = st.recursive(
 @settings(max_examples=60)
 @given(values)
 def test_duplicate_is_equal_and_shares_nothing_mutable(value):
-    for twin in (Copier().copy([value]), by_codec([value])):
-        assert (repr(twin), hash_value(twin)) == (repr([value]), hash_value([value]))
-        check_ownership([(0, [value]), (1, twin)])
+    for clone in (Copier().copy([value]), by_codec([value])):
+        assert (repr(clone), hash_value(clone)) == (repr([value]), hash_value([value]))
+        check_ownership([(0, [value]), (1, clone)])
 
 
 class Checkpointer:
@@ -123,10 +123,10 @@ def test_aliases_cycles_and_bound_methods_are_kept(duplicate):
     box.alias, box.cycle = box.content, (box, {"self": box})
     box.add = functools.partial(box.content.append, 1)
     box.defaults = collections.defaultdict(lambda: 7)
-    twin = duplicate(box)
-    twin.add()
-    assert (twin.alias, box.content, twin.defaults["new"]) == ([1], [], 7)
-    assert twin.cycle[0] is twin.cycle[1]["self"] is twin
+    clone = duplicate(box)
+    clone.add()
+    assert (clone.alias, box.content, clone.defaults["new"]) == ([1], [], 7)
+    assert clone.cycle[0] is clone.cycle[1]["self"] is clone
 
 
 @duplicators
@@ -140,8 +140,8 @@ def test_views_still_overlap(duplicate):
 @duplicators
 def test_constants_and_sentinels_keep_their_identity(duplicate):
     table = pdes.constant({"rows": [1, 2]})
-    twin = duplicate([table, table["rows"], NOTHING])
-    assert list(map(id, twin)) == [id(table), id(table["rows"]), id(NOTHING)]
+    clone = duplicate([table, table["rows"], NOTHING])
+    assert list(map(id, clone)) == [id(table), id(table["rows"]), id(NOTHING)]
 
 
 @duplicators
@@ -150,9 +150,9 @@ def test_chain_of_twenty_thousand_links(duplicate):
     for _ in range(20_000):
         head = Box(head)
     tail.content = head
-    twin = duplicate(head)
-    assert twin is not head
-    assert hash_value(twin) == hash_value(head)
+    clone = duplicate(head)
+    assert clone is not head
+    assert hash_value(clone) == hash_value(head)
 
 
 def test_read_only_view_of_a_writable_array_is_not_shared():

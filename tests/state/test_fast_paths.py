@@ -1,4 +1,4 @@
-"""The compact encoding, and the short cuts of tape, copier and ownership, against pickle's ways."""
+"""The compact encoding, and shortcuts of flattener, copier and ownership, against pickle's ways."""
 
 import collections
 import copy
@@ -135,10 +135,10 @@ def test_compact_encoding_and_copier_give_what_deepcopy_gives(value):
     written = [codec.dumps(value) for codec in CODECS]
     twins = [Copier().copy(value), *map(Codec.loads, CODECS, written)]
     assert not any(map(is_pickle, written))
-    for twin in twins:
-        assert outline(twin, {}) == outline(copy.deepcopy(value), {})
-        assert hash_value(twin) == hash_value(value)
-        check_ownership([(0, [value]), (1, [twin])])
+    for clone in twins:
+        assert outline(clone, {}) == outline(copy.deepcopy(value), {})
+        assert hash_value(clone) == hash_value(value)
+        check_ownership([(0, [value]), (1, [clone])])
 
 
 class Holder(Bag):
@@ -286,8 +286,8 @@ def test_overlapping_blocks_still_overlap():
 
 
 def test_constant_made_after_the_codec_is_a_constant_on_arrival():
-    twin = by_codec([pdes.constant([1])])[0]
-    assert Copier().copy(twin) is twin
+    clone = by_codec([pdes.constant([1])])[0]
+    assert Copier().copy(clone) is clone
 
 
 def test_only_a_new_frozenset_counts_as_a_set_met():

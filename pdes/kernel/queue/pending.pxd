@@ -10,13 +10,13 @@ from pdes.primitives.memory cimport Address, Stack
 @cython.final
 cdef class Queue:
     cdef Pool pool
-    cdef RadixHeap heap
+    cdef RadixHeap radix_heap
     cdef SortedRun run
     cdef Address block
     cdef Entry* entries
     cdef int64_t size
     cdef int64_t near
-    cdef int64_t most_near
+    cdef int64_t max_near
     cdef int64_t capacity
     cdef int64_t dead
     cdef int push(self, Event event) except -1

@@ -11,7 +11,7 @@ from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.kernel.pool import Pool
 from cython.cimports.pdes.kernel.queue.radix_heap import DIGITS, LEVELS, Entry, RadixHeap
-from cython.cimports.pdes.kernel.queue.sorted_run import LEAD, SortedRun, is_before
+from cython.cimports.pdes.kernel.queue.sorted_run import PREFETCH_DISTANCE, SortedRun, is_before
 from cython.cimports.pdes.kernel.records import Event, Status
 from cython.cimports.pdes.primitives.capi import prefetch
 from cython.cimports.pdes.primitives.memory import Stack, aligned, allocate
@@ -32,11 +32,11 @@ class Queue:
 
     def __cinit__(self, pool: Pool) -> None:
         self.pool = pool
-        self.heap, self.run = RadixHeap(), SortedRun()
+        self.radix_heap, self.run = RadixHeap(), SortedRun()
         self.block = cython.NULL
         self.entries: cython.pointer[Entry] = cython.NULL
         self.size = self.near = self.capacity = self.dead = 0  # `near` counts those in the heap
-        self.most_near = SMALL_HEAP
+        self.max_near = SMALL_HEAP
 
     def __dealloc__(self) -> None:
         free(self.block)
@@ -46,11 +46,13 @@ class Queue:
         memcpy(cython.address(entry.time), cython.address(event.key.time), 8)
         event.queued = True
         self.size += 1
-        return self.heap.add(entry) if entry.time > self.heap.base else self.insert(entry)
+        return (
+            self.radix_heap.add(entry) if entry.time > self.radix_heap.base else self.insert(entry)
+        )
 
     def first(self) -> Event:
         """The earliest pending event, or NULL. This is where dead records are freed."""
-        if 2 * self.dead > self.size + 64 or self.near > self.most_near:
+        if 2 * self.dead > self.size + 64 or self.near > self.max_near:
             self.sweep()
         while self.size:
             if not self.near and self.run.start == self.run.end:
@@ -77,8 +79,8 @@ class Queue:
             return
         run = self.run
         run.entries[run.start].event.queued = False
-        if run.start + LEAD < run.end:
-            load(run.entries[run.start + LEAD].event)
+        if run.start + PREFETCH_DISTANCE < run.end:
+            load(run.entries[run.start + PREFETCH_DISTANCE].event)
         run.start += 1
 
     def upcoming(self) -> Event:
@@ -124,7 +126,7 @@ class Queue:
         events = self.events()
         for index in range(self.near):
             self.entries[index].time = UINT64_MAX
-        self.heap = RadixHeap()
+        self.radix_heap = RadixHeap()
         self.size = self.near = self.run.start = self.run.end = 0
         for index in range(events.size):
             event = cython.cast(Event, events.items[index])
@@ -133,7 +135,7 @@ class Queue:
             else:
                 self.drop(event)
         self.dead = 0
-        self.most_near = 2 * self.near + self.size // 4 + SMALL_HEAP
+        self.max_near = 2 * self.near + self.size // 4 + SMALL_HEAP
         return 0
 
     def events(self) -> Stack:
@@ -144,11 +146,11 @@ class Queue:
         for index in range(self.run.start, self.run.end):
             events.push(self.run.entries[index].event)
         for place in range(LEVELS * DIGITS):
-            chunk = self.heap.buckets[place]
-            while chunk:
-                for index in range(chunk.size):
-                    events.push(chunk.entries[index].event)
-                chunk = chunk.next
+            segment = self.radix_heap.buckets[place]
+            while segment:
+                for index in range(segment.size):
+                    events.push(segment.entries[index].event)
+                segment = segment.next
         return events
 
     def drop(self, event: Event) -> None:
@@ -160,17 +162,17 @@ class Queue:
     def refill(self) -> int:
         run = self.run
         run.start = run.end = 0
-        while self.near + run.end < min(LEAD, self.size):
-            chunk = self.heap.take_earliest()
-            is_lined_up = run.extend(chunk)
-            while chunk:
-                for index in range(0 if is_lined_up else chunk.size):
-                    load(chunk.entries[index].event)
-                    self.insert(chunk.entries[index])
-                chunk = self.heap.recycle(chunk)
-        for index in range(min(LEAD, run.end)):
+        while self.near + run.end < min(PREFETCH_DISTANCE, self.size):
+            segment = self.radix_heap.take_earliest()
+            is_sorted = run.extend(segment)
+            while segment:
+                for index in range(0 if is_sorted else segment.size):
+                    load(segment.entries[index].event)
+                    self.insert(segment.entries[index])
+                segment = self.radix_heap.recycle(segment)
+        for index in range(min(PREFETCH_DISTANCE, run.end)):
             load(run.entries[index].event)
-        self.most_near = 2 * self.near + self.size // 4 + SMALL_HEAP
+        self.max_near = 2 * self.near + self.size // 4 + SMALL_HEAP
         return 0
 
     def insert(self, entry: Entry) -> int:

@@ -8,29 +8,29 @@ cdef enum:
     DIGIT_BITS = 6
     DIGITS = 1 << DIGIT_BITS
     LEVELS = 11             # digits in a word
-    CHUNK_ENTRIES = 31
-    FEW = 255               # this many are sorted faster at once than by one more level
+    SEGMENT_ENTRIES = 31
+    MAX_RUN_BUCKET = 255               # this many are sorted faster at once than by one more level
 
 cdef struct Entry:
     uint64_t time           # its bits, which order as integers since no time is negative
     Event event
 
-cdef struct ChunkRecord:
-    ChunkRecord* next
+cdef struct SegmentRecord:
+    SegmentRecord* next
     int64_t size
-    Entry entries[CHUNK_ENTRIES]
+    Entry entries[SEGMENT_ENTRIES]
 
-ctypedef ChunkRecord* Chunk
+ctypedef SegmentRecord* Segment
 
 @cython.final
 cdef class RadixHeap:
-    cdef Slabs chunks
+    cdef Slabs segments
     cdef uint64_t base
     cdef uint64_t levels
     cdef uint64_t digits[LEVELS]
-    cdef Chunk buckets[LEVELS * DIGITS]
-    cdef uint8_t room[LEVELS * DIGITS]  # in each newest chunk, which `add` then need not load
+    cdef Segment buckets[LEVELS * DIGITS]
+    cdef uint8_t room[LEVELS * DIGITS]  # in each newest segment, which `add` then need not load
     cdef int add(self, Entry entry) except -1
-    cdef Chunk take_earliest(self) except NULL
-    cdef Chunk take_bucket(self) noexcept
-    cdef Chunk recycle(self, Chunk chunk) noexcept
+    cdef Segment take_earliest(self) except NULL
+    cdef Segment take_bucket(self) noexcept
+    cdef Segment recycle(self, Segment segment) noexcept

@@ -8,13 +8,13 @@ tune, and no distribution of times can move an entry more than once a level.
 import cython
 from cython.cimports.libc.stdint import UINT64_MAX, uint64_t
 from cython.cimports.pdes.kernel.queue.radix_heap import (
-    CHUNK_ENTRIES,
     DIGIT_BITS,
     DIGITS,
-    FEW,
-    Chunk,
-    ChunkRecord,
+    MAX_RUN_BUCKET,
+    SEGMENT_ENTRIES,
     Entry,
+    Segment,
+    SegmentRecord,
 )
 from cython.cimports.pdes.primitives.capi import leading_zeros, trailing_zeros
 from cython.cimports.pdes.primitives.memory import Slabs
@@ -27,9 +27,9 @@ class RadixHeap:
 
     def __cinit__(self) -> None:
         self.digits: cython.pointer[uint64_t]
-        self.buckets: cython.pointer[Chunk]
+        self.buckets: cython.pointer[Segment]
         self.room: cython.p_uchar
-        self.chunks = Slabs(cython.sizeof(ChunkRecord))
+        self.segments = Slabs(cython.sizeof(SegmentRecord))
         self.base = self.levels = 0
 
     def add(self, entry: Entry) -> int:
@@ -37,32 +37,32 @@ class RadixHeap:
         level: cython.uint = highest_bit // DIGIT_BITS
         digit: cython.uint = entry.time >> level * DIGIT_BITS & DIGITS - 1
         place: cython.uint = level * DIGITS + digit
-        chunk = self.buckets[place]
+        segment = self.buckets[place]
         if not self.room[place]:
-            full, chunk = chunk, cython.cast(Chunk, self.chunks.take())
-            chunk.next = full
-            self.buckets[place], self.room[place] = chunk, CHUNK_ENTRIES
+            full, segment = segment, cython.cast(Segment, self.segments.take())
+            segment.next = full
+            self.buckets[place], self.room[place] = segment, SEGMENT_ENTRIES
             self.digits[level] |= ONE << digit
             self.levels |= ONE << level
         self.room[place] -= 1
-        size = CHUNK_ENTRIES - self.room[place]
-        chunk.entries[size - 1], chunk.size = entry, size
+        size = SEGMENT_ENTRIES - self.room[place]
+        segment.entries[size - 1], segment.size = entry, size
         return 0
 
-    def take_earliest(self) -> Chunk:
+    def take_earliest(self) -> Segment:
         """A few entries, or any number with one time. `base` becomes the latest of them."""
         while True:
-            bucket = chunk = self.take_bucket()
+            bucket = segment = self.take_bucket()
             earliest: uint64_t = UINT64_MAX
             latest: uint64_t = 0
             size: uint64_t = 0
-            while chunk:
-                size += chunk.size
-                for index in range(chunk.size):
-                    time = chunk.entries[index].time
+            while segment:
+                size += segment.size
+                for index in range(segment.size):
+                    time = segment.entries[index].time
                     earliest, latest = min(earliest, time), max(latest, time)
-                chunk = chunk.next
-            if size <= FEW or earliest == latest:
+                segment = segment.next
+            if size <= MAX_RUN_BUCKET or earliest == latest:
                 self.base = latest
                 return bucket
             self.base = earliest
@@ -71,7 +71,7 @@ class RadixHeap:
                     self.add(bucket.entries[index])
                 bucket = self.recycle(bucket)
 
-    def take_bucket(self) -> Chunk:
+    def take_bucket(self) -> Segment:
         level = trailing_zeros(self.levels)
         place = level * DIGITS + trailing_zeros(self.digits[level])
         bucket, self.buckets[place] = self.buckets[place], cython.NULL
@@ -81,8 +81,8 @@ class RadixHeap:
             self.levels &= self.levels - 1
         return bucket
 
-    def recycle(self, chunk: Chunk) -> Chunk:
-        """Returns the next chunk of its bucket."""
-        following = chunk.next
-        self.chunks.give(chunk)
+    def recycle(self, segment: Segment) -> Segment:
+        """Returns the next segment of its bucket."""
+        following = segment.next
+        self.segments.give(segment)
         return following

@@ -6,11 +6,11 @@ A heap would cost a chain of dependent loads for each, and not know which record
 import cython
 from cython.cimports.libc.stdint import UINT64_MAX, int64_t, uint16_t, uint64_t
 from cython.cimports.libc.string import memset
-from cython.cimports.pdes.kernel.queue.radix_heap import FEW, Chunk, Entry
+from cython.cimports.pdes.kernel.queue.radix_heap import MAX_RUN_BUCKET, Entry, Segment
 from cython.cimports.pdes.kernel.records import precedes
 from cython.cimports.pdes.primitives.capi import leading_zeros
 
-CROWDED = cython.declare(uint16_t, 12)  # in one bin: insertion would take quadratic time
+MAX_BIN_SIZE = cython.declare(uint16_t, 12)  # in one bin: insertion would take quadratic time
 
 
 def is_before(first: Entry, second: Entry) -> bool:
@@ -24,21 +24,21 @@ class SortedRun:
 
     def __cinit__(self) -> None:
         self.entries: cython.pointer[Entry]
-        self.loose: cython.pointer[Entry]
+        self.unsorted: cython.pointer[Entry]
         self.bins: cython.pointer[uint16_t]
         self.start = self.end = 0
 
-    def extend(self, bucket: Chunk) -> bool:
+    def extend(self, bucket: Segment) -> bool:
         """Add a bucket that is later than all here, unless it is too large or its times bunch."""
         size: int64_t = 0
         earliest: uint64_t = UINT64_MAX
         latest: uint64_t = 0
         while bucket:
-            if size + bucket.size > FEW:
+            if size + bucket.size > MAX_RUN_BUCKET:
                 return False
             for index in range(bucket.size):
                 entry = bucket.entries[index]
-                self.loose[size + index] = entry
+                self.unsorted[size + index] = entry
                 earliest, latest = min(earliest, entry.time), max(latest, entry.time)
             size, bucket = size + bucket.size, bucket.next
         if not self.spread(size, earliest, latest):
@@ -52,16 +52,16 @@ class SortedRun:
         count: int64_t = (latest - earliest >> shift) + 1
         memset(self.bins, 0, 2 * count)
         for index in range(size):
-            self.bins[self.loose[index].time - earliest >> shift] += 1
+            self.bins[self.unsorted[index].time - earliest >> shift] += 1
         place: uint16_t = self.end
         for index in range(count):
             held = self.bins[index]
-            if held > CROWDED:
+            if held > MAX_BIN_SIZE:
                 return False
             self.bins[index], place = place, place + held
         for index in range(size):
-            cursor = cython.address(self.bins[self.loose[index].time - earliest >> shift])
-            self.entries[cursor[0]] = self.loose[index]
+            cursor = cython.address(self.bins[self.unsorted[index].time - earliest >> shift])
+            self.entries[cursor[0]] = self.unsorted[index]
             cursor[0] += 1
         return True
 

@@ -31,7 +31,7 @@ slow_integers, slow_uniform = INTRINSICS["kernel_integers"], INTRINSICS["kernel_
 grow, add_overflows = INTRINSICS["kernel_grow"], INTRINSICS["add_overflows"]
 
 INCREMENT = uint64(0x9E3779B97F4A7C15)
-FIRST, SECOND = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB133111EB)
+FIRST_MULTIPLIER, SECOND_MULTIPLIER = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB133111EB)
 STREAM_STRIDE = uint64(0xD1B54A32D192ED03)
 HALF = 0xFFFFFFFF
 ADD, MAXIMISE = int(Merge.ADD), int(Merge.MAXIMISE)
@@ -54,8 +54,8 @@ formula = numba_copy_of(cython_decay)
 @inlined
 def mix(seed: int, word: int) -> int64:
     mixed = uint64(seed + 1) * INCREMENT + uint64(word)
-    mixed = (mixed ^ mixed >> uint64(30)) * FIRST
-    mixed = (mixed ^ mixed >> uint64(27)) * SECOND
+    mixed = (mixed ^ mixed >> uint64(30)) * FIRST_MULTIPLIER
+    mixed = (mixed ^ mixed >> uint64(27)) * SECOND_MULTIPLIER
     return int64(mixed ^ mixed >> uint64(31))
 
 

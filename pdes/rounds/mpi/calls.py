@@ -11,13 +11,13 @@ from pdes.rounds.compiler.effects import Calls
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.mpi.halo import local_slots
 from pdes.rounds.mpi.partition import Partition
-from pdes.rounds.mpi.splice import aimed_outside
+from pdes.rounds.mpi.splice import rows_outside
 from pdes.rounds.steps import HANDLER, Step
 from pdes.rounds.threads.storage import Storage
 from pdes.transport.collectives import Communicator
 
 RECEIVER, SENDER = 0, offsets.SENDER // 8
-NOBODY = -1
+NO_RECEIVER = -1
 
 
 class CallRouter:
@@ -46,7 +46,7 @@ class CallRouter:
         leaving = records[away]
         if step.stage != HANDLER and step not in self.detached:
             leaving[:, SENDER] = ~self.storage.bidders.columns["<id>"][leaving[:, SENDER]]
-        records[away, RECEIVER] = NOBODY
+        records[away, RECEIVER] = NO_RECEIVER
         parts = [
             leaving if ranks is None else leaving[ranks == rank] for rank in range(self.team.size)
         ]
@@ -65,7 +65,7 @@ class CallRouter:
         """The calls to members of other ranks, and those ranks. Nobody tracks where an agent is."""
         receivers, partition = self.storage.populations[step.kind], self.partition
         if receivers.kind.role == "cell":
-            away = aimed_outside(records, partition.low, partition.high)
+            away = rows_outside(records, partition.low, partition.high)
             return away, partition.owners(records[away, RECEIVER])
         away = np.flatnonzero(local_slots(receivers, records[:, RECEIVER]) < 0)
         return away, records[away, RECEIVER] % partition.ranks if partition.by_id else None

@@ -39,7 +39,7 @@ class Splice:
 
 @cython.boundscheck(False)
 @cython.wraparound(False)
-def aimed_outside(records: int64_t[:, ::1], low: int64_t, high: int64_t) -> Any:
+def rows_outside(records: int64_t[:, ::1], low: int64_t, high: int64_t) -> Any:
     """The rows whose first word is not from `low` up to `high`."""
     found = np.empty(records.shape[0] + 1, np.int64)
     rows: int64_t[::1] = found

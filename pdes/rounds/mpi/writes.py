@@ -11,7 +11,7 @@ import numpy as np
 from pdes.rounds.compiler.effects import Births, Deposits, JournalKey, Merges
 from pdes.rounds.kinds import Column
 from pdes.rounds.mpi.partition import Partition
-from pdes.rounds.mpi.splice import Splice, aimed_outside
+from pdes.rounds.mpi.splice import Splice, rows_outside
 
 NO_ROWS = np.zeros(0, np.int64)
 
@@ -23,7 +23,7 @@ def route(key: JournalKey, journal: Any, partition: Partition) -> tuple[Column, 
         case Births():  # every rank needs every parent, to number its own newborns
             return NO_ROWS, [records[:, -1].copy()] * partition.ranks
         case Merges(kind) if kind.role == "cell":
-            away = aimed_outside(records, partition.low, partition.high)
+            away = rows_outside(records, partition.low, partition.high)
             owners = partition.owners(records[away, 0])
             return away, [records[away[owners == rank]] for rank in ranks]
         case Deposits():  # each rank that can read a trail keeps its own copy up

@@ -13,7 +13,7 @@ cdef struct TaskFrame:
     bitgen_t* bits
 
 ctypedef TaskFrame* TaskRef
-ctypedef int64_t (*Entry)(TaskRef frame, size_t slots, size_t records) noexcept nogil
+ctypedef int64_t (*EntryPoint)(TaskRef frame, size_t slots, size_t records) noexcept nogil
 
 @cython.final
 cdef class Task:

@@ -9,11 +9,11 @@ from typing import Any
 import cython
 from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import int64_t
-from cython.cimports.pdes.kernel.callbacks import call_site
+from cython.cimports.pdes.kernel.callbacks import run_callback
 from cython.cimports.pdes.kernel.rng import Rng, exponential_from, normal_from
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.rounds.threads.journal import BufferRef, reserve
-from cython.cimports.pdes.rounds.threads.task import Entry, TaskRef
+from cython.cimports.pdes.rounds.threads.task import EntryPoint, TaskRef
 from cython.cimports.posix.time import CLOCK_MONOTONIC, clock_gettime, timespec
 
 from pdes.kernel.outputs import Text
@@ -53,7 +53,7 @@ class Task:
         self.frame.common.words[0] = count
         with cython.nogil:
             began = now()
-            cython.cast(Entry, entry)(self.frame, slots, records)
+            cython.cast(EntryPoint, entry)(self.frame, slots, records)
             self.seconds = now() - began
 
     @property
@@ -91,7 +91,7 @@ def now() -> float:
 def call_python(frame: TaskRef, callback: int64_t) -> int64_t:
     task = cython.cast(Task, frame.common.context)
     try:
-        return call_site(cython.address(frame.common), task.callbacks[callback], task)
+        return run_callback(cython.address(frame.common), task.callbacks[callback], task)
     except BaseException as error:
         task.error = error
         return -1
