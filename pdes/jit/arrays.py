@@ -1,4 +1,4 @@
-"""Items of arrays, lists and tuples. Every index is checked."""
+"""Translates reads and writes of the items of arrays, lists and tuples, with bounds checks."""
 
 from dataclasses import replace
 from functools import reduce
@@ -28,6 +28,7 @@ ADVICE = "Compiled attributes are numbers, and tuples, lists or NumPy arrays of 
 
 
 def array_type(value: Any, holder: str) -> Array:
+    """Return the type of an array, list or tuple of numbers. `holder` names it in errors."""
     if type(value) is np.ndarray:
         if value.dtype.name not in DTYPES or not value.dtype.isnative or not value.ndim:
             raise Unsupported(
@@ -59,6 +60,7 @@ def length(value: Value) -> Value:
 
 
 def position(out: Emitter, index: Value, size: Value) -> str:
+    """Emit the bounds check of an index, and return its code as an index from the start."""
     given = Value(INT, (out.as_int(index),))
     if out.unchecked:
         return given.code
@@ -72,7 +74,7 @@ def position(out: Emitter, index: Value, size: Value) -> str:
 
 
 def locate(out: Emitter, array: Value, index: Value) -> Value:
-    """The part of `array` at one index or several. With no dimension left, it is an item."""
+    """Emit the address of the part of `array` at some indices. With 0 dimensions, it is an item."""
     assert isinstance(array.type, Array)
     is_numpy = array.type.container is np.ndarray
     indices = index.items() if is_numpy and isinstance(index.type, Composite) else [index]
@@ -89,6 +91,7 @@ def locate(out: Emitter, array: Value, index: Value) -> Value:
 
 
 def read(out: Emitter, part: Value) -> Value:
+    """Emit the load of a located item. A part that still has dimensions stays as it is."""
     assert isinstance(part.type, Array)
     if part.type.ndim:
         return part
@@ -128,6 +131,7 @@ def write(out: Emitter, part: Value, value: Value) -> None:
 
 
 def converted(out: Emitter, array: Array, value: Value) -> str:
+    """Return the code of a number as `array` would store it, with any range check."""
     kind = array.element.kind
     if array.container is not np.ndarray and (
         kind_of(value) != kind or value.type != array.element
@@ -149,7 +153,7 @@ def converted(out: Emitter, array: Array, value: Value) -> str:
 
 
 def to_integer(out: Emitter, rounding: str, value: Value) -> Value:
-    """`rounding` is int, round, math.floor or math.ceil, which Numba computes as Python does."""
+    """Emit int, round, math.floor or math.ceil, which Numba computes as Python does if it fits."""
     if kind_of(value) in ("int", "bool"):
         return Value(INT, (out.as_int(value),))
     result = out.fresh(INT)

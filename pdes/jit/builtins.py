@@ -1,4 +1,4 @@
-"""What compiled code may call: built-ins, `math`, array methods and random draws."""
+"""Translates calls of built-ins, `math`, array methods and random draws."""
 
 import inspect
 import math
@@ -46,6 +46,7 @@ REDUCTIONS = ("sum", "mean", "min", "max", "argmin", "argmax", "any", "all")
 
 
 def bind(name: str, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> None:
+    """Raise `Unsupported` unless these arguments fit the signature of `function`."""
     try:
         inspect.signature(function).bind(*args, **keywords)
     except TypeError as error:
@@ -53,7 +54,7 @@ def bind(name: str, function: Callable[..., Any], /, *args: Any, **keywords: Any
 
 
 def exportable(values: list[Value], name: str) -> list[Value]:
-    """Values that Python will see: numbers, constants, and tuples and f-strings of them."""
+    """Check that values can go to Python: numbers, constants, and tuples and f-strings of them."""
     for leaf in leaves(group(values).type):
         if isinstance(leaf, Array | Row) or (
             isinstance(leaf, Static) and isinstance(leaf.value, Special)
@@ -63,6 +64,7 @@ def exportable(values: list[Value], name: str) -> list[Value]:
 
 
 def printable(value: Value, by_repr: bool) -> Value:
+    """Check that a value will print exactly as it would in plain Python, and return it."""
     dtypes = [leaf.dtypes for leaf in leaves(value.type) if isinstance(leaf, Scalar)]
     is_tuple = isinstance(value.type, TupleType)
     if (by_repr or is_tuple) and any(each != PYTHON for each in dtypes):
@@ -80,7 +82,7 @@ def in_python(
     keywords: Keywords,
     result: Any,
 ) -> Value:
-    """Call `find(ctx)` with the arguments as Python values."""
+    """Emit a callback that calls `find(ctx)` with the arguments as Python values."""
     names, count = list(keywords), len(args)
 
     def action(ctx: Any, *values: Any) -> Any:
@@ -116,7 +118,7 @@ def call_sum(out: Emitter, items: Value) -> Value:
 
 
 def reduce_array(out: Emitter, array: Value, function: Callable[[Any], Any], result: Any) -> Value:
-    """By Python or NumPy itself, which alone knows the order in which it adds."""
+    """Emit a callback for a reduction, since only Python or NumPy knows its order of adding."""
     assert isinstance(array.type, Array)
     is_numpy = array.type.container is np.ndarray
     if array.type.ndim > 1 and function in (min, max, sum):
@@ -138,6 +140,7 @@ def call_round(out: Emitter, number: Value, ndigits: Value | None = None) -> Val
 
 
 def libm(out: Emitter, name: str, args: list[Value]) -> Value:
+    """Emit a call into the C maths library. Python decides any case that is not finite."""
     codes = [out.as_float(arg) for arg in args]
     result = Value(FLOAT, (out.temp(f"libm_{name}({', '.join(codes)})"),))
     unusual = f"not math.isfinite({' + '.join([result.code, *codes])})"
@@ -189,7 +192,7 @@ def call_print(
 def call_builtin(
     out: Emitter, function: Any, args: list[Value], keywords: Keywords
 ) -> Value | None:
-    """None if `function` is not one of those supported."""
+    """Translate a call of a built-in or of `math`, or return None if it is not supported."""
     name = getattr(function, "__name__", "")
     if function is float and len(args) == 1 and isinstance(args[0].type, Static):
         known = args[0].type.value
@@ -227,6 +230,7 @@ def call_array_method(
 
 
 def draw(out: Emitter, name: str, result: Scalar, *codes: str) -> Value:
+    """Emit a draw by the kernel, which leaves the result in the frame's first word."""
     out.checked(f"kernel_{name}({', '.join(['f', *codes])})")
     return out.load(result, "f", WORDS)
 

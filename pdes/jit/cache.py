@@ -21,7 +21,11 @@ def cache_folder() -> Path:
 
 
 def load(source: str, *imported: types.ModuleType) -> types.ModuleType:
-    """The source holds every constant of the model, so with what it imports it is a sound key."""
+    """Return the compiled module for `source`, from memory, from disk, or by compiling it.
+
+    The cache key hashes the source and the modules that it uses, among them `imported`. That is
+    sound, because the source holds every constant of the model.
+    """
     support = [Path(module.__file__ or "").read_text() for module in (intrinsics, frame, *imported)]
     key = hashlib.blake2b("".join([source, *support, numba.__version__]).encode(), digest_size=16)
     name = f"pdes_compiled_{key.hexdigest()}"
@@ -44,6 +48,7 @@ def load(source: str, *imported: types.ModuleType) -> types.ModuleType:
 
 
 def execute(name: str, source: str, path: Path | None) -> None:
+    """Run generated source as a module, with the intrinsics and decorators that it names."""
     module = sys.modules[name] = types.ModuleType(name)  # Numba's cache looks it up by name
     options = {"error_model": "numpy", "no_cpython_wrapper": True}
     vars(module).update(
@@ -63,7 +68,7 @@ def execute(name: str, source: str, path: Path | None) -> None:
 
 
 def store(name: str, source: str) -> Path | None:
-    """Numba caches beside a source file. None if there is nowhere to write one."""
+    """Write the source to a file, beside which Numba caches. Return None if that fails."""
     try:
         path = cache_folder() / f"{name}.py"
         if not path.exists():

@@ -1,7 +1,7 @@
-"""Writes one generated function, a line for each operation.
+"""Writes the source of one generated function, a line for each operation.
 
-Such a function takes the frame `f` and the state `s`, and returns -1 with a Python exception set.
-Whatever is rare, or needs Python objects, is a call back into Python at a numbered *site*.
+Such a function takes the frame `f` and the state `s`. On failure it returns -1, with a Python
+exception set. Whatever is rare, or needs Python objects, is a numbered *callback* into Python.
 """
 
 import itertools
@@ -36,6 +36,8 @@ STORES[bool] = "store_int64({}, int({}))"
 
 
 class Callback(NamedTuple):
+    """A Python function that generated code calls, and the types of its words and result."""
+
     words: tuple[type, ...]
     action: Callable[..., Any]
     result: type | None
@@ -43,7 +45,10 @@ class Callback(NamedTuple):
 
 @dataclass(eq=False)
 class Loop:
-    """Generated code has no goto. To leave an outer loop, it sets that loop's flag and breaks."""
+    """An open loop in generated code.
+
+    There is no goto, so to leave an outer loop the code sets that loop's `flag` and breaks.
+    """
 
     flag: str
     is_left: bool = False
@@ -52,6 +57,7 @@ class Loop:
 
 
 def literal(value: Any) -> Value | None:
+    """Return a number, or a short tuple of numbers, as a constant value. Otherwise None."""
     found = type_of(value)
     if found is None:
         return None
@@ -67,12 +73,12 @@ def too_large() -> OverflowError:
 
 
 class Emitter:
+    """Collects the lines and nested blocks of one function, and names its temporaries."""
+
     def __init__(self, callbacks: list[Callback]) -> None:
         self.callbacks = callbacks
         self.where = ""  # the file and line being translated
-        self.unchecked = (
-            False  # that line is the engine's own, whose integers and indices are sound
-        )
+        self.unchecked = False  # in the engine's own code, whose integers and indices are sound
         self.loops: list[Loop] = []
         self.top: Block = []
         self.current = self.top
@@ -83,6 +89,7 @@ class Emitter:
 
     @contextmanager
     def block(self, header: str) -> Iterator[Block]:
+        """Write `header`, and indent under it the lines written in the `with`."""
         inner: Block = []
         self.current += [header, inner]
         with self.inside(inner):
@@ -90,13 +97,14 @@ class Emitter:
 
     @contextmanager
     def inside(self, block: Block) -> Iterator[None]:
+        """Append the lines written in the `with` to an earlier block."""
         outer, self.current = self.current, block
         yield
         self.current = outer
 
     @contextmanager
     def loop(self, header: str | None) -> Iterator[Loop]:
-        """With no header, a block that runs once, and is a loop only if something leaves it."""
+        """Open a loop. With no header it is a block that runs once, which `leave` can exit."""
         loop = Loop(next(self.names))
         body: Block = []
         self.loops.append(loop)
@@ -115,6 +123,7 @@ class Emitter:
             self.line(f"if {' or '.join(dict.fromkeys(loop.passed))}: break")
 
     def leave(self, loop: Loop) -> None:
+        """Emit a jump to the end of `loop`, through any loops inside it."""
         loop.is_left = True
         for inner in self.loops[self.loops.index(loop) + 1 :]:
             loop.is_flagged = True
@@ -122,11 +131,13 @@ class Emitter:
         self.line("break" if loop is self.loops[-1] else f"{loop.flag} = True; break")
 
     def temp(self, code: str) -> str:
+        """Assign `code` to a new variable, and return its name."""
         name = next(self.names)
         self.line(f"{name} = {code}")
         return name
 
     def fresh(self, of: Type) -> Value:
+        """Return a value of this type in new, unassigned variables."""
         return Value(of, tuple(next(self.names) for _ in words_of(of)))
 
     def assign(self, target: Value, value: Value) -> None:
@@ -134,7 +145,7 @@ class Emitter:
             self.line(f"{name} = {word}")
 
     def copy(self, value: Value) -> Value:
-        """A copy that later assignments to a variable cannot change."""
+        """Copy a value into new variables, which later assignments cannot change."""
         return Value(value.type, tuple(map(self.temp, value.words)))
 
     def load(self, of: Type, base: str, offset: int) -> Value:
@@ -148,11 +159,13 @@ class Emitter:
             self.line(STORES[word].format(f"{base} + {offset + 8 * index}", code))
 
     def put_words(self, value: Value) -> None:
+        """Store a value in the frame's words, where calls take their arguments."""
         if len(value.words) > MAX_WORDS:
             raise Unsupported(f"more than {MAX_WORDS} numbers are passed at once")
         self.store(value, "f", WORDS)
 
     def checked(self, call: str) -> str:
+        """Emit a call that returns -1 on failure, pass that on, and return the status's name."""
         status = self.temp(call)
         self.line(f"if {status} < 0: return -1")
         return status
@@ -160,7 +173,7 @@ class Emitter:
     def callback(
         self, action: Callable[..., Any], arguments: list[Value], result: type | None
     ) -> str:
-        """The code that calls `action(ctx, *arguments)`, once their words are in place."""
+        """Register `action(ctx, *arguments)`, store its words, and return the code of its call."""
         packed, where = group(arguments), self.where
 
         def run(ctx: Any, *words: Any) -> Any:
@@ -182,18 +195,21 @@ class Emitter:
         return f"kernel_python(f, {len(self.callbacks) - 1})"
 
     def python(self, action: Callable[..., Any], arguments: list[Value], result: Type) -> Value:
+        """Emit a call of `action(ctx, *arguments)` in Python, and return its result."""
         self.checked(self.callback(action, arguments, (*words_of(result), None)[0]))
         return Value(NONE) if result == NONE else self.load(result, "f", WORDS)
 
     def slow_path_if(
         self, unusual: str, target: Value, function: Callable[..., Any], *arguments: Value
     ) -> None:
-        """Python itself decides an unusual case: it raises its own error, or gives the value."""
+        """Let Python's `function` decide an `unusual` case: it raises, or sets `target`."""
         with self.block(f"if {unusual}:"):
             slow = self.python(lambda ctx, *values: function(*values), [*arguments], target.type)
             self.assign(target, slow)
 
     def fail(self, make: Callable[..., BaseException], *arguments: Value) -> None:
+        """Emit the raising of the exception that `make(*arguments)` builds."""
+
         def action(ctx: Any, *values: Any) -> None:
             raise make(*values)
 
@@ -204,7 +220,7 @@ class Emitter:
             self.fail(make, *arguments)
 
     def widen(self, value: Value, to: Type) -> Value:
-        """`to` is the join of the value's type with others."""
+        """Convert a value to the type `to`, which is the join of its type with others."""
         if isinstance(to, Composite):
             pairs = zip(value.items(), to.items, strict=True)
             items = [self.widen(*pair) for pair in pairs]
@@ -237,13 +253,14 @@ def kind_of(value: Value) -> str:
 
 
 def is_small(value: Value) -> bool:
-    """Whether an integer surely converts to a float exactly."""
+    """Return whether an integer surely converts to a float exactly."""
     return kind_of(value) == "bool" or (
         value.constant is not None and abs(value.constant) < EXACT_LIMIT
     )
 
 
 def render(block: Block, depth: int = 1) -> Iterator[str]:
+    """Yield the indented lines of a block."""
     for item in block or ["pass"]:
         if isinstance(item, list):
             yield from render(item, depth + 1)

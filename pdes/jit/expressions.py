@@ -71,6 +71,8 @@ def unsupported_node(node: ast.AST) -> Unsupported:
 
 
 class Expressions(Scope):
+    """The layer of the translator that turns an expression into a `Value`."""
+
     def value(self, node: ast.expr) -> Value:
         out = self.out
         match node:
@@ -107,13 +109,17 @@ class Expressions(Scope):
         raise unsupported_node(node)
 
     def test(self, node: ast.expr) -> str:
-        """Only the truth matters here, so the operands of `and` and `or` may differ in type."""
+        """Translate a condition to the code of its truth.
+
+        Only the truth matters here, so the operands of `and` and `or` may differ in type.
+        """
         if isinstance(node, ast.BoolOp):
             found = self.short_circuit(node.op, node.values, lambda n: Value(BOOL, (self.test(n),)))
             return found.code
         return truth(self.value(node))
 
     def conditional(self, test: str, yes: Callable[[], Value], no: Callable[[], Value]) -> Value:
+        """Emit `yes() if test else no()`. If the test is known now, only one is translated."""
         if test in ("True", "False"):
             return yes() if test == "True" else no()
         with self.out.block(f"if {test}:") as first:
@@ -138,6 +144,7 @@ class Expressions(Scope):
         )
 
     def chain(self, left: Value, ops: list[ast.cmpop], rights: list[ast.expr]) -> Value:
+        """Translate a chain of comparisons, such as `a < b <= c`."""
         right = self.value(rights[0])
         result = self.relation(ops[0], left, right)
         if len(ops) == 1:
@@ -183,7 +190,7 @@ class Expressions(Scope):
         return args, {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
 
     def call(self, node: ast.Call, uses_result: bool) -> Value:
-        """`wanted` says whether the result is used."""
+        """Translate a call. `uses_result` is False if the call is a statement by itself."""
         if isinstance(node.func, ast.Attribute):
             owner, name = self.value(node.func.value), self.mangled(node.func.attr)
             if result := self.call_method(owner, name, node, uses_result):
@@ -198,12 +205,13 @@ class Expressions(Scope):
     def call_method(
         self, owner: Value, name: str, node: ast.Call, uses_result: bool
     ) -> Value | None:
-        """None unless `owner` is of a type whose methods are no values by themselves."""
+        """Translate a method call, or return None if the method is an ordinary attribute."""
         if isinstance(owner.type, Array):
             return builtins.call_array_method(self.out, owner, name, *self.arguments(node))
         return None
 
     def invoke(self, function: Any, node: ast.Call, uses_result: bool) -> Value:
+        """Translate a call of a function that is known at compile time."""
         args, keywords = self.arguments(node)
         match function:
             case Special("method", method):
@@ -225,7 +233,10 @@ class Expressions(Scope):
 
 
 def is_library(function: FunctionType) -> bool:
-    """Its source is no use to the user, so a refusal should name the call instead."""
+    """Return whether a function is of the standard library, NumPy or SciPy.
+
+    Its source is no use to the user, so a refusal should name the call instead.
+    """
     filename = function.__code__.co_filename
     standard = filename.startswith(sysconfig.get_path("stdlib")) and "-packages" not in filename
     return standard or (function.__module__ or "").partition(".")[0] in ("numpy", "scipy")

@@ -1,4 +1,8 @@
-"""The frame that a compiled handler is given: byte offsets, and what it can call."""
+"""The layout of the *frame*: the block of memory through which compiled code sees the engine.
+
+It holds the time, the ids, a table of C functions, and words for their arguments and results.
+`Frame` in `kernel/context.pxd` declares it for the other side.
+"""
 
 NOW, ID, SENDER, CALLS, WORDS = 0, 8, 16, 32, 96
 MAX_WORDS = 64

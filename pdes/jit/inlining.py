@@ -1,4 +1,4 @@
-"""A function whose code is written at its call: a generator, or one of the engine's own.
+"""The state of a function that is being inlined: a generator, or one of the engine's own.
 
 Constant arguments stay constant inside it, so a test on them leaves only one branch.
 """
@@ -18,12 +18,14 @@ Consume = Callable[[Value], None]
 
 @dataclass(frozen=True, eq=False)
 class BoundCall:
+    """A function, and its arguments by the names of its parameters."""
+
     function: FunctionType
     arguments: dict[str, Value]
 
 
 class Inlining:
-    """Made at the start of the function's code. `consume` writes what a `yield` leads to."""
+    """One inlined call, made where its code starts. `consume` emits what follows a `yield`."""
 
     def __init__(self, scope: Scope, exit_block: Loop, consume: Consume | None) -> None:
         self.scope, self.exit_block, self.consume = scope, exit_block, consume
@@ -32,6 +34,7 @@ class Inlining:
         self.has_ended = False
 
     def bind_arguments(self, definition: ast.FunctionDef, arguments: dict[str, Value]) -> None:
+        """Give a variable to each parameter that the body assigns, and alias the others."""
         names = [node for node in ast.walk(definition) if isinstance(node, ast.Name)]
         changed = {name.id for name in names if isinstance(name.ctx, ast.Store)}
         for name, value in arguments.items():
@@ -41,6 +44,7 @@ class Inlining:
                 self.scope.aliases[name] = value
 
     def emit_return(self, value: Value) -> None:
+        """Set the result, and jump to the end unless the code is there already."""
         scope = self.scope
         self.has_ended = scope.out.current is self.top
         if self.has_ended and not self.exit_block.is_left:

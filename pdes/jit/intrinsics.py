@@ -1,4 +1,4 @@
-"""What generated code is made of: raw loads and stores, checked arithmetic, and kernel calls.
+"""Numba intrinsics for generated code: raw loads and stores, overflow tests, and C calls.
 
 Addresses are plain integers. The frame is that of `pdes.kernel.context`, and its calls are those
 that `pdes.kernel.callbacks.attach` puts there, in the same order.
@@ -21,7 +21,7 @@ NUMBA_TYPES = {int: types.int64, float: types.float64}
 
 
 def define(name: str, signature: Any, build: Callable[..., Any]) -> Any:
-    """An intrinsic whose instructions `build(builder, *arguments)` adds."""
+    """Define an intrinsic whose instructions `build(builder, *arguments)` adds."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         result = build(builder, *arguments)
@@ -41,6 +41,7 @@ def define(name: str, signature: Any, build: Callable[..., Any]) -> Any:
 
 
 def memory_access(dtype: str) -> dict[str, Any]:
+    """Return the recipes of `load_`, `store_` and `fixed_`, a load of unchanging memory."""
     is_float = dtype == "float64"
     stored = DOUBLE if is_float else ir.IntType(int(dtype.partition("int")[2] or 8))
     number = types.float64 if is_float else types.int64
@@ -71,6 +72,8 @@ def overflow_test(operation: str) -> dict[str, Any]:
 
 
 def kernel_call(index: int, name: str, parameters: tuple[type, ...]) -> dict[str, Any]:
+    """Return the recipe of a call through entry `index` of the frame's table of functions."""
+
     def build(builder: Any, frame: Any, *arguments: Any) -> Any:
         shape = ir.FunctionType(WORD, [WORD, *(argument.type for argument in arguments)])
         slot = builder.add(frame, WORD(CALLS + 8 * index))
@@ -81,7 +84,10 @@ def kernel_call(index: int, name: str, parameters: tuple[type, ...]) -> dict[str
 
 
 def libm_call(name: str, count: int) -> dict[str, Any]:
-    """The very function that Python calls. LLVM would turn pow(x, 2) into x * x, for one."""
+    """Return the recipe of a call of the very C function that Python calls.
+
+    LLVM must not treat it as a built-in: it would turn pow(x, 2) into x * x, for one.
+    """
 
     def build(builder: Any, *arguments: Any) -> Any:
         shape = ir.FunctionType(DOUBLE, [DOUBLE] * count)

@@ -51,7 +51,7 @@ def dtypes_of(value: Value) -> frozenset[str]:
 
 
 def typed(kind: Any, *operands: Value) -> Scalar:
-    """The type of a result. As in NumPy, a Python number adopts the other operand's flavour."""
+    """Return the type of a result. As in NumPy, a Python number adopts the other's dtype."""
     found = set()
     for a in dtypes_of(operands[0]):
         for b in dtypes_of(operands[-1]):
@@ -66,7 +66,7 @@ def typed(kind: Any, *operands: Value) -> Scalar:
 
 
 def in_range(out: Emitter, value: Value) -> Value:
-    """In plain code, a NumPy integer that outgrows its type wraps round."""
+    """Emit a check that a result fits its NumPy dtypes, where plain code would wrap round."""
     ranges = [np.iinfo(name) for name in dtypes_of(value) if "int" in name and name != "int64"]
     limits = [(int(each.min), int(each.max)) for each in ranges]
     if kind_of(value) == "int_or_float":
@@ -79,6 +79,7 @@ def in_range(out: Emitter, value: Value) -> Value:
 
 
 def folded(symbol: str, a: Value, b: Value) -> Value | None:
+    """Return the result of an operation on two constants, or None if it must wait for the run."""
     if a.constant is None or b.constant is None or dtypes_of(a) | dtypes_of(b) != PYTHON:
         return None
     if symbol in ("**", "<<") and abs(b.constant) > 1024:
@@ -146,7 +147,7 @@ def integer_operation(out: Emitter, symbol: str, a: Value, b: Value) -> Value:
 
 
 def bounded(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """Spares Python from working out a result that could never fit."""
+    """Wrap a shift or a power so that it raises instead of computing what could never fit."""
 
     def call(a: Any, b: Any) -> Any:
         least = {operator.lshift: 1, operator.pow: 2}.get(function)
@@ -184,7 +185,10 @@ def float_operation(out: Emitter, symbol: str, a: Value, b: Value) -> Value:
 
 
 def check_huge_integers(out: Emitter, symbol: str, result: Value, a: Value, b: Value) -> None:
-    """Python divides and compares huge integers exactly, where NumPy first rounds them."""
+    """Emit the handling of integers beyond 2**53 in a division or a comparison.
+
+    Python divides and compares them exactly, where NumPy first rounds them.
+    """
     integers = [value for value in (a, b) if kind_of(value) == "int" and not is_small(value)]
     huge = " or ".join(f"not -{EXACT_LIMIT} < {value.code} < {EXACT_LIMIT}" for value in integers)
     if huge and dtypes_of(a) | dtypes_of(b) == PYTHON:
@@ -194,7 +198,10 @@ def check_huge_integers(out: Emitter, symbol: str, result: Value, a: Value, b: V
 
 
 def int_or_float_operation(out: Emitter, symbol: str, a: Value, b: Value) -> Value:
-    """Floats hold small integers exactly, so one operation serves both, but for -0.0."""
+    """Emit arithmetic on values that may be ints or floats.
+
+    Floats hold small integers exactly, so one operation serves both, but for -0.0.
+    """
     wide = [out.widen(value, Scalar("int_or_float", dtypes_of(value))) for value in (a, b)]
     is_int = out.temp(f"{wide[0].words[1]} & {wide[1].words[1]}")
     if symbol == "**":
@@ -237,7 +244,7 @@ def compare(out: Emitter, symbol: str, a: Value, b: Value) -> Value:
 
 
 def truth(value: Value) -> str:
-    """The code is just True or False if that is known now."""
+    """Return the code of a value's truth. It is just "True" or "False" if that is known now."""
     match value.type:
         case Scalar() if value.constant is not None:
             return str(bool(value.constant))

@@ -1,4 +1,4 @@
-"""What names and attributes mean in one function: locals, the LP's fields, `ctx`, and constants."""
+"""The base layer of the translator: what names and attributes mean in one function."""
 
 import builtins
 import inspect
@@ -35,11 +35,15 @@ MISSING = object()
 
 
 class Widened(Exception):
-    """A type has grown, so the code written so far is void."""
+    """Raised when a type has grown, so that the pass is void and must be repeated."""
 
 
 class Scope:
-    """`types` holds those of the locals. It outlives this pass, and only ever widens."""
+    """Resolves locals, globals and attributes.
+
+    `types` holds the locals' types. It outlives this pass, and only ever widens. `layout` describes
+    `self`: a `StateLayout` for an LP, and a `StepEffects` in a world.
+    """
 
     def __init__(
         self, unit: "TranslationUnit", layout: Any, function: FunctionType, types: dict[str, Type]
@@ -56,6 +60,7 @@ class Scope:
         return Value(of, tuple(f"{self.prefix}{number}_{i}" for i in range(len(words_of(of)))))
 
     def flag(self, name: str) -> str:
+        """Return the name of the generated flag that says whether a local has been set."""
         return f"{self.prefix}{list(self.types).index(name)}_set"
 
     def declarations(self) -> Iterator[str]:
@@ -66,7 +71,7 @@ class Scope:
                 yield f"{code} = {word()}"
 
     def widen_local(self, name: str, value: Value, holder: str) -> Value:
-        """The variable, made wide enough for `value`."""
+        """Return a local's variable, or raise `Widened` if its type had to grow for `value`."""
         if generator_in(value):
             raise Unsupported("a generator cannot be kept: loop over the call itself")
         known = self.types.setdefault(name, value.type)
@@ -82,6 +87,7 @@ class Scope:
             self.assigned.add(name)
 
     def get(self, name: str) -> Value:
+        """Translate a read of a name, with a check if it is a local that may be unset."""
         code = self.function.__code__
         if name in self.aliases:
             return self.aliases[name]
@@ -95,6 +101,7 @@ class Scope:
         return self.variable(name)
 
     def outer(self, name: str) -> Any:
+        """Return the present value of a closure variable, a global or a built-in."""
         function = self.function
         cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
         try:
@@ -105,7 +112,7 @@ class Scope:
             raise Unsupported(f"`{name}` is not defined") from None
 
     def constant(self, value: Any, holder: str) -> Value:
-        """Anything from outside the LP is taken as it stands when the run begins."""
+        """Return the value for an object from outside the state, as it is when the run begins."""
         if known := literal(value):
             return known
         if type(value) in (np.ndarray, list, tuple):
@@ -113,6 +120,7 @@ class Scope:
         return Value(Static(value))
 
     def mangled(self, name: str) -> str:
+        """Apply Python's mangling to a private name such as `__x`."""
         owners = self.function.__qualname__.split(".")[-2:-1]
         private = name.startswith("__") and not name.endswith("__") and owners
         return f"_{owners[0].lstrip('_')}{name}" if private else name
@@ -181,11 +189,12 @@ class Scope:
 
 
 def is_engine(function: FunctionType) -> bool:
+    """Return whether a function is pdes's own, which is inlined and left unchecked."""
     return (function.__module__ or "").startswith("pdes.")
 
 
 def generator_in(value: Value) -> Any:
-    """The call of a generator function that `value` stands for, or None."""
+    """Return the call of a generator function that `value` stands for, or None."""
     match value.type:
         case Static(Special("generator", call)):
             return call
@@ -193,6 +202,7 @@ def generator_in(value: Value) -> Any:
 
 
 def look_up(name: str, classes: tuple[type, ...]) -> Any:
+    """Return `name` from the first of `classes` to define it, unbound, or `MISSING`."""
     return next((vars(cls)[name] for cls in classes if name in vars(cls)), MISSING)
 
 

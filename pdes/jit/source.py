@@ -14,6 +14,7 @@ MEANINGFUL = ("LOAD_", "STORE_", "BINARY_OP", "COMPARE_OP", "UNARY_")
 
 
 def text_of(function: FunctionType) -> str:
+    """Return the whole text of the file, notebook cell or `-c` command that defines a function."""
     filename = function.__code__.co_filename
     if filename == "<string>" and "-c" in sys.orig_argv[:-1]:
         return sys.orig_argv[sys.orig_argv.index("-c") + 1]
@@ -22,6 +23,7 @@ def text_of(function: FunctionType) -> str:
 
 
 def definition_of(function: FunctionType) -> ast.FunctionDef:
+    """Return a function's syntax tree, or raise if its source is missing or has changed."""
     code, text = function.__code__, text_of(function)
     if code.co_name == "<lambda>":
         raise Unsupported("a lambda is not supported: use def")
@@ -42,6 +44,7 @@ def definition_of(function: FunctionType) -> ast.FunctionDef:
 def parse(
     text: str,
 ) -> tuple[dict[tuple[str, int], ast.FunctionDef], dict[tuple[str, int], list[str]]]:
+    """Return the trees and the `operations_of` a text's functions, by name and first line."""
     try:
         tree = ast.parse(text)
         module = compile(tree, "", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)
@@ -64,7 +67,10 @@ def walk(code: CodeType) -> Iterator[CodeType]:
 
 
 def operations_of(code: CodeType) -> list[str]:
-    """The names, constants and operators in order. Bytecode varies with how it was compiled."""
+    """List the names, constants and operators of some code in order.
+
+    These are compared instead of the bytecode, which varies with how it was compiled.
+    """
     return [
         repr(step.argval)
         for step in dis.get_instructions(code)

@@ -1,6 +1,7 @@
-"""One pass over a model's code: from each `start`, through every helper called and event sent.
+"""Drives translation: specialises or inlines each function called, until the types settle.
 
-A function is translated once for each class of LP and each combination of argument types.
+A function is translated once for each class of LP, or step of a world, and each combination of
+argument types. When a type widens, the whole pass starts again.
 """
 
 import ast
@@ -32,7 +33,10 @@ KNOWN = (("True",), ("False",))
 
 
 class TranslationUnit:
-    """`facts` are the types of each function's locals, as far as earlier passes widened them."""
+    """One pass over a model's code, which writes one generated module.
+
+    `inferred_types` holds the types of each function's locals, as earlier passes widened them.
+    """
 
     scope: type[Statements]  # translates one function
     decorator: str  # of generated helpers: a name that `pdes.jit.cache.execute` defines
@@ -41,7 +45,7 @@ class TranslationUnit:
 
     @staticmethod
     def safepoint(ctx: Any) -> None:
-        """Being called is enough."""
+        """Do nothing. Long loops call it, since entering Python runs pending signal handlers."""
 
     def __init__(self, inferred_types: dict[Hashable, dict[str, Type]]) -> None:
         self.inferred_types = inferred_types
@@ -88,6 +92,7 @@ class TranslationUnit:
         return out.load(result, "f", WORDS)
 
     def key_of(self, caller: Scope, call: BoundCall) -> Hashable:
+        """Return the key of a call's specialisation, and refuse recursion."""
         if call.function in self.unfinished:
             raise Unsupported(f"{call.function.__qualname__} calls itself, which is not supported")
         if call.function not in self.definitions:
@@ -95,6 +100,7 @@ class TranslationUnit:
         return caller.layout, call.function, tuple(value.type for value in call.arguments.values())
 
     def inline(self, caller: Scope, call: BoundCall, consume: Consume | None) -> Value:
+        """Write a function's body at its call. For a generator, `consume` emits each `yield`."""
         function, out = call.function, caller.out
         types = self.inferred_types.setdefault(self.key_of(caller, call), {})
         scope = self.scope(self, caller.layout, function, types)
@@ -102,7 +108,7 @@ class TranslationUnit:
         outer = self.unfinished
 
         def consume_outside(item: Value) -> None:
-            """The loop's body is no part of the generator, and may call it again."""
+            """Emit the loop's body, which is no part of the generator and may call it again."""
             assert consume is not None
             inner, self.unfinished = self.unfinished, outer
             consume(item)
@@ -120,6 +126,7 @@ class TranslationUnit:
     def bind(
         self, caller: Scope, function: Any, args: list[Value], keywords: dict[str, Value]
     ) -> dict[str, Value]:
+        """Match arguments to a function's parameters, and fill in the defaults."""
         if not isinstance(function, FunctionType):
             raise Unsupported(f"{function!r} is not a plain function")
         name, code = function.__qualname__, function.__code__
@@ -138,6 +145,7 @@ class TranslationUnit:
     def define(
         self, key: Hashable, layout: Any, function: FunctionType, arguments: dict[str, Value]
     ) -> None:
+        """Write one specialisation as a generated function of its own."""
         definition = self.definitions[function]
         symbol = self.functions[key] = f"function{len(self.functions)}"
         self.unfinished.append(function)
@@ -155,12 +163,15 @@ class TranslationUnit:
 
 
 def freeze_argument(caller: Scope, value: Value) -> Value:
-    """The body of a loop may change the variables that its generator was given."""
+    """Copy a generator's argument, since the loop's body may change the variable it came from."""
     return value if value.constant is not None or value.words in KNOWN else caller.out.copy(value)
 
 
 def infer_to_fixed_point(make: Callable[[dict[Hashable, Any]], U]) -> tuple[U, str]:
-    """A unit and its source. Types only widen, and only a few times each, so this ends."""
+    """Repeat passes until no type widens, and return the last unit and its source.
+
+    Types only widen, and only a few times each, so this ends.
+    """
     inferred_types: dict[Hashable, Any] = {}
     while True:
         unit = make(inferred_types)

@@ -1,4 +1,4 @@
-"""Translates statements."""
+"""The top layer of the translator: statements, loops and their safepoints."""
 
 import ast
 import re
@@ -22,6 +22,8 @@ SAFEPOINT_INTERVAL = 1 << 17
 
 
 class Statements(Expressions):
+    """Translates the body of one function. Each kind of model subclasses it."""
+
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         # For each open loop, where `break` goes, and where `continue` does if not to its head.
@@ -30,7 +32,10 @@ class Statements(Expressions):
         self.iterations = ""  # counts those of the open loops
 
     def statements(self, nodes: list[ast.stmt]) -> None:
-        """A fault in the engine's own code is put down to the user's line that called it."""
+        """Translate statements, and turn `Unsupported` into a `ModelError` that names the line.
+
+        A fault in the engine's own code is put down to the user's line that called it.
+        """
         code, out = self.function.__code__, self.out
         outer = out.where, out.unchecked
         for node in nodes:
@@ -55,7 +60,7 @@ class Statements(Expressions):
         out.where, out.unchecked = outer
 
     def branch(self, header: str, nodes: list[ast.stmt]) -> set[str]:
-        """Returns the locals that are surely set at the end of the branch."""
+        """Translate a branch, and return the locals that are surely set at its end."""
         before = set(self.assigned)
         with self.out.block(header):
             self.statements(nodes)
@@ -158,6 +163,7 @@ class Statements(Expressions):
         return value
 
     def update(self, target: ast.expr, change: Callable[[Value], Value]) -> None:
+        """Translate an augmented assignment, such as `x += 1`."""
         if isinstance(target, ast.Subscript):  # its index is evaluated once
             item = arrays.locate(self.out, self.array(target.value), self.value(target.slice))
             arrays.write(self.out, item, change(arrays.read(self.out, item)))
@@ -193,7 +199,7 @@ class Statements(Expressions):
     def generator_loop(
         self, target: ast.expr, call: Any, counted: bool, body: list[ast.stmt]
     ) -> None:
-        """The generator's code is written here, with the loop's body in place of each `yield`."""
+        """Inline a generator, with the loop's body in place of each `yield`."""
         counter, before = Value(INT, (self.out.temp("-1"),)), set(self.assigned)
 
         def consume(item: Value) -> None:
@@ -212,7 +218,7 @@ class Statements(Expressions):
             self.iterations = self.out.temp("0")
 
     def count_iteration(self) -> None:
-        """Python runs signal handlers only in its own code, so a long loop calls into it."""
+        """Emit a safepoint every so many iterations: signal handlers run only in Python code."""
         if not self.unchecked:
             self.out.line(f"{self.iterations} += 1")
             with self.out.block(f"if not {self.iterations} & {SAFEPOINT_INTERVAL - 1}:"):
@@ -257,5 +263,5 @@ class Statements(Expressions):
 
 
 def is_short(call: Any) -> bool:
-    """Whether a call of `range` has only small literals."""
+    """Return whether a call of `range` has only small literals."""
     return all(isinstance(arg, ast.Constant) and arg.value in range(1000) for arg in call.args)

@@ -18,9 +18,10 @@ class Unsupported(Exception):
 
 @dataclass(frozen=True)
 class Scalar:
-    """A `number` is an int at some times and a float at others: a float, and whether it is an int.
+    """The type of a number.
 
-    `flavours` are the NumPy types that the value may have in plain code, where they set its range.
+    An `int_or_float` is now one and now the other, and takes two words: a float, and whether it is
+    an int. `dtypes` are the NumPy types that the value may have in plain code, which set its range.
     """
 
     kind: Literal["bool", "int", "float", "int_or_float"]
@@ -29,7 +30,7 @@ class Scalar:
 
 @dataclass(frozen=True)
 class Array:
-    """An address, then a length for each dimension. A list or long tuple of numbers is one too."""
+    """The type of an array, list or long tuple. Its words are an address and the lengths."""
 
     dtype: str
     ndim: int
@@ -108,7 +109,7 @@ WORDS: dict[str, tuple[type, ...]] = {
 
 @dataclass(frozen=True)
 class Value:
-    """`words` are names or literals in the generated code."""
+    """A typed value during translation. `words` are names or literals in the generated code."""
 
     type: Type
     words: tuple[str, ...] = ()
@@ -125,12 +126,14 @@ class Value:
 
 
 def group(items: list[Value], template: str | None = None) -> Value:
+    """Combine values into a tuple or, with a `template`, an f-string."""
     words = tuple(word for item in items for word in item.words)
     types = tuple(item.type for item in items)
     return Value(TupleType(types) if template is None else FString(types, template), words)
 
 
 def words_of(of: Type) -> tuple[type, ...]:
+    """Return the Python type of each word that holds a value of this type."""
     match of:
         case Scalar(kind):
             return WORDS[kind]
@@ -144,12 +147,14 @@ def words_of(of: Type) -> tuple[type, ...]:
 
 
 def leaves(of: Type) -> list[Type]:
+    """List the types inside nested composites."""
     return (
         [leaf for item in of.items for leaf in leaves(item)] if isinstance(of, Composite) else [of]
     )
 
 
 def describe(of: Type) -> str:
+    """Name a type for an error message."""
     match of:
         case Scalar(kind):
             return {"int": "an int", "int_or_float": "a number"}.get(kind, f"a {kind}")
@@ -168,7 +173,7 @@ def describe(of: Type) -> str:
 
 
 def join(first: Type, second: Type, holder: str) -> Type:
-    """The type of something that holds now one and now the other."""
+    """Return the type that can hold both, or raise. `holder` names the variable in the error."""
     if first == second:
         return first
     match first, second:
@@ -184,7 +189,7 @@ def join(first: Type, second: Type, holder: str) -> Type:
 
 
 def type_of(value: Any) -> Scalar | TupleType | None:
-    """The type of a number, or of a short tuple of numbers."""
+    """Return the type of a number or of a short tuple of numbers, or None."""
     if type(value) in (bool, int, float):
         if type(value) is int and not -(2**63) <= value < 2**63:
             raise Unsupported(f"{value} does not fit in 64 bits")
@@ -198,7 +203,7 @@ def type_of(value: Any) -> Scalar | TupleType | None:
 
 
 def flatten(of: Type, value: Any) -> list[Any]:
-    """A Python value as words."""
+    """Convert a Python value to words."""
     if isinstance(of, Composite):
         return [word for pair in zip(of.items, value, strict=True) for word in flatten(*pair)]
     if not isinstance(of, Scalar):  # a constant, which takes none
@@ -211,7 +216,7 @@ def flatten(of: Type, value: Any) -> list[Any]:
 
 
 def rebuild(of: Type, words: Iterator[Any]) -> Any:
-    """The Python value of some words."""
+    """Convert words to a Python value: the inverse of `flatten`."""
     match of:
         case Scalar("int_or_float"):
             number = next(words)

@@ -49,7 +49,11 @@ def floats(frame: FrameRef) -> cython.p_double:
 def send(
     frame: FrameRef, to: int64_t, delay: float, specialisation: int64_t, priority: int64_t
 ) -> int64_t:
-    """The arguments are in the frame's words. Variants are the directory's last handlers."""
+    """Send an event for compiled code, whose arguments are in the frame's words.
+
+    Specialisations count back from the end of the handler table. If a quick check fails, the
+    ordinary checks are run to raise the ordinary error.
+    """
     context = cython.cast(KernelContext, frame.context)
     directory = context.kernel.directory
     handler = directory.width - 1 - specialisation
@@ -79,7 +83,10 @@ def call_python(frame: FrameRef, callback: int64_t) -> int64_t:
 
 
 def run_callback(frame: FrameRef, callback: Any, context: object) -> int:
-    """What is rare or needs Python objects: `emit`, `print`, `raise` and the like."""
+    """Call a `pdes.jit.emitter.Callback` on the frame's words, and store its result there.
+
+    Callbacks serve what is rare or needs Python objects: `emit`, `print`, `raise` and the like.
+    """
     kinds, action, result_kind = callback
     values: list[Any] = []
     index: cython.Py_ssize_t

@@ -1,4 +1,4 @@
-"""The `ctx` of the compiled engines. Each engine says what `post`, `withdraw` and `touch` do."""
+"""The `ctx` of the sequential engine and Time Warp, and the call of a handler."""
 
 from typing import Any, NoReturn
 
@@ -31,6 +31,8 @@ FEW_PROXIES = cython.declare(cython.Py_ssize_t, 8)
 
 
 class KernelContext:
+    """Implements `pdes.Context`. Each engine supplies `post`, `withdraw` and `touch`."""
+
     def __init__(self, kernel: Kernel) -> None:
         self.frame: Frame
         self.functions: cython.pointer[Function] = cython.NULL
@@ -90,7 +92,7 @@ class KernelContext:
     def call(
         self, event: Event, lp: int32_t, state: Address, streams: StreamsRef, again: bool
     ) -> int:
-        """Run the event's handler on `state`. If it may run `again`, its arguments are spared."""
+        """Run the event's handler on `state`. If it may run `again`, pass copies of arguments."""
         self.frame.now, self.frame.id, self.frame.sender = event.key.time, lp, event.key.sender
         self.depth = event.key.depth
         self.state = state
@@ -106,6 +108,7 @@ class KernelContext:
     @cython.boundscheck(False)
     @cython.wraparound(False)
     def call_method(self, event: Event, again: bool) -> int:
+        """Call an uncompiled handler, by vectorcall unless it has many arguments."""
         name = self.kernel.directory.names[event.handler]
         # Both are held here, since a rollback may free them while the handler is parked.
         state = cython.cast(object, self.state)
@@ -128,6 +131,7 @@ class KernelContext:
     def new_event(
         self, receiver: int32_t, delay: float, handler: cython.int, priority: int32_t
     ) -> Event:
+        """Take a record and give it its key. Raise if a zero-delay chain has run away."""
         time = self.frame.now + delay
         depth = 0 if time > self.frame.now else self.depth + 1
         if depth > self.kernel.max_depth:
@@ -141,6 +145,7 @@ class KernelContext:
         return event
 
     def reach(self, lp: int32_t) -> Any:
+        """Return `ctx.states[lp]`: the running LP itself, or one proxy for each other LP."""
         if lp == self.frame.id:
             return cython.cast(object, self.state)
         proxy: Proxy
@@ -157,6 +162,7 @@ class KernelContext:
         return proxy
 
     def expire_proxies(self) -> int:
+        """Invalidate the proxies that the event was given."""
         while self.proxies:
             cython.cast(Proxy, self.proxies.pop()).target = None
         if self.proxy_index:
@@ -170,6 +176,7 @@ class KernelContext:
         return 0
 
     def trace(self, event: Event) -> int:
+        """Output a `TraceRecord` for the event that has just run."""
         states = [(event.receiver, self.kernel.readable_state(event.receiver))]
         proxy: Proxy
         for proxy in self.proxies:
@@ -186,13 +193,15 @@ class KernelContext:
         raise NotImplementedError
 
     def touch(self, lp: int32_t) -> Any:
-        """Another LP's state, as it stands at this event."""
+        """Return another LP's state, as it stands at this event."""
         raise NotImplementedError
 
 
 @cython.final
 @cython.cclass
 class StateProxies:
+    """`ctx.states`."""
+
     context: KernelContext
 
     def __getitem__(self, lp: object) -> Any:

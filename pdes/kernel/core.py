@@ -26,7 +26,10 @@ from pdes.support.hints import locate
 @cython.no_gc
 @cython.cclass
 class Kernel:
-    """A state is the user's object or, in a compiled run, the bytes that `program` makes of it."""
+    """The LP records, the event pool and queue, and the totals for the digest.
+
+    An LP's state is the user's object or, in a compiled run, the bytes that `program` makes of it.
+    """
 
     def __init__(self, job: Any, directory: HandlerTable) -> None:
         self.directory = directory
@@ -68,6 +71,7 @@ class Kernel:
         return 0
 
     def size_of(self, lp: int32_t) -> cython.size_t:
+        """Return the number of bytes in a compiled LP's state."""
         return self.state_sizes[self.directory.kind_of[lp]]
 
     def set_state(self, lp: int32_t, state: Any) -> int:
@@ -97,41 +101,47 @@ class Kernel:
                 release(cython.cast(Ref, state))
 
     def copy_of(self, lp: int32_t, state: object) -> Any:
+        """Copy a state, or raise a `ModelError` that names the part that cannot be copied."""
         try:
             return self.copier.copy(state)
         except Unsavable as error:
             raise unsavable_error(error, state, f"LP {lp}") from None
 
     def encoded(self, lp: int32_t, original: object) -> bytes:
-        """A compiled LP's state, from the model's own object or from another process's bytes."""
+        """Return a compiled LP's bytes, from the model's object or another process's bytes."""
         program = self.program
         return program.relocate(lp, original) if type(original) is bytes else program.encode(lp)
 
     def readable_state(self, lp: int32_t) -> Any:
-        """The LP as the user's object, whether or not the run is compiled."""
+        """Return the LP as the user's object, whether or not the run is compiled."""
         state = self.get_state(lp)
         return self.program.decode(lp, state) if self.compiled else state
 
     def look_ahead(self) -> None:
-        """Start to load an LP that is likely to run soon."""
+        """Prefetch the record of an LP that is likely to run soon."""
         if event := self.pending.upcoming():
             record = self.processes + event.receiver
             prefetch(record)
             prefetch(cython.address(record.clock))
 
     def count_event(self, event: Event) -> None:
+        """Add a committed event to the count, the hash and the latest time."""
         name_hash = self.directory.name_hashes[event.handler]
         self.event_hash += hash_event(cython.address(event.key), event.receiver, name_hash)
         self.events += 1
         self.time = max(self.time, event.key.time)
 
     def is_flooded(self, now: float) -> bool:
-        """A chain that branches fills the memory long before it is deep."""
+        """Return whether the queue has grown too far while the clock stood at `now`.
+
+        A zero-delay chain that branches fills the memory long before it reaches `max_depth`.
+        """
         if now != self.instant:
             self.instant, self.queued_before = now, self.pending.size
         return self.pending.size - self.queued_before > self.most_growth
 
     def locate(self, error: object, event: Event) -> int:
+        """Add a note to an error, with the event's LP, time and handler."""
         kind = self.directory.kind_name(event.receiver)
         locate(error, event.receiver, kind, event.key.time, self.directory.names[event.handler])
         return 0

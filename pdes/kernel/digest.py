@@ -27,12 +27,13 @@ def hash_event(key: KeyRef, receiver: int32_t, handler: uint64_t) -> uint64_t:
 
 
 def hash_call(key: tuple[Any, ...], receiver: int32_t, handler: str) -> int:
-    """`hash_event`, for a key as the tuple `(time, depth, priority, sender, n)`."""
+    """Compute `hash_event` for a key given as the tuple `(time, depth, priority, sender, n)`."""
     packed = Key(time=key[0], depth=key[1], priority=key[2], sender=key[3], n=key[4])
     return hash_event(cython.address(packed), receiver, hash_value(handler))
 
 
 def hash_states(states: Iterable[tuple[int, Any]]) -> int:
+    """Sum a hash of each pair of an LP's id and its state."""
     total: uint64_t = 0
     remembered: dict[Any, Any] = {}
     for lp, state in states:
@@ -44,5 +45,6 @@ def hash_states(states: Iterable[tuple[int, Any]]) -> int:
 
 
 def combine(events: int, event_hash: int, row_hash: int, state_hash: int) -> str:
+    """Return the digest, in hex, from the count of events and the three sums."""
     words = [total % 2**64 for total in (events, event_hash, row_hash, state_hash)]
     return hashlib.blake2b(struct.pack("<4Q", *words), digest_size=16).hexdigest()

@@ -26,7 +26,7 @@ class LpClass(NamedTuple):
 
 
 def classify_lps(states: Iterable[Any]) -> tuple[list[LpClass], NDArray[np.int32]]:
-    """The kinds among these LPs, one for each class, and the index of each LP's kind."""
+    """Return the classes among these LPs, and the index of each LP's class."""
     classes: dict[Any, int] = {}
     indices = [classes.setdefault(type(state), len(classes)) for state in states]
     return [LpClass(cls.__name__, handlers_of(cls)) for cls in classes], np.array(indices, np.int32)
@@ -38,9 +38,10 @@ def handlers_of(cls: Any) -> tuple[str, ...]:
 
 
 class HandlerTable:
-    """Handlers are numbered by name, from 0 for `start`.
+    """Numbers the handlers' names, from 0 for `start`, and says which class has which.
 
-    `specialisations` get further numbers, in order, for names that compile to more than one function.
+    `specialisations` get further numbers, in order: a name compiles to one function for each
+    combination of argument types.
     """
 
     def __init__(
@@ -64,7 +65,7 @@ class HandlerTable:
         self.name_hashes = cython.cast(cython.pointer[uint64_t], cnp.PyArray_DATA(self.arrays[1]))
 
     def resolve(self, lp: int32_t, handler: Any) -> int:
-        """The number of a method or name, which `lp` must have."""
+        """Return the number of a method or a name, and raise unless `lp` has that handler."""
         if type(handler) is METHOD:
             handler = handler.__func__
         if type(handler) is FUNCTION or type(handler) is str:
@@ -74,6 +75,7 @@ class HandlerTable:
         return self.look_up(lp, handler)
 
     def look_up(self, lp: int32_t, handler: Any) -> int:
+        """Do the slow part of `resolve`, and cache the method for the next time."""
         name = handler if isinstance(handler, str) else getattr(handler, "__name__", None)
         if name is None:
             raise ModelError(f"A handler must be a method or its name, not {handler!r}.")

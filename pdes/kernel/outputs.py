@@ -7,6 +7,8 @@ from pdes.state.hashing import hash_value
 
 
 class Text(NamedTuple):
+    """Something printed, which is held back until its event commits."""
+
     stream: str  # "stdout" or "stderr"
     text: str
 
@@ -29,7 +31,7 @@ def trace_step(
     sends: int,
     outputs: list[Any],
 ) -> TraceRecord:
-    """`states` starts with the LP that ran, and goes on with those that it touched."""
+    """Build an event's trace record. `states` has the LP that ran, then those it touched."""
     rows = hash_value([item for item in outputs if type(item) is tuple])
     hashes = tuple((lp, hash_states([(lp, state)])) for lp, state in states)
     return TraceRecord(key, states[0][0], handler, sends, rows, hashes)

@@ -13,7 +13,7 @@ from cython.cimports.pdes.primitives.wordmap import WordMap
 @cython.no_gc
 @cython.cclass
 class Pool:
-    """`words` is the room after each record for a compiled handler's arguments."""
+    """Allocates event records, each followed by `words` for a compiled handler's arguments."""
 
     def __cinit__(self, lps: int64_t, words: cython.int) -> None:
         self.lps = lps
@@ -29,7 +29,7 @@ class Pool:
                 release(event.effects)
 
     def take(self) -> Event:
-        """A blank, pending record."""
+        """Return a zeroed record with the status PENDING."""
         event = cython.cast(Event, self.slabs.take())
         # In halves, which compile to a few wide stores. The whole would be a slow `rep stos`.
         memset(event, 0, 64)
@@ -38,6 +38,7 @@ class Pool:
         return event
 
     def give(self, event: Event) -> None:
+        """Free a record, and release the Python objects that it holds."""
         if self.tickets is not None:
             self.forget(event)
         event.status = Status.FREE
@@ -50,17 +51,20 @@ class Pool:
         return make_ticket(event.key.n, event.key.sender, to_self, self.lps)
 
     def index(self, event: Event) -> int:
+        """Make a cancellable event findable by its ticket, if the index exists yet."""
         if self.tickets is not None and is_cancellable(event):
             self.tickets.put(self.ticket_of(event), event)
         return 0
 
     def forget(self, event: Event) -> None:
+        """Remove an event from the index of tickets."""
         # After a rollback, the ticket may belong to a newer event.
         ticket = self.ticket_of(event)
         if self.tickets.get(ticket) == cython.cast(Address, event):
             self.tickets.remove(ticket)
 
     def find_pending(self, ticket: int64_t) -> Event:
+        """Return the pending event with this ticket, or NULL. The first call builds the index."""
         event: Event
         if self.tickets is None:
             self.tickets = WordMap()

@@ -11,10 +11,13 @@ from pdes.errors import ModelError
 
 
 class Proxy(Opaque):
+    """Forwards every operation to another LP's state, until its event ends."""
+
     target: Any
     lp: int32_t
 
     def reach(self) -> Any:
+        """Return the state, or raise if the event is over."""
         if self.target is None:
             raise ModelError(
                 "This proxy from ctx.states died with its event. "

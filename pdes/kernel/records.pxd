@@ -16,7 +16,7 @@ cdef enum Role:
     EVENT           # a call of a handler
     VISIT           # a guest's side of a rendezvous with a host on the same worker
     REQUEST         # the same, with a host on another worker
-    CANCELLATION    # a receipt for `ctx.cancel`
+    CANCELLATION    # the record of a `ctx.cancel`, by which it can be undone
 
 cdef enum Status:
     FREE
@@ -26,7 +26,7 @@ cdef enum Status:
     CANCELLED       # by an event that may yet be rolled back
     DEAD            # to be freed when the queue next meets it
     SENT            # a stub for a record on another worker
-    REVOKED           # a visit or request that was rolled back, and awaits annihilation
+    REVOKED         # a visit or request that was rolled back, and awaits annihilation
 
 cdef struct RngState:
     uint64_t a
@@ -38,7 +38,7 @@ cdef struct RngState:
 
 ctypedef RngState* RngRef
 
-# What an LP's events consume, beside its state.
+# What an LP's events advance, beside its state. Snapshots and checkpoints hold it as `streams`.
 cdef struct Streams:
     RngState rng
     int64_t sends
@@ -57,7 +57,7 @@ cdef struct EventRecord:
     uint8_t status
     uint8_t queued          # in the queue, or in the waiting list of a blocked LP
     uint8_t mutable_args
-    uint8_t owns_children    # some of its children are stubs or cancellations, which it owns
+    uint8_t owns_children   # some of its children are stubs or cancellations, which it owns
     uint8_t read_only       # a request whose host has not changed the guest
     uint8_t is_safe         # it runs with no history, since nothing can precede it
     Ref args                # a tuple, or NULL for none
@@ -81,22 +81,22 @@ cdef struct LpRecord:
     # The rest is for Time Warp.
     Event last              # the newest entry of its history
     double clock            # no entry of its history is later
-    Snapshot current_snapshot          # a snapshot of it as it stands now, if one is at hand
+    Snapshot current_snapshot   # of it as it stands now, if one is at hand
     Event waiting           # what came for it while it was blocked
-    int32_t events_to_snapshot       # entries to go until the next snapshot
+    int32_t events_to_snapshot  # entries to go until the next snapshot
     int32_t load            # entries since the load was last balanced
     uint8_t stale           # `state` is from an undone future
     uint8_t blocked         # parked as a host, or held as a guest
-    uint8_t saves_every_event          # saved at every event, so that a heavier guest need not be
-    uint8_t has_hosted        # it has hosted a rendezvous, so it goes where its guests are
+    uint8_t saves_every_event   # so that a guest that costs more to save need not be saved
+    uint8_t has_hosted      # it has hosted a rendezvous, so it goes where its guests are
     uint8_t has_changed     # since the worker was saved
     float save_cost
     float recent_events
     float recent_rollbacks
     int32_t version         # the number of times that it has migrated
-    int16_t preferred_worker          # the other worker whose LPs it has lately touched
-    int16_t affinity
-    int16_t migration_threshold
+    int16_t preferred_worker    # the other worker whose LPs it has lately touched
+    int16_t affinity        # how far its touches favour that worker
+    int16_t migration_threshold # the affinity at which it moves
     int16_t local_touches   # since it last migrated
 
 ctypedef LpRecord* Lp

@@ -36,6 +36,7 @@ STREAM_STRIDE = cython.declare(uint64_t, 0xD1B54A32D192ED03)
 @cython.nogil
 @cython.exceptval(check=False)
 def advance(state: RngRef) -> uint64_t:
+    """Step the generator, SFC64 or SplitMix64, and return its next 64 bits."""
     if not state.counter:
         state.a += 1
         return mix(state.a, state.b)
@@ -48,6 +49,7 @@ def advance(state: RngRef) -> uint64_t:
 
 
 def seed_stream(state: RngRef, seed: uint64_t, lp: int64_t) -> None:
+    """Seed an LP's SFC64 state from the run's hashed seed and the LP's id."""
     root = mix(seed, lp)
     state[0] = RngState(mix(root, 1), mix(root, 2), mix(root, 3), 1, 0, 0)
     for _ in range(12):
@@ -55,6 +57,7 @@ def seed_stream(state: RngRef, seed: uint64_t, lp: int64_t) -> None:
 
 
 def reseed(rng: Any, key: uint64_t, member: uint64_t) -> None:
+    """Start the SplitMix64 stream of one member in the step of a world that has `key`."""
     cython.cast(Rng, rng).state[0] = RngState(0, key + member * STREAM_STRIDE, 0, 0, 0, 0)
 
 
@@ -98,7 +101,12 @@ def next_fraction(current: Address) -> float:
 
 
 class Rng:
-    """An LP's random stream. Draws are scalars, named as in `numpy.random.Generator`."""
+    """A random stream, which a model reaches as `ctx.rng`.
+
+    Each LP has its own, which is rolled back with it. In a world, each member gets one for each
+    step. So draws do not depend on the workers. The methods are named as in
+    `numpy.random.Generator`, and draw one built-in number at a time. Do not store it in a state.
+    """
 
     def __init__(self, seed: int, lp: int) -> None:
         self.own: RngState
@@ -116,6 +124,7 @@ class Rng:
         raise TypeError("ctx.rng is for use during an event, and is saved without being stored")
 
     def numpy(self) -> Any:
+        """Return a NumPy `Generator` that reads this stream, made at first use."""
         if self.generator is None:
             capsule = PyCapsule_New(cython.address(self.bits), "BitGenerator", cython.NULL)
             source: Any = types.SimpleNamespace(capsule=capsule, lock=threading.RLock())
@@ -147,11 +156,14 @@ class Rng:
         return loc + scale * random_standard_normal(cython.address(self.bits))
 
     def random(self) -> float:
-        """Uniform in [0, 1)."""
+        """Draw a float, uniform in [0, 1)."""
         return self.draw_random()
 
     def integers(self, low: Any, high: Any = None, *, endpoint: bool = False) -> int:
-        """From `low` up to `high`, or from 0 up to `low`. The top is left out unless `endpoint`."""
+        """Draw an integer from `low` up to `high`, or from 0 up to `low`.
+
+        The top is left out, unless `endpoint` is true.
+        """
         if high is None:
             low, high = 0, low
         if type(low) is not int or type(high) is not int:
@@ -162,22 +174,27 @@ class Rng:
             return int(self.numpy().integers(low, high, endpoint=endpoint))
 
     def uniform(self, low: float = 0.0, high: float = 1.0) -> float:
+        """Draw a float, uniform from `low` up to `high`."""
         return self.draw_uniform(low, high)
 
     def exponential(self, scale: float = 1.0) -> float:
+        """Draw from the exponential distribution whose mean is `scale`."""
         return self.draw_exponential(scale)
 
     def normal(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        """Draw from the normal distribution with mean `loc` and standard deviation `scale`."""
         return self.draw_normal(loc, scale)
 
     def standard_exponential(self) -> float:
+        """Draw from the exponential distribution with mean 1."""
         return self.draw_exponential(1.0)
 
     def standard_normal(self) -> float:
+        """Draw from the normal distribution with mean 0 and standard deviation 1."""
         return self.draw_normal(0.0, 1.0)
 
     def choice(self, a: Any, *, p: Sequence[float] | None = None) -> Any:
-        """One item of the sequence `a`, or of `range(a)`, with probabilities `p` or equal ones."""
+        """Draw an item of the sequence `a`, or of `range(a)`, with probabilities `p` if given."""
         items = range(a) if isinstance(a, (int, np.integer)) else a
         if isinstance(items, (set, frozenset, dict)):
             raise TypeError(f"choice needs a sequence, not a {type(a).__name__}: use sorted(...)")
@@ -190,10 +207,11 @@ class Rng:
         return item.item() if isinstance(item, np.generic) else item
 
     def shuffle(self, x: MutableSequence[Any] | np.ndarray[Any, Any]) -> None:
+        """Shuffle a list or an array in place."""
         self.numpy().shuffle(x)
 
     def permutation(self, x: Any) -> list[Any]:
-        """A shuffled list of the items of `x`, or of `range(x)`."""
+        """Return a shuffled list of the items of `x`, or of `range(x)`."""
         if isinstance(x, (int, np.integer)):
             x = range(x)
         items = x.tolist() if isinstance(x, np.ndarray) else list(x)
@@ -201,63 +219,83 @@ class Rng:
         return items
 
     def beta(self, a: float, b: float) -> float:
+        """Draw from the beta distribution with shapes `a` and `b`."""
         return self.numpy().beta(a, b)
 
     def binomial(self, n: SupportsIndex, p: float) -> int:
+        """Draw the number of successes in `n` trials, each of probability `p`."""
         return self.numpy().binomial(n, p)
 
     def chisquare(self, df: float) -> float:
+        """Draw from the chi-squared distribution with `df` degrees of freedom."""
         return self.numpy().chisquare(df)
 
     def gamma(self, shape: float, scale: float = 1.0) -> float:
+        """Draw from the gamma distribution, whose mean is `shape * scale`."""
         return self.numpy().gamma(shape, scale)
 
     def geometric(self, p: float) -> int:
+        """Draw the number of trials of probability `p` up to and including the first success."""
         return self.numpy().geometric(p)
 
     def gumbel(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        """Draw from the Gumbel distribution whose mode is `loc`."""
         return self.numpy().gumbel(loc, scale)
 
     def hypergeometric(
         self, ngood: SupportsIndex, nbad: SupportsIndex, nsample: SupportsIndex
     ) -> int:
+        """Draw the number of good items among `nsample` taken without replacement."""
         return self.numpy().hypergeometric(ngood, nbad, nsample)
 
     def laplace(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        """Draw from the Laplace distribution centred on `loc`."""
         return self.numpy().laplace(loc, scale)
 
     def logistic(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        """Draw from the logistic distribution centred on `loc`."""
         return self.numpy().logistic(loc, scale)
 
     def lognormal(self, mean: float = 0.0, sigma: float = 1.0) -> float:
+        """Draw a number whose logarithm is normal, with `mean` and standard deviation `sigma`."""
         return self.numpy().lognormal(mean, sigma)
 
     def negative_binomial(self, n: float, p: float) -> int:
+        """Draw the number of failures before `n` successes, each of probability `p`."""
         return self.numpy().negative_binomial(n, p)
 
     def pareto(self, a: float) -> float:
+        """Draw from the Pareto II (Lomax) distribution with shape `a`, which starts at 0."""
         return self.numpy().pareto(a)
 
     def poisson(self, lam: float = 1.0) -> int:
+        """Draw from the Poisson distribution whose mean is `lam`."""
         return self.numpy().poisson(lam)
 
     def rayleigh(self, scale: float = 1.0) -> float:
+        """Draw from the Rayleigh distribution whose mode is `scale`."""
         return self.numpy().rayleigh(scale)
 
     def standard_cauchy(self) -> float:
+        """Draw from the Cauchy distribution with mode 0 and scale 1."""
         return self.numpy().standard_cauchy()
 
     def standard_t(self, df: float) -> float:
+        """Draw from Student's t distribution with `df` degrees of freedom."""
         return self.numpy().standard_t(df)
 
     def triangular(self, left: float, mode: float, right: float) -> float:
+        """Draw from the triangular distribution from `left` to `right`, peaking at `mode`."""
         return self.numpy().triangular(left, mode, right)
 
     def vonmises(self, mu: float, kappa: float) -> float:
+        """Draw an angle in [-pi, pi] with mode `mu` and concentration `kappa`."""
         return self.numpy().vonmises(mu, kappa)
 
     def weibull(self, a: float) -> float:
+        """Draw from the Weibull distribution with shape `a` and scale 1."""
         return self.numpy().weibull(a)
 
     def zipf(self, a: float) -> int:
+        """Draw an integer k from 1, with a probability proportional to k ** -a."""
         return self.numpy().zipf(a)

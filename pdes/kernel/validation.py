@@ -1,4 +1,4 @@
-"""What a handler may pass to its context. All engines refuse the same things, alike."""
+"""Checks of what a handler passes to `ctx`. All engines use them, so all raise alike."""
 
 import inspect
 import operator
@@ -24,7 +24,7 @@ CONTEXT_IS_NO_STATE = "a context belongs to one event, so pass it to the methods
 @cython.cfunc
 @cython.inline
 def whole(value: Any) -> int64_t:
-    """INT64_MIN, which no caller accepts, for anything but an integer of 64 bits."""
+    """Convert to a 64-bit integer, or return INT64_MIN, which no caller accepts."""
     if type(value) is not int:
         try:
             value = operator.index(value)
@@ -71,7 +71,7 @@ def depth_error(lp: int, time: float, max_depth: int) -> ModelError:
 
 
 def most_growth(max_depth: int) -> int:
-    """How far zero-delay events past `SHALLOW` may lengthen a queue while the clock stands."""
+    """Return how far zero-delay events deeper than `SHALLOW` may lengthen a queue at one time."""
     return max(1_000_000, 10 * max_depth)
 
 
@@ -83,12 +83,12 @@ def flood_error(lp: int, time: float, max_depth: int) -> ModelError:
 
 
 def make_ticket(n: int64_t, sender: int64_t, to_self: bool, count: int64_t) -> int64_t:
-    """Always 2 or more, so that a model can use 0 or -1 for "no ticket"."""
+    """Pack a send into a ticket. It is 2 or more, so a model can use 0 or -1 for "no ticket"."""
     return 2 * (n * count + sender + 1) + to_self
 
 
 def own_ticket(value: object, lp: int64_t, sends: int64_t, count: int64_t) -> int64_t:
-    """`value`, if it is the ticket of an event that `lp` sent to itself."""
+    """Return `value`, or raise unless it is the ticket of an event that `lp` sent to itself."""
     ticket = whole(value)
     serial = ticket // 2 - 1
     if ticket < 2 or serial % count != lp or serial // count >= sends:
@@ -99,7 +99,7 @@ def own_ticket(value: object, lp: int64_t, sends: int64_t, count: int64_t) -> in
 
 
 def by_value(copier: Copier, value: object, name: str) -> Any:
-    """A copy that nobody else holds, or `value` itself if it cannot change."""
+    """Return a copy that nobody else holds, or `value` itself if it cannot change."""
     try:
         clone = copier.copy(value)
     except Unsavable as error:
@@ -113,6 +113,7 @@ def by_value(copier: Copier, value: object, name: str) -> Any:
 
 
 def as_row(copier: Copier, table: object, fields: dict[Any, Any]) -> dict[Any, Any]:
+    """Check the arguments of `ctx.emit`, and return the fields, copied if they could change."""
     if not isinstance(table, str):
         raise ModelError(f"A table's name must be a string, not {table!r}.")
     if "time" in fields or "lp" in fields:
@@ -124,7 +125,10 @@ def as_row(copier: Copier, table: object, fields: dict[Any, Any]) -> dict[Any, A
 
 
 def check_returned(value: object) -> None:
-    """The body of a generator or coroutine never ran, which must not pass for an idle event."""
+    """Raise if a handler returned a generator or a coroutine.
+
+    Its body never ran, which must not pass for an event that did nothing.
+    """
     if inspect.isgenerator(value) or inspect.iscoroutine(value):
         value.close()
         raise ModelError(f"A handler cannot yield or await. {WAIT}")

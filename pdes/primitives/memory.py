@@ -11,7 +11,7 @@ CACHE_LINE = cython.declare(cython.size_t, 64)
 
 
 def allocate(size: cython.size_t) -> Address:
-    """Zeroed memory. The pages of a large block cost nothing until they are touched."""
+    """Allocate zeroed memory. The pages of a large block cost nothing until they are touched."""
     block = calloc(size or 1, 1)
     if not block:
         raise MemoryError
@@ -26,12 +26,14 @@ def resize(block: Address, size: cython.size_t) -> Address:
 
 
 def aligned(block: Address) -> Address:
-    """The first start of a cache line at or after `block`."""
+    """Return the first start of a cache line at or after `block`."""
     address = cython.cast(cython.size_t, block)
     return cython.cast(Address, (address + CACHE_LINE - 1) & ~(CACHE_LINE - 1))
 
 
 class Stack:
+    """A growable stack of pointers, which owns nothing that they point to."""
+
     def __cinit__(self) -> None:
         self.items: cython.pointer[Address] = cython.NULL
         self.size = self.capacity = 0
@@ -56,7 +58,7 @@ class Stack:
 @cython.no_gc
 @cython.cclass
 class Slabs:
-    """Blocks of one size. They start zeroed, and a spare one's first word links to the next."""
+    """A pool of blocks of one size. They start zeroed, and a free one's first word is a link."""
 
     def __cinit__(self, size: cython.size_t) -> None:
         self.size = size
@@ -88,9 +90,10 @@ class Slabs:
         return 0
 
     def count(self) -> int64_t:
-        """The number of blocks, spare or not."""
+        """Count the blocks, free or not."""
         return self.slabs.size * self.per_slab
 
     def at(self, index: int64_t) -> Address:
+        """Return block number `index`, free or not."""
         slab = cython.cast(cython.p_char, aligned(self.slabs.items[index // self.per_slab]))
         return slab + (index % self.per_slab) * self.size

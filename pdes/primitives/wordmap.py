@@ -21,16 +21,18 @@ class WordMap:
         free(self.slots)
 
     def home(self, key: uint64_t) -> uint64_t:
+        """Return the slot where the probe for `key` starts, by Fibonacci hashing."""
         return ((key * GOLDEN_RATIO) >> 32) & self.mask
 
     def find(self, key: uint64_t) -> uint64_t:
-        """The slot that holds `key`, or the empty one where it belongs."""
+        """Return the slot that holds `key`, or the empty one where it belongs."""
         index = self.home(key)
         while self.slots[index].key and self.slots[index].key != key:
             index = (index + 1) & self.mask
         return index
 
     def get(self, key: uint64_t) -> Address:
+        """Return the pointer stored for `key`, or NULL."""
         return self.slots[self.find(key)].value
 
     def put(self, key: uint64_t, value: Address) -> int:

@@ -1,6 +1,7 @@
-"""What a phase can do. Each engine supplies the methods that are left open here.
+"""The `ctx` of a world's methods.
 
-The others are written once, in the Python that `pdes.jit` compiles.
+Methods that raise `NotImplementedError` here are supplied by `pdes.rounds.reference` and by
+`pdes.rounds.compiler.context`. The others are written once, in the Python that `pdes.jit` compiles.
 """
 
 import math
@@ -15,7 +16,12 @@ from pdes.kernel.rng import Rng
 
 
 class RoundContext:
-    """The first argument of every phase. Wherever it takes a cell, it takes a cell's number too."""
+    """What a phase, a handler or a rule can read and do. It is their first argument, `ctx`.
+
+    Reads show the world as it stood when the phase began. Writes are applied when it ends, in the
+    order of the writers' ids. Claims, proposals and messages are settled before the next phase.
+    Wherever a method takes a cell, it takes a cell's number too.
+    """
 
     round: int
     """The number of this round, from 0."""
@@ -24,31 +30,37 @@ class RoundContext:
     id: int
     """The running agent's id within its class, or the running cell's number."""
     here: int
-    """The number of the cell that it was in when this phase began."""
+    """The number of the cell that the running agent was in when this phase began."""
     sender: int
     """In a handler or a rule, the id of the agent or cell that sent the call."""
     accepted: bool
     """Whether this agent's latest claim or proposal, in any earlier phase, was accepted."""
     rng: Rng
-    """Draws that depend only on the seed, the class, the id, and where the run stands."""
+    """A random stream that depends only on the seed, the class, the id, the round and the step."""
     space: Any
     """The world's space."""
     observer: Any
-    """The observer, to read and to add to."""
+    """The observer. Read its fields directly, and change them with `add`, `write` and the like."""
     _radius: int
     _layers: int
 
     # Reading. All of it shows the world as it stood when the phase began.
 
     def cell(self, number: Any = None) -> Any:
-        """A cell within the world's radius, by default this one. It has its fields, and an `id`."""
+        """Return a read-only cell within the world's radius, by default this one.
+
+        It has the fields of the world's cell class, and its number as `id`.
+        """
         if number is None:
             return self._cell(self.here)
         else:
             return self._cell(self._number_in_radius(number))
 
     def neighbours(self, radius: int = 1, here: bool = False) -> Iterator[Any]:
-        """Each other cell within `radius` steps, once. With `here`, this one too."""
+        """Yield each other cell within `radius` steps, once. With `here`, yield this one too.
+
+        `radius` can be at most the world's.
+        """
         if not 0 <= radius <= self._radius:
             raise ModelError(f"A radius of {radius} is beyond the world's, {self._radius}.")
         centre = self.here
@@ -57,11 +69,18 @@ class RoundContext:
                 yield self._cell(cell)
 
     def crowd(self, cell: Any = None, kind: type | None = None) -> int:
-        """The number of agents in a cell, by default this one: all, or those of one class."""
+        """Count the agents in a cell, by default this one: all, or those of the class `kind`.
+
+        Sleeping agents count too. The cell must be within the world's radius.
+        """
         return self._crowd(self.here if cell is None else self._number_in_radius(cell), kind)
 
     def agents(self, kind: type, cell: Any = None) -> Iterator[Any]:
-        """The agents of one class in a cell, by id. Each has its fields, an `id` and a `cell`."""
+        """Yield the agents of the class `kind` in a cell, by default this one, in the order of ids.
+
+        Each is read-only, and has its fields, an `id` and a `cell`. The cell must be within the
+        world's radius.
+        """
         number = self.here if cell is None else self._number_in_radius(cell)
         slot = -1
         for _ in range(self._crowd(number, kind)):
@@ -69,22 +88,25 @@ class RoundContext:
             yield self._agent(kind, slot)
 
     def trail(self, layer: int, cell: Any = None) -> float:
-        """The strength of one layer of the world's trails in a cell, by default this one."""
+        """Return the strength of one layer of the trails in a cell, by default this one.
+
+        The cell must be within the world's radius.
+        """
         return self._strength(
             self._place(layer, self.here if cell is None else self._number_in_radius(cell))
         )
 
-    # Writing. All of it lands when the phase ends, in the order of ids.
+    # Writing. All of it is applied when the phase ends, in the order of ids.
 
     def step(self, direction: int) -> bool:
-        """Move to a neighbouring cell. At an edge, stay and return False."""
+        """Move to the neighbouring cell in `direction`. At an edge, stay and return False."""
         cell: int = self.space.neighbour(self.here, direction)
         if cell >= 0:
             self.move(cell)
         return cell >= 0
 
     def move(self, cell: Any) -> None:
-        """Move to any cell."""
+        """Move this agent to any cell, however far."""
         raise NotImplementedError
 
     def add(self, target: Any, /, **amounts: float) -> None:
@@ -115,6 +137,7 @@ class RoundContext:
         raise NotImplementedError
 
     def die(self) -> None:
+        """Remove this agent when the phase ends. Its id is never used again."""
         raise NotImplementedError
 
     def sleep(self) -> None:
@@ -122,13 +145,17 @@ class RoundContext:
         raise NotImplementedError
 
     def wake(self) -> None:
-        """In a handler: run phases again."""
+        """Make this agent run phases again. Only a handler or a rule runs on one that sleeps."""
         raise NotImplementedError
 
     # Messages and conflicts. They are settled before the next phase.
 
     def send(self, to: Any, handler: Callable[..., object], *args: Any) -> None:
-        """Call `handler` on the agent or cell of its class whose id is `to`, however far away."""
+        """Call `handler(ctx, *args)` on the agent or cell whose id is `to`, however far away.
+
+        The receiver is of the handler's class. `args` are numbers, or tuples of them. A message to
+        a dead agent is dropped.
+        """
         raise NotImplementedError
 
     def post(self, handler: Callable[..., object], *args: Any, radius: int = 1) -> None:
@@ -140,16 +167,20 @@ class RoundContext:
     ) -> None:
         """Bid for a cell, or for an agent of class `kind`. `ctx.accepted` then has the answer.
 
-        Bids are ranked from the highest priority, with ties by lot. The first `capacity` win.
+        The bids on one target are ordered from the highest priority, with ties broken at random.
+        The first `capacity` win. An agent can make one claim or proposal in a phase.
         """
         raise NotImplementedError
 
     def propose(self, to: Any, rule: Callable[..., bool], *args: Any, priority: float = 0) -> None:
-        """Like `claim`, but `rule` decides: it is called on `to` for each proposal in turn."""
+        """Bid like `claim`, but let `rule` decide. `ctx.accepted` then has the answer.
+
+        `rule(ctx, *args)` is called on `to` for each proposal in turn, and returns True to accept.
+        """
         raise NotImplementedError
 
-    # Output. The observer has these, `round`, `repetition`, `rng`, `space`,
-    # `trails`, and the last two.
+    # Output, and views of the whole world. The observer's `ctx` has only these, and `round`,
+    # `repetition`, `rng`, `space` and `observer`.
 
     def emit(self, table: str, /, **fields: Any) -> None:
         """Add a row to an output table. Its `time` is the round, and its `lp` is `ctx.id`."""
@@ -161,18 +192,23 @@ class RoundContext:
 
     @property
     def trails(self) -> Any:
-        """For the observer: all the trails. `strongest(layers)` gives an array over the cells."""
+        """All the trails, for the observer only. `strongest(layers)` gives an array over cells."""
         raise ModelError("Only the observer has ctx.trails. An agent reads one with ctx.trail.")
 
     def count(self, kind: type) -> int:
-        """For the observer: the number of active agents of a class."""
+        """Count the active agents of a class. Only the observer can call it."""
         raise ModelError("Only the observer can call ctx.count. Let it keep the number in a field.")
 
     def columns(self, kind: type, every: int = 1) -> Mapping[str, NDArray[Any]]:
-        """For the observer: the fields of some agents or of the cells, for ids `every` apart."""
+        """Return the fields of a class of agents, or of the cells, as read-only arrays by name.
+
+        They hold the living members whose ids are multiples of `every`. Agents also have the
+        columns `id`, `cell` and `active`. Only the observer can call it.
+        """
         raise ModelError("Only the observer can call ctx.columns: an agent sees only what is near.")
 
     def _number_in_radius(self, cell: Any) -> int:
+        """Return a cell's number, and raise if the running member may not read that cell."""
         number = self._number(cell)
         if not self._is_cell_view(cell) and not self.space._is_within(
             self.here, number, self._radius
@@ -184,7 +220,7 @@ class RoundContext:
         return number
 
     def _recipients(self, kind: Any, radius: int) -> Iterator[int]:
-        """The ids that `post` reaches."""
+        """Yield the ids of the members of `kind` that `post` reaches."""
         for cell in self.neighbours(radius, not self._is_cell(kind) or not self._is_own(kind)):
             if self._is_cell(kind):
                 yield cell.id
@@ -194,6 +230,7 @@ class RoundContext:
                         yield agent.id
 
     def _place(self, layer: int, cell: int) -> int:
+        """Return the index of one layer of one cell among all the trails."""
         if (layer < 0) | (layer >= self._layers):
             raise ModelError(f"The trails have {self._layers} layers from 0, so not {layer}.")
         size: int = self.space.size
@@ -215,22 +252,24 @@ class RoundContext:
         raise NotImplementedError
 
     def _number(self, cell: Any) -> int:
-        """The checked number of a cell that is given either way."""
+        """Return the checked number of a cell that is given as a view or as a number."""
         raise NotImplementedError
 
     def _is_cell_view(self, cell: Any) -> bool:
-        """Whether `cell` came from `ctx`, and so is within the radius."""
+        """Return whether `cell` came from `ctx`, and so is within the radius."""
         raise NotImplementedError
 
     def _is_cell(self, kind: type) -> bool:
+        """Return whether `kind` is the class of the cells."""
         raise NotImplementedError
 
     def _is_own(self, kind: type) -> bool:
+        """Return whether `kind` is the class of the running member."""
         raise NotImplementedError
 
     def _crowd(self, cell: int, kind: type | None) -> int:
         raise NotImplementedError
 
     def _next_in_cell(self, kind: type, cell: int, previous: int) -> int:
-        """The slot of the next agent in a cell, or of the first if `previous` is -1."""
+        """Return the slot of the next agent in a cell, or of the first if `previous` is -1."""
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""The hash of a world's final state: a sum over members and fields, so their order is no matter."""
+"""The hash of a world's final state: a sum over members and fields, so order does not matter."""
 
 from typing import Any
 
@@ -19,12 +19,13 @@ cnp.import_array()
 @cython.nogil
 @cython.exceptval(check=False)
 def mix_state(word: uint64_t) -> uint64_t:
+    """Scramble a row's running hash, before the next word is folded into it."""
     word = (word ^ word >> 32) * FIRST_MULTIPLIER
     return (word ^ word >> 29) * SECOND_MULTIPLIER
 
 
 def hash_column(label: tuple[str, str], column: Any, ids: Any) -> int:
-    """Without `ids`, each row's is its number."""
+    """Sum a hash of each row with its id. If `ids` is None, a row's id is its index."""
     if column.dtype.kind == "f" and column.size and np.isnan(column.min()):
         column = np.where(np.isnan(column), np.nan, column)  # one NaN is as good as another
     column = np.ascontiguousarray(column)

@@ -1,4 +1,4 @@
-"""Finds where two runs of a world part, by running them side by side, a step at a time."""
+"""Finds where two runs of a world first differ, by running them in lockstep. `compare` uses it."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,8 @@ from pdes.rounds.schedule import Schedule
 
 @dataclass(frozen=True)
 class RoundDivergence:
+    """The round, member and method after which two runs first differ, and `what` differs."""
+
     round: int
     member: int
     method: str
@@ -21,6 +23,7 @@ class RoundDivergence:
 def find_round_divergence(
     first: Job, workers: int, second: Job, other_workers: int
 ) -> RoundDivergence | None:
+    """Run both jobs a step at a time, and return their first difference, or None."""
     with (
         open_schedule(first, workers) as (ours, _),
         open_schedule(second, other_workers) as (theirs, _),
@@ -41,6 +44,7 @@ def find_round_divergence(
 
 
 def difference(ours: Schedule, theirs: Schedule) -> tuple[int, str] | None:
+    """Return the first member that differs between two runs and a description, or None."""
     for one, other in zip(ours.engine.populations, theirs.engine.populations, strict=True):
         columns, other_columns = one.living(), other.living()
         for name, column in columns.items():
@@ -58,5 +62,6 @@ def difference(ours: Schedule, theirs: Schedule) -> tuple[int, str] | None:
 
 
 def unequal_rows(first: Column, second: Column) -> Column:
+    """Return the indices of the rows that differ. NaN counts as equal to NaN."""
     differ = (first != second) & ((first == first) | (second == second))
     return np.flatnonzero(differ.any(axis=tuple(range(1, differ.ndim))))

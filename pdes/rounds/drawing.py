@@ -1,4 +1,4 @@
-"""What a recording shows of each round."""
+"""Draws the image of a round for a recording."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ COLOURS = np.array([(255, 255, 255), (255, 90, 60), (80, 170, 255), (250, 220, 6
 
 
 def check_recordable(world: Any) -> None:
+    """Raise `InputError` unless the model is a world that can be drawn."""
     if not isinstance(world, World):
         raise InputError("Only a world can be recorded: an event model has no rounds to draw.")
     if world.frame is None and not hasattr(world.space, "width"):
@@ -21,6 +22,7 @@ def check_recordable(world: Any) -> None:
 
 
 def draw_frame(world: World, registry: KindRegistry, ctx: ObserverContext) -> Column:
+    """Return the RGB image of this round, from the world's `frame` function if it has one."""
     if world.frame is None:
         return plain_frame(world, registry, ctx)
     image = np.asarray(world.frame(FrameContext(ctx)))
@@ -33,7 +35,7 @@ def draw_frame(world: World, registry: KindRegistry, ctx: ObserverContext) -> Co
 
 
 def plain_frame(world: Any, registry: KindRegistry, ctx: ObserverContext) -> Column:
-    """Trails in grey, under a colour for each class of agents. A 3D world is seen from above."""
+    """Draw trails in grey, under a colour for each class of agents. 3D is seen from above."""
     width, height = world.space.width, world.space.height
     image = np.zeros((height * width, 3), np.uint8)
     if world.trails:

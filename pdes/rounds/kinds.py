@@ -1,4 +1,8 @@
-"""A class of agents, cells or observer: its typed fields, its constants, and columns of values."""
+"""The schema of a user's class in a world: its typed fields and its constants.
+
+An attribute that holds a number or an array is a *field*, stored as a *column*: an array with a row
+for each member. Any other attribute is a constant, which all members share.
+"""
 
 from collections.abc import Mapping
 from enum import IntEnum
@@ -21,7 +25,7 @@ RESERVED = {"agent": ("id", "cell", "active"), "cell": ("id",), "observer": ()}
 
 
 class Merge(IntEnum):
-    """How a write from outside combines with what its field holds."""
+    """How a write to a cell or the observer combines with the value that the field holds."""
 
     ADD = 0
     WRITE = 1
@@ -30,7 +34,11 @@ class Merge(IntEnum):
 
 
 class Kind:
-    """The first object of a class fixes its fields. A newborn starts with that one's values."""
+    """The fields and constants of one class of agents, of the cells, or of the observer.
+
+    The first object given, the *prototype*, fixes them. A newborn starts with its values, the
+    `defaults`. `numbers` names the fields that are not arrays.
+    """
 
     def __init__(self, prototype: Any, role: KindRole) -> None:
         if isinstance(prototype, type):
@@ -52,6 +60,7 @@ class Kind:
         self.numbers = [name for name, default in self.defaults.items() if not default.ndim]
 
     def typed(self, name: str, value: Any) -> Column:
+        """Return a field's default as an array of its type. An int annotated `float` is a float."""
         hints = [vars(base).get("__annotations__", {}).get(name) for base in self.cls.__mro__]
         if type(value) is int and next(filter(None, hints), None) in (float, "float"):
             value = float(value)
@@ -67,6 +76,7 @@ class Kind:
         return array.astype(array.dtype.name)
 
     def field(self, name: str) -> Column:
+        """Return a field's default, or raise `ModelError` if there is no such field."""
         if name in self.constants:
             raise ModelError(f"{self.name}.{name} is a constant, not a field that can change.")
         if name not in self.defaults:
@@ -79,12 +89,13 @@ class Kind:
         return self.defaults[name]
 
     def number_field(self, name: str) -> Column:
+        """Like `field`, but also raise if the field is an array."""
         if self.field(name).ndim:
             raise ModelError(f"{self.name}.{name} is an array: only its owner can set its items.")
         return self.defaults[name]
 
     def columns(self, prototype: Any, count: int, given: Mapping[str, Any]) -> dict[str, Column]:
-        """`count` rows like `prototype`, but for the `given` values, which may differ by row."""
+        """Build `count` rows like `prototype`, but for `given` values, which may differ by row."""
         own = attributes(prototype)
         if own.keys() != self.defaults.keys() | self.constants.keys():
             raise ModelError(f"Every {self.name} must have the same attributes as the first.")
@@ -99,6 +110,7 @@ class Kind:
         return {name: self.column(name, values[name], count) for name in self.defaults}
 
     def column(self, name: str, values: Any, count: int) -> Column:
+        """Check one value, or one for each row, and return a read-only column of `count` rows."""
         default, array = self.defaults[name], np.asarray(values)
         if array.dtype != default.dtype:
             with np.errstate(invalid="ignore"):
@@ -118,7 +130,7 @@ class Kind:
         return np.broadcast_to(array, (count, *default.shape))
 
     def convert(self, name: str, value: Any) -> Any:
-        """A number as its field would hold it. Nothing is ever rounded or wrapped round."""
+        """Return a number as its field would hold it. Raise rather than round or wrap it."""
         dtype = self.number_field(name).dtype
         kinds: Any = {"b": (bool, np.bool_), "f": (Real, np.bool_)}.get(
             dtype.kind, (Integral, np.bool_)
@@ -130,7 +142,10 @@ class Kind:
         return dtype.type(value).item()
 
     def operand(self, name: str, value: Any, adding: bool) -> Any:
-        """What a merged write carries. An amount may be negative where the field may not."""
+        """Check and return the value of a merged write.
+
+        An amount to add is not checked for range: it may be negative where the field may not.
+        """
         dtype = self.number_field(name).dtype
         if adding and dtype.kind == "b":
             raise ModelError(f"{self.name}.{name} holds bools, which cannot be added to.")
@@ -140,12 +155,14 @@ class Kind:
 
 
 def is_constant(value: Any) -> bool:
+    """Return whether an attribute with this value is a constant, and not a field."""
     if isinstance(value, tuple):
         return all(isinstance(item, Real) or is_constant(item) for item in value)
     return value is None or isinstance(value, str | bytes | type) or is_declared(value)
 
 
 def type_mismatch(holder: str, dtype: np.dtype[Any], what: str) -> str:
+    """Return the message for a value of the wrong type, which all engines share."""
     held = {"b": "bools", "f": "floats"}.get(dtype.kind, "integers")
     hint = ", unless it is annotated `float`" * (held == "integers" and "float" in what)
     return f"{holder} holds {held}, not {what}. A field keeps the type that it starts with{hint}"

@@ -1,4 +1,8 @@
-"""The observer's phases. They run as plain Python on every engine, so they may do anything."""
+"""The observer's `ctx`, and a frame function's.
+
+The observer is the one member that sees the whole world. Its phases run as plain Python on every
+engine, so they may use any library.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -18,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class ObserverContext:
-    """The observer's `ctx`."""
+    """The observer's `ctx`, which also runs its phases."""
 
     id = 0
 
@@ -33,7 +37,10 @@ class ObserverContext:
         self.observer = view(registry.observer, self._own, 0, own=True)
 
     def run(self, step: Step, moment: "Moment", is_condition: bool) -> tuple[bool, list[Any]]:
-        """If it `asks` a `Repeat`'s condition, the first result is the answer."""
+        """Call one of the observer's methods, and return a truth value and its outputs.
+
+        The truth value is the method's answer if it is a `Repeat`'s condition, and else False.
+        """
         self.round, self.repetition, self._outputs = moment.round, moment.repetition, []
         reseed(self.rng, moment.key, 0)
         try:
@@ -94,6 +101,7 @@ class FrameContext:
 
 
 def read_only(columns: Mapping[str, Column]) -> dict[str, Column]:
+    """Return views of the columns that cannot be written to."""
     views = {name: column.view() for name, column in columns.items()}
     for column in views.values():
         column.flags.writeable = False

@@ -1,4 +1,8 @@
-"""All the members of one kind during a run, as columns. Slots are in the order of ids."""
+"""The members of each kind during a run, stored as columns, and their starting values.
+
+A member's *id* never changes. Its *slot* is its row in the columns, which changes when the dead are
+compacted away. Slots are always in the order of ids. A cell's slot is its number.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -11,12 +15,19 @@ from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.world import MAX_AGENTS, Batch, World
 from pdes.state.hashing import hash_value
 
+# An agent's status. A ghost is a copy of another MPI rank's agent. Below DEAD, it lives here.
 ACTIVE, ASLEEP, DEAD, GHOST = range(4)
+# The engine's columns that a user can see, by the user's names for them.
 PUBLIC = {"id": "<id>", "cell": "<cell>", "active": "<status>"}
 
 
 class Population:
-    """`columns` may be longer than `count`. An agent has some of the engine's beside its fields."""
+    """The columns of all the members of one kind.
+
+    The first `count` slots are in use, some perhaps by the dead, and the columns may be longer.
+    `born` is the number of ids given out. Beside their fields, agents have columns of the engine's,
+    named in angle brackets.
+    """
 
     def __init__(self, kind: Kind, born: int, columns: dict[str, Column]) -> None:
         self.kind, self.born, self.columns = kind, born, columns
@@ -24,7 +35,7 @@ class Population:
         self.persistent = list(columns)  # an engine adds others, which it can make again
 
     def reserve(self, count: int) -> bool:
-        """Returns whether the columns had to move."""
+        """Make room for `count` agents, and return whether the columns were reallocated."""
         if count <= len(self.columns["<id>"]):
             return False
         for name, column in self.columns.items():
@@ -46,19 +57,22 @@ class Population:
         return slots
 
     def compact(self) -> None:
-        """Close the gaps that the dead have left."""
+        """Remove the rows of the dead, which changes the slots of the others."""
         living = np.flatnonzero(self.columns["<status>"][: self.count] != DEAD)
         for name, column in self.columns.items():
             self.columns[name] = column[living]
         self.count = len(living)
 
     def living(self, every: int = 1, writeable: bool = True) -> "Columns":
-        """Only for ids `every` apart. The columns may be views of the run's own."""
+        """Return the public columns of the living whose ids are multiples of `every`.
+
+        They may be views of the run's own columns.
+        """
         rows = self.rows(every)
         return Columns(self.kind, lambda name: self.columns[name][: self.count][rows], writeable)
 
     def rows(self, every: int) -> Any:
-        """The slots of the living whose ids are `every` apart."""
+        """Return the slots of the living whose ids are multiples of `every`, perhaps a slice."""
         if self.kind.role != "agent":
             return slice(None, None, every)
         ids, status = (self.columns[name][: self.count] for name in ("<id>", "<status>"))
@@ -68,7 +82,7 @@ class Population:
         return np.flatnonzero((status < DEAD) & (ids % every == 0 if every > 1 else True))
 
     def saved(self) -> dict[str, Any]:
-        """The living, with what the engine must remember of each."""
+        """Return `born` and the persistent columns of the living, for a checkpoint."""
         kept = {name: self.columns[name][: self.count] for name in self.persistent}
         if self.kind.role == "agent":
             living = kept["<status>"] != DEAD
@@ -76,7 +90,7 @@ class Population:
         return {"born": self.born, "columns": kept}
 
     def index_by_id(self) -> None:
-        """Give the dead their slots back, so that a slot is an id."""
+        """Insert a dead row for each missing id, so that every slot equals its id."""
         if self.count < self.born:
             ids = self.columns["<id>"]
             for name, column in self.columns.items():
@@ -112,7 +126,10 @@ class Columns(Mapping[str, Column]):
 
 
 def populate(world: World, seed: int, start: WorldCut | None = None) -> list[Population]:
-    """The cells, the observer, and then each class of agents: at first, or as a cut has them."""
+    """Build the populations of the cells, the observer, and then each class of agents.
+
+    They hold the world's first values or, if `start` is a checkpoint's cut, those in it.
+    """
     populations = []
     for kind, state in starting_states(world, seed, start):
         columns = {name: np.array(column, order="C") for name, column in state["columns"].items()}
@@ -123,7 +140,7 @@ def populate(world: World, seed: int, start: WorldCut | None = None) -> list[Pop
 def starting_states(
     world: World, seed: int, start: WorldCut | None
 ) -> Iterator[tuple[Kind, dict[str, Any]]]:
-    """As `Population.saved` would give them, but the columns may be views."""
+    """Yield each kind and its first state, like `Population.saved`, but perhaps with views."""
     if start:
         yield from zip(world._batches, start.populations, strict=True)
         return
@@ -150,7 +167,11 @@ def joined(parts: list[Column]) -> Column:
 def starting_cells(
     batch: Batch, size: int, rng: np.random.Generator, taken: list[Column]
 ) -> Column:
-    """Sorted, so that agents next to each other in memory start near each other in space."""
+    """Return the cells of a batch of agents, drawing them if it was scattered.
+
+    Drawn cells are sorted, so that neighbours in memory start near each other in space. Cells drawn
+    as distinct avoid those in `taken`, and are added to it.
+    """
     if batch.cells is not None:
         return batch.cells
     if batch.distinct:

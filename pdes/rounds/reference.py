@@ -1,4 +1,8 @@
-"""The definition of a round: the user's methods, uncompiled, on one member after another."""
+"""The reference engine, which defines what a step does.
+
+It calls the user's methods uncompiled, on one member after another in the order of ids. Reads of
+other members go to a snapshot. Writes are queued, and applied in order when the step ends.
+"""
 
 import bisect
 import operator
@@ -38,17 +42,20 @@ from pdes.state.hashing import mix
 
 
 class Message(NamedTuple):
+    """One call that a step will make: of a phase, a handler or a rule, or a claim to settle.
+
+    Calls run in the order of `receiver` and `priority_key`, which is a bid's negated priority and
+    its random tie-break. Calls that are equal in both keep the order in which they were sent.
+    """
+
     receiver: int
-    priority_key: tuple[float, int] = (
-        0.0,
-        0,
-    )  # calls of equal rank keep the order in which they were sent
+    priority_key: tuple[float, int] = (0.0, 0)
     sender: int = -1
     args: tuple[Any, ...] = ()
 
 
 class ReferenceEngine(RoundEngine):
-    """The dead keep their slots here, so a slot is an id."""
+    """Runs steps in plain Python. The dead keep their slots here, so a slot is an id."""
 
     def __init__(
         self, world: World, registry: KindRegistry, populations: list[Population], seed: int
@@ -67,6 +74,7 @@ class ReferenceEngine(RoundEngine):
         return self.has_stopped
 
     def members(self, kind: Kind, *statuses: int) -> list[int]:
+        """Return the ids of the members of `kind` that have one of these statuses."""
         population = self.of[kind]
         status = population.columns.get("<status>", np.full(population.count, ACTIVE))
         return np.flatnonzero(np.isin(status[: population.count], statuses)).tolist()
@@ -106,6 +114,11 @@ class ReferenceEngine(RoundEngine):
         return outputs
 
     def call(self, ctx: "ReferenceRoundContext", step: Step, call: Message, place: int) -> None:
+        """Make one call, and record its verdict if it is a bid.
+
+        `place` counts the earlier calls to the same receiver. A claim wins if that is less than its
+        capacity.
+        """
         if step.stage == CLAIMS:
             verdict = place < call.args[0]
         else:
@@ -119,7 +132,10 @@ class ReferenceEngine(RoundEngine):
 
 
 class ReferenceRoundContext(RoundContext):
-    """The `ctx` of one step. It reads from a snapshot, and puts off each write until the end."""
+    """The `ctx` of one step. It reads from a snapshot, and defers each write to the end.
+
+    Only the running kind's columns are copied, since no others change during the step.
+    """
 
     def __init__(self, engine: ReferenceEngine, step: Step, moment: Moment) -> None:
         self.round, self.repetition, self._key = moment
@@ -133,6 +149,7 @@ class ReferenceRoundContext(RoundContext):
         self.observer = self._view(self._registry.observer, 0)
 
     def _begin(self, member: int) -> None:
+        """Make `member` the running one, and seed its random stream."""
         cells = self._snapshot[self._own.kind].get("<cell>")
         self.id, self.here = member, member if cells is None else cells.item(member)
         self._outputs: list[Any] = []
@@ -200,6 +217,7 @@ class ReferenceRoundContext(RoundContext):
         return slots[bisect.bisect_right(slots, previous)]
 
     def _set_own(self, action: str, column: str, value: int) -> None:
+        """Defer a write to one of the engine's columns of the running agent. Death is final."""
         self._registry.require(self._step, action)
         columns, member = self._own.columns, self.id
 
@@ -222,6 +240,7 @@ class ReferenceRoundContext(RoundContext):
         self._set_own("wake", "<status>", ACTIVE)
 
     def _merge(self, rule: Callable[[Any, Any], Any], target: Any, values: dict[str, Any]) -> None:
+        """Defer `field = rule(field, value)` for each value, on a cell or the observer."""
         kind, slot = self._registry.observer, 0
         if target is not self.observer:
             kind, slot = self._registry.cells, self._number(target)
@@ -257,6 +276,7 @@ class ReferenceRoundContext(RoundContext):
     def _call(
         self, step: Step, to: Any, priority_key: tuple[float, int], args: tuple[Any, ...]
     ) -> None:
+        """Check a call's receiver and arguments, and queue it for `step`."""
         receivers = self._engine.populations[step.kind]
         if receivers.kind.role == "cell":
             to = self._number(to)
@@ -277,6 +297,7 @@ class ReferenceRoundContext(RoundContext):
     def _bid(
         self, action: str, step: Step, to: Any, priority: float, args: tuple[Any, ...]
     ) -> None:
+        """Queue a claim or a proposal, which stands refused until it is accepted."""
         self._set_own(action, "<accepted>", False)
         if priority != priority:
             raise nan_priority_error()

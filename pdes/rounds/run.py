@@ -1,4 +1,4 @@
-"""Runs a world: sets up an engine, follows the schedule, and gathers the outcome."""
+"""Runs a world: chooses an engine, follows the schedule, and builds the outcome and its digest."""
 
 import math
 import time
@@ -23,6 +23,7 @@ from pdes.rounds.world import World
 
 
 def compile_world(world: World, distributed: bool) -> Any:
+    """Compile a world's steps. With `distributed`, they are fit to run on MPI ranks."""
     from pdes.rounds.compiler.program import CompiledWorld  # Numba is slow to import
 
     return CompiledWorld(world, KindRegistry(world._batches), distributed)
@@ -32,7 +33,11 @@ def compile_world(world: World, distributed: bool) -> Any:
 def open_schedule(
     job: Job, workers: int, team: Any = None
 ) -> Iterator[tuple[Schedule, ThreadPool]]:
-    """A job with no program runs on the reference engine."""
+    """Build a job's engine, and yield its schedule and its thread pool.
+
+    With a communicator the engine is MPI's. Otherwise it is the thread engine if the job has a
+    compiled program, and else the reference.
+    """
     world: Any = job.model
     registry = job.program.registry if job.program else KindRegistry(world._batches)
     with closing(ThreadPool(1 if team else workers)) as pool:
@@ -54,7 +59,7 @@ def open_schedule(
 
 
 def run_rounds(job: Job, workers: int, team: Any = None) -> Outcome | None:
-    """Of a team, only rank 0 gets the outcome."""
+    """Run a world to its end, and return the outcome. Under MPI, all but rank 0 get None."""
     with open_schedule(job, workers, team) as (schedule, pool):
         job.begin()
         sent, waited = (team.bytes_sent, team.waited) if team else (0, 0.0)
@@ -71,6 +76,7 @@ def run_rounds(job: Job, workers: int, team: Any = None) -> Outcome | None:
 def outcome_of(
     schedule: Schedule, pool: ThreadPool, activity: Activity, bytes_sent: int = 0
 ) -> Outcome:
+    """Gather the final columns, hash them on the pool's threads, and build the outcome."""
     final = {each.kind: dict(each.living()) for each in schedule.engine.whole_world.populations}
     hashes = [hash_trails(schedule)]
 
@@ -134,6 +140,7 @@ def run_to_end(schedule: Schedule) -> None:
 
 
 def hash_trails(schedule: Schedule) -> int:
+    """Sum the hashes of all the places whose strength is above 0."""
     store = schedule.engine.whole_world.trails
     chunks = store.chunks(schedule.observer_ctx.round) if store else ()
     return (

@@ -1,4 +1,8 @@
-"""The order of a run, which every engine shares: rounds, phases, repeats, and waves of messages."""
+"""The order of steps, which every engine shares: rounds, phases, repeats, and waves of calls.
+
+The schedule also derives each step's random key, by mixing the seed with the round, the position in
+the plan, the repetition, the wave and the class's name. So draws need no stored state.
+"""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -19,60 +23,71 @@ T = TypeVar("T")
 
 
 class Moment(NamedTuple):
+    """The point of a run at which a step happens."""
+
     round: int
     repetition: int
     key: int  # with an id, it seeds a member's draws
 
 
 class RoundEngine(ABC):
+    """What the schedule needs of an engine: it holds the members, and runs one step at a time."""
+
     populations: list[Population]
     trails: Any
 
     @abstractmethod
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
-        """Run a step and land its writes. Returns each member's output, in the order of ids."""
+        """Run a step and apply its writes. Return members' outputs, in the order of ids."""
 
     @abstractmethod
     def next_step(self) -> Step | None:
-        """The least of the steps that have claims, proposals or messages waiting."""
+        """Return the least step that has claims, proposals or messages waiting, or None."""
 
     @abstractmethod
-    def count_active(self, kind: Kind) -> int: ...
+    def count_active(self, kind: Kind) -> int:
+        """Count the agents of a kind that are neither asleep nor dead."""
 
     @abstractmethod
-    def end_round(self) -> None: ...
+    def end_round(self) -> None:
+        """Tidy up between two rounds, when no calls are waiting."""
 
     @abstractmethod
-    def restore_trails(self, places: Any, values: Any) -> None: ...
+    def restore_trails(self, places: Any, values: Any) -> None:
+        """Set the stored values of some places of the trails, from a checkpoint."""
 
     @property
     @abstractmethod
-    def stopped(self) -> bool: ...
+    def stopped(self) -> bool:
+        """Whether an agent or a cell has called `ctx.stop`."""
 
     # An engine that holds only a part of the world overrides the rest.
 
     @property
     def whole_world(self) -> Any:
-        """The whole world's `populations`, `trails` and `count_active`, for use within `alone`."""
+        """The whole world's `populations`, `trails` and `count_active`, to use in `on_root`."""
         return self
 
     def on_root(self, action: Callable[[], T]) -> T | None:
-        """Call `action` in one process."""
+        """Call `action` in one process, and return its result there and None in the others."""
         return action()
 
     def observe(
         self, observer_ctx: ObserverContext, step: Step, moment: Moment, is_condition: bool
     ) -> tuple[bool, list[Any]]:
+        """Run a step of the observer, as `ObserverContext.run` does."""
         return observer_ctx.run(step, moment, is_condition)
 
 
 class RepeatBlock(NamedTuple):
+    """A `Repeat` in the plan: its steps, and the observer's step that ends it."""
+
     body: list[Any]
     condition: Step
 
 
 def plan(phases: list[Any], registry: KindRegistry) -> list[Step | RepeatBlock]:
-    """A method that several classes inherit runs for each of them in turn."""
+    """Turn a list of phases into steps. An inherited method gives one for each of its classes."""
     steps: list[Step | RepeatBlock] = []
     for phase in phases:
         if isinstance(phase, Repeat):
@@ -91,6 +106,7 @@ def plan(phases: list[Any], registry: KindRegistry) -> list[Step | RepeatBlock]:
 
 
 def steps_of(method: Any, registry: KindRegistry) -> list[Step]:
+    """Check that a method can be a phase, and return its step for each class that has it."""
     try:
         inspect.signature(method).bind("self", "ctx")
     except TypeError:
@@ -104,11 +120,14 @@ def steps_of(method: Any, registry: KindRegistry) -> list[Step]:
 
 
 def flattened(steps: list[Step | RepeatBlock]) -> Iterator[Step]:
+    """Yield every phase's step, including those inside repeats."""
     for step in steps:
         yield from flattened(step.body) if isinstance(step, RepeatBlock) else [step]
 
 
 class Schedule:
+    """Drives an engine through a job's rounds, and delivers the outputs."""
+
     def __init__(self, job: Job, registry: KindRegistry, engine: RoundEngine) -> None:
         self.job, self.registry, self.engine = job, registry, engine
         self.steps = plan(job.model.phases, registry)
@@ -121,7 +140,7 @@ class Schedule:
             self.observer_ctx.round = max(0, self.rounds - 1)
 
     def advance(self) -> Iterator[Step | None]:
-        """Run to the end, pausing after each step, and with None after each round."""
+        """Run to the end. Yield each step once it has run, and None after each round."""
         engine, registry, seed = self.engine, self.registry, hash_value(self.job.seed)
         # An agent that only answers messages takes no steps of its own.
         kinds = {registry.kinds[step.kind] for step in flattened(self.steps)}
@@ -142,6 +161,7 @@ class Schedule:
             yield None
 
     def run_all(self, steps: list[Step | RepeatBlock], outer: Moment) -> Iterator[Step]:
+        """Run a list of the plan once, giving each entry a key of its own."""
         for index, step in enumerate(steps):
             moment = Moment(outer.round, outer.repetition, mix(outer.key, index))
             yield from (
@@ -151,6 +171,7 @@ class Schedule:
             )
 
     def repeat(self, block: RepeatBlock, outer: Moment) -> Iterator[Step]:
+        """Run a block's body until its condition is true, or raise past `max_depth` passes."""
         for repetition in range(self.job.max_depth + 1):
             moment = Moment(outer.round, repetition, mix(outer.key, repetition))
             yield from self.run_all(block.body, moment)
@@ -159,7 +180,7 @@ class Schedule:
         raise self.depth_error(f"{self.registry.label(block.condition)} was still false", "passes")
 
     def run_until_quiescent(self, phase: Step, moment: Moment) -> Iterator[Step]:
-        """A phase, and then the claims, proposals and messages that follow from it."""
+        """Run a phase, then waves of claims, proposals and messages until none is waiting."""
         step: Step | None = phase
         for wave in range(self.job.max_depth + 2):
             if step is None:
@@ -170,7 +191,7 @@ class Schedule:
         raise self.depth_error(f"messages after {self.registry.label(phase)} still flew", "waves")
 
     def run(self, step: Step, moment: Moment, is_condition: bool = False) -> bool:
-        """Returns the answer, if it `asks` a `Repeat`'s condition."""
+        """Run one step and deliver its outputs. Return the answer, if it is a condition."""
         moment = Moment(
             moment.round, moment.repetition, mix(moment.key, self.name_hashes[step.kind])
         )

@@ -1,4 +1,4 @@
-"""Which class each method and each name belongs to, and the rules that every engine checks."""
+"""Steps, the registry that maps methods and classes to them, and errors that engines share."""
 
 import inspect
 from collections.abc import Iterable
@@ -8,19 +8,27 @@ from pdes.errors import ModelError
 from pdes.rounds.kinds import Kind
 from pdes.support.hints import explain
 
+# A step's stage: settling claims, or calling the rule of proposals, a handler or a phase.
 CLAIMS, RULE, HANDLER, PHASE = range(4)
 
 
 class Step(NamedTuple):
-    """What runs between two landings. Of those that are due, the least runs first."""
+    """One method run over one kind's members, after which all its writes are applied.
+
+    Of the steps that have calls waiting, the least runs first: claims, then rules, then handlers.
+    """
 
     stage: int
-    kind: int  # its place in the directory
+    kind: int  # its index in `KindRegistry.kinds`
     name: str
 
 
 class KindRegistry:
-    """`kinds` are the cells, the observer, and then each class of agents."""
+    """A world's kinds, found by class or by method.
+
+    `kinds` lists the cells, the observer, and then each class of agents. An engine's `populations`
+    are in the same order.
+    """
 
     def __init__(self, kinds: Iterable[Kind]) -> None:
         self.kinds = list(kinds)
@@ -28,7 +36,7 @@ class KindRegistry:
         self.known: dict[Any, list[int]] = {}
 
     def owners(self, method: Any) -> list[int]:
-        """The kinds whose class has this very method, perhaps by inheritance."""
+        """Return the indices of the kinds whose class has this method, perhaps by inheritance."""
         if not inspect.isfunction(method):
             raise ModelError(f"Name the method on its class, as Ant.hear, not {method!r}.")
         if method not in self.known:
@@ -42,6 +50,7 @@ class KindRegistry:
         return self.known[method]
 
     def step_for(self, stage: int, method: Any) -> Step:
+        """Return the step of a handler or a rule, which must belong to exactly one kind."""
         owners = self.owners(method)
         if len(owners) > 1:
             names = " and ".join(self.kinds[owner].name for owner in owners)
@@ -69,6 +78,7 @@ class KindRegistry:
         return kind
 
     def claims_on(self, cls: Any) -> Step:
+        """Return the step that settles claims on a class of agents or, for None, on cells."""
         return Step(
             CLAIMS, self.kinds.index(self.cells if cls is None else self.agent_kind(cls)), ""
         )
@@ -77,6 +87,7 @@ class KindRegistry:
         return f"{self.kinds[step.kind].name}.{step.name}"
 
     def locate(self, error: BaseException, step: Step, member: int, round: int) -> None:
+        """Add notes to an error: the member, round and method that raised it, and any hint."""
         kind = self.kinds[step.kind]
         who = "the observer" if kind is self.observer else f"{kind.role} {member}"
         error.add_note(f"In {who} ({kind.name}) in round {round}, method {step.name}")

@@ -1,8 +1,4 @@
-"""Sparse layers of numbers over the cells, which fade as the rounds pass.
-
-Nothing is done to make them fade. What is stored is a strength as it would have been in round 0, so
-a read subtracts the decay since then. For that, each place keeps one rate of decay for a whole run.
-"""
+"""Trails: sparse layers of numbers over the cells, which fade. `pdes.rounds.decay` says how."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -20,10 +16,17 @@ MAX_PLACES = 2**36  # layers times cells
 
 
 class Trails:
-    """`layers` of strengths from 0 to `most`, which cost memory only where they are above 0.
+    """Layers of numbers over a world's cells that fade each round, such as pheromones.
 
-    Each round a strength loses `decay` x (1 + `fuzz` x u). The run's seed draws u, uniform in
-    [-1, 1], once for each cell of each layer.
+    Agents add to them with `ctx.deposit`, and read them with `ctx.trail`. They cost memory only
+    where they are above 0.
+
+    Args:
+        layers: The number of layers. Each has one strength for each cell, at first 0.
+        decay: What a strength loses each round, on average. It stops at 0.
+        fuzz: How much the loss varies, from 0 to 1. It is `decay` x (1 + `fuzz` x u), where the
+            run's seed draws u, uniform in [-1, 1], once for each cell of each layer.
+        most: The greatest strength. Deposits beyond it are lost.
     """
 
     def __init__(
@@ -38,6 +41,7 @@ class Trails:
 
 
 def trail_key(seed: int) -> int:
+    """Return the key that, mixed with a place, gives that place's noise for `decay`."""
     return int(hash_value(("trails", seed)))
 
 
@@ -48,14 +52,17 @@ def require_trails(trails: Trails | None) -> Trails:
 
 
 class TrailStore(Protocol):
-    """A *place* is layer x cells + cell."""
+    """An engine's storage of the trails, by *place*: layer x cells + cell."""
 
     def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
-        """The places whose strength is above 0, and those strengths, in no order."""
+        """Yield arrays of the places that are above 0 and of their strengths, in no order.
+
+        With `as_stored`, give the stored values instead of the strengths, for a checkpoint.
+        """
 
 
 class PlainStore:
-    """The reference engine's, and the definition."""
+    """The reference engine's trails: a dict from each place to its stored value."""
 
     def __init__(self, trails: Trails, seed: int) -> None:
         self.trails, self.key = trails, trail_key(seed)
@@ -79,13 +86,13 @@ class PlainStore:
 
 
 class TrailMap:
-    """The trails as they stand in one round."""
+    """A read-only view of the trails in one round: `ctx.trails` and `Result.trails`."""
 
     def __init__(self, store: TrailStore, layers: int, cells: int, round: int) -> None:
         self._store, self._layers, self._cells, self._round = store, layers, cells, round
 
     def strongest(self, layers: Iterable[int] | None = None) -> Column:
-        """For each cell, the greatest strength among some layers, by default all."""
+        """Return each cell's greatest strength among some layers, by default all."""
         wanted: Any = np.full(self._layers, layers is None)
         wanted[[] if layers is None else list(layers)] = True
         image = np.zeros(self._cells)

@@ -1,4 +1,4 @@
-"""One row of some columns, as an object of the user's class. Uncompiled methods run on these."""
+"""Presents one row of a population as an object of the user's class, for uncompiled methods."""
 
 from functools import lru_cache
 from typing import Any
@@ -8,7 +8,7 @@ from pdes.rounds.kinds import Column, Kind
 
 
 def view(kind: Kind, columns: dict[str, Column], slot: int, own: bool) -> Any:
-    """Only an `own` view can be written to."""
+    """Return an object whose attributes read row `slot`. Only an `own` view can be written to."""
     found: Any = object.__new__(view_class(kind, own))
     object.__setattr__(found, "_row", (columns, slot))
     return found
@@ -16,6 +16,8 @@ def view(kind: Kind, columns: dict[str, Column], slot: int, own: bool) -> Any:
 
 @lru_cache(maxsize=64)
 def view_class(kind: Kind, own: bool) -> type:
+    """Build a subclass of the user's class in which each field is a property over a column."""
+
     def set_attribute(self: Any, name: str, value: Any) -> None:
         member = getattr(kind.cls, name, None)
         if not own:
@@ -39,6 +41,8 @@ def view_class(kind: Kind, own: bool) -> type:
 
 
 def reader(name: str, ndim: int = 0) -> property:
+    """Return the property that reads one column: a built-in number, or a view of an array."""
+
     def read(self: Any) -> Any:
         columns, slot = self._row
         return columns[name][slot] if ndim else columns[name].item(slot)
@@ -52,7 +56,7 @@ def not_own_message(kind: Kind, name: str) -> str:
 
 
 def plain_object(kind: Kind, columns: dict[str, Column], row: int) -> Any:
-    """An ordinary instance that shares nothing with the columns."""
+    """Copy a row into an ordinary instance that shares nothing with the columns."""
     made = object.__new__(kind.cls)
     for name, default in kind.defaults.items():
         value = columns[name][row]

@@ -1,4 +1,4 @@
-"""A round model: a space, who is in it, and the phases of a round."""
+"""`World` and `Repeat`: how a user describes a space, who is in it, and the phases of a round."""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -24,7 +24,12 @@ Method = Callable[..., Any]
 
 
 class Repeat:
-    """Phases that run again and again within a round, `until` the observer's method is true."""
+    """Phases that run again and again within one round. It goes in a world's list of phases.
+
+    Args:
+        phases: The phases of one pass, which may include further `Repeat`s.
+        until: A method of the observer, called after each pass. The passes end once it is true.
+    """
 
     def __init__(self, phases: "Iterable[Method | Repeat]", until: Method) -> None:
         self.phases = checked_phases(phases)

@@ -12,7 +12,7 @@ AnyArray = NDArray[Any]
 
 
 def clusters(arrays: Iterable[AnyArray]) -> list[list[AnyArray]]:
-    """Groups of two or more arrays whose address ranges are chained by overlaps."""
+    """Group the arrays whose address ranges are chained by overlaps, two or more to a group."""
     groups: list[list[AnyArray]] = []
     reach = 0
     for array in sorted((array for array in arrays if array.size), key=byte_bounds):
@@ -25,7 +25,7 @@ def clusters(arrays: Iterable[AnyArray]) -> list[list[AnyArray]]:
 
 
 def view_recipes(arrays: Iterable[AnyArray]) -> dict[int, tuple[Any, ...]]:
-    """By id, the arguments of `make_view` for each array that overlaps another."""
+    """Return the arguments of `make_view` for each array that overlaps another, by its id."""
     recipes = {}
     for group in clusters(array for array in arrays if not array.dtype.hasobject):
         low = byte_bounds(group[0])[0]

@@ -33,7 +33,7 @@ PICKLE_START = cython.declare(cython.int, pickle.PROTO[0])
 
 
 class HookedPickler(pickle.Pickler):
-    """Unlike its base, takes its hooks from the instance."""
+    """A pickler that takes its hooks from the instance, unlike its base."""
 
     def __init__(self, file: io.BytesIO, codec: Any) -> None:
         self.persistent_id = codec.token_of  # type: ignore[method-assign]
@@ -42,13 +42,14 @@ class HookedPickler(pickle.Pickler):
 
 
 class HookedUnpickler(pickle.Unpickler):
-    """Unlike its base, takes its hook from the instance."""
+    """An unpickler that takes its hook from the instance, unlike its base."""
 
 
 class Codec:
-    """`known` maps tokens to values. `name_of` may give a token for a value that has none.
+    """Turns values into bytes and back.
 
-    A codec with `name_of` writes only pickles, so its bytes may be stored.
+    `known` maps tokens to values. `name_of` may give a token for a value that has none. A codec
+    with `name_of` writes only pickles, so its bytes may be stored.
     """
 
     def __init__(self, known: Any, name_of: Any = None) -> None:
@@ -88,6 +89,7 @@ class Codec:
             raise Unsavable(value, str(error)) from error
 
     def dump_with_constants(self, value: object, pieces: object) -> bytes:
+        """Pickle a value with the constants met in it, and again if its arrays overlap."""
         try:
             # `constants` fills up while pickle walks the items before it.
             self.pickler.dump((value, pieces, self.constants))
@@ -146,6 +148,7 @@ class Codec:
         return self.loaded_globals[data]
 
     def token_of(self, value: object) -> Any:
+        """Return a value's token or None, as pickle's `persistent_id`. Note sets and constants."""
         if is_scalar(cython.cast(Ref, value)):
             return None
         known = self.tokens.get(address_of(value))
@@ -160,6 +163,7 @@ class Codec:
         return None
 
     def recipe_for(self, value: Any) -> Any:
+        """Reduce the values that pickle would refuse or alter, as its `reducer_override`."""
         if type(value) is np.ndarray:
             if id(value) in self.recipes:
                 return make_view, self.recipes[id(value)]
@@ -190,7 +194,7 @@ def address_of(value: object) -> cython.size_t:
 
 
 def inherited() -> dict[Any, Any]:
-    """What a forked process will have, by address."""
+    """Return the classes, constants and sentinels that a forked process will have, by address."""
     classes = all_classes()
     values = [*classes, *shared_values(), *(each[-1] for each in sentinels(classes))]
     return {address_of(value): value for value in values}
@@ -210,7 +214,7 @@ def all_classes() -> list[Any]:
 
 
 def sentinels(classes: Iterable[Any]) -> list[Any]:
-    """Each bare object that a module or class names, with that home and name.
+    """List each bare `object()` that a module or class names, with that home and name.
 
     Only identity tells them apart.
     """

@@ -19,7 +19,10 @@ WORTH_REMEMBERING = cython.declare(cython.Py_ssize_t, 16)
 
 
 class Registry:
-    """A set by identity. Lists take no weak references, so it drops what only it still holds."""
+    """A set of objects by identity.
+
+    Lists take no weak references, so it holds its members, and prunes those that only it holds.
+    """
 
     def __init__(self) -> None:
         self.addresses = WordMap()
@@ -59,9 +62,11 @@ proven = Registry()  # by a walk during this run, which need not be made again
 
 @cython.binding(True)  # so that `help` shows its signature
 def constant(value: T) -> T:
-    """Promise that `value`, and all that it holds, never changes. Returns `value` itself.
+    """Declare that `value`, and all that it holds, never changes. Return `value` itself.
 
-    Any number of LPs may then hold it, and it is never copied or saved.
+    Any number of LPs may then hold it, and snapshots and events share it instead of copying it. In
+    a world, it makes an attribute one constant for its whole class, and not a field. It is a
+    promise: the value is not made read-only.
     """
     unmarked = [value]
     while unmarked:
@@ -76,6 +81,7 @@ def constant(value: T) -> T:
 
 
 def is_shared(value: object) -> bool:
+    """Return whether a value is declared or proven to be immutable."""
     return proven.holds(value) or declared.holds(value)
 
 
@@ -88,12 +94,13 @@ def shared_values() -> list[Any]:
 
 
 def forget_proofs() -> None:
-    """An array that is read-only in one run may be writable in the next."""
+    """Forget what was proven immutable: a read-only array may be writable in the next run."""
     proven.clear()
     declared.prune()
 
 
 def note_immutable(container: Any) -> int:
+    """Remember a container that proved immutable, if it is a long tuple or a frozenset."""
     # A frozenset that is remembered before the fork travels by address, and so keeps its order.
     long = isinstance(container, tuple) and len(container) >= WORTH_REMEMBERING
     if long or isinstance(container, frozenset):
@@ -102,7 +109,7 @@ def note_immutable(container: Any) -> int:
 
 
 def is_read_only(array: Any) -> bool:
-    """Whether nobody can write to an array's memory, through it or through its base."""
+    """Return whether nobody can write to an array's memory, through it or through its base."""
     if cnp.PyArray_ISWRITEABLE(array) or array.dtype.hasobject:
         return False
     base = array.base

@@ -15,7 +15,7 @@ NEW_DICT = cython.declare(object, dict.__new__)
 
 
 def is_collection(value: object, info: TypeInfo) -> bool:
-    """Whether the functions here apply. An OrderedDict with attributes needs its recipe."""
+    """Return whether the functions here apply. An OrderedDict with attributes needs a recipe."""
     if info.collection == Collection.ORDERED_DICT:
         return not PyObject_GenericGetDict(value, cython.NULL)
     return info.collection != Collection.NO_COLLECTION

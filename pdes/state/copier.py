@@ -70,7 +70,7 @@ BYTES_PER_NANOSECOND = cython.declare(cython.int, 8)
 
 
 class Copier:
-    """After each `copy`, `cost`, `met_set` and `met_opaque` describe the value copied."""
+    """Makes deep copies. After each, `cost`, `met_set` and `met_opaque` describe the value."""
 
     def __init__(self) -> None:
         self.clones = WordMap()
@@ -81,7 +81,7 @@ class Copier:
         self.recipes: Any = None
 
     def copy(self, value: object) -> Any:
-        """A copy of `value`, or `value` itself if it is immutable all the way down."""
+        """Return a copy of `value`, or `value` itself if it is immutable all the way down."""
         self.busy = True
         try:
             clone = self.copy_once(value)
@@ -98,7 +98,7 @@ class Copier:
                 self.unfilled.clear()
 
     def split(self, value: object) -> tuple[Any, list[Any]]:
-        """A copy in pieces of bounded depth, which pickle can walk. `rejoin` joins them again."""
+        """Copy a value in pieces of bounded depth, which pickle can walk. See `rejoin`."""
         self.pieces = []
         try:
             return self.copy(value), self.pieces
@@ -106,6 +106,7 @@ class Copier:
             self.pieces = None
 
     def copy_once(self, value: object) -> Any:
+        """Walk and copy a value. `copy` does so a second time if arrays proved to overlap."""
         self.clones.clear()
         self.cost = self.depth = self.strict = 0
         self.met_set = self.met_opaque = self.met_view = False
@@ -116,7 +117,7 @@ class Copier:
         return clone
 
     def clone(self, value: Any, alone: bool) -> Any:
-        """`alone` says that the walk reaches `value` by one path only."""
+        """Copy one part by its shape. If it is `alone`, one path reaches it: it needs no memo."""
         if is_scalar(cython.cast(Ref, value)):
             return value
         info = type_info(value)
@@ -150,7 +151,7 @@ class Copier:
         return clone
 
     def clone_completely(self, value: object) -> Any:
-        """A clone with nothing left to fill, for user code that is about to look inside it."""
+        """Clone a value with nothing deferred, for user code that is about to look inside it."""
         deferred = len(self.unfilled)
         self.strict += 1
         clone = self.clone(value, False)
@@ -159,6 +160,7 @@ class Copier:
         return clone
 
     def clone_key(self, key: object) -> Any:
+        """Clone a dict's key or a set's member, completely if its hash depends on its contents."""
         if is_scalar(cython.cast(Ref, key)):
             return key
         return (
@@ -170,7 +172,7 @@ class Copier:
         return cython.cast(Ref, self.clones.get(address))
 
     def remember(self, value: object, clone: object) -> Any:
-        """Returns the clone to use: a cycle may have made one for `value` in the meantime."""
+        """Enter a clone in the memo, and return the one to use: a cycle may have made another."""
         known = self.known_clone(value)
         if known:
             return cython.cast(object, known)
@@ -193,6 +195,7 @@ class Copier:
         return clone
 
     def fill_deferred(self, keep: cython.Py_ssize_t) -> int:
+        """Fill the containers that were deferred for their depth, but for the first `keep`."""
         while len(self.unfilled) > keep:
             clone, value, info = self.unfilled.pop()
             if self.pieces is not None and not self.strict:
@@ -309,7 +312,10 @@ class Copier:
         return clone
 
     def clone_tuple(self, value: Any, alone: bool) -> Any:
-        """A cycle can enter a tuple twice, unless it is `alone`. Only then may its items be."""
+        """Clone a tuple, or return it if no item needs a copy.
+
+        A cycle can enter a tuple twice, unless it is `alone`. Only then may its items be alone.
+        """
         if holds_only_scalars(value):
             self.cost += ITEM_COST
             note_immutable(value)
@@ -331,6 +337,7 @@ class Copier:
         return clone if alone else self.remember(value, clone)
 
     def clone_frozen(self, value: Any, info: TypeInfo) -> Any:
+        """Clone a frozenset or a frozen dataclass, or return it if no part needs a copy."""
         if info.shape == Shape.OBJECT and has_only_scalar_attributes(value, info):
             self.cost += 5 * ITEM_COST
             return value
@@ -373,6 +380,7 @@ class Copier:
         return clone
 
     def clone_reduced(self, value: object) -> Any:
+        """Clone a value by pickle's recipe for it."""
         recipe = reduce(value)
         if not recipe:
             return value
@@ -391,7 +399,7 @@ class Copier:
         return clone
 
     def clone_function(self, function: Any) -> Any:
-        """A function is shared, which is only right if it holds no state of its own."""
+        """Return the function itself, or raise if it closes over something that can change."""
         self.remember(function, function)
         code = function.__code__
         rebound = [
@@ -422,7 +430,7 @@ def set_attributes(target: object, values: dict[str, Any]) -> None:
 
 
 def restore_state(target: Any, state: Any) -> None:
-    """What pickle does with the state in a recipe."""
+    """Apply the state in a recipe, as pickle does."""
     if hasattr(type(target), "__setstate__"):
         target.__setstate__(state)
         return

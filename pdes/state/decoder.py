@@ -65,6 +65,7 @@ class Decoder:
         return cython.cast(cython.p_const_char, self.position - size)
 
     def take_count(self) -> uint64_t:
+        """Read a number that `Encoder.put_count` wrote."""
         count: uint64_t = 0
         shift: cython.int = 0
         while True:
@@ -97,7 +98,10 @@ class Decoder:
         return self.next_block(tag) if tag == Tag.LONG else self.next_numbered(tag)
 
     def next_numbered(self, tag: Tag) -> Any:
-        """Number a mutable container before filling it, since its contents may lead back to it."""
+        """Read a value that a REPEAT may name.
+
+        A mutable container is numbered before it is filled, since its contents may lead back to it.
+        """
         value: Any
         number = len(self.numbered)
         self.numbered.append(None)

@@ -49,9 +49,10 @@ NUMPY_SCALARS = cython.declare(frozenset, frozenset(np.dtype(x).type for x in "?
 
 
 class Encoder:
-    """`tokens` maps addresses to tokens. `pickle_global` gives a class's bytes, or None.
+    """Writes one value at a time into a buffer that it reuses.
 
-    Each `add` and `put` returns False if the value must be left to pickle.
+    `tokens` maps addresses to tokens. `pickle_global` gives a class's bytes, or None. Each `add`
+    and `put` returns False if the value must be left to pickle.
     """
 
     def __init__(self, tokens: WordMap, pickle_global: Any) -> None:
@@ -118,7 +119,7 @@ class Encoder:
         return self.put_bytes(cython.cast(cython.p_char, data), len(data))
 
     def add(self, value: Ref, references: cython.int) -> bool:
-        """`references` is the count that a value with a single holder has at this point."""
+        """Write any value. `references` is the count that one with a single holder has here."""
         cls = type_of(value)
         if cls == cython.cast(Type, int):
             return self.add_integer(cython.cast(object, value))
@@ -223,7 +224,7 @@ class Encoder:
         return self.put_tag(tag) and self.add_numbered(cython.cast(Ref, info.cls), False)
 
     def add_items(self, items: Any, references: cython.int) -> bool:
-        """`items` is a tuple or a list."""
+        """Write the length and the items of a tuple or a list."""
         self.put_count(size_of(cython.cast(Ref, items)))
         for index in range(size_of(cython.cast(Ref, items))):
             if not self.add(items_of(items)[index], references):
@@ -272,7 +273,7 @@ class Encoder:
 
 @cython.cfunc
 def is_block_of_numbers(array: Any) -> bool:
-    """Whether an array is writable, in C order, and wholly described by its type's number."""
+    """Return whether an array is writable, in C order, and described by its type's number."""
     return (
         cnp.PyArray_ISCARRAY(array)
         and cnp.PyArray_ISNUMBER(array)

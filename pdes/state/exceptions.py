@@ -1,4 +1,4 @@
-"""An exception, made fit to travel to another process."""
+"""Makes an exception fit to travel to another process."""
 
 import traceback
 
@@ -7,7 +7,7 @@ from pdes.state.codec import Codec
 
 
 def portable(error: BaseException, codec: Codec) -> BaseException:
-    """`error` itself if it survives the trip, else as much of it as does."""
+    """Return `error` if it survives encoding, else as much of it as does."""
 
     def survives(candidate: BaseException) -> bool:
         try:

@@ -1,8 +1,8 @@
 """The cheapest snapshot: a state laid flat in one tuple, which shares all its immutable values.
 
-A container is its `TypeInfo`, its contents, and `END`. Only a tree can be taped, with each mutable
-part referenced exactly once, so a tape is also proof that no other LP holds any of them. Most
-states are such trees. The rest go to the `Copier`.
+A container is written as its `TypeInfo`, its contents, and `END`. Only a tree can be flattened,
+with each mutable part referenced exactly once, so a flat snapshot also proves that no other LP
+holds any of them. Most states are such trees. The rest go to the `Copier`.
 """
 
 from typing import Any
@@ -64,15 +64,21 @@ def is_tape(value: Ref) -> bool:
 
 
 class Flattener:
+    """Makes flat snapshots, and states from them. Each `add` returns False if it cannot."""
+
     def __init__(self) -> None:
         self.items = Stack()  # borrowed from the state
-        self.held: list[Any] = []  # what is on the tape, and not in the state
+        self.held: list[Any] = []  # what is in the snapshot, and not in the state
         self.known: cython.pointer[Ref] = cython.NULL
         self.known_size = self.cost = self.position = 0
         self.restoring: Any = None
 
     def record(self, state: Ref, earlier: Ref) -> Any:
-        """A tape, or None. What stands where it stood on an `earlier` tape is not looked into."""
+        """Return a flat snapshot of a state, or None if it is not a tree.
+
+        A part that stands where it stood in the `earlier` snapshot is immutable, and is not
+        examined.
+        """
         self.known_size = self.items.size = self.cost = 0
         if earlier and is_tape(earlier):
             self.known, self.known_size = items_of(cython.cast(object, earlier)), size_of(earlier)
@@ -92,7 +98,7 @@ class Flattener:
         return tape
 
     def add(self, value: Ref, references: cython.int, depth: cython.int) -> bool:
-        """`references` is the count that a value with a single holder has at this point."""
+        """Append any value. `references` is the count that one with a single holder has here."""
         items = self.items
         known: bool = items.size < self.known_size and self.known[items.size] == value
         if known or is_scalar(value):
@@ -105,6 +111,7 @@ class Flattener:
         return self.add_other(value, references, depth)
 
     def add_other(self, value: Ref, references: cython.int, depth: cython.int) -> bool:
+        """Append a value that is no scalar: itself if it is immutable, else its contents."""
         self.cost += PART_COST
         alone = refcount(value) == references
         info = type_info(cython.cast(object, value))
@@ -183,7 +190,7 @@ class Flattener:
         return True
 
     def add_slots(self, value: object, info: TypeInfo, depth: cython.int) -> bool:
-        """Every slot has its place on the tape, so none needs a name."""
+        """Append every slot in order, and `END` for an unset one, so that none needs a name."""
         for index in range(len(info.slots)):
             item = read_slot(value, items_of(info.slots)[index])
             if not self.add(item if item else cython.cast(Ref, END), 1, depth):
@@ -191,13 +198,14 @@ class Flattener:
         return True
 
     def play(self, tape: tuple[Any, ...]) -> Any:
-        """A new state, equal to the one recorded."""
+        """Build a new state, equal to the one that was flattened."""
         self.restoring, self.position = tape, 0
         state = self.next_value()
         self.restoring = None
         return state
 
     def at_end(self) -> bool:
+        """Return whether the next item is `END`, and skip it if so."""
         ends = items_of(self.restoring)[self.position] == cython.cast(Ref, END)
         self.position += ends
         return ends
@@ -258,6 +266,6 @@ class Flattener:
 
 @cython.cfunc
 def is_simple_array(array: Any) -> bool:
-    """Writable, holding no objects, and no view of other memory."""
+    """Return whether an array is writable, holds no objects, and is no view of other memory."""
     plain = cnp.PyArray_TYPE(array) not in (cnp.NPY_OBJECT, cnp.NPY_VOID)
     return plain and cnp.PyArray_ISWRITEABLE(array) and not cnp.PyArray_BASE(array)

@@ -45,6 +45,7 @@ MAX_FLAT_LENGTH = cython.declare(cython.Py_ssize_t, 15)
 
 
 def mix(seed: uint64_t, word: uint64_t) -> uint64_t:
+    """Hash two words into one by SplitMix64. This is `splitmix`, made callable from Python."""
     return splitmix(seed, word)
 
 
@@ -94,7 +95,7 @@ LIST_NAME = cython.declare(uint64_t, hash_scalar("list"))
 
 @cython.cfunc
 def is_flat(value: Any) -> bool:
-    """Whether a value is a scalar, or a short tuple or list of them. It then needs no `Node`."""
+    """Return whether a value is a scalar, or a short tuple or list of them: it needs no `Node`."""
     if type(value) is tuple or type(value) is list:
         return size_of(cython.cast(Ref, value)) <= MAX_FLAT_LENGTH and holds_only_scalars(value)
     return is_scalar(cython.cast(Ref, value))
@@ -128,6 +129,7 @@ def hash_atom(value: Any) -> uint64_t:
 
 
 def array_parts(array: Any) -> list[Any]:
+    """List the values that stand for an array in its hash."""
     if array.dtype.hasobject or array.dtype.names or array.dtype.kind == "T":
         return [array.shape, array.ravel().tolist()]
     if array.dtype.kind == "f":
@@ -137,7 +139,7 @@ def array_parts(array: Any) -> list[Any]:
 
 
 def chosen_attributes(value: Any) -> Any:
-    """The attributes that a value's `__digest_attributes__` gives, once they have proved valid."""
+    """Call a value's `__digest_attributes__`, and check what it returns."""
     chosen = value.__digest_attributes__()
     if not isinstance(chosen, dict) or not all(type(name) is str for name in chosen):
         raise ModelError(
@@ -148,7 +150,7 @@ def chosen_attributes(value: Any) -> Any:
 
 
 def outline(value: object) -> int:
-    """A hash of the scalars that a value holds directly."""
+    """Hash the scalars that a value holds directly, as a key by which to order a set."""
     chooses = hasattr(type(value), "__digest_attributes__")
     held = chosen_attributes(value).values() if chooses else parts(value)
     return hash_value([part for part in held if is_scalar(cython.cast(Ref, part))])
@@ -278,6 +280,7 @@ class Node:
 
     @cython.cfunc
     def absorb(self, part: uint64_t) -> cython.void:
+        """Fold a part's hash into the total: by addition in a set, so order does not matter."""
         self.total = self.total + mix(0, part) if self.unordered else mix(self.total, part)
 
 
@@ -286,7 +289,7 @@ def hash_value(value: object) -> uint64_t:
 
 
 def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
-    """With one `remembered`, many calls walk a shared table, and study a class, only once."""
+    """Hash a value. Calls that share `remembered` walk a constant, or study a class, once."""
     if is_scalar(cython.cast(Ref, value)):
         return hash_scalar(value)
     info = type_info(value)

@@ -22,7 +22,7 @@ def look_up(module: str, path: str) -> Any:
 
 
 def name_of(value: Any) -> Name | None:
-    """A class's or function's name, if that leads back to it."""
+    """Return a class's or function's name if that leads back to it, or None."""
     try:
         name = value.__module__, value.__qualname__
         return name if name[0] in sys.modules and look_up(*name) is value else None
@@ -31,7 +31,10 @@ def name_of(value: Any) -> Name | None:
 
 
 def sentinel_names() -> dict[int, Name]:
-    """By address. Of two names, a library's is the one that another program has too."""
+    """Name each sentinel, by its address.
+
+    Of two names a library's is preferred to the script's, since another program has it too.
+    """
     names: dict[int, Name] = {}
     for home, name, value in sentinels(all_classes()):
         place = (home.__name__,) if inspect.ismodule(home) else name_of(home)
@@ -41,7 +44,7 @@ def sentinel_names() -> dict[int, Name]:
 
 
 def likely_shared() -> dict[Any, Any]:
-    """What another process that ran the same program has too, and pickle would not find there.
+    """Key the values that another process of this program has too, and pickle cannot find.
 
     Namesakes are told apart by the order in which they were made.
     """

@@ -1,4 +1,4 @@
-"""The rule that no mutable object belongs to two LPs.
+"""Checks the rule that no mutable object belongs to two LPs.
 
 Reference counts make the test cheap. If each mutable part of a state is referenced exactly once,
 nobody else holds any of them, and the other LPs need not be walked at all.
@@ -30,19 +30,19 @@ QUICK_DEPTH = cython.declare(cython.int, 24)
 
 
 def has_private_contents(state: object) -> bool:
-    """True if nothing inside `state` can be shared. False proves nothing: make a `OwnerTable`."""
+    """Return True if nothing inside `state` can be shared. If False, use an `OwnerTable`."""
     return contents_privacy(state, type_info(state), 0) != Privacy.UNSURE
 
 
 def is_immutable(value: Ref) -> bool:
-    """True if `value` can never change. False proves nothing."""
+    """Return True if `value` can never change. False proves nothing."""
     return privacy(value, -1, 0) == Privacy.IMMUTABLE
 
 
 @cython.cfunc
 @cython.inline
 def privacy(pointer: Ref, references: cython.int, depth: cython.int) -> Privacy:
-    """`references` is the count that a value with a single holder has at this point."""
+    """Classify a value. `references` is the count that one with a single holder has here."""
     if is_scalar(pointer):
         return Privacy.IMMUTABLE
     return compound_privacy(pointer, references, depth)
@@ -128,7 +128,7 @@ def object_privacy(value: object, info: TypeInfo, depth: cython.int) -> Privacy:
 
 
 class OwnerTable:
-    """The full test: records who holds each mutable object, and raises at the second holder."""
+    """The full test: records which LP holds each mutable object, and raises at a second."""
 
     def __init__(self) -> None:
         self.owners = WordMap()
@@ -171,7 +171,7 @@ class OwnerTable:
                 raise unsavable_error(error, state, f"LP {lp}") from None
 
     def claim(self, lp: cython.Py_ssize_t, value: Any) -> bool:
-        """Whether this is the first time that `lp` reaches `value`."""
+        """Record that `lp` holds `value`, and return whether that is new. Raise if another does."""
         owner = self.owner(value)
         if owner == lp:
             return False
@@ -190,6 +190,7 @@ class OwnerTable:
         return cython.cast(cython.Py_ssize_t, self.owners.get(address)) - 1
 
     def check_arrays(self) -> None:
+        """Raise if two LPs hold arrays whose memory overlaps."""
         for group in clusters(self.arrays) if self.met_view else ():
             for first, second in itertools.combinations(group, 2):
                 lp, other = self.owner(second), self.owner(first)
@@ -198,7 +199,7 @@ class OwnerTable:
 
 
 def is_unshared(state: Ref, references: cython.int) -> bool:
-    """True if nobody but the engine, with its `references`, can reach any part of `state`."""
+    """Return True if only the engine, with its `references`, can reach any part of `state`."""
     return refcount(state) == references and has_private_contents(cython.cast(object, state))
 
 

@@ -15,6 +15,7 @@ MAX_PATH_LENGTH = 200
 
 
 def labelled_parts(value: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each part of a value, with the step of a path that leads to it."""
     if isinstance(value, ATOMS):
         return
     if isinstance(value, dict):
@@ -39,7 +40,10 @@ def find_path(
     name: str = "",
     closed: Callable[[Any], bool] = lambda value: False,
 ) -> str | None:
-    """The shortest path to a wanted value, such as `Robot.route[2]`."""
+    """Return the shortest path to a wanted value, such as `Robot.route[2]`, or None.
+
+    The search does not enter a value that is `closed`.
+    """
     queue = deque([(name or type(root).__name__, root)])
     seen = {id(root): root}
     while queue:
@@ -61,7 +65,7 @@ def path_to(root: object, target: object, name: str = "") -> str:
 
 
 def find_set(state: object, name: str, kind: type) -> str | None:
-    """The path to a set or frozenset whose order the model could come to depend on."""
+    """Return the path to a set or frozenset whose order the model could come to depend on."""
     return find_path(
         state,
         lambda value: type(value) is kind,
@@ -71,7 +75,7 @@ def find_set(state: object, name: str, kind: type) -> str | None:
 
 
 def first_difference(ours: Any, theirs: Any, path: str, hash_of: Callable[[Any], int]) -> str:
-    """The path to a part in which two unequal values differ."""
+    """Return the path to a part in which two unequal values differ."""
     entered = {id(ours)}
     while len(path) < MAX_PATH_LENGTH and not isinstance(ours, set | frozenset | np.ndarray):
         own, other = dict(labelled_parts(ours)), dict(labelled_parts(theirs))
@@ -87,7 +91,7 @@ def first_difference(ours: Any, theirs: Any, path: str, hash_of: Callable[[Any],
 
 
 def fault(cause: str, path: str, message: str) -> ModelError:
-    """An error that also tells `check` what it is about."""
+    """Build a `ModelError` that also carries its cause and path, for `check`."""
     error = ModelError(message)
     vars(error).update(_cause=cause, _path=path)
     return error

@@ -123,7 +123,7 @@ def shape_of(cls: Any) -> int:
 
 
 def is_plain(cls: Any) -> bool:
-    """Whether a class is written in Python and leaves pickling alone."""
+    """Return whether a class is written in Python and leaves pickling alone."""
     members = vars(cls)
     hooks = [members[name] for name in PICKLE_HOOKS if name in members]
     return (
@@ -138,7 +138,7 @@ def overrides(cls: Any, *names: str) -> bool:
 
 
 def is_plain_named_tuple(cls: Any) -> bool:
-    """Whether a class is a named tuple that is built and pickled in the standard way."""
+    """Return whether a class is a named tuple that is built and pickled in the standard way."""
     bases = [vars(base) for base in cls.__mro__ if base not in (tuple, object)]
     hooks = [(name, base) for base in bases for name in (*PICKLE_HOOKS, *CONSTRUCTION_HOOKS)]
     return hasattr(cls, "_make") and all(
@@ -147,13 +147,13 @@ def is_plain_named_tuple(cls: Any) -> bool:
 
 
 def forget_type_infos() -> None:
-    """Classes can change between runs, and must not be kept alive by them."""
+    """Empty the cache: classes can change between runs, and must not be kept alive by it."""
     infos_by_class.clear()
     infos.clear()
 
 
 def holds_only_scalars(items: Any) -> bool:
-    """`items` is a tuple or a list."""
+    """Return whether every item of a tuple or a list is a scalar."""
     for index in range(len(items)):  # noqa: SIM110
         if not is_scalar(items_of(items)[index]):
             return False
@@ -161,7 +161,7 @@ def holds_only_scalars(items: Any) -> bool:
 
 
 def has_only_scalar_attributes(value: object, info: TypeInfo) -> bool:
-    """`value` is a plain object."""
+    """Return whether every attribute of a plain object is a scalar."""
     position: cython.Py_ssize_t = 0
     name = item = cython.cast(Ref, cython.NULL)
     for index in range(len(info.slots)):
@@ -177,6 +177,7 @@ def has_only_scalar_attributes(value: object, info: TypeInfo) -> bool:
 
 
 def type_info(value: object) -> TypeInfo:
+    """Return the cached `TypeInfo` of a value's class."""
     known = infos_by_class.get(cython.cast(cython.size_t, type_of(cython.cast(Ref, value))))
     return cython.cast(TypeInfo, known) if known else type_info_of_class(type(value))
 
@@ -193,12 +194,12 @@ def type_info_of_class(cls: object) -> TypeInfo:
 
 
 def is_plain_object(value: object) -> bool:
-    """Whether a value is nothing but its attributes."""
+    """Return whether a value is nothing but its attributes."""
     return type_info(value).shape == Shape.OBJECT
 
 
 def attributes(value: object) -> dict[str, Any]:
-    """A plain object's attributes, from its dictionary and its slots."""
+    """Return a plain object's attributes, from its dictionary and its slots."""
     info = type_info(value)
     found = {}
     position: cython.Py_ssize_t = 0
@@ -216,7 +217,7 @@ def attributes(value: object) -> dict[str, Any]:
 
 
 def reduce(value: Any) -> tuple[Any, ...]:
-    """Pickle's recipe for a value: (make, arguments, state, items, pairs, set_state).
+    """Return pickle's recipe for a value: (make, arguments, state, items, pairs, set_state).
 
     Empty for a value that pickle finds by name, and that is therefore shared.
     """
@@ -234,7 +235,7 @@ def reduce(value: Any) -> tuple[Any, ...]:
 
 
 def parts(value: Any) -> list[Any]:
-    """The values that `value` holds directly."""
+    """List the values that `value` holds directly."""
     shape = type_info(value).shape
     if shape in (Shape.TUPLE, Shape.FROZENSET, Shape.LIST, Shape.SET):
         return list(value)

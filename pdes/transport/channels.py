@@ -29,6 +29,7 @@ def sleep_seconds(seconds_idle: float) -> float:
 
 
 def back_off(seconds_idle: float) -> None:
+    """Yield the core or, after a longer idle time, sleep for a fraction of that time."""
     if seconds := sleep_seconds(seconds_idle):
         time.sleep(seconds)
     else:
@@ -46,7 +47,7 @@ class Buffer:
         free(self.data)
 
     def extend(self, size: cython.size_t) -> cython.p_char:
-        """Room for `size` more bytes. Earlier pointers into the buffer are void."""
+        """Append `size` bytes and return their address. Earlier pointers into it are void."""
         if self.start == self.end:
             self.start = self.end = 0
         if self.end + size >= self.capacity:
@@ -68,6 +69,8 @@ class Buffer:
 
 
 class Transport:
+    """One worker's outbox and inbox for each peer. A subclass moves the bytes."""
+
     def __init__(self, rank: int, workers: int) -> None:
         self.rank = rank
         self.crowded = False  # whether there are more workers than cores
@@ -80,13 +83,13 @@ class Transport:
         raise NotImplementedError
 
     def flush(self) -> None:
-        """Once the run is over, see that the peers get what they still need to find that out."""
+        """Deliver, once the run is over, what the peers still need in order to find that out."""
         raise NotImplementedError
 
     def now(self) -> float:
-        """The wall clock by which the worker paces itself. A simulated transport has its own."""
+        """Return the time by which the worker paces itself. A simulated transport has its own."""
         return wall_time()
 
     def rest(self, seconds_idle: float) -> None:
-        """Called while the worker has nothing to do."""
+        """Give up the core for a moment. The worker calls it while it has nothing to do."""
         back_off(seconds_idle)

@@ -1,4 +1,4 @@
-"""The ranks of an MPI communicator, as a team that fails together.
+"""Collective operations on MPI ranks, which fail together.
 
 Every collective step is one `exchange`. A rank that fails sends its error in place of its next
 one, so all ranks raise at the same step, wherever each had come to, and none waits for ever.
@@ -28,6 +28,7 @@ LAUNCHED_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID
 
 
 def load_mpi() -> Any:
+    """Import and return mpi4py's `MPI`, or raise if it is missing or mismatches the launcher."""
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -44,6 +45,7 @@ def load_mpi() -> Any:
 
 
 def launched_rank() -> int:
+    """Return this process's rank by the launcher's environment, without loading MPI."""
     return from_launcher(LAUNCHED_RANKS)
 
 
@@ -53,6 +55,8 @@ def from_launcher(names: Sequence[str]) -> int:
 
 
 class Communicator:
+    """Wraps an mpi4py communicator, with collectives that carry errors and waits that sleep."""
+
     def __init__(self, comm: Any) -> None:
         self.mpi = load_mpi()
         if not isinstance(comm, self.mpi.Intracomm) or comm == self.mpi.COMM_NULL:
@@ -68,6 +72,7 @@ class Communicator:
         self.has_failed = False
 
     def send(self, peer: int, value: Any) -> None:
+        """Send a value to one peer, outside any collective, without blocking."""
         self.send_bytes(peer, pickle.dumps(value, protocol=5), DIRECT)
 
     def send_bytes(self, peer: int, data: bytes, tag: int) -> None:
@@ -76,12 +81,15 @@ class Communicator:
         self.sending.append(self.comm.Isend(data, peer, tag))
 
     def take(self, peer: int, tag: int) -> list[Any]:
-        """The next value from a peer, in a list, or an empty list."""
+        """Return the next value from a peer in a list, or an empty list."""
         message = self.comm.improbe(peer, tag)
         return [message.recv()] if message else []
 
     def wait(self, ready: Callable[[], T]) -> T:
-        """MPI's own waits spin, which starves ranks that share a core."""
+        """Poll `ready` until it returns something true, and return that.
+
+        MPI's own waits spin, which starves ranks that share a core.
+        """
         began = time.monotonic()
         while not (found := ready()):
             back_off(time.monotonic() - began)
@@ -89,7 +97,11 @@ class Communicator:
         return found
 
     def letters(self, peer: int) -> list[Any]:
-        """Like `take`. A peer that has begun an exchange in place of a letter has failed."""
+        """Return what a peer sent by `send`, as `take` does.
+
+        A peer that has begun an exchange instead has failed, so this joins it, and raises its
+        error.
+        """
         found = self.take(peer, DIRECT)
         if (
             not found
@@ -100,7 +112,10 @@ class Communicator:
         return found
 
     def exchange(self, values: Sequence[Any], error: BaseException | None = None) -> list[Any]:
-        """Give each rank its value, and get one from each."""
+        """Give each rank its value, and return one from each: an all-to-all.
+
+        If any rank passes an `error`, all raise the one that is least by `_order` and then by rank.
+        """
         fault = None
         if error is not None:
             sent = self.codec.dumps(portable(error, self.codec))
@@ -120,24 +135,26 @@ class Communicator:
         return [answers[rank][1] for rank in range(self.size)]
 
     def share(self, value: Any) -> list[Any]:
-        """Every rank's value."""
+        """Return every rank's value, on every rank."""
         return self.exchange([value] * self.size)
 
     def from_root(self, value: T) -> T:
+        """Broadcast rank 0's value."""
         return self.share(value if self.is_root else None)[0]
 
     def to_root(self, value: Any) -> list[Any]:
+        """Gather every rank's value on rank 0. The others get a list of None."""
         return self.exchange([value] + [None] * (self.size - 1))
 
     def agree_on_names(self) -> Codec:
-        """From now on, classes and constants that all ranks have travel as tokens."""
+        """Set and return a codec in which classes and constants that all ranks have are tokens."""
         own = likely_shared()
         common = set(own).intersection(*self.share(list(own)))
         self.codec = Codec(dict(enumerate(own[key] for key in sorted(common))))
         return self.codec
 
     def is_crowded(self) -> bool:
-        """Whether this machine has more ranks than cores for them."""
+        """Return whether this machine has more ranks than cores for them. It is a collective."""
         host = socket.gethostname()
         near = [cores for name, cores in self.share((host, usable_cores())) if name == host]
         return len(near) > len(set().union(*near))
@@ -145,7 +162,7 @@ class Communicator:
 
 @contextmanager
 def joined(comm: Any) -> Iterator[Any]:
-    """A team for `comm`, or None for None. If the block fails on one rank, it raises on all."""
+    """Yield a `Communicator` for `comm`, or None. If the block fails on one rank, all raise."""
     if comm is None or isinstance(comm, Communicator):
         yield comm
         return
@@ -163,13 +180,13 @@ def joined(comm: Any) -> Iterator[Any]:
             leave_to_root(error)
         raise
     finally:
-        deadline = time.monotonic() + 1  # a letter to a rank that failed is never taken
+        deadline = time.monotonic() + 1  # a message to a rank that failed is never taken
         team.wait(lambda: team.mpi.Request.Testall(team.sending) or time.monotonic() > deadline)
         team.comm.Free()
 
 
 def leave_to_root(error: BaseException) -> None:
-    """If nobody catches it, only rank 0 prints it."""
+    """Mark an error so that, if nobody catches it, this rank does not print it: rank 0 does."""
     earlier = sys.excepthook
     vars(error)["_is_echo"] = True
     if earlier.__module__ != __name__:

@@ -4,8 +4,8 @@ from libc.stdint cimport int64_t
 from pdes.transport.channels cimport Buffer, Transport
 
 cdef enum Content:
-    EVENTS        # bytes of the workers' stream
-    CONTROL        # bytes of the stream of bulletins and orders
+    EVENTS      # bytes of the workers' stream
+    CONTROL     # bytes of the stream of reports and commands
     GOODBYE
     ABORT
 

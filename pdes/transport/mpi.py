@@ -1,6 +1,6 @@
 """Byte streams over MPI: whatever waits for a peer goes as one non-blocking message.
 
-A second stream, the post, takes bulletins to rank 0 and orders from it.
+A second stream, for control, takes the workers' reports to rank 0 and its commands to them.
 """
 
 from collections import deque
@@ -26,7 +26,10 @@ class Aborted(Exception):
 
 
 class Link:
-    """Each has a receive of its own: with MPICH over UCX and TCP, one from any source stalls."""
+    """The buffers and requests for one peer.
+
+    Each has a receive of its own: with MPICH over UCX and TCP, one from any source stalls.
+    """
 
     def __init__(self, comm: Any, peer: int, outbox: Buffer, inbox: Buffer) -> None:
         self.peer, self.outbox, self.inbox = peer, outbox, inbox
@@ -38,13 +41,14 @@ class Link:
         self.has_left = False
 
     def has_room(self) -> bool:
+        """Return whether another send may start, after retiring the oldest if it is done."""
         if len(self.requests) >= MAX_IN_FLIGHT and self.requests[0].Test():
             self.requests.popleft()
         return len(self.requests) < MAX_IN_FLIGHT
 
 
 class MpiTransport(Transport):
-    """Joins the first `workers` ranks of a team."""
+    """The transport among the first `workers` ranks of a communicator."""
 
     def __init__(self, team: Any, workers: int, crowded: bool) -> None:
         Transport.__init__(self, team.rank, workers)
@@ -100,7 +104,7 @@ class MpiTransport(Transport):
         return 0
 
     def flush(self) -> None:
-        """Until MPI has been handed every byte."""
+        """Exchange until MPI has been handed every byte."""
         began = wall_time()
         link: Link
         self.exchange()
@@ -113,11 +117,13 @@ class MpiTransport(Transport):
                 self.exchange()
 
     def post(self, peer: int, data: bytes) -> None:
+        """Queue one message on the control stream to a peer."""
         link: Link = self.by_peer[peer]
         link.control_out.put(len(data).to_bytes(8, "little"))
         link.control_out.put(data)
 
     def take_post(self) -> list[tuple[int, bytes]]:
+        """Return the whole control messages that have arrived, each with its sender."""
         found = []
         size: cython.size_t = 0
         link: Link

@@ -25,6 +25,8 @@ STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
 
 class WorkerProcesses:
+    """The forked workers by rank, each running `work(rank, pipe)`."""
+
     def __init__(self, work: Callable[[int, Any], None], defers_to_parent: bool) -> None:
         self.work, self.defers_to_parent = work, defers_to_parent
         self.processes: dict[int, Any] = {}
@@ -52,6 +54,7 @@ class WorkerProcesses:
             signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
     def child(self, rank: int, pipe: Any, parent: int) -> None:
+        """Set up signals in a new worker, run its work, and exit without cleaning up."""
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if self.defers_to_parent:
@@ -72,7 +75,7 @@ class WorkerProcesses:
             self.pipes[rank].send_bytes(data)
 
     def listen(self, ranks: Collection[int]) -> Iterator[tuple[int, bytes | WorkerError]]:
-        """Wait a moment, and give a message from each of `ranks` that has one, or its death."""
+        """Wait a moment, then yield a message from each rank that has one, or why it died."""
         ready = wait([self.pipes[rank] for rank in ranks], LIVENESS_SECONDS)
         for rank in sorted(ranks):
             pipe = self.pipes[rank]
@@ -86,6 +89,7 @@ class WorkerProcesses:
                 yield rank, self.exit_error(rank)
 
     def exit_error(self, rank: int) -> WorkerError:
+        """Build the error that says how a worker ended."""
         process = self.processes[rank]
         process.join(1)
         code = process.exitcode or 0
@@ -94,6 +98,7 @@ class WorkerProcesses:
         return WorkerError(f"Worker {rank} (process {process.pid}) {how} during the run.{hint}")
 
     def kill(self, ranks: set[int]) -> None:
+        """Kill and reap these workers, and close their pipes."""
         processes = [self.processes.pop(rank) for rank in ranks & self.processes.keys()]
         for process in processes:
             process.kill()

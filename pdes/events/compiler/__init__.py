@@ -1,1 +1,1 @@
-"""Event handlers to machine code."""
+"""Compiles an event model's handlers with `pdes.jit`, and lays its LPs out as bytes."""

@@ -70,6 +70,7 @@ class EventScope(Statements):
         return self.read(self.layout.constant(value, holder))
 
     def read(self, field: Field) -> Value:
+        """Emit the load of a field from the LP's bytes."""
         value = self.out.load(field.type, "s", field.offset)
         if isinstance(field.type, Array) and field.type.writable:
             items = self.out.temp(f"s + {field.offset + field.format.size}")
@@ -90,6 +91,7 @@ class EventScope(Statements):
     def send(
         self, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = builtins.ZERO
     ) -> Value:
+        """Translate `ctx.send`, and queue the handler for these types of arguments."""
         known: Any = handler.type.value if isinstance(handler.type, Static) else None
         if isinstance(known, Special) and known.name == "method":
             known = known.subject

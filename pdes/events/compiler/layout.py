@@ -32,7 +32,11 @@ def format_of(of: Type) -> struct.Struct:
 
 @dataclass
 class Field:
-    """An array's words are its address and lengths. A writable one's items follow them instead."""
+    """One attribute's type and place in the bytes.
+
+    An array's words are its address and lengths. A writable one's items follow those words, and its
+    address is unused.
+    """
 
     name: str
     type: Type
@@ -51,6 +55,8 @@ class Field:
 
 
 class StateLayout:
+    """The fields of one class of LP, which translation adds as it meets them."""
+
     def __init__(self, members: list[Any]) -> None:
         self.cls: Any = type(members[0])
         self.members = members
@@ -61,7 +67,7 @@ class StateLayout:
         self.copier = Copier()
 
     def has(self, name: str) -> bool:
-        """Whether any LP holds `name` itself, and not through its class."""
+        """Return whether any LP holds `name` itself, and not through its class."""
         if name not in self.is_instance_attribute:
             self.is_instance_attribute[name] = any(
                 name in attributes(member) for member in self.members
@@ -77,6 +83,7 @@ class StateLayout:
         return self.fields[name]
 
     def constant(self, value: Any, holder: str) -> Field:
+        """Return the field that points to a read-only array from outside the LPs."""
         name = f"<{id(value)}>"
         if name not in self.fields:
             found = array_type(value, holder)
@@ -88,12 +95,14 @@ class StateLayout:
         self.arrange()
 
     def arrange(self) -> None:
+        """Give each field its offset, and set `size`."""
         self.size = 0
         for field in self.fields.values():
             field.offset = self.size
             self.size += field.format.size + field.room
 
     def infer_field(self, name: str) -> Field:
+        """Type an attribute by joining the types of its values in all the LPs of the class."""
         holder = f"{self.cls.__name__}.{name}"
         hooked = self.cls.__getattribute__ is not object.__getattribute__
         if hooked or not is_plain_object(self.members[0]):
@@ -134,7 +143,10 @@ class StateLayout:
         return Field(name, found, (room + 7) // 8 * 8)
 
     def prepare(self) -> None:
-        """Before the fork, so that every worker finds each table at the same address."""
+        """Fix the offsets, build the read-only tables, and check that the values fit.
+
+        Call it before the fork, so that every worker finds each table at the same address.
+        """
         self.arrange()
         for field in self.fields.values():
             if isinstance(field.type, Array) and not field.type.writable:
@@ -166,6 +178,7 @@ class StateLayout:
         return b"".join(parts)
 
     def relocate(self, original: Any, data: bytes) -> bytes:
+        """Point the bytes from another process at this process's tables."""
         patched = bytearray(data)
         for field in self.fields.values():
             if isinstance(field.type, Array) and not field.type.writable:
@@ -174,6 +187,7 @@ class StateLayout:
         return bytes(patched)
 
     def decode(self, original: Any, data: bytes) -> Any:
+        """Copy the `original` object, and set what handlers can change from `data`."""
         state = self.copier.copy(original)
         for field in self.fields.values():
             if field.written and field.is_word:

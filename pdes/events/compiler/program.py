@@ -36,6 +36,8 @@ START = ("start", TupleType(()))
 
 
 class EventUnit(TranslationUnit):
+    """One translation pass, from each `start` through every handler that a send names."""
+
     scope = EventScope
     decorator = "helper"
     fallback = "leave out compiled=True, or --compiled"
@@ -64,12 +66,13 @@ class EventUnit(TranslationUnit):
         return "\n".join(self.lines)
 
     def specialisation(self, name: str, args: Type) -> int:
+        """Return the number of a handler's name with these argument types, and queue a new one."""
         if (name, args) not in self.specialisations:
             self.specialisations.append((name, args))
         return self.specialisations.index((name, args))
 
     def entry(self, layout: StateLayout, name: str, args: Type) -> str:
-        """What the kernel calls: it unpacks the event's words, and calls the handler."""
+        """Write the function that the kernel calls: it unpacks an event's words for a handler."""
         handler, holder = inspect.getattr_static(layout.cls, name), f"{layout.cls.__name__}.{name}"
         if not isinstance(handler, FunctionType) or layout.has(name):
             raise ModelError(f"Cannot compile {holder}: a compiled handler is a plain method.")
@@ -97,7 +100,10 @@ class EventUnit(TranslationUnit):
 
 
 class CompiledModel:
-    """`calls` are the pending events of a resumed run, which need entries as if they were sent."""
+    """An event model's machine code, and the conversions between its objects and bytes.
+
+    `calls` are the pending events of a resumed run, which need entries as if they had been sent.
+    """
 
     def __init__(self, model: Model, calls: Iterable[Any] = ()) -> None:
         self.originals = build_lps(model, range(len(model)))
@@ -138,12 +144,12 @@ class CompiledModel:
         return self.layouts[type(original)].decode(original, data)
 
     def relocate(self, lp: int, data: bytes) -> bytes:
-        """A state from another process, whose tables may lie at other addresses."""
+        """Adapt a state from another process, whose tables may lie at other addresses."""
         original = self.originals[lp]
         return self.layouts[type(original)].relocate(original, data)
 
     def encode_args(self, name: str, args: tuple[Any, ...]) -> tuple[int, bytes]:
-        """The handler's number, and its words."""
+        """Return the handler's number for a call, and its arguments as words."""
         specialisation = specialisation_for(name, args)
         number = len(self.directory.names) - 1 - self.specialisations.index(specialisation)
         return number, format_of(specialisation[1]).pack(*flatten(specialisation[1], args))
@@ -158,6 +164,8 @@ class CompiledModel:
 
 
 def specialisation_for(name: str, args: tuple[Any, ...]) -> tuple[str, Type]:
+    """Return the name and argument types of a pending event from a checkpoint."""
+
     def type_for(value: Any) -> Type:
         if type(value) is tuple:
             return TupleType(tuple(map(type_for, value)))

@@ -1,8 +1,8 @@
-"""Pending events in key order, with lazy deletion.
+"""The queue of pending events, in key order, with lazy deletion. It has three tiers.
 
-Those later than the wheel's base wait in the wheel, whose earliest buckets are sorted into a
-lineup. What comes too late for that, and bunches of ties, go to a 4-ary heap. Four siblings fill
-one cache line, and only a tie in time reads the records.
+Events later than the radix heap's `base` wait there. Its earliest buckets are sorted into a
+`SortedRun`. What arrives too late for that, and bunches of ties, go to a 4-ary heap. Four siblings
+of that heap fill one cache line, and only a tie in time reads the records.
 """
 
 import cython
@@ -23,12 +23,16 @@ SMALL_HEAP = cython.declare(int64_t, 256)
 @cython.inline
 @cython.exceptval(check=False)
 def load(event: Event) -> cython.void:
+    """Prefetch both cache lines of an event's record."""
     prefetch(event)
     prefetch(cython.address(event.snapshot))
 
 
 class Queue:
-    """The three entries past the last hold the largest time, so siblings are read unchecked."""
+    """The three tiers. `entries` is the 4-ary heap, which holds `near` events.
+
+    The three entries past its last hold the largest time, so siblings are read unchecked.
+    """
 
     def __cinit__(self, pool: Pool) -> None:
         self.pool = pool
@@ -51,7 +55,7 @@ class Queue:
         )
 
     def first(self) -> Event:
-        """The earliest pending event, or NULL. This is where dead records are freed."""
+        """Return the earliest pending event, or NULL. This is where dead records are freed."""
         if 2 * self.dead > self.size + 64 or self.near > self.max_near:
             self.sweep()
         while self.size:
@@ -67,12 +71,14 @@ class Queue:
         return cython.NULL
 
     def heap_leads(self) -> bool:
+        """Return whether the earliest entry is in the 4-ary heap, and not in the sorted run."""
         run = self.run
         return self.near != 0 and (
             run.start == run.end or is_before(self.entries[0], run.entries[run.start])
         )
 
     def pop(self) -> None:
+        """Remove the event that `first` returned."""
         self.size -= 1
         if self.heap_leads():
             self.pop_heap()
@@ -84,7 +90,7 @@ class Queue:
         run.start += 1
 
     def upcoming(self) -> Event:
-        """An event that is likely to run soon, or NULL."""
+        """Return an event that is likely to run soon, or NULL."""
         place = self.run.start + 1
         return self.run.entries[place].event if place < self.run.end else cython.NULL
 
@@ -115,6 +121,7 @@ class Queue:
         self.rise(hole, last)
 
     def discard(self, event: Event) -> None:
+        """Free an event now or, if it is queued, mark it to be freed when the queue meets it."""
         if event.queued:
             event.status = Status.DEAD
             self.dead += 1
@@ -122,7 +129,7 @@ class Queue:
             self.pool.give(event)
 
     def sweep(self) -> int:
-        """Take out all that is not pending. This also resets a base that has run far ahead."""
+        """Rebuild the queue from its pending events. This also resets a base that ran far ahead."""
         events = self.events()
         for index in range(self.near):
             self.entries[index].time = UINT64_MAX
@@ -139,7 +146,7 @@ class Queue:
         return 0
 
     def events(self) -> Stack:
-        """All that are queued, pending or not, in no order."""
+        """List all the queued events, pending or not, in no order."""
         events: Stack = Stack()
         for index in range(self.near):
             events.push(self.entries[index].event)
@@ -154,12 +161,14 @@ class Queue:
         return events
 
     def drop(self, event: Event) -> None:
+        """Finish with an event that left the queue without running, and free it if it is dead."""
         event.queued = False
         if event.status == Status.DEAD:
             self.dead -= self.dead > 0
             self.pool.give(event)
 
     def refill(self) -> int:
+        """Move the radix heap's earliest buckets to the sorted run or, failing that, the heap."""
         run = self.run
         run.start = run.end = 0
         while self.near + run.end < min(PREFETCH_DISTANCE, self.size):
@@ -176,6 +185,7 @@ class Queue:
         return 0
 
     def insert(self, entry: Entry) -> int:
+        """Add an entry to the 4-ary heap."""
         if self.near == self.capacity:
             self.grow()
         self.entries[self.near + 3].time = UINT64_MAX
@@ -184,12 +194,14 @@ class Queue:
         return 0
 
     def rise(self, hole: int64_t, entry: Entry) -> None:
+        """Sift an entry up the 4-ary heap from `hole`."""
         while hole and is_before(entry, self.entries[(hole - 1) >> 2]):
             self.entries[hole] = self.entries[(hole - 1) >> 2]
             hole = (hole - 1) >> 2
         self.entries[hole] = entry
 
     def break_tie(self, child: int64_t) -> int64_t:
+        """Return the earliest of the siblings from `child`, by their whole keys."""
         best = child
         for index in range(child + 1, min(child + 4, self.near)):
             if is_before(self.entries[index], self.entries[best]):

@@ -23,7 +23,10 @@ ONE = cython.declare(uint64_t, 1)
 
 
 class RadixHeap:
-    """No entry is earlier than `base`. `levels` and `digits` have a bit for each one in use."""
+    """Buckets by level and digit, each a list of segments. No entry is earlier than `base`.
+
+    `levels` and `digits` have a bit set for each one in use.
+    """
 
     def __cinit__(self) -> None:
         self.digits: cython.pointer[uint64_t]
@@ -50,7 +53,7 @@ class RadixHeap:
         return 0
 
     def take_earliest(self) -> Segment:
-        """A few entries, or any number with one time. `base` becomes the latest of them."""
+        """Remove and return a small bucket, or one of a single time. `base` becomes its latest."""
         while True:
             bucket = segment = self.take_bucket()
             earliest: uint64_t = UINT64_MAX
@@ -72,6 +75,7 @@ class RadixHeap:
                 bucket = self.recycle(bucket)
 
     def take_bucket(self) -> Segment:
+        """Remove and return the first bucket in use, whatever its size."""
         level = trailing_zeros(self.levels)
         place = level * DIGITS + trailing_zeros(self.digits[level])
         bucket, self.buckets[place] = self.buckets[place], cython.NULL
@@ -82,7 +86,7 @@ class RadixHeap:
         return bucket
 
     def recycle(self, segment: Segment) -> Segment:
-        """Returns the next segment of its bucket."""
+        """Free a segment, and return the next one of its bucket."""
         following = segment.next
         self.segments.give(segment)
         return following

@@ -20,7 +20,7 @@ def is_before(first: Entry, second: Entry) -> bool:
 
 
 class SortedRun:
-    """The entries from `start` to `end`."""
+    """An array whose entries from `start` up to `end` are in key order."""
 
     def __cinit__(self) -> None:
         self.entries: cython.pointer[Entry]
@@ -29,7 +29,7 @@ class SortedRun:
         self.start = self.end = 0
 
     def extend(self, bucket: Segment) -> bool:
-        """Add a bucket that is later than all here, unless it is too large or its times bunch."""
+        """Append a later bucket, sorted. Return False if it is too large or its times bunch."""
         size: int64_t = 0
         earliest: uint64_t = UINT64_MAX
         latest: uint64_t = 0
@@ -47,7 +47,10 @@ class SortedRun:
         return True
 
     def spread(self, size: int64_t, earliest: uint64_t, latest: uint64_t) -> bool:
-        """A counting sort into up to 4 bins an entry, so that few are left out of order."""
+        """Counting-sort `unsorted` past the end, or return False if one bin is too full.
+
+        There are up to 4 bins for each entry, so that few are left out of order.
+        """
         shift: cython.int = max(0, leading_zeros(size) - leading_zeros(latest - earliest | 1) - 1)
         count: int64_t = (latest - earliest >> shift) + 1
         memset(self.bins, 0, 2 * count)
@@ -66,7 +69,7 @@ class SortedRun:
         return True
 
     def insertion_sort(self, size: int64_t) -> None:
-        """An insertion sort of the entries that were spread past the end."""
+        """Finish sorting the entries that `spread` put past the end, and include them."""
         for index in range(self.end, self.end + size):
             entry, hole = self.entries[index], index
             while hole and is_before(entry, self.entries[hole - 1]):

@@ -1,4 +1,8 @@
-"""The methods that `RoundContext` leaves to each engine, as generated code."""
+"""Translates `ctx` in a world's methods: the part of `RoundContext` that each engine supplies.
+
+A read becomes a load from a column. A write to anything but the running member becomes a record
+appended to a journal, which `pdes.rounds.threads.engine` applies after the step.
+"""
 
 import ast
 from typing import Any
@@ -45,6 +49,7 @@ WORDS = {"round": offsets.ROUND, "repetition": offsets.REPETITION, "sender": SEN
 
 
 def static_value(value: Value, what: str) -> Any:
+    """Return the class or method that a value stands for, which must be known when compiling."""
     if not isinstance(value.type, Static):
         raise Unsupported(f"{what} is needed here, not {describe(value.type)}")
     found = value.type.value
@@ -56,7 +61,11 @@ def static_bool(truth: bool) -> Value:
 
 
 class RoundScope(ColumnScope):
-    """`ctx.x(...)` is `on_x` here if there is one, and otherwise the code of `RoundContext.x`."""
+    """Translates one function of a world.
+
+    `ctx.x(...)` is written by `on_x` here if there is one, and otherwise by inlining the code of
+    `RoundContext.x`. So `on__cell` translates `ctx._cell`.
+    """
 
     def context_attribute(self, name: str) -> Value:
         kind, world = self.effects.kind, self.unit.world
@@ -182,7 +191,10 @@ class RoundScope(ColumnScope):
     # Writing
 
     def buffer_for(self, key: JournalKey, words: int, target: str | None = None) -> str:
-        """The running task's buffer, in the part of `target`."""
+        """Emit the address of this task's buffer in a journal whose records have `words` words.
+
+        The buffer is that of the part that holds `target`, or of the only part if that is None.
+        """
         self.effects.journals[key], self.unit.widths[key] = None, words
         first = self.bound("journal", key)
         if target is None:
@@ -191,11 +203,12 @@ class RoundScope(ColumnScope):
         return self.out.temp(f"{first} + {part} * {offsets.BUFFER_BYTES}")
 
     def append(self, buffer: str, codes: list[str | Value]) -> None:
-        """A string is the code of an integer."""
+        """Emit the appending of one record to a buffer. A string is the code of an integer."""
         record = group([Value(INT, (code,)) if isinstance(code, str) else code for code in codes])
         self.out.store(record, self.out.checked(f"append(f, {buffer}, {8 * len(record.words)})"), 0)
 
     def word(self, kind: Kind, name: str, value: Value, bounded: bool = True) -> Value:
+        """Convert a value to the 64-bit word that a record carries for a field."""
         code = self.converted(kind, name, value, bounded)
         return Value(FLOAT if kind.defaults[name].dtype.kind == "f" else INT, (code,))
 
@@ -206,11 +219,16 @@ class RoundScope(ColumnScope):
         self.out.line(f"store_int32({column} + 4 * s, {number})")
 
     def change_status(self, status: int) -> Value:
+        """Emit a record that makes the running agent die, sleep or wake."""
         self.effects.dies |= status == DEAD
         self.append(self.buffer_for(StatusChanges(self.effects.kind), 2), ["s", str(status)])
         return NOTHING
 
     def merge(self, how: Merge, target: Value, values: dict[str, Value]) -> Value:
+        """Emit a record for each field in `ctx.add`, `write`, `maximise` or `minimise`.
+
+        Where their order cannot matter, it is folded into the buffer's last record instead.
+        """
         kind, slot = self.unit.registry.observer, "0"
         if target.type != Row(kind):
             kind, slot = self.unit.registry.cells, self.on__number(target).code
@@ -231,11 +249,14 @@ class RoundScope(ColumnScope):
         return NOTHING
 
     def writer_id(self) -> list[Value]:
-        """Among ranks, a record ends with its writer's id, which orders it among the others'."""
+        """Return the last word of a record under MPI: the writer's id, by which ranks merge."""
         return [self.context_attribute("id")] if self.unit.distributed else []
 
     def note_merge(self, key: Merges, how: Merge) -> set[Merge]:
-        """All the ways in which this step writes a field. Another rank's may come between two."""
+        """Record one way in which this step writes a field, and return all the ways so far.
+
+        With several ways, records must not be folded: another rank's may come between two.
+        """
         ways: set[Merge] = self.unit.inferred_types.setdefault((self.effects.step, key), {how})  # type: ignore[arg-type, assignment]
         if how not in ways:
             ways.add(how)
@@ -261,11 +282,11 @@ class RoundScope(ColumnScope):
     # Messages and conflicts
 
     def on_send(self, to: Value, handler: Value, *args: Value) -> None:
+        # In place of a priority goes the step's serial number, so older messages run first.
+        # The sender's id orders those of one step. On one machine they are in that order already.
         serial = Value(FLOAT, (f"float(load_int64(f + {offsets.SERIAL}))",))
         sender = self.context_attribute("id")
-        tie_break = (
-            sender if self.unit.distributed else "0"
-        )  # on one machine, they are in order already
+        tie_break = sender if self.unit.distributed else "0"
         self.append_call(self.step_named(HANDLER, handler), to, [serial, tie_break, sender], args)
 
     def on_post(self, handler: Value, *args: Value, radius: Value | None = None) -> None:
@@ -294,6 +315,7 @@ class RoundScope(ColumnScope):
         self.bid(self.step_named(RULE, rule), to, priority, args)
 
     def bid(self, step: Step, to: Value, priority: Value, args: tuple[Value, ...]) -> None:
+        """Emit a claim or a proposal. It names its bidder by slot, where the verdict is written."""
         out, last = self.out, f"f + {offsets.LAST_BIDDER}"
         self.effects.bids = True
         order = Value(FLOAT, (out.temp(f"-{out.as_float(priority)}"),))
@@ -307,6 +329,10 @@ class RoundScope(ColumnScope):
     def append_call(
         self, step: Step, to: Value, header: list[str | Value], args: tuple[Value, ...]
     ) -> None:
+        """Emit the record of a call: its receiver, `header` and `args`.
+
+        `header` is the priority, the tie-break and the sender, as in `threads/sorting.pxd`.
+        """
         kind, payload = self.unit.registry.kinds[step.kind], group([*args])
         if kind.role == "cell":
             receiver = self.on__number(to)

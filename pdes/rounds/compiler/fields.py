@@ -1,4 +1,4 @@
-"""What attributes mean in a phase: columns of `self`, of other members, and of the space."""
+"""Translates attributes in a world's methods: of `self`, of other members, and of the space."""
 
 import ast
 from collections.abc import Iterator
@@ -36,7 +36,10 @@ if TYPE_CHECKING:
 
 @contextmanager
 def as_unsupported() -> Iterator[None]:
-    """The checks that the reference makes as it runs are made here once, and get a line."""
+    """Turn a `ModelError` into `Unsupported`, to which the translator adds the user's line.
+
+    So the checks that the reference engine makes as it runs are made here once, when compiling.
+    """
     try:
         yield
     except ModelError as error:
@@ -44,7 +47,7 @@ def as_unsupported() -> Iterator[None]:
 
 
 class ColumnScope(Statements):
-    """In generated code, `s` is the running member's slot."""
+    """Translates fields to loads and stores on columns. In its code, `s` is the running slot."""
 
     unit: "RoundUnit"
     layout: StepEffects
@@ -55,6 +58,7 @@ class ColumnScope(Statements):
         return self.layout
 
     def bound(self, what: str, subject: Any, name: str = "") -> str:
+        """Emit a load of the frame's word for a `Binding`, and return its variable."""
         return self.out.temp(
             f"fixed_int64(f + {self.unit.offset_of(Binding(what, subject, name))})"
         )
@@ -108,6 +112,7 @@ class ColumnScope(Statements):
         return self.item(self.bound("own", self.effects, name), "s", default, writable=True)
 
     def member(self, row: Value, kind: Kind, name: str) -> Value:
+        """Translate a read of an attribute of another agent, a cell or the observer."""
         if name in kind.constants:
             return self.constant(kind.constants[name], f"{kind.name}.{name}")
         if name == "id" and kind.role != "observer":
@@ -133,10 +138,11 @@ class ColumnScope(Statements):
         return self.engine_item(kind, "<id>", slot, "int64")
 
     def engine_item(self, kind: Kind, name: str, slot: str, dtype: str) -> Value:
+        """Emit a load from one of the engine's own columns, such as `<cell>`."""
         return self.item(self.bound("column", kind, name), slot, np.zeros((), dtype), False)
 
     def item(self, column: str, slot: str, default: Any, writable: bool) -> Value:
-        """A number is read as a built-in one, whatever its column's type."""
+        """Emit a read of one row of a column. A number of any dtype becomes a built-in one."""
         address, dtype = f"{column} + {slot} * {default.nbytes}", default.dtype.name
         if default.ndim:
             of = Array(dtype, default.ndim, writable, np.ndarray)
@@ -158,7 +164,7 @@ class ColumnScope(Statements):
         self.out.line(f"store_{default.dtype.name}({column} + s * {default.nbytes}, {code})")
 
     def converted(self, kind: Kind, name: str, value: Value, bounded: bool = True) -> str:
-        """The code of a number as its field would hold it."""
+        """Return the code of a number as its field would hold it. If `bounded`, check its range."""
         with as_unsupported():
             dtype, holder = kind.number_field(name).dtype, f"{kind.name}.{name}"
         fitting = {"b": ["bool"], "f": ["float", "int_or_float", "int", "bool"]}

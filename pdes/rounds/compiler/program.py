@@ -1,4 +1,4 @@
-"""A world's phases as machine code: one loop over members for each step."""
+"""Compiles a world: one function for each step, which loops over a range of members or calls."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -23,7 +23,10 @@ IMPORTS = "append, join_last, kernel_integers, kernel_random, kernel_uniform, mi
 
 
 class RoundUnit(TranslationUnit):
-    """One pass, from each phase through every message sent. `steps` and `facts` outlive it."""
+    """One translation pass, from each phase through every handler and rule that it can reach.
+
+    `steps` and `inferred_types` outlive it, and are passed to the next pass.
+    """
 
     scope = RoundScope
     decorator = "inlined"
@@ -52,15 +55,17 @@ class RoundUnit(TranslationUnit):
         self.symbols: dict[Step, str] = {}
 
     def offset_of(self, binding: Binding) -> int:
+        """Return a binding's byte offset in the frame, and give it one if it is new."""
         return offsets.BINDINGS + 8 * self.bindings.setdefault(binding, len(self.bindings))
 
     def table_for(self, value: Any, dtype: str) -> int:
+        """Keep a contiguous copy of a constant array, and return its key in `tables`."""
         if id(value) not in self.tables:
             self.tables[id(value)] = value, np.ascontiguousarray(value, dtype)
         return id(value)
 
     def arguments_of(self, step: Step, sent: Type) -> Type:
-        """The type that holds whatever any sender gives this handler."""
+        """Return the type that holds what every sender passes to a step, and queue the step."""
         if step not in self.found:
             self.found.append(step)
         inferred_types = self.inferred_types.setdefault(step, {"arguments": sent})
@@ -85,6 +90,12 @@ class RoundUnit(TranslationUnit):
         return "\n".join(self.lines)
 
     def write_loop(self, effects: StepEffects) -> None:
+        """Write a step's entry point, `entry(f, slots, records)`.
+
+        The frame's first word is the number of iterations. `slots` is the address of their slots,
+        or the first cell in a phase of the cells. `records` is the address of the sorted calls. A
+        member's stream is seeded once, before its first call.
+        """
         step, kind = effects.step, effects.kind
         method = getattr(kind.cls, step.name)
         scope = RoundScope(self, effects, method, {})
@@ -124,6 +135,12 @@ class RoundUnit(TranslationUnit):
 
 
 class CompiledWorld:
+    """A world's machine code, and what the engine must supply to it.
+
+    That is each step's effects, the `bindings` of the frame, the `widths` of journals' records, the
+    constant `tables`, and the Python `callbacks`.
+    """
+
     def __init__(self, world: World, registry: KindRegistry, distributed: bool) -> None:
         self.world, self.registry = world, registry
         self.steps: dict[Step, StepEffects] = {}

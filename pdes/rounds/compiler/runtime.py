@@ -1,6 +1,7 @@
-"""What generated code calls for every agent, and so must be inlined: draws, and appending records.
+"""Functions that Numba inlines into a world's steps: draws, appending records, reading trails.
 
-The draws are those of `pdes.kernel.rng`, bit for bit. Their unusual cases go to the task.
+They run for every agent, so a call into C would cost too much. The draws are those of
+`pdes.kernel.rng`, bit for bit. Their unusual cases call `pdes.rounds.threads.task`.
 """
 
 import inspect
@@ -53,6 +54,7 @@ formula = numba_copy_of(cython_decay)
 
 @inlined
 def mix(seed: int, word: int) -> int64:
+    """Compute SplitMix64, as `splitmix` in `primitives/splitmix.pxd` does."""
     mixed = uint64(seed + 1) * INCREMENT + uint64(word)
     mixed = (mixed ^ mixed >> uint64(30)) * FIRST_MULTIPLIER
     mixed = (mixed ^ mixed >> uint64(27)) * SECOND_MULTIPLIER
@@ -61,6 +63,7 @@ def mix(seed: int, word: int) -> int64:
 
 @inlined
 def reseed(f: int, member: int) -> None:
+    """Start the random stream of one member in this step."""
     store(f + RNG, 0)
     store(f + RNG + 8, int64(uint64(load(f + KEY)) + uint64(member) * STREAM_STRIDE))
 
@@ -93,7 +96,7 @@ def kernel_uniform(f: int, low: float, high: float) -> int:
 
 @inlined
 def kernel_integers(f: int, low: int, high: int) -> int:
-    """Lemire's method, on half a word."""
+    """Draw an integer by Lemire's method on the upper half of a word, as NumPy would."""
     span = uint64(high) - uint64(low)
     if low >= high or span > uint64(HALF):
         return slow_integers(f, low, high)
@@ -109,7 +112,7 @@ def kernel_integers(f: int, low: int, high: int) -> int:
 
 @inlined
 def append(f: int, buffer: int, size: int) -> int:
-    """The address of a new record, or -1."""
+    """Reserve `size` bytes for a record in a buffer. Return their address, or -1."""
     if load(buffer + CURSOR) + size > load(buffer + END) and grow(f, buffer) < 0:
         return -1
     record = load(buffer + CURSOR)
@@ -119,7 +122,10 @@ def append(f: int, buffer: int, size: int) -> int:
 
 @inlined
 def join_last(buffer: int, size: int, slot: int, how: int, value: int) -> bool:
-    """Integer sums and extremes that fit can be taken in any order, so a run needs one record."""
+    """Fold a write into the buffer's last record if it is alike, and return whether it was.
+
+    Integer sums and extremes that fit can be taken in any order, so a run of them needs one record.
+    """
     last = load(buffer + CURSOR) - size
     if last < load(buffer + START) or load(last) != slot or load(last + 8) != how:
         return False
@@ -135,7 +141,10 @@ def join_last(buffer: int, size: int, slot: int, how: int, value: int) -> bool:
 
 @inlined
 def strength(f: int, store: int, place: int) -> float:
-    """`store` is where the frame has the trails' table, blocks, key, decay, fuzz and most."""
+    """Read a trail from a `BlockStore`.
+
+    `store` is where the frame has its six words: the table, blocks, key, decay, fuzz and most.
+    """
     block = fixed_half(fixed(store) + 4 * (place >> BLOCK_BITS))
     stored = fixed_float(
         fixed(store + 8) + 8 * (block << BLOCK_BITS | place & (1 << BLOCK_BITS) - 1)

@@ -1,1 +1,4 @@
-"""A world cut among MPI ranks. Each holds a range of cells, and the agents that are in them."""
+"""A world divided among MPI ranks by domain decomposition. Start with `engine`.
+
+Each rank holds a range of cells, the agents in them, and a halo: copies of what lies near.
+"""

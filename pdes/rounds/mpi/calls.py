@@ -1,7 +1,8 @@
-"""Messages, claims and proposals across ranks. They are routed when they are due, not when sent.
+"""Routes messages, claims and proposals to their receivers' ranks, when their step is due.
 
-A bid names its bidder by slot. One that travels, or whose bidder's slot may change, names it by the
-complement of its id instead. It is then given a *ballot*: a spare slot, past the living.
+A bid names its bidder by slot, which is where the verdict is written. A bid that travels, or whose
+bidder's slot may change, names it by the complement of its id instead. Before it runs it gets a
+*proxy slot*: a spare one past the living, from which the verdict is sent home.
 """
 
 import numpy as np
@@ -21,13 +22,15 @@ NO_RECEIVER = -1
 
 
 class CallRouter:
+    """Exchanges the calls of a step among ranks, and the verdicts on bids afterwards."""
+
     def __init__(self, team: Communicator, partition: Partition, storage: Storage) -> None:
         self.team, self.partition, self.storage = team, partition, storage
         self.detached: set[Step] = set()
         self.proxy_slots = slice(0, 0)
 
     def detach(self, kind: Kind) -> None:
-        """Name by id the waiting bidders of a class whose slots are about to change."""
+        """Make the waiting bids of a kind name ids, because its slots are about to change."""
         bidders = self.storage.bidders
         for key, journal in (
             self.storage.journals.items() if bidders and bidders.kind is kind else ()
@@ -40,6 +43,7 @@ class CallRouter:
                 self.detached.add(key.step)
 
     def route(self, step: Step) -> None:
+        """Send the calls for other ranks' members, and append those that arrive to the journal."""
         journal = self.storage.journals[Calls(step)]
         records = journal.view()
         away, ranks = self.find_receivers(step, records)
@@ -62,7 +66,11 @@ class CallRouter:
             self.detached.discard(step)
 
     def find_receivers(self, step: Step, records: Column) -> tuple[Column, Column | None]:
-        """The calls to members of other ranks, and those ranks. Nobody tracks where an agent is."""
+        """Return the rows of the calls to other ranks' members, and those ranks.
+
+        Nobody tracks where an agent is, so unless agents are divided by id the ranks are None, and
+        the calls go to all.
+        """
         receivers, partition = self.storage.populations[step.kind], self.partition
         if receivers.kind.role == "cell":
             away = rows_outside(records, partition.low, partition.high)
@@ -71,6 +79,7 @@ class CallRouter:
         return away, records[away, RECEIVER] % partition.ranks if partition.by_id else None
 
     def assign_proxy_slots(self, senders: Column) -> None:
+        """Replace each complemented id in `senders` by a proxy slot that remembers the id."""
         bidders = self.storage.bidders
         self.proxy_slots = slice(bidders.count, bidders.count + len(senders))
         if bidders.reserve(self.proxy_slots.stop):
@@ -80,7 +89,7 @@ class CallRouter:
         senders[:] = np.arange(self.proxy_slots.start, self.proxy_slots.stop)
 
     def return_verdicts(self) -> None:
-        """Every bid stands refused at home, so only the winners need be told."""
+        """Tell the bidders in proxy slots that won. Every bid already stands refused at home."""
         columns = self.storage.bidders.columns
         winners = self.accept(
             columns["<id>"][self.proxy_slots][columns["<accepted>"][self.proxy_slots]]
@@ -88,7 +97,7 @@ class CallRouter:
         self.accept(np.concatenate(self.team.share(winners)))
 
     def accept(self, ids: Column) -> Column:
-        """Returns those that do not live here."""
+        """Mark these bidders as accepted, and return the ids of those that do not live here."""
         slots = local_slots(self.storage.bidders, ids)
         self.storage.bidders.columns["<accepted>"][slots[slots >= 0]] = True
         return ids[slots < 0]

@@ -1,4 +1,8 @@
-"""The compiled engine on one rank's part of a world, with an exchange around each step."""
+"""The MPI engine: the thread engine on one rank's part of a world, with exchanges around a step.
+
+Before a step it refreshes the halo and routes the calls. After it, it exchanges the journals, and
+migrates the agents that crossed a border. The observer runs on rank 0.
+"""
 
 from collections.abc import Callable
 from operator import itemgetter
@@ -26,7 +30,10 @@ T = TypeVar("T")
 
 
 class MpiEngine(ThreadEngine):
-    """Whether to exchange is decided from what the compiler found, so every rank decides alike."""
+    """Runs one rank's part of each step, as a single task.
+
+    Whether to exchange is decided from the step's compiled effects, so every rank decides alike.
+    """
 
     def __init__(self, job: Job, pool: ThreadPool, team: Communicator) -> None:
         by_id = job.model.space.size == 1 and not any(x.counted for x in job.program.steps.values())
@@ -47,6 +54,7 @@ class MpiEngine(ThreadEngine):
         return self.has_stopped
 
     def count_own(self) -> list[int]:
+        """Count this rank's active agents of each kind."""
         return [agent_index.active_count for agent_index in self.agent_indexes.values()]
 
     def count_active(self, kind: Kind) -> int:
@@ -58,6 +66,7 @@ class MpiEngine(ThreadEngine):
     def observe(
         self, observer_ctx: ObserverContext, step: Step, moment: Moment, is_condition: bool
     ) -> tuple[bool, list[Any]]:
+        """Run the observer's step on rank 0, and copy its fields and its answer to all ranks."""
         columns = self.populations[step.kind].columns
 
         def run() -> tuple[Any, Any]:
@@ -116,7 +125,11 @@ class MpiEngine(ThreadEngine):
         return outputs
 
     def exchange_and_apply(self, effects: StepEffects, round: int, outputs: list[Any]) -> list[Any]:
-        """Returns the `outputs` of all on rank 0, and none on the others."""
+        """Exchange merged writes, deposits and births, and apply them.
+
+        The same exchange carries the steps that are due, stops, counts and outputs. Returns the
+        outputs of all ranks on rank 0, and none on the others.
+        """
         keys = [key for key in effects.journals if not isinstance(key, Calls | StatusChanges)]
         routed = [writes.route(key, self.journals[key], self.partition) for key in keys]
         due = [
@@ -147,6 +160,7 @@ class MpiEngine(ThreadEngine):
         return sorted((item for own in outputs_by_rank for item in own), key=itemgetter(0))
 
     def apply_distributed_births(self, kind: Kind, parents: list[Column]) -> None:
+        """Add this rank's newborns, with the ids that they would get on one machine."""
         population, total = self.storage.of[kind], sum(map(len, parents))
         first, born = population.count, population.born
         self.apply_births(kind)

@@ -1,6 +1,6 @@
 """The whole world as rank 0 sees it, for the observer, a frame, a checkpoint or the result.
 
-Meanwhile the other ranks answer its requests. Nothing is gathered until it is asked for.
+While rank 0 looks, the other ranks answer its requests. Nothing is gathered until it is asked for.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,6 +15,8 @@ from pdes.transport.collectives import Communicator
 
 
 class GatheredWorld:
+    """Stands for the populations and the trails of all ranks, within `run_on_root`."""
+
     def __init__(self, team: Communicator, partition: Partition, engine: Any) -> None:
         self.team, self.partition, self.engine = team, partition, engine
         self.populations: list[Any] = [
@@ -28,7 +30,10 @@ class GatheredWorld:
         return int(self.engine.count_active(kind))
 
     def run_on_root(self, action: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
-        """Rank 0 calls `action`, and keeps the first of its two results. All get the second."""
+        """Call `action` on rank 0, while the others answer `gather`.
+
+        `action` returns a pair. Only rank 0 gets its first item, and all ranks get the second.
+        """
         self.cache.clear()
         if self.team.is_root:
             own, common = action()
@@ -39,12 +44,14 @@ class GatheredWorld:
         return None, request[1]
 
     def gather(self, method: str, *args: Any) -> list[Any]:
+        """Call one of the `own_` methods on every rank, and return and cache their results."""
         if (method, args) not in self.cache:
             self.team.from_root((method, args))
             self.cache[method, args] = self.team.to_root(getattr(self, method)(*args))
         return self.cache[method, args]
 
     def own_rows(self, index: int, name: str, every: int) -> Column:
+        """Return this rank's rows of a column, for the ids that are multiples of `every`."""
         population, partition = self.engine.populations[index], self.partition
         if population.kind.role == "cell":
             return population.columns[name][
@@ -53,6 +60,7 @@ class GatheredWorld:
         return population.columns[name][: population.count][population.rows(every)]
 
     def own_trails(self, round: int, as_stored: bool) -> list[tuple[Column, Column]]:
+        """Return the chunks of the trails in this rank's own cells."""
         chunks = self.engine.trails.chunks(round, as_stored)
         return [
             (x[own], y[own])
@@ -61,7 +69,10 @@ class GatheredWorld:
         ]
 
     def chunks(self, round: int, as_stored: bool = False) -> Iterator[tuple[Column, Column]]:
-        """`Result.trails` calls it once the ranks have parted, and gets what the digest did."""
+        """Yield all ranks' trails, as `TrailStore.chunks` does.
+
+        `Result.trails` calls it after the run is over, and gets what was cached for the digest.
+        """
         return (chunk for own in self.gather("own_trails", round, as_stored) for chunk in own)
 
 
@@ -72,6 +83,7 @@ class DistributedPopulation:
         self.world, self.index, self.part, self.kind = world, index, part, part.kind
 
     def column(self, name: str, every: int = 1) -> Column:
+        """Gather one column from all ranks, in the order of ids."""
         parts = self.world.gather("own_rows", self.index, name, every)
         if name != "<id>":
             self.world.cache.pop(("own_rows", (self.index, name, every)))

@@ -1,4 +1,4 @@
-"""Agents that cross a border, and the copies that neighbours read of what lies along it."""
+"""Halo exchange, and the migration of agents that cross a border between ranks."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +17,7 @@ Rows = dict[str, Column]
 
 
 def local_slots(population: Population, ids: Column) -> Column:
-    """The slot of each of these agents, or -1 unless it lives on this rank."""
+    """Return the slot of each of these ids, or -1 for an agent that does not live on this rank."""
     if not population.count:
         return np.full(len(ids), -1)
     own, status = (population.columns[name][: population.count] for name in ("<id>", "<status>"))
@@ -26,9 +26,10 @@ def local_slots(population: Population, ids: Column) -> Column:
 
 
 class HaloExchange:
-    """Copies are refreshed when a step reads them, if some step since may have changed them.
+    """Keeps this rank's copies of the fields, counts and agents in its halo.
 
-    A *ghost* is the copy of an agent in the halo. `before_shift` is called before slots change.
+    A copy is refreshed when a step reads it, if some step since the last refresh may have changed
+    it. A *ghost* is the copy of an agent. `before_shift` is called before a kind's slots change.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class HaloExchange:
         self.fresh: set[Any] = set(self.cells.kind.defaults)  # fields, and (what, kind) pairs
 
     def refresh(self, effects: StepEffects) -> None:
+        """Exchange whatever a step reads in the halo that is not fresh."""
         arrays = {name: self.cells.columns[name] for name in sorted(effects.cell_fields)}
         stale: dict[Any, Column] = {name: x for name, x in arrays.items() if name not in self.fresh}
         for kind, agent_index in self.storage.agent_indexes.items():
@@ -63,12 +65,14 @@ class HaloExchange:
             self.fresh.update(stale)
 
     def invalidate(self, kind: Kind, fields: Any = (), has_moved: bool = False) -> None:
+        """Mark as stale the copies that writes to `fields`, or moves, may have changed."""
         if kind.role == "cell":
             self.fresh -= set(fields)
         elif fields or has_moved:
             self.fresh -= {("ghosts", kind), *[("crowds", kind)] * has_moved}
 
     def send_ghosts(self, kind: Kind) -> None:
+        """Send the agents that lie in other ranks' halos, and replace this rank's ghosts."""
         population, partition = self.storage.of[kind], self.partition
         cells, status = (population.columns[x][: population.count] for x in ("<cell>", "<status>"))
         near = np.flatnonzero(partition.in_any_halo[cells] & (status < DEAD))
@@ -99,6 +103,7 @@ class HaloExchange:
         self.invalidate(kind, has_moved=True)
 
     def splice(self, kind: Kind, drops: Column, rows: Rows) -> None:
+        """Remove the slots `drops` from a population, and insert `rows` in the order of ids."""
         if not len(drops) and not len(rows["<id>"]):
             return
         self.before_shift(kind)
@@ -118,6 +123,6 @@ def rows_of(population: Population, slots: Column) -> Rows:
 
 
 def merged(parts: list[Rows]) -> Rows:
-    """In the order of ids."""
+    """Concatenate several ranks' rows, and sort them by id."""
     order = np.argsort(np.concatenate([part["<id>"] for part in parts]), kind="stable")
     return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}

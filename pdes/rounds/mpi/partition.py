@@ -1,4 +1,4 @@
-"""Which rank owns each cell and each agent, and which cells of its neighbours a rank can read."""
+"""Which rank owns each cell and each agent, and which other cells a rank can read."""
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from pdes.rounds.world import World
 
 
 class Partition:
-    """A rank's *halo* is the cells of others that lie within the world's radius of its own.
+    """Equal ranges of cells, one for each rank. This rank's runs from `low` up to `high`.
 
-    With `by_id`, agents are dealt out by id. That is for a single cell in which nobody looks round.
+    A rank's *halo* is the cells of others that lie within the world's radius of its own. An agent
+    belongs to its cell's rank or, with `by_id`, to its id modulo the ranks. That is for a world of
+    a single cell, in which no step counts or lists the agents.
     """
 
     def __init__(self, world: World, rank: int, ranks: int, by_id: bool) -> None:
@@ -22,7 +24,7 @@ class Partition:
         self.halos = [self.halo_of(each) for each in range(ranks)]
         halo = self.halos[rank]
         self.send_cells = [cells[self.owns(cells)] for cells in self.halos]  # to each rank
-        self.recv_cells = np.split(halo, np.searchsorted(halo, self.bounds[1:-1]))  # of each rank
+        self.recv_cells = np.split(halo, np.searchsorted(halo, self.bounds[1:-1]))  # from each
         self.in_any_halo = np.zeros(self.size, np.bool_)  # untouched pages take no memory
         self.in_any_halo[np.concatenate(self.halos)] = True
 
@@ -46,10 +48,14 @@ class Partition:
         return (ids % self.ranks == self.rank) & (cells >= 0) if self.by_id else self.owns(cells)
 
     def can_read(self, rank: int, cells: Column) -> Column:
+        """Return a mask of the `cells` that `rank` owns or has in its halo."""
         return (self.owners(cells) == rank) | np.isin(cells, self.halos[rank])
 
     def populate(self, seed: int, start: WorldCut | None) -> list[Population]:
-        """A cell keeps its number as its slot, in columns whose other pages are never touched."""
+        """Build this rank's populations: its own agents, and its cells with their halo.
+
+        A cell keeps its number as its slot, in columns whose other pages are never touched.
+        """
         populations = []
         for kind, state in starting_states(self.world, seed, start):
             columns = {}

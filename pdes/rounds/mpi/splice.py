@@ -1,4 +1,4 @@
-"""Taking rows out of sorted columns and putting others in, moving each row at most once."""
+"""Removes and inserts rows of sorted columns in place, moving each row at most once."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ cnp.import_array()
 
 
 class Splice:
-    """Of `count` rows, those at `drops` go, and a new one comes before each of `places`."""
+    """A plan to remove the rows `drops` of `count`, and insert one before each of `places`."""
 
     def __init__(self, count: int, drops: Any, places: Any) -> None:
         self.count = count - len(drops) + len(places)
@@ -26,7 +26,7 @@ class Splice:
         self.runs = np.concatenate([runs[shifts < 0], runs[shifts > 0][::-1]])
 
     def apply(self, column: Any, rows: Any) -> None:
-        """`column` must have room for the rows both before and after."""
+        """Splice `rows` into a column, which must have room for both the old and the new count."""
         runs: int64_t[:, ::1] = self.runs
         data = cython.cast(cython.p_char, cnp.PyArray_DATA(column))
         size: int64_t = column[:1].nbytes
@@ -40,7 +40,7 @@ class Splice:
 @cython.boundscheck(False)
 @cython.wraparound(False)
 def rows_outside(records: int64_t[:, ::1], low: int64_t, high: int64_t) -> Any:
-    """The rows whose first word is not from `low` up to `high`."""
+    """Return the indices of the records whose first word is not from `low` up to `high`."""
     found = np.empty(records.shape[0] + 1, np.int64)
     rows: int64_t[::1] = found
     count: int64_t = 0

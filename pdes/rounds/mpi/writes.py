@@ -1,7 +1,7 @@
-"""Merged writes, deposits and births across ranks.
+"""Routes merged writes, deposits and births among ranks.
 
-The last word of each record is the id of the member that wrote it. A rank weaves what it gets among
-its own by that, so that all lands in the order of ids, as on one machine.
+The last word of each record is the id of the member that wrote it. A rank merges the records that
+it gets into its own by that word, so they are applied in the order of ids, as on one machine.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ NO_ROWS = np.zeros(0, np.int64)
 
 
 def route(key: JournalKey, journal: Any, partition: Partition) -> tuple[Column, list[Column]]:
-    """The records that this rank does not land, and what goes to each rank."""
+    """Return the rows of a journal that this rank must not apply, and what goes to each rank."""
     records, ranks = journal.view(), range(partition.ranks)
     match key:
         case Births():  # every rank needs every parent, to number its own newborns
@@ -35,6 +35,7 @@ def route(key: JournalKey, journal: Any, partition: Partition) -> tuple[Column, 
 
 
 def merge_by_writer(journal: Any, drops: Column, arrivals: list[Column]) -> None:
+    """Remove the rows `drops` from a journal, and insert `arrivals` by their writers' ids."""
     rows = np.concatenate([journal.view()[:0], *arrivals])
     if len(rows) or len(drops):
         rows, count = rows[np.argsort(rows[:, -1], kind="stable")], len(journal)
@@ -46,6 +47,6 @@ def merge_by_writer(journal: Any, drops: Column, arrivals: list[Column]) -> None
 
 
 def birth_order(parents: list[Column], rank: int) -> Column:
-    """Where each of this rank's births comes among all."""
+    """Return the position of each of this rank's births among all, given each rank's parents."""
     others = np.sort(np.concatenate([NO_ROWS, *parents[:rank], *parents[rank + 1 :]]))
     return np.searchsorted(others, parents[rank]) + np.arange(len(parents[rank]))

@@ -1,1 +1,1 @@
-"""The compiled engine, on the threads of one process."""
+"""The compiled engine, on the threads of one process. Start with `engine`."""

@@ -1,7 +1,7 @@
-"""Who among one class of agents is active, and who is in which cell.
+"""Indexes over one kind of agents: which are active, and which are in each cell.
 
-All of it is kept up as agents move, sleep and die, so a step costs nothing for the idle or for
-empty cells. A dead agent is in cell -1. Crowds and lists exist only if the model asks for them.
+They are updated as agents move, sleep and die, so a step costs nothing for idle agents or empty
+cells. A dead agent is in cell -1. A move is first written to the column `<destination>`.
 """
 
 from typing import Any
@@ -29,7 +29,12 @@ def data_of(array: Any) -> Address:
 
 
 class AgentIndex:
-    """A cell's list runs from its head along the links, by id, for as many steps as its crowd."""
+    """The active slots in order, and optionally each cell's count and list of agents.
+
+    `crowds` holds the counts, if the model ever has them `counted`. If it has them `listed`, a
+    cell's list starts at `heads[cell]` and follows `links` in the order of ids. It has no
+    terminator: its length is the cell's count.
+    """
 
     def __init__(self, population: Any, size: int, counted: bool, listed: bool) -> None:
         self.population = population
@@ -47,14 +52,14 @@ class AgentIndex:
         self.rebuild()
 
     def rebuild(self) -> None:
-        """After the slots have changed."""
+        """Recompute the active list and invalidate the cell lists, after slots have changed."""
         status = self.population.columns["<status>"][: self.population.count]
         self.active_array = np.flatnonzero(status == ACTIVE).astype(np.int32)
         self.active_count, self.dead_count, self.has_valid_lists = len(self.active_array), 0, False
         self.rebind()
 
     def rebind(self) -> None:
-        """After the columns have moved."""
+        """Fetch the columns' addresses again, after they have been reallocated."""
         columns = self.population.columns
         self.count = self.population.count
         self.ids = cython.cast(cython.pointer[int64_t], data_of(columns["<id>"]))
@@ -70,7 +75,7 @@ class AgentIndex:
         return cython.cast(cython.size_t, self.active)
 
     def slot_of(self, member: int64_t) -> int32_t:
-        """-1 if it is dead. No slot is greater than its id."""
+        """Find an id's slot by binary search, or -1 if it is dead. No slot exceeds its id."""
         low: int64_t = 0
         high: int64_t = min(member, self.count - 1)
         if high < 0:
@@ -85,7 +90,7 @@ class AgentIndex:
         return high if self.ids[high] == member and self.status[high] != DEAD else -1
 
     def add_newborns(self, first: int32_t) -> None:
-        """The slots from `first` on are newborns."""
+        """Make the slots from `first` on active, and enter them in their cells."""
         self.rebind()
         start = self.active + self.active_count
         for slot in range(first, self.count):
@@ -96,9 +101,9 @@ class AgentIndex:
         self.apply_moves(cython.cast(cython.size_t, start), self.count - first, False)
 
     def apply_status_changes(self, changes: int64_t[:, ::1]) -> Any:
-        """Take rows of a slot and a status, by slot. The dead are sent to cell -1.
+        """Apply rows of a slot and a status, sorted by slot. The dead get the destination -1.
 
-        Returns the slots of those who woke. Pass them to `call_roll` once the moves have landed.
+        Returns the slots of those who woke, for `rebuild_active_list` once the moves are applied.
         """
         index: cython.Py_ssize_t = 0
         woken: int64_t = 0  # their slots replace the first rows'
@@ -118,7 +123,7 @@ class AgentIndex:
         return changes[:woken, 0]
 
     def rebuild_active_list(self, woken: int64_t[:]) -> None:
-        """Strike off those who are no longer active, and merge in those who woke."""
+        """Drop the slots that are no longer active, and merge in those that woke."""
         active = self.active
         kept: int64_t = 0
         for index in range(self.active_count):
@@ -135,11 +140,15 @@ class AgentIndex:
         self.has_valid_lists = False
 
     def expect_moves(self, movers: int64_t) -> None:
-        """Many moves cost more to follow than the lists cost to make again."""
+        """Invalidate the cell lists if so many will move that rebuilding beats relinking."""
         self.has_valid_lists &= 8 * movers < self.count
 
     def apply_moves(self, address: cython.size_t, count: int64_t, shared: cython.bint) -> None:
-        """Move the agents in some slots. If other threads do so too, the crowds are `shared`."""
+        """Move the agents in the `count` slots at `address` to their destinations.
+
+        If other threads do so too, the counts are `shared`, and are updated atomically. Relinking
+        stops once it has cost as much as a rebuild would.
+        """
         slots, cells, crowds = cython.cast(Slots, address), self.cells, self.crowds
         budget: int64_t = self.count
         with cython.nogil:
@@ -167,9 +176,10 @@ class AgentIndex:
         end: int32_t,
         rest: int32_t[::1],
     ) -> int:
-        """Make the moves within a range of cells that no other thread touches, with no atomics.
+        """Apply the moves that stay within the cells from `first` up to `end`.
 
-        Returns the number of other movers, whose slots it has put in `rest`.
+        No other thread touches those cells, so this needs no atomics. Returns the number of other
+        movers, whose slots it has put in `rest`.
         """
         slots, cells, crowds = cython.cast(Slots, address), self.cells, self.crowds
         destinations, others = self.destinations, cython.address(rest[0])
@@ -190,7 +200,7 @@ class AgentIndex:
         return left
 
     def relink(self, slot: int32_t, cell: int32_t, destination: int32_t) -> int64_t:
-        """Returns the steps that it took."""
+        """Move a slot from one cell's list to another's, and return the links followed."""
         steps: int64_t = 0
         if cell >= 0:
             link = self.heads + cell
@@ -207,6 +217,7 @@ class AgentIndex:
         return steps
 
     def build_cell_lists(self) -> None:
+        """Rebuild every cell's list, unless the lists are still valid."""
         if not self.has_valid_lists:
             for slot in range(self.count - 1, -1, -1):
                 cell = self.cells[slot]
@@ -229,7 +240,7 @@ def add_to_crowd(crowd: Slots, amount: int32_t, shared: cython.bint) -> cython.v
 def copy_rows(
     target: Any, source: Any, address: cython.size_t, first: int64_t, count: int64_t
 ) -> None:
-    """The rows in the slots at `address` or, if that is 0, `count` rows from `first`."""
+    """Copy `count` rows between columns: the slots at `address` or, if that is 0, from `first`."""
     slots = cython.cast(Slots, address)
     size: int64_t = source.strides[0]
     into, out = (

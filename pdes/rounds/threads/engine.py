@@ -1,4 +1,11 @@
-"""The compiled engine. A step runs as tasks on ranges of ids, and then its journals land."""
+"""The thread engine: runs each compiled step as parallel tasks, then applies their writes.
+
+1. Split the step's members, or its sorted calls, into chunks: ranges of ids, one for each task.
+2. Run the tasks. A member writes its own fields in place, or to a back buffer if others read them
+   in this step. Every other write is appended to a journal.
+3. Apply the back buffers, moves and journals, in parallel over ranges of targets. Journals of calls
+   stay as they are, and make their steps due.
+"""
 
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -20,12 +27,16 @@ from pdes.rounds.threads.storage import Storage
 from pdes.rounds.threads.task import Task
 
 MIN_PARALLEL_SECONDS = 300e-6  # seconds of work: less is done before another thread would wake
-RECORD_SECONDS = 15e-9  # to sort or to land one
+RECORD_SECONDS = 15e-9  # to sort or to apply one
 MOVE_SECONDS = 4e-9
 
 
 class Chunk(NamedTuple):
-    """One task's members: the slots at an address or, for a phase of the cells, from `first`."""
+    """One task's part of a step: `size` members or calls.
+
+    `slots` is the address of their slots, and `records` that of the calls. A phase of the cells has
+    neither, and runs on the cells from `first`.
+    """
 
     task: Any
     size: int
@@ -35,6 +46,8 @@ class Chunk(NamedTuple):
 
 
 class ThreadEngine(RoundEngine):
+    """Runs a `CompiledWorld` on a thread pool."""
+
     def __init__(
         self, program: CompiledWorld, populations: list[Population], pool: ThreadPool, seed: int
     ) -> None:
@@ -63,6 +76,7 @@ class ThreadEngine(RoundEngine):
         return min(self.waiting, default=None)
 
     def end_round(self) -> None:
+        """Compact each population of which more than half is dead."""
         for kind, agent_index in self.agent_indexes.items():
             if 2 * agent_index.dead_count > self.storage.of[kind].count:
                 self.storage.of[kind].compact()
@@ -105,7 +119,7 @@ class ThreadEngine(RoundEngine):
         )
 
     def task_ranges(self, seconds: float, total: int) -> list[tuple[int, int]]:
-        """Ranges that make up `total`: one for each task, or fewer if the work is short."""
+        """Split `range(total)` into a range for each task, or fewer if the `seconds` are few."""
         tasks = min(self.pool.tasks, total)
         if seconds < 8 * MIN_PARALLEL_SECONDS:  # each task costs a turn at the GIL
             tasks = min(tasks, self.pool.helpers + 1)
@@ -114,6 +128,7 @@ class ThreadEngine(RoundEngine):
         return list(pairwise(total * index // tasks for index in range(tasks + 1)))
 
     def split_phase(self, step: Step, population: Population) -> list[Chunk]:
+        """Split the active agents, or the cells, into chunks."""
         agent_index = self.agent_indexes.get(population.kind)
         total = agent_index.active_count if agent_index else population.count
         ranges = zip(
@@ -126,6 +141,7 @@ class ThreadEngine(RoundEngine):
         return [Chunk(task, b - a, 0, 0, a) for task, (a, b) in ranges]
 
     def fill_inboxes(self, step: Step) -> list[Chunk]:
+        """Sort the calls that wait for a step into inboxes, and return a chunk for each."""
         journal = self.journals[Calls(step)]
         agent_index = self.agent_indexes.get(self.registry.kinds[step.kind])
         seconds = len(journal) * (RECORD_SECONDS + self.seconds_per_member.get(step, 0))
@@ -137,7 +153,7 @@ class ThreadEngine(RoundEngine):
         return [Chunk(task, inbox.count, *inbox.addresses()) for task, (inbox, _) in pairs]
 
     def collect(self, step: Step, moment: Moment, chunks: list[Chunk]) -> list[Any]:
-        """The tasks' output, or the error of the least id."""
+        """Return the tasks' outputs, or raise the error of the least id. Note the step's cost."""
         ids = self.populations[step.kind].columns.get("<id>")
         outputs, seconds, count = [], 0.0, 0
         for chunk in chunks:
@@ -165,7 +181,7 @@ class ThreadEngine(RoundEngine):
         round: int,
         outputs: list[Any],
     ) -> list[Any]:
-        """Returns the outputs that this process delivers."""
+        """Apply all that a step wrote, and return the outputs that this process delivers."""
         written = [key for key in effects.journals if self.journals[key]]
         self.apply_own_writes(
             effects, population, chunks, StatusChanges(population.kind) in written
@@ -191,6 +207,8 @@ class ThreadEngine(RoundEngine):
         chunks: list[Chunk],
         changes_status: bool,
     ) -> None:
+        """Apply what members did to themselves: back buffers, changes of status, and moves."""
+
         def publish(chunk: Chunk) -> None:
             for name in effects.double_buffered:
                 column, back = (
@@ -213,6 +231,7 @@ class ThreadEngine(RoundEngine):
             agent_index.rebuild_active_list(woken)
 
     def apply_moves(self, agent_index: Any, chunks: list[Chunk]) -> None:
+        """Move the chunks' agents: in parallel, unless they are few or lists must be relinked."""
         movers = sum(chunk.size for chunk in chunks)
         agent_index.expect_moves(movers)
         if agent_index.has_valid_lists or movers * MOVE_SECONDS < MIN_PARALLEL_SECONDS:
@@ -221,7 +240,7 @@ class ThreadEngine(RoundEngine):
             return
         groups = [(chunk.slots, chunk.size) for chunk in chunks]
         if agent_index.crowd_array is not None:
-            # Scattered agents are numbered by cell, so most of a share's stay within its range.
+            # Scattered agents are numbered by cell, so most of a chunk's stay within its range.
             size, rests = (
                 len(agent_index.crowd_array),
                 [np.empty(n + 1, np.int32) for _, n in groups],
@@ -238,6 +257,7 @@ class ThreadEngine(RoundEngine):
         )
 
     def apply_merges(self, kind: Kind, name: str) -> None:
+        """Apply and empty the journal of writes to one field."""
         journal, column = self.journals[Merges(kind, name)], self.storage.of[kind].columns[name]
 
         def work(parts: tuple[int, int]) -> None:
@@ -258,6 +278,7 @@ class ThreadEngine(RoundEngine):
         journal.clear()
 
     def apply_births(self, kind: Kind) -> None:
+        """Append the spawned agents, whose ids follow the order of their parents'."""
         cells, *words = self.journals[Births(kind)].take().T
         fields = {
             name: column.view(np.float64) if kind.defaults[name].dtype.kind == "f" else column

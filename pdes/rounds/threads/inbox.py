@@ -1,4 +1,4 @@
-"""One task's share of the waiting calls, in the order in which they are to run."""
+"""Gathers one task's range of the waiting calls from a journal, and sorts them for running."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ cnp.import_array()
 
 
 class Inbox:
-    """`slots` gives each call's receiver, or -1 if it is dead."""
+    """Sorted call records, and in `slots` the slot of each one's receiver, or -1 if it is dead."""
 
     def __init__(self) -> None:
         self.records: BufferRecord
@@ -29,7 +29,7 @@ class Inbox:
     def fill(
         self, journal: Journal, first: int64_t, last: int64_t, agent_index: AgentIndex | None
     ) -> None:
-        """Take the parts from `first` up to `last`. Calls to cells have no `roster`."""
+        """Load and sort the journal's parts from `first` up to `last`. Cells have no index."""
         with cython.nogil:
             self.count, self.width = journal.count(first, last), journal.width
             status = self.gather(journal, first, last) if self.count else 0
@@ -43,12 +43,12 @@ class Inbox:
             raise MemoryError
 
     def addresses(self) -> tuple[int, int]:
-        """Of the slots, and of the records."""
+        """Return the addresses of the slots and of the records."""
         slots, records = self.slots, self.records.start
         return cython.cast(cython.size_t, slots), cython.cast(cython.size_t, records)
 
     def settle_claims(self, accepted: Any) -> None:
-        """A claim's one argument is the capacity."""
+        """Write each claim's verdict to `accepted`. Its one argument is the target's capacity."""
         verdicts = cython.cast(cython.p_uchar, cnp.PyArray_DATA(accepted))
         place: int64_t = 0
         with cython.nogil:
@@ -64,7 +64,7 @@ class Inbox:
         return cython.cast(CallRef, self.records.start + index * self.width)
 
     def gather(self, journal: Journal, first: int64_t, last: int64_t) -> int:
-        """Returns -1 if there is no memory."""
+        """Copy the parts' records in task order, and sort them. Return -1 if memory runs out."""
         words = self.count * self.width
         if reserve(cython.address(self.records), words) or reserve(
             cython.address(self.spare), words

@@ -1,6 +1,7 @@
-"""Records that a step writes and that land after it. Each is a few words, the first its target.
+"""Journals: the writes and calls that a step defers, as records of a few 64-bit words.
 
-Each task has a buffer for each part, a range of targets. Tasks run ranges of ids, so a part's
+A record's first word is its target. Targets are divided into ranges, the *parts*, and each task has
+a buffer for each part, so appending needs no lock. Tasks run ascending ranges of ids. So a part's
 buffers, read in task order, hold its records in the order of ids on any number of threads.
 """
 
@@ -38,6 +39,8 @@ def reserve(buffer: BufferRef, words: int64_t) -> int:
 
 
 class Journal:
+    """A grid of growable buffers, `tasks` by `parts`, of records of `width` words."""
+
     def __init__(self, width: int64_t, tasks: int64_t, parts: int64_t) -> None:
         self.width, self.tasks, self.parts = width, tasks, parts
         self.stride = (parts + 3) // 4 * 4  # so that no two tasks write to one cache line
@@ -54,7 +57,7 @@ class Journal:
         return self.buffers + task * self.stride + part
 
     def count(self, first: int64_t, last: int64_t) -> int64_t:
-        """The records in the parts from `first` up to `last`."""
+        """Count the records in the parts from `first` up to `last`."""
         words: int64_t = 0
         for task in range(self.tasks):
             for part in range(first, last):
@@ -65,7 +68,7 @@ class Journal:
         return self.count(0, self.parts)
 
     def addresses(self) -> list[int]:
-        """Of each task's first buffer."""
+        """Return the address of each task's first buffer."""
         return [cython.cast(cython.size_t, self.buffer(task, 0)) for task in range(self.tasks)]
 
     def clear(self) -> None:
@@ -73,7 +76,10 @@ class Journal:
             self.buffers[index].cursor = self.buffers[index].start
 
     def view(self) -> Any:
-        """The records of a journal of one task and one part, in place, until it next grows."""
+        """Return the records as an array, in place and valid until the journal next grows.
+
+        Only for a journal of one task and one part, as under MPI.
+        """
         count: int64_t = len(self)
         if not count:
             return np.empty((0, self.width), np.int64)
@@ -81,7 +87,7 @@ class Journal:
         return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_INT64, self.buffers.start)
 
     def resize(self, count: int64_t) -> None:
-        """Of such a journal."""
+        """Set the number of records. Only for a journal of one task and one part."""
         if reserve(self.buffers, (count - len(self)) * self.width):
             raise MemoryError
         self.buffers.cursor = self.buffers.start + count * self.width

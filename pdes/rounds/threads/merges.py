@@ -1,4 +1,4 @@
-"""Lands the merged writes to one field. A record is a slot, a `Merge`, and a value."""
+"""Applies a journal of writes to one field. A record is a slot, a `Merge`, and a value."""
 
 from typing import Any
 
@@ -18,7 +18,10 @@ MAXIMISE = cython.declare(int64_t, Merge.MAXIMISE)
 
 
 def apply(journal: Journal, first: int64_t, last: int64_t, column: Any) -> int | None:
-    """Apply some parts. Returns the first integer that its field cannot hold, if there is one."""
+    """Apply the parts from `first` up to `last` to a column.
+
+    Returns the first sum that the field cannot hold, or None.
+    """
     data = cython.cast(cython.p_char, cnp.PyArray_DATA(column))
     size: cython.int = cnp.PyArray_ITEMSIZE(column)
     is_float: cython.bint = cnp.PyArray_ISFLOAT(column)
@@ -67,6 +70,7 @@ def apply_integers(
     size: cython.int,
     bias: uint64_t,
 ) -> Words:
+    """Apply records to integers of `size` bytes. Return the first that overflows, or NULL."""
     mask: uint64_t = ~cython.cast(uint64_t, 0) >> 64 - 8 * size
     while record < end:
         place = column + record[0] * size

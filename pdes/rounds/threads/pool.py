@@ -1,4 +1,4 @@
-"""The threads of a run. They end with it, so that the process is safe to fork afterwards."""
+"""The thread pool of a run. It ends with the run, so the process is safe to fork afterwards."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -12,14 +12,17 @@ T = TypeVar("T")
 
 
 class ThreadPool:
-    """Work is cut into more tasks than there are threads, so that a slow one holds nobody up."""
+    """The calling thread and `workers - 1` helpers, which take items from one queue.
+
+    Work is cut into more `tasks` than there are threads, so that a slow one holds nobody up.
+    """
 
     def __init__(self, workers: int) -> None:
         self.helpers = workers - 1
         self.tasks = 1 if workers == 1 else min(4 * workers, max(64, workers))
         self.executor = ThreadPoolExecutor(max(1, self.helpers), "pdes")
         self.is_cancelled = False
-        self.helper_seconds = [0.0] * self.helpers  # seconds
+        self.helper_seconds = [0.0] * self.helpers  # that each has worked
         self.waited = 0.0  # by the first thread, for the helpers
 
     def parallel_for(self, work: Callable[[T], object], items: Iterable[T]) -> None:
@@ -55,7 +58,7 @@ class ThreadPool:
                 future.result()
 
     def loads(self, seconds: float) -> list[Load]:
-        """Of a run that took so long."""
+        """Return each thread's busy and idle time, for a run that took `seconds`."""
         is_crowded = self.helpers >= len(usable_cores())
         return [
             Load(busy=busy, idle=max(0.0, seconds - busy), is_crowded=is_crowded)

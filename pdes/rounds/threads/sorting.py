@@ -1,8 +1,8 @@
-"""A stable sort of calls by receiver, rank and lot.
+"""A stable bucket sort of call records by receiver, priority and tie-break.
 
-A counting pass deals them into about as many buckets as there are calls: by receiver or, among the
-bids of one rank on one target, by lot. So the sort is linear but for many ranks on one target, and
-costs nothing for receivers that get no call.
+A counting pass distributes them into about as many buckets as there are calls: by receiver or,
+among bids of one priority on one target, by tie-break. So the sort is linear, except for many
+priorities on one target, and costs nothing for receivers that get no call.
 """
 
 import cython
@@ -41,7 +41,10 @@ def copy(target: Words, source: Words, width: int64_t) -> cython.void:
 
 
 def bucket_sort(source: Words, other: Words, count: int64_t, width: int64_t, in_place: bool) -> int:
-    """Sort `source` in place if it `stays`, else into `other`. Returns -1 if there is no memory."""
+    """Sort `source` in place, or into `other`. Return -1 if memory runs out.
+
+    Both hold `count` records of `width` words, and the one that is not the result is scratch space.
+    """
     word: cython.int = RECEIVER
     low: uint64_t = 0
     span: uint64_t = 0
@@ -96,7 +99,7 @@ def choose_key(
     word: cython.p_int,
     low: cython.pointer[uint64_t],
 ) -> uint64_t:
-    """Finds the word to deal by, and its least value. Returns its span, or 0 if there is none."""
+    """Choose the `word` to bucket by and find its `low` value. Return its span, or 0 for none."""
     first = cython.cast(CallRef, records)
     least, greatest, min_tie, max_tie = (
         first.receiver,

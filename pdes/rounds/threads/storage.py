@@ -1,4 +1,4 @@
-"""The memory that compiled code works on, and the frames that tell it where each piece is."""
+"""The memory that compiled steps work on, and the frames that tell them where each piece is."""
 
 from typing import Any
 
@@ -14,6 +14,12 @@ from pdes.rounds.threads.trail_store import BlockStore
 
 
 class Storage:
+    """A run's columns, agent indexes, journals and trails, and a frame for each task.
+
+    A frame is a row of words laid out by `pdes.rounds.compiler.offsets`. Generated code holds no
+    addresses, so it can be cached, and columns can be reallocated between steps.
+    """
+
     def __init__(
         self, program: CompiledWorld, populations: list[Population], tasks: int, seed: int
     ) -> None:
@@ -52,7 +58,7 @@ class Storage:
         self.bind()
 
     def targets_of(self, key: Any) -> int:
-        """The number of those among whom a journal's parts are cut, or 0 if it has one part."""
+        """Return the number of targets that a journal's parts divide, or 0 if it has one part."""
         match key:
             case Calls(step):
                 return max(1, self.populations[step.kind].born)
@@ -67,7 +73,7 @@ class Storage:
         self.frames[:, offsets.TRAILS // 8 + 1] = self.trails.address()
 
     def bind(self, moved: bool = True) -> None:
-        """Call it when agents have been born, and say whether any column has `moved`."""
+        """Refresh the frames' bindings, after births or after columns have `moved` in memory."""
         for index, binding in enumerate(self.program.bindings, offsets.BINDINGS // 8):
             if binding.what in ("scale", "last"):
                 # A journal's parts must stay as they are cut while it holds records.
@@ -83,12 +89,17 @@ class Storage:
             self.bind_bidders(bidders)
 
     def bind_bidders(self, bidders: Population) -> None:
+        """Point the frames at the ids and verdicts of the population that has just bid."""
         if bidders is not self.bidders:
             self.bidders = bidders
             self.frames[:, offsets.BIDDER_IDS // 8] = bidders.columns["<id>"].ctypes.data
             self.frames[:, offsets.VERDICTS // 8] = bidders.columns["<accepted>"].ctypes.data
 
     def word_for(self, binding: Binding) -> Any:
+        """Return the present value of a binding: one word, or for a journal one for each task.
+
+        "last" and "scale" map a target to its part, as `min(target, last) * scale >> 32`.
+        """
         match binding:
             case "column", kind, name:
                 return self.of[kind].columns[name].ctypes.data

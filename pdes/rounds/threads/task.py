@@ -1,6 +1,6 @@
-"""Runs compiled code on a range of members without the GIL, and answers the calls that it makes.
+"""Runs a compiled step on one chunk without the GIL, and answers the calls that it makes.
 
-Each call returns -1 when it fails, and leaves the exception with the task.
+Each call returns -1 when it fails, and leaves the exception in the task's `error`.
 """
 
 import io
@@ -26,7 +26,10 @@ GROWTH = cython.declare(int64_t, 512)  # words: more than any record
 
 
 class Task:
-    """It is also the `ctx` of the calls back into Python. The frame's `id` is the running slot."""
+    """One frame, and the outputs, error and time of the last chunk that ran on it.
+
+    It is also the `ctx` of the calls back into Python. The frame's `id` is the running slot.
+    """
 
     def __init__(self, memory: Any, callbacks: list[Any], pool: Any) -> None:
         self.pool = pool
@@ -50,6 +53,7 @@ class Task:
     def run(
         self, entry: cython.size_t, slots: cython.size_t, records: cython.size_t, count: int64_t
     ) -> None:
+        """Call a step's machine code on `count` members or calls, and time it."""
         self.frame.common.words[0] = count
         with cython.nogil:
             began = now()
@@ -68,7 +72,7 @@ class Task:
         self.outputs.append((self.slot, Text("stdout", text.getvalue())))
 
     def safepoint(self) -> None:
-        """A long loop calls this now and then. Only the main thread hears Ctrl-C by itself."""
+        """Raise if the pool is cancelled. Long loops call it: only the main thread gets Ctrl-C."""
         if self.pool.is_cancelled:
             raise KeyboardInterrupt
 
@@ -99,7 +103,7 @@ def call_python(frame: TaskRef, callback: int64_t) -> int64_t:
 
 @cython.cfunc
 def draw(frame: TaskRef, name: str, args: tuple[Any, ...]) -> int64_t:
-    """An unusual draw. Most often it is to raise."""
+    """Make a draw by the Python method of `Rng`, for unusual arguments. Most often it raises."""
     task = cython.cast(Task, frame.common.context)
     try:
         value = getattr(task.rng, name)(*args)
@@ -158,6 +162,7 @@ def normal(frame: TaskRef, loc: float, scale: float) -> int64_t:
 @cython.nogil
 @cython.exceptval(check=False)
 def grow(frame: TaskRef, buffer: BufferRef) -> int64_t:
+    """Enlarge a journal's buffer that generated code has filled."""
     if not reserve(buffer, GROWTH):
         return 0
     with cython.gil:

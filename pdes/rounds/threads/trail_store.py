@@ -1,7 +1,7 @@
 """The compiled engine's trails: blocks of eight places, each one cache line, behind a page table.
 
-The table has an entry for every block that could be, but its untouched pages take no memory. Entry
-0 leads to a block of zeros, so a read needs no test.
+The table has an entry for every possible block, but its untouched pages take no memory. An unset
+entry leads to block 0, which holds zeros, so a read needs no test.
 """
 
 import itertools
@@ -31,7 +31,7 @@ AHEAD = cython.declare(int64_t, 8)  # records, for each stage of prefetching
 
 
 class BlockStore:
-    """`homes` gives each block's entry in the table. A deposit is a place and an amount."""
+    """A pool of blocks, the `table` that finds them, and each block's index in it, `entries`."""
 
     def __init__(self, trails: Trails, seed: int, cells: int) -> None:
         self.pool: BufferRecord
@@ -52,10 +52,14 @@ class BlockStore:
         free(self.entries.start)
 
     def address(self) -> int:
+        """Return the address of block 0."""
         return cython.cast(cython.size_t, self.stored)
 
     def reserve(self, blocks: int64_t, round: float) -> None:
-        """For so many more, so the pool may move. Faded ones go each time it has grown by half."""
+        """Make room for `blocks` more. This may reallocate, so read `address` again.
+
+        Fully decayed blocks are freed whenever the pool has grown by half.
+        """
         if self.used > self.free_at:
             self.free_decayed(round)
             self.free_at = self.used + self.used // 2 + CHUNK
@@ -75,7 +79,10 @@ class BlockStore:
             )
 
     def apply_deposits(self, journal: Journal, first: int64_t, last: int64_t, round: float) -> None:
-        """Parts are cut between blocks, so threads share nothing but the count of those used."""
+        """Apply the journal's parts from `first` up to `last`. A record is a place and an amount.
+
+        Parts are cut between blocks, so threads share nothing but the count of blocks used.
+        """
         ahead = AHEAD * journal.width
         with cython.nogil:
             for part in range(first, last):
@@ -93,6 +100,7 @@ class BlockStore:
                         record += journal.width
 
     def find(self, place: int64_t) -> cython.p_double:
+        """Return the address of a place's stored value, and give it a block if it has none."""
         entry = place >> BLOCK_BITS
         block: int64_t = self.table[entry]
         if not block:
@@ -114,7 +122,7 @@ class BlockStore:
         return strength_at(stored, noise, self.decay, self.fuzz, self.most, round)
 
     def free_decayed(self, round: float) -> None:
-        """Fill the place of each block that has faded away with the last."""
+        """Free each block whose strengths are all 0, by moving the last block into its place."""
         entries = self.entries.start
         for block in range(cython.cast(int64_t, self.used) - 1, 0, -1):
             index: int64_t = 0
@@ -133,6 +141,7 @@ class BlockStore:
         return map(self.chunk, firsts, itertools.repeat(round), itertools.repeat(as_stored))
 
     def chunk(self, first: int64_t, round: float, as_stored: cython.bint) -> tuple[Any, Any]:
+        """Return the places above 0 and their values, in up to `CHUNK` blocks from `first`."""
         last: int64_t = min(first + CHUNK, self.used)
         arrays = np.empty(BLOCK * (last - first), np.int64), np.empty(BLOCK * (last - first))
         places = cython.cast(Words, cnp.PyArray_DATA(arrays[0]))
@@ -148,6 +157,6 @@ class BlockStore:
         return arrays[0][:count], arrays[1][:count]
 
     def restore(self, places: int64_t[::1], values: cython.double[::1]) -> None:
-        """There must be room."""
+        """Set the stored values of some places. Call `reserve` first."""
         for index in range(places.shape[0]):
             self.find(places[index])[0] = values[index]
