@@ -16,7 +16,7 @@ DELAYS = {
 
 
 class Sower:
-    """It starts beside one distant event, so the wheel's base leaps ahead and must come back."""
+    """It starts beside one distant event, so the radix heap's base leaps ahead and must return."""
 
     def __init__(self, spread):
         self.spread, self.tickets, self.left = spread, [], 3000

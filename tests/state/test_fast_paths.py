@@ -133,9 +133,9 @@ CODECS = Codec(inherited()), Codec({})
 @given(values)
 def test_compact_encoding_and_copier_give_what_deepcopy_gives(value):
     written = [codec.dumps(value) for codec in CODECS]
-    twins = [Copier().copy(value), *map(Codec.loads, CODECS, written)]
+    clones = [Copier().copy(value), *map(Codec.loads, CODECS, written)]
     assert not any(map(is_pickle, written))
-    for clone in twins:
+    for clone in clones:
         assert outline(clone, {}) == outline(copy.deepcopy(value), {})
         assert hash_value(clone) == hash_value(value)
         check_ownership([(0, [value]), (1, [clone])])
