@@ -109,13 +109,13 @@ class Job:
     def prepare(self) -> tuple[list[Any], HandlerTable]:
         """Build the model's own LPs, which must not be changed, and the table of their handlers."""
         if self.program:
-            originals, directory = list(self.program.originals), self.program.directory
+            originals, handler_table = list(self.program.originals), self.program.handler_table
         else:
             originals = build_lps(self.model, range(len(self.model)))
             check_ownership(enumerate(originals))
-            directory = HandlerTable(*classify_lps(originals))
-        self.sink.directory = directory
-        return originals, directory
+            handler_table = HandlerTable(*classify_lps(originals))
+        self.sink.handler_table = handler_table
+        return originals, handler_table
 
 
 @dataclass(kw_only=True)

@@ -66,8 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), terminating(), ExitStack() as stack:
         warnings.showwarning = show_warning
         try:
-            with joined(join_world(stack) if "--mpi" in tokens else None) as team:
-                code = dispatch(tokens, team)
+            with joined(join_world(stack) if "--mpi" in tokens else None) as communicator:
+                code = dispatch(tokens, communicator)
             sys.stdout.flush()
             return code
         except InputError as error:
@@ -94,21 +94,25 @@ def join_world(stack: ExitStack) -> Any:
     return load_mpi().COMM_WORLD
 
 
-def parse(usage: str, command: Any, build: Any, tokens: list[str], team: Any) -> Any:
+def parse(usage: str, command: Any, build: Any, tokens: list[str], communicator: Any) -> Any:
     """Parse on rank 0 for all, since only it need have the config file.
 
     The option `mpi` becomes the communicator.
     """
-    parsed = flags.parse(usage, command, build, tokens) if team is None or team.is_root else None
-    parsed = team.from_root(parsed) if team else parsed
+    parsed = (
+        flags.parse(usage, command, build, tokens)
+        if communicator is None or communicator.is_root
+        else None
+    )
+    parsed = communicator.from_root(parsed) if communicator else parsed
     if parsed and parsed.options.get("mpi"):
-        if team is None:
+        if communicator is None:
             raise InputError("Give --mpi on the command line, and not in a config file.")
-        parsed.options["mpi"] = team
+        parsed.options["mpi"] = communicator
     return parsed
 
 
-def dispatch(tokens: list[str], team: Any) -> int:
+def dispatch(tokens: list[str], communicator: Any) -> int:
     """Run the command that the first word names."""
     match tokens:
         case [] | ["--help" | "-h"] | ["models", "--help" | "-h"]:
@@ -122,32 +126,34 @@ def dispatch(tokens: list[str], team: Any) -> int:
         case ["models", *rest]:
             raise InputError(f"`pdes models` takes only --json, not {' '.join(rest)}.")
         case [name, *rest] if name in MODEL_COMMANDS:
-            return run_command(name, rest, team)
+            return run_command(name, rest, communicator)
         case [name, *rest] if name in PLAIN_COMMANDS:
-            return plain_command(name, PLAIN_COMMANDS[name], rest, team)
+            return plain_command(name, PLAIN_COMMANDS[name], rest, communicator)
     added = entry_points(group="pdes.commands")  # a model's own, which the engine cannot import
     if tokens[0] in added.names:
-        return plain_command(tokens[0], added[tokens[0]].load(), tokens[1:], team)
+        return plain_command(tokens[0], added[tokens[0]].load(), tokens[1:], communicator)
     hint = did_you_mean(tokens[0], ["models", *MODEL_COMMANDS, *PLAIN_COMMANDS, *added.names])
     raise InputError(f"There is no command {tokens[0]!r}.{hint} See `pdes --help`.")
 
 
-def plain_command(name: str, command: Callable[..., int], tokens: list[str], team: Any) -> int:
+def plain_command(
+    name: str, command: Callable[..., int], tokens: list[str], communicator: Any
+) -> int:
     """Run a command that takes no model, and at most one word that is not a flag."""
     wanted = [word.upper() for word in inspect.getfullargspec(command).args]
     word, tokens = flags.split_model(command, tokens) if wanted else (None, tokens)
     usage = " ".join(["pdes", name, *wanted])
-    parsed = parse(usage, command, None, tokens, team)
+    parsed = parse(usage, command, None, tokens, communicator)
     if parsed is None:
         return 0
     if wanted and word is None:
         raise InputError(f"`pdes {name}` needs a {wanted[0].lower()}. See `pdes {name} --help`.")
     words = [word] if word else []
-    with typed(Origin(word or name, command_line([name, *words, *parsed.words], team))):
+    with typed(Origin(word or name, command_line([name, *words, *parsed.words], communicator))):
         return command(*words, **parsed.options)
 
 
-def run_command(command_name: str, tokens: list[str], team: Any) -> int:
+def run_command(command_name: str, tokens: list[str], communicator: Any) -> int:
     """Run a command that takes a model."""
     command = MODEL_COMMANDS[command_name]
     name, tokens = flags.split_model(command, tokens)
@@ -159,20 +165,22 @@ def run_command(command_name: str, tokens: list[str], team: Any) -> int:
         raise InputError(f"`pdes {command_name}` needs a model: one of {known}, or a file.py.")
     with prints_to_stderr("--json" in tokens):
         build = models.find_build(name)
-    parsed = parse(f"pdes {command_name} {name}", command, build, tokens, team)
+    parsed = parse(f"pdes {command_name} {name}", command, build, tokens, communicator)
     if parsed is None:
         return 0
     declared = flags.parameters_of(build).items()
     defaults = {x: each.default for x, each in declared if each.default is not each.empty}
     varied = flags.grid_of(parsed.options.get("vary") or [], build)
-    line = command_line([command_name, name, *parsed.words], team)
+    line = command_line([command_name, name, *parsed.words], communicator)
     with typed(Origin(name, line, defaults | parsed.arguments | varied)):
         return command(models.ModelSpec(name, build, parsed.arguments), **parsed.options)
 
 
-def command_line(words: list[str], team: Any) -> str:
+def command_line(words: list[str], communicator: Any) -> str:
     """Return the shell command that repeats a run, for its report."""
-    return shlex.join([*(["mpiexec", "-n", str(team.size)] if team else []), "pdes", *words])
+    return shlex.join(
+        [*(["mpiexec", "-n", str(communicator.size)] if communicator else []), "pdes", *words]
+    )
 
 
 def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:

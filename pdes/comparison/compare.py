@@ -68,14 +68,14 @@ def compare(
     outputs = Outputs(out, record, checkpoint, checkpoint_every, progress)
     plans: list[tuple[Engine, int]] = [("reference", 1)] if reference else []
     plans.append(("sequential", 1))
-    with joined(comm) as team:
-        most = 1 if team else max(counts)
+    with joined(comm) as communicator:
+        most = 1 if communicator else max(counts)
         parallel = resolve_options(
-            model, until, seed, most, engine, placement, compiled, max_depth, team, adaptive
+            model, until, seed, most, engine, placement, compiled, max_depth, communicator, adaptive
         )
-        if team:
+        if communicator:
             comparison = compare_on_ranks([variant(parallel, *x) for x in plans], parallel, outputs)
-            if out is not None and team.is_root:
+            if out is not None and communicator.is_root:
                 write_report(comparison, Path(out), record, parallel.adaptive)
             return comparison
     plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
@@ -117,5 +117,5 @@ def variant(options: Options, engine: Engine, workers: int) -> Options:
     owners = None if options.owners is None else options.owners % workers
     program = None if engine == "reference" else options.program
     return replace(
-        options, engine=engine, workers=workers, owners=owners, team=None, program=program
+        options, engine=engine, workers=workers, owners=owners, communicator=None, program=program
     )

@@ -22,7 +22,7 @@ def check_agreement(options: Options) -> None:
     """Raise unless all ranks have the same options and model, since each builds its own."""
     own = {name: getattr(options, name) for name in AGREED}
     own |= {"placement": hash_value(options.owners), "model": fingerprint(options.model)}
-    first, *others = options.team.share(own)
+    first, *others = options.communicator.allgather(own)
     for rank, other in enumerate(others, 1):
         for name in (name for name in first if other[name] != first[name]):
             raise InputError(
@@ -65,11 +65,13 @@ class RootOnly:
 
 def shared_result(options: Options, result: Result | None) -> Result:
     """Return rank 0's result: whole on rank 0, and without its `BULKY` parts on the others."""
-    team, space = options.team, getattr(options.model, "space", None)
+    communicator, space = options.communicator, getattr(options.model, "space", None)
     names = [
         field.name for field in fields(Result) if field.name not in (*BULKY, "space", "_picture")
     ]
-    data = team.from_root(result and team.codec.dumps({x: getattr(result, x) for x in names}))
+    data = communicator.from_root(
+        result and communicator.codec.dumps({x: getattr(result, x) for x in names})
+    )
     return result or Result(
-        **team.codec.loads(data) | dict.fromkeys(BULKY, RootOnly()), space=space
+        **communicator.codec.loads(data) | dict.fromkeys(BULKY, RootOnly()), space=space
     )

@@ -35,13 +35,13 @@ class Options:
     max_depth: int
     program: Any = None
     start: Cut | None = None  # of a resumed run
-    team: Any = None  # of MPI ranks
+    communicator: Any = None  # of MPI ranks
     adaptive: bool = True
 
     @property
     def is_root(self) -> bool:
         """Whether this process writes the output."""
-        return self.team is None or self.team.is_root
+        return self.communicator is None or self.communicator.is_root
 
 
 def resolve_options(
@@ -53,7 +53,7 @@ def resolve_options(
     placement: Iterable[int] | None = None,
     compiled: bool = False,
     max_depth: int = MAX_DEPTH,
-    team: Any = None,
+    communicator: Any = None,
     adaptive: bool = True,
 ) -> Options:
     """Check the arguments of `run`, and choose the horizon and the engine."""
@@ -65,12 +65,12 @@ def resolve_options(
     until = next(horizon for horizon in (until, model.until, math.inf) if horizon is not None)
     workers = whole_number("workers", workers, 1, MAX_WORKERS)
     parallel = parallel_engine(model)
-    if team:
-        if workers not in (1, team.size) or engine not in (None, parallel):
+    if communicator:
+        if workers not in (1, communicator.size) or engine not in (None, parallel):
             raise InputError(
                 "With MPI the ranks are the workers, so give neither workers nor engine."
             )
-        workers, engine = team.size, parallel
+        workers, engine = communicator.size, parallel
     if engine is None:
         engine = "sequential" if workers == 1 else parallel
     if engine not in ("reference", "sequential", parallel):
@@ -93,7 +93,7 @@ def resolve_options(
         owners,
         compiled,
         whole_number("max_depth", max_depth, 0, 2**31 - 2),
-        team=team,
+        communicator=communicator,
         adaptive=checked_switch("adaptive", adaptive),
     )
 
@@ -121,7 +121,7 @@ def with_program(options: Options) -> Options:
     if options.program or options.engine == "reference":
         return options
     if isinstance(model, World):
-        return replace(options, program=compile_world(model, bool(options.team)))
+        return replace(options, program=compile_world(model, bool(options.communicator)))
     if not options.compiled:
         return options
     from pdes.events.compiler.program import CompiledModel  # Numba is slow to import

@@ -56,10 +56,10 @@ def resume(
     Raises:
         InputError: If the file is damaged, is from a newer pdes, or does not fit the model's code.
     """
-    with joined(comm) as team:
+    with joined(comm) as communicator:
         path = Path(path)
-        pickles = archive.read(path) if team is None or team.is_root else (b"", b"")
-        saved = load(path, team.from_root(pickles) if team else pickles)
+        pickles = archive.read(path) if communicator is None or communicator.is_root else (b"", b"")
+        saved = load(path, communicator.from_root(pickles) if communicator else pickles)
         del pickles
         options = resolve_options(
             model_of(saved),
@@ -70,7 +70,7 @@ def resume(
             placement,
             saved["compiled"] if compiled is None else compiled,
             saved["max_depth"] if max_depth is None else max_depth,
-            team,
+            communicator,
             adaptive,
         )
         check_horizon(options, saved)
@@ -82,7 +82,7 @@ def resume(
         record = record or first_found(recordings)
         outputs = Outputs(
             out or first_found(homes),
-            team.from_root(record) if team else record,
+            communicator.from_root(record) if communicator else record,
             checkpoint or None,
             checkpoint_every,
             progress,

@@ -87,9 +87,18 @@ def run(
         InputError: If an option is wrong, or the run cannot fit in memory.
         WorkerError: If a worker dies or cannot start.
     """
-    with joined(comm) as team:
+    with joined(comm) as communicator:
         options = resolve_options(
-            model, until, seed, workers, engine, placement, compiled, max_depth, team, adaptive
+            model,
+            until,
+            seed,
+            workers,
+            engine,
+            placement,
+            compiled,
+            max_depth,
+            communicator,
+            adaptive,
         )
         return run_and_report(options, Outputs(out, record, checkpoint, checkpoint_every, progress))
 
@@ -124,12 +133,12 @@ def run_and_report(options: Options, outputs: Outputs) -> Result:
 
 def run_with_summary(options: Options, outputs: Outputs = SILENT) -> Result:
     """Run, and add the model's summary. Under MPI, every rank gets the result."""
-    if options.team is None:
+    if options.communicator is None:
         return summarise(options.model, execute(options, outputs))
     check_agreement(options)
     if options.is_root:  # first, so that ranks which share its cache need not compile
         options = with_program(options)
-    options.team.share(None)
+    options.communicator.allgather(None)
     result = execute(
         options, outputs if options.is_root else replace(outputs, out=None, progress=False)
     )
@@ -236,11 +245,11 @@ def attach_outputs(job: Job, options: Options, outputs: Outputs, stack: ExitStac
 def run_engine(job: Job, options: Options) -> Outcome | None:
     """Give a job to the engine that the options name."""
     if isinstance(options.model, World):
-        return run_rounds(job, options.workers, options.team)
+        return run_rounds(job, options.workers, options.communicator)
     if options.engine == "reference":
         return run_reference(job)
     if options.engine == "sequential" or job.has_stopped:
         return run_sequential(job) if options.is_root else None
-    if options.team:
-        return run_on_ranks(job, options.team, options.owners)
+    if options.communicator:
+        return run_on_ranks(job, options.communicator, options.owners)
     return run_timewarp(job, options.workers, options.owners)

@@ -20,7 +20,7 @@ FEW_LPS = 1000  # if these were built, they can be copied, and `make` is spared 
 
 def check_size(options: Options) -> None:
     """Raise `InputError` if this process's share of the run needs more memory than is free."""
-    model, shares = options.model, options.workers if options.team else 1
+    model, shares = options.model, options.workers if options.communicator else 1
     if isinstance(model, World):
         require_memory(world_bytes(model) / shares, "This world")
     elif len(model) > FEW_LPS:

@@ -38,7 +38,7 @@ class Event(NamedTuple):
 
 class Simulation:
     def __init__(self, job: Job) -> None:
-        originals, self.directory = job.prepare()
+        originals, self.handler_table = job.prepare()
         self.job = job
         self.copier = Copier()
         self.lps = [self.copier.copy(state) for state in originals]
@@ -86,7 +86,7 @@ class Simulation:
     def is_flooded(self, now: float) -> bool:
         if now != self.instant[0]:
             self.instant = now, len(self.pending)
-        return len(self.pending) - self.instant[1] > validation.most_growth(self.job.max_depth)
+        return len(self.pending) - self.instant[1] > validation.max_growth(self.job.max_depth)
 
     def cut(self, reason: CutReason) -> EventCut:
         return EventCut(
@@ -128,7 +128,9 @@ class Simulation:
         finally:
             ctx.states.expire()
             if ctx.outputs:
-                self.job.sink.deliver(key.time, lp, self.directory.ids[event.handler], ctx.outputs)
+                self.job.sink.deliver(
+                    key.time, lp, self.handler_table.ids[event.handler], ctx.outputs
+                )
 
 
 class ReferenceStates:
@@ -168,7 +170,7 @@ class ReferenceContext:
         sim = self.simulation
         to = validation.lp_id(to, len(sim.lps))
         time = self.now + validation.as_delay(delay)
-        name = sim.directory.names[sim.directory.resolve(to, handler)]
+        name = sim.handler_table.names[sim.handler_table.resolve(to, handler)]
         priority = validation.as_priority(priority)
         args = validation.by_value(sim.copier, args, "args")
         depth = 0 if time > self.now else self.depth + 1

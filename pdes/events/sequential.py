@@ -39,7 +39,7 @@ class SequentialContext(KernelContext):
             if not event or event.key.time >= until:
                 return False
             pending.pop()
-            self.kernel.look_ahead()
+            self.kernel.prefetch_next_lp()
             self.execute(event)
             self.kernel.count_event(event)
             self.kernel.pool.give(event)
@@ -48,7 +48,7 @@ class SequentialContext(KernelContext):
         return True
 
     def execute(self, event: Event) -> int:
-        process = self.kernel.processes + event.receiver
+        process = self.kernel.lps + event.receiver
         event.status = Status.RUNNING
         try:
             self.call(event, event.receiver, process.state, cython.address(process.streams), False)
@@ -90,9 +90,9 @@ class SequentialContext(KernelContext):
 class SequentialRun:
     """Takes the states out of the list `originals`, and copies them if it `must_copy`."""
 
-    def __init__(self, job: Job, originals: list[Any], directory: Any, must_copy: bool) -> None:
+    def __init__(self, job: Job, originals: list[Any], handler_table: Any, must_copy: bool) -> None:
         self.job: Any = job
-        self.kernel = kernel = Kernel(job, directory)
+        self.kernel = kernel = Kernel(job, handler_table)
         lp: int32_t
         for lp in range(kernel.count):
             state, originals[lp] = originals[lp], None

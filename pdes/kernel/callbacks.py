@@ -55,17 +55,17 @@ def send(
     ordinary checks are run to raise the ordinary error.
     """
     context = cython.cast(KernelContext, frame.context)
-    directory = context.kernel.directory
-    handler = directory.width - 1 - specialisation
+    handler_table = context.kernel.handler_table
+    handler = handler_table.width - 1 - specialisation
     if not (
-        0 <= to < directory.count
+        0 <= to < handler_table.count
         and delay >= 0
-        and directory.handles(to, handler)
+        and handler_table.handles(to, handler)
         and INT32_MIN <= priority <= INT32_MAX
     ):
-        lp_id(to, directory.count)
+        lp_id(to, handler_table.count)
         as_delay(delay)
-        directory.resolve(to, directory.names[handler])
+        handler_table.resolve(to, handler_table.names[handler])
         as_priority(priority)
     event = context.new_event(to, delay, handler, priority)
     for index in range(context.kernel.pool.words):

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from pdes.kernel.core cimport Kernel
-from pdes.kernel.records cimport Event, Streams
+from pdes.kernel.records cimport Event, RngAndSendCount
 from pdes.kernel.rng cimport Rng
 from pdes.primitives.memory cimport Address
 
@@ -20,14 +20,14 @@ cdef struct Frame:
     int64_t words[FRAME_WORDS]
 
 ctypedef Frame* FrameRef
-ctypedef Streams* StreamsRef
+ctypedef RngAndSendCount* RngAndSendCountRef
 ctypedef int64_t (*Function)(FrameRef frame, Address state, int64_t* args) except -1
 
 cdef class KernelContext:
     cdef readonly Rng rng
     cdef readonly object states
     cdef Kernel kernel
-    cdef StreamsRef streams
+    cdef RngAndSendCountRef streams
     cdef Address state
     cdef int32_t depth
     cdef bint stopped
@@ -37,7 +37,7 @@ cdef class KernelContext:
     cdef Function* functions
     cdef object function_array
     cdef Frame frame
-    cdef int call(self, Event event, int32_t lp, Address state, StreamsRef streams, bint again) except -1
+    cdef int call(self, Event event, int32_t lp, Address state, RngAndSendCountRef streams, bint again) except -1
     cdef int call_method(self, Event event, bint again) except -1
     cdef Event new_event(self, int32_t receiver, double delay, int handler, int32_t priority) except NULL
     cdef object reach(self, int32_t lp)

@@ -4,7 +4,7 @@ from typing import Any, NoReturn
 
 import cython
 from cython.cimports.libc.stdint import int32_t, int64_t
-from cython.cimports.pdes.kernel.context import Frame, Function, StreamsRef
+from cython.cimports.pdes.kernel.context import Frame, Function, RngAndSendCountRef
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.proxy import Proxy, make_proxy
 from cython.cimports.pdes.kernel.records import Event, Key, as_tuple, words_of
@@ -66,7 +66,7 @@ class KernelContext:
         kernel = self.kernel
         receiver = lp_id(to, kernel.count)
         wait = as_delay(delay)
-        number = kernel.directory.resolve(receiver, handler)
+        number = kernel.handler_table.resolve(receiver, handler)
         checked_priority = as_priority(priority)
         sent: Any = args
         if args and not holds_only_scalars(args):
@@ -90,7 +90,7 @@ class KernelContext:
         self.stopped = True
 
     def call(
-        self, event: Event, lp: int32_t, state: Address, streams: StreamsRef, again: bool
+        self, event: Event, lp: int32_t, state: Address, streams: RngAndSendCountRef, again: bool
     ) -> int:
         """Run the event's handler on `state`. If it may run `again`, pass copies of arguments."""
         self.frame.now, self.frame.id, self.frame.sender = event.key.time, lp, event.key.sender
@@ -100,8 +100,8 @@ class KernelContext:
         self.rng.state = cython.address(streams.rng)
         if not self.functions:
             return self.call_method(event, again)
-        directory = self.kernel.directory
-        function = self.functions[directory.kind_of[lp] * directory.width + event.handler]
+        handler_table = self.kernel.handler_table
+        function = self.functions[handler_table.kind_of[lp] * handler_table.width + event.handler]
         function(cython.address(self.frame), state, words_of(event))
         return 0
 
@@ -109,7 +109,7 @@ class KernelContext:
     @cython.wraparound(False)
     def call_method(self, event: Event, again: bool) -> int:
         """Call an uncompiled handler, by vectorcall unless it has many arguments."""
-        name = self.kernel.directory.names[event.handler]
+        name = self.kernel.handler_table.names[event.handler]
         # Both are held here, since a rollback may free them while the handler is parked.
         state = cython.cast(object, self.state)
         args: Any = cython.cast(object, event.args) if event.args else ()
@@ -181,7 +181,10 @@ class KernelContext:
         proxy: Proxy
         for proxy in self.proxies:
             states.append((proxy.lp, proxy.target))
-        key, name = as_tuple(cython.address(event.key)), self.kernel.directory.names[event.handler]
+        key, name = (
+            as_tuple(cython.address(event.key)),
+            self.kernel.handler_table.names[event.handler],
+        )
         return self.output(trace_step(key, name, states, self.streams.sends, self.outputs or []))
 
     def post(self, event: Event) -> int:

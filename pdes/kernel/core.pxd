@@ -10,19 +10,19 @@ from pdes.state.copier cimport Copier
 
 @cython.final
 cdef class Kernel:
-    cdef HandlerTable directory
+    cdef HandlerTable handler_table
     cdef Pool pool
     cdef Queue pending
     cdef Copier copier
     cdef Address block
-    cdef Lp processes
+    cdef Lp lps
     cdef int64_t count
     cdef object program
     cdef bint compiled
     cdef size_t* state_sizes
     cdef uint64_t seed
     cdef int32_t max_depth
-    cdef int64_t most_growth
+    cdef int64_t max_growth
     cdef double instant
     cdef int64_t queued_before
     cdef bint tracing
@@ -37,7 +37,7 @@ cdef class Kernel:
     cdef object copy_of(self, int32_t lp, object state)
     cdef bytes encoded(self, int32_t lp, object original)
     cdef object readable_state(self, int32_t lp)
-    cdef void look_ahead(self) noexcept
+    cdef void prefetch_next_lp(self) noexcept
     cdef void count_event(self, Event event) noexcept
     cdef bint is_flooded(self, double now) noexcept
     cdef int locate(self, object error, Event event) except -1

@@ -17,7 +17,7 @@ from cython.cimports.pdes.primitives.memory import aligned, allocate
 from cython.cimports.pdes.state.copier import Copier
 from cython.cimports.pdes.state.hashing import hash_value
 
-from pdes.kernel.validation import most_growth
+from pdes.kernel.validation import max_growth
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
 from pdes.support.hints import locate
@@ -31,19 +31,19 @@ class Kernel:
     An LP's state is the user's object or, in a compiled run, the bytes that `program` makes of it.
     """
 
-    def __init__(self, job: Any, directory: HandlerTable) -> None:
-        self.directory = directory
-        self.count = directory.count
+    def __init__(self, job: Any, handler_table: HandlerTable) -> None:
+        self.handler_table = handler_table
+        self.count = handler_table.count
         self.program: Any = job.program
         self.compiled = job.program is not None
         self.pool = Pool(self.count, self.program.words if self.compiled else 0)
         self.pending = Queue(self.pool)
         self.copier = Copier()
         self.block = allocate((self.count + 1) * cython.sizeof(LpRecord))
-        self.processes = cython.cast(Lp, aligned(self.block))
+        self.lps = cython.cast(Lp, aligned(self.block))
         self.seed = hash_value(job.seed)
         self.max_depth = job.max_depth
-        self.most_growth = most_growth(job.max_depth)
+        self.max_growth = max_growth(job.max_depth)
         self.instant, self.queued_before = -1.0, 0
         self.tracing = job.tracing
         self.events = self.event_hash = 0
@@ -54,7 +54,7 @@ class Kernel:
             self.state_sizes[kind] = size
 
     def __dealloc__(self) -> None:
-        if self.processes:
+        if self.lps:
             for lp in range(self.count):
                 self.drop_state(lp)
         free(self.block)
@@ -62,8 +62,8 @@ class Kernel:
 
     def begin(self, lp: int32_t) -> int:
         """Seed an LP's stream, and schedule its `start`."""
-        seed_stream(cython.address(self.processes[lp].streams.rng), self.seed, lp)
-        if self.directory.handles(lp, 0):
+        seed_stream(cython.address(self.lps[lp].streams.rng), self.seed, lp)
+        if self.handler_table.handles(lp, 0):
             event = self.pool.take()
             event.key = Key(time=0.0, n=-1, depth=0, priority=0, sender=lp)
             event.receiver = lp
@@ -72,11 +72,11 @@ class Kernel:
 
     def size_of(self, lp: int32_t) -> cython.size_t:
         """Return the number of bytes in a compiled LP's state."""
-        return self.state_sizes[self.directory.kind_of[lp]]
+        return self.state_sizes[self.handler_table.kind_of[lp]]
 
     def set_state(self, lp: int32_t, state: Any) -> int:
         self.drop_state(lp)
-        record = self.processes + lp
+        record = self.lps + lp
         if self.compiled:
             record.state = allocate(self.size_of(lp))
             memcpy(record.state, cython.cast(cython.p_char, state), self.size_of(lp))
@@ -86,15 +86,15 @@ class Kernel:
         return 0
 
     def get_state(self, lp: int32_t) -> Any:
-        state = self.processes[lp].state
+        state = self.lps[lp].state
         if self.compiled:
             return cython.cast(cython.p_char, state)[: self.size_of(lp)]
         return cython.cast(object, state)
 
     def drop_state(self, lp: int32_t) -> None:
-        state = self.processes[lp].state
+        state = self.lps[lp].state
         if state:
-            self.processes[lp].state = cython.NULL
+            self.lps[lp].state = cython.NULL
             if self.compiled:
                 free(state)
             else:
@@ -117,16 +117,16 @@ class Kernel:
         state = self.get_state(lp)
         return self.program.decode(lp, state) if self.compiled else state
 
-    def look_ahead(self) -> None:
+    def prefetch_next_lp(self) -> None:
         """Prefetch the record of an LP that is likely to run soon."""
         if event := self.pending.upcoming():
-            record = self.processes + event.receiver
+            record = self.lps + event.receiver
             prefetch(record)
             prefetch(cython.address(record.clock))
 
     def count_event(self, event: Event) -> None:
         """Add a committed event to the count, the hash and the latest time."""
-        name_hash = self.directory.name_hashes[event.handler]
+        name_hash = self.handler_table.name_hashes[event.handler]
         self.event_hash += hash_event(cython.address(event.key), event.receiver, name_hash)
         self.events += 1
         self.time = max(self.time, event.key.time)
@@ -138,10 +138,10 @@ class Kernel:
         """
         if now != self.instant:
             self.instant, self.queued_before = now, self.pending.size
-        return self.pending.size - self.queued_before > self.most_growth
+        return self.pending.size - self.queued_before > self.max_growth
 
     def locate(self, error: object, event: Event) -> int:
         """Add a note to an error, with the event's LP, time and handler."""
-        kind = self.directory.kind_name(event.receiver)
-        locate(error, event.receiver, kind, event.key.time, self.directory.names[event.handler])
+        kind = self.handler_table.kind_name(event.receiver)
+        locate(error, event.receiver, kind, event.key.time, self.handler_table.names[event.handler])
         return 0

@@ -15,9 +15,9 @@ from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import (
     Event,
     Key,
+    RngAndSendCount,
     RngState,
     Status,
-    Streams,
     as_tuple,
     words_of,
 )
@@ -27,8 +27,8 @@ from cython.cimports.pdes.state.shapes import holds_only_scalars
 
 
 def streams_of(kernel: Kernel, lp: int32_t) -> bytes:
-    streams = cython.address(kernel.processes[lp].streams)
-    return cython.cast(cython.p_char, streams)[: cython.sizeof(Streams)]
+    streams = cython.address(kernel.lps[lp].streams)
+    return cython.cast(cython.p_char, streams)[: cython.sizeof(RngAndSendCount)]
 
 
 def calls_of(kernel: Kernel, is_raw: bool) -> list[Any]:
@@ -38,7 +38,7 @@ def calls_of(kernel: Kernel, is_raw: bool) -> list[Any]:
         event = cython.cast(Event, queued.items[index])
         if event.status == Status.PENDING:
             args: Any = cython.cast(object, event.args) if event.args else ()
-            name = kernel.directory.names[event.handler]
+            name = kernel.handler_table.names[event.handler]
             if kernel.compiled:
                 args = cython.cast(cython.p_char, words_of(event))[: 8 * kernel.pool.words]
                 if is_raw:
@@ -59,8 +59,8 @@ def begin(kernel: Kernel, lps: Iterable[int], start: Any) -> None:
     own = set(lps)
     for lp in own:
         data: bytes = start.streams[lp]
-        streams = cython.address(kernel.processes[lp].streams)
-        memcpy(streams, cython.cast(cython.p_char, data), cython.sizeof(Streams))
+        streams = cython.address(kernel.lps[lp].streams)
+        memcpy(streams, cython.cast(cython.p_char, data), cython.sizeof(RngAndSendCount))
     if 0 in own:  # the totals so far count once
         kernel.events, kernel.event_hash = start.events, start.event_hash
         kernel.time = start.time
@@ -81,7 +81,7 @@ def schedule(kernel: Kernel, call: Any) -> cython.void:
         event.handler, words = (name, args) if is_raw else kernel.program.encode_args(name, args)
         memcpy(words_of(event), cython.cast(cython.p_char, words), len(words))
     else:
-        event.handler = 0 if n < 0 else kernel.directory.ids[name]
+        event.handler = 0 if n < 0 else kernel.handler_table.ids[name]
         if args and not kernel.compiled:
             args = kernel.copier.copy(args)  # the cut may be needed again
             event.args, event.mutable_args = cython.cast(Ref, args), not holds_only_scalars(args)
@@ -91,13 +91,15 @@ def schedule(kernel: Kernel, call: Any) -> cython.void:
 
 def pack_streams(rng: Rng, sends: int64_t) -> bytes:
     """For an engine that keeps an `Rng` for each LP."""
-    streams = Streams(rng.state[0], sends)
-    return cython.cast(cython.p_char, cython.address(streams))[: cython.sizeof(Streams)]
+    streams = RngAndSendCount(rng.state[0], sends)
+    return cython.cast(cython.p_char, cython.address(streams))[: cython.sizeof(RngAndSendCount)]
 
 
 def unpack_streams(data: bytes, rng: Rng) -> int:
     """Sets `rng`, and returns the count of sends."""
-    streams = cython.declare(Streams)
-    memcpy(cython.address(streams), cython.cast(cython.p_char, data), cython.sizeof(Streams))
+    streams = cython.declare(RngAndSendCount)
+    memcpy(
+        cython.address(streams), cython.cast(cython.p_char, data), cython.sizeof(RngAndSendCount)
+    )
     memcpy(rng.state, cython.address(streams.rng), cython.sizeof(RngState))
     return streams.sends

@@ -39,12 +39,12 @@ cdef struct RngState:
 ctypedef RngState* RngRef
 
 # What an LP's events advance, beside its state. Snapshots and checkpoints hold it as `streams`.
-cdef struct Streams:
+cdef struct RngAndSendCount:
     RngState rng
     int64_t sends
 
 cdef struct SnapshotRecord:
-    Streams streams
+    RngAndSendCount streams
     Address state
 
 ctypedef SnapshotRecord* Snapshot
@@ -76,7 +76,7 @@ cdef struct EventRecord:
 ctypedef EventRecord* Event
 
 cdef struct LpRecord:
-    Streams streams
+    RngAndSendCount streams
     Address state           # a Python object, or a compiled LP's bytes
     # The rest is for Time Warp.
     Event last              # the newest entry of its history

@@ -70,7 +70,7 @@ def depth_error(lp: int, time: float, max_depth: int) -> ModelError:
     )
 
 
-def most_growth(max_depth: int) -> int:
+def max_growth(max_depth: int) -> int:
     """Return how far zero-delay events deeper than `SHALLOW` may lengthen a queue at one time."""
     return max(1_000_000, 10 * max_depth)
 
@@ -78,7 +78,7 @@ def most_growth(max_depth: int) -> int:
 def flood_error(lp: int, time: float, max_depth: int) -> ModelError:
     return ModelError(
         f"LP {lp} extends a branching chain of zero-delay events, which has grown by over "
-        f"{most_growth(max_depth):,} at time {time!r}. If the chain ends, raise max_depth."
+        f"{max_growth(max_depth):,} at time {time!r}. If the chain ends, raise max_depth."
     )
 
 

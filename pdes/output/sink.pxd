@@ -16,7 +16,7 @@ cdef class Table:
 
 @cython.final
 cdef class Sink:
-    cdef public object directory
+    cdef public object handler_table
     cdef readonly uint64_t row_hash
     cdef dict tables
     cdef readonly object folder

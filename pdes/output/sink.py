@@ -74,7 +74,7 @@ class Sink:
     def __init__(
         self, folder: Path | None = None, on_step: Callable[[TraceRecord], None] | None = None
     ) -> None:
-        self.directory: Any = None
+        self.handler_table: Any = None
         self.row_hash = 0
         self.tables: dict[Any, Any] = {}
         self.folder = folder
@@ -98,9 +98,9 @@ class Sink:
         try:
             return self.table_for(name, row)
         except ModelError as error:
-            if self.directory is not None:  # a world's schedule says where by itself
-                kind = self.directory.kind_name(lp)
-                locate(error, lp, kind, time, self.directory.names[handler])
+            if self.handler_table is not None:  # a world's schedule says where by itself
+                kind = self.handler_table.kind_name(lp)
+                locate(error, lp, kind, time, self.handler_table.names[handler])
             raise
 
     def table_for(self, name: Any, row: dict[Any, Any]) -> Table:

@@ -31,7 +31,7 @@ def compile_world(world: World, distributed: bool) -> Any:
 
 @contextmanager
 def open_schedule(
-    job: Job, workers: int, team: Any = None
+    job: Job, workers: int, communicator: Any = None
 ) -> Iterator[tuple[Schedule, ThreadPool]]:
     """Build a job's engine, and yield its schedule and its thread pool.
 
@@ -40,11 +40,11 @@ def open_schedule(
     """
     world: Any = job.model
     registry = job.program.registry if job.program else KindRegistry(world._batches)
-    with closing(ThreadPool(1 if team else workers)) as pool:
-        if team:
+    with closing(ThreadPool(1 if communicator else workers)) as pool:
+        if communicator:
             from pdes.rounds.mpi.engine import MpiEngine
 
-            engine: RoundEngine = MpiEngine(job, pool, team)
+            engine: RoundEngine = MpiEngine(job, pool, communicator)
         elif job.program:
             from pdes.rounds.threads.engine import ThreadEngine
 
@@ -58,18 +58,20 @@ def open_schedule(
         yield Schedule(job, registry, engine), pool
 
 
-def run_rounds(job: Job, workers: int, team: Any = None) -> Outcome | None:
+def run_rounds(job: Job, workers: int, communicator: Any = None) -> Outcome | None:
     """Run a world to its end, and return the outcome. Under MPI, all but rank 0 get None."""
-    with open_schedule(job, workers, team) as (schedule, pool):
+    with open_schedule(job, workers, communicator) as (schedule, pool):
         job.begin()
-        sent, waited = (team.bytes_sent, team.waited) if team else (0, 0.0)
+        sent, waited = (communicator.bytes_sent, communicator.waited) if communicator else (0, 0.0)
         run_to_end(schedule)
         seconds = time.perf_counter() - job.began
         loads = pool.loads(seconds)
-        if team:
-            sent, idle = team.bytes_sent - sent, team.waited - waited
-            loads = team.share(Load(busy=seconds - idle, idle=idle, is_crowded=team.is_crowded()))
-            sent = sum(team.share(sent))
+        if communicator:
+            sent, idle = communicator.bytes_sent - sent, communicator.waited - waited
+            loads = communicator.allgather(
+                Load(busy=seconds - idle, idle=idle, is_crowded=communicator.is_oversubscribed())
+            )
+            sent = sum(communicator.allgather(sent))
         return schedule.engine.on_root(lambda: outcome_of(schedule, pool, Activity(loads), sent))
 
 

@@ -14,7 +14,7 @@ cdef class Flattener:
     cdef int64_t cost
     cdef tuple restoring
     cdef Py_ssize_t position
-    cdef object record(self, Ref state, Ref earlier)
+    cdef object flatten(self, Ref state, Ref earlier)
     cdef inline bint add(self, Ref value, int references, int depth) except -1
     cdef bint add_other(self, Ref value, int references, int depth) except -1
     cdef bint add_contents(self, object value, TypeInfo info, int depth) except -1
@@ -22,11 +22,11 @@ cdef class Flattener:
     cdef bint add_fields(self, object value, int depth) except -1
     cdef bint add_collection(self, object value, TypeInfo info, int depth) except -1
     cdef bint add_slots(self, object value, TypeInfo info, int depth) except -1
-    cdef object play(self, tuple tape)
+    cdef object restore(self, tuple flat)
     cdef inline object next_value(self)
     cdef object next_container(self, TypeInfo info)
     cdef object next_object(self, TypeInfo info)
     cdef list next_items(self)
     cdef inline bint at_end(self) noexcept
 
-cdef bint is_tape(Ref value) noexcept
+cdef bint is_flat_snapshot(Ref value) noexcept

@@ -57,7 +57,7 @@ ARRAY_COST = cython.declare(int64_t, 160)
 BYTES_PER_NANOSECOND = cython.declare(int64_t, 8)
 
 
-def is_tape(value: Ref) -> bool:
+def is_flat_snapshot(value: Ref) -> bool:
     if type_of(value) != cython.cast(Type, tuple) or not size_of(value):
         return False
     return type_of(items_of(cython.cast(object, value))[0]) == cython.cast(Type, TypeInfo)
@@ -73,29 +73,29 @@ class Flattener:
         self.known_size = self.cost = self.position = 0
         self.restoring: Any = None
 
-    def record(self, state: Ref, earlier: Ref) -> Any:
+    def flatten(self, state: Ref, earlier: Ref) -> Any:
         """Return a flat snapshot of a state, or None if it is not a tree.
 
         A part that stands where it stood in the `earlier` snapshot is immutable, and is not
         examined.
         """
         self.known_size = self.items.size = self.cost = 0
-        if earlier and is_tape(earlier):
+        if earlier and is_flat_snapshot(earlier):
             self.known, self.known_size = items_of(cython.cast(object, earlier)), size_of(earlier)
-        tape = None
+        flat = None
         if refcount(state) == 1 and not is_shared(cython.cast(object, state)):
             value = cython.cast(object, state)
             if self.add_contents(value, type_info(value), 0):
-                tape = PyTuple_New(self.items.size)
-                PyObject_GC_UnTrack(cython.cast(Ref, tape))  # it can be in no cycle
-                slots = items_of(tape)
+                flat = PyTuple_New(self.items.size)
+                PyObject_GC_UnTrack(cython.cast(Ref, flat))  # it can be in no cycle
+                slots = items_of(flat)
                 for index in range(self.items.size):
                     slots[index] = cython.cast(Ref, self.items.items[index])
                     retain(slots[index])
                 self.cost += SNAPSHOT_COST + ITEM_COST * self.items.size
         if self.held:
             self.held.clear()
-        return tape
+        return flat
 
     def add(self, value: Ref, references: cython.int, depth: cython.int) -> bool:
         """Append any value. `references` is the count that one with a single holder has here."""
@@ -197,9 +197,9 @@ class Flattener:
                 return False
         return True
 
-    def play(self, tape: tuple[Any, ...]) -> Any:
+    def restore(self, flat: tuple[Any, ...]) -> Any:
         """Build a new state, equal to the one that was flattened."""
-        self.restoring, self.position = tape, 0
+        self.restoring, self.position = flat, 0
         state = self.next_value()
         self.restoring = None
         return state

@@ -91,32 +91,32 @@ def dispatch_to_processes(dispatcher: Dispatcher) -> None:
                     dispatcher.record_batch(batches.pop(rank), pickle.loads(answer))
 
 
-def dispatch_to_ranks(dispatcher: Dispatcher, team: Communicator) -> None:
+def dispatch_to_ranks(dispatcher: Dispatcher, communicator: Communicator) -> None:
     """Make all waiting runs on MPI ranks, as rank 0.
 
     Rank 0 runs batches too. So each peer holds a second batch, to run while it waits for an answer.
     """
-    batches: dict[int, deque[list[int]]] = {peer: deque() for peer in team.peers}
+    batches: dict[int, deque[list[int]]] = {peer: deque() for peer in communicator.peers}
 
     def answer_peers() -> bool:
         for peer, held in batches.items():
-            while held and (answers := team.letters(peer)):
+            while held and (answers := communicator.poll(peer)):
                 dispatcher.record_batch(held.popleft(), answers[0])
         for depth, (peer, held) in itertools.product((1, 2), batches.items()):
-            if len(held) < depth <= len(dispatcher.waiting) / team.size + 1 and (
+            if len(held) < depth <= len(dispatcher.waiting) / communicator.size + 1 and (
                 batch := dispatcher.next_batch()
             ):
                 held.append(batch)
-                team.send(peer, batch)
+                communicator.send(peer, batch)
         return bool(dispatcher.waiting) or not any(batches.values())
 
-    while team.wait(answer_peers) and (batch := dispatcher.next_batch()):
+    while communicator.wait(answer_peers) and (batch := dispatcher.next_batch()):
         dispatcher.record_batch(batch, run_batch(dispatcher.plan, batch))
-    for peer in team.peers:
-        team.send(peer, None)
+    for peer in communicator.peers:
+        communicator.send(peer, None)
 
 
-def serve_on_rank(plan: SweepPlan, team: Communicator) -> None:
+def serve_on_rank(plan: SweepPlan, communicator: Communicator) -> None:
     """Run batches from rank 0, until it sends None."""
-    while batch := team.wait(lambda: team.letters(0))[0]:
-        team.send(0, run_batch(plan, batch))
+    while batch := communicator.wait(lambda: communicator.poll(0))[0]:
+        communicator.send(0, run_batch(plan, batch))

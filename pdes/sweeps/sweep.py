@@ -57,7 +57,7 @@ def sweep(
         progress: Whether to draw a bar. Or a function of the runs done and the runs in all.
         confidence: The level of the intervals.
     """
-    with joined(comm) as team:
+    with joined(comm) as communicator:
         if not 0 < confidence < 1:
             raise InputError(f"confidence must be between 0 and 1, not {confidence}.")
         if engine not in (None, *get_args(Engine)):
@@ -68,14 +68,14 @@ def sweep(
         until = None if until is None else checked_until(until)
         options = {"until": until, "engine": engine, "compiled": compiled, "max_depth": max_depth}
         plan = SweepPlan(as_build(build), vary or {}, replications, parameters or {}, seed, options)
-        if team and workers not in (1, team.size):
+        if communicator and workers not in (1, communicator.size):
             raise InputError("With MPI the ranks are the workers, so do not give workers.")
-        if team and not team.is_root:
-            serve_on_rank(plan, team)
-            return team.from_root(None)
+        if communicator and not communicator.is_root:
+            serve_on_rank(plan, communicator)
+            return communicator.from_root(None)
         folder = None if out is None else make_folder(out)
         with open_log(plan, folder, settings_of(build, plan) if folder else {}) as log:
-            run_missing(log, workers, team, progress)
+            run_missing(log, workers, communicator, progress)
             result = make_sweep(plan, log.finish(), log.columns, confidence)
             if folder:
                 write_summary(result, folder / "summary.csv")
@@ -85,10 +85,10 @@ def sweep(
                     "parameters": plan.fixed_cells,
                 }
                 write_report(result, folder, python_call("sweep", until, seed, **asked))
-        return team.from_root(result) if team else result
+        return communicator.from_root(result) if communicator else result
 
 
-def run_missing(log: RunLog, workers: int, team: Any, progress: Any) -> None:
+def run_missing(log: RunLog, workers: int, communicator: Any, progress: Any) -> None:
     """Make the runs that the log lacks."""
     plan = log.plan
     numbers = [number for number in range(plan.count) if plan.seed_of(number) not in log.rows]
@@ -100,8 +100,8 @@ def run_missing(log: RunLog, workers: int, team: Any, progress: Any) -> None:
             log.add(rows)
             report(done := done + len(rows), plan.count)
 
-        if team:
-            dispatch_to_ranks(Dispatcher(plan, numbers, team.size, record), team)
+        if communicator:
+            dispatch_to_ranks(Dispatcher(plan, numbers, communicator.size, record), communicator)
         else:
             dispatch_to_processes(Dispatcher(plan, numbers, workers, record))
 

@@ -16,7 +16,7 @@ cdef class Buffer:
 
 cdef class Transport:
     cdef readonly int rank
-    cdef public bint crowded
+    cdef public bint oversubscribed
     cdef public double batch_seconds
     cdef readonly list outboxes
     cdef readonly list inboxes

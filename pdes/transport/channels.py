@@ -73,7 +73,7 @@ class Transport:
 
     def __init__(self, rank: int, workers: int) -> None:
         self.rank = rank
-        self.crowded = False  # whether there are more workers than cores
+        self.oversubscribed = False  # whether there are more workers than cores
         self.batch_seconds = 20e-6  # the work that is worth one exchange
         self.outboxes = [Buffer() for _ in range(workers)]
         self.inboxes = [Buffer() for _ in range(workers)]

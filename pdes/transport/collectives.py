@@ -96,7 +96,7 @@ class Communicator:
         self.waited += time.monotonic() - began
         return found
 
-    def letters(self, peer: int) -> list[Any]:
+    def poll(self, peer: int) -> list[Any]:
         """Return what a peer sent by `send`, as `take` does.
 
         A peer that has begun an exchange instead has failed, so this joins it, and raises its
@@ -108,7 +108,7 @@ class Communicator:
             and self.comm.Iprobe(peer, EXCHANGE)
             and not (found := self.take(peer, DIRECT))
         ):
-            self.share(None)
+            self.allgather(None)
         return found
 
     def exchange(self, values: Sequence[Any], error: BaseException | None = None) -> list[Any]:
@@ -134,13 +134,13 @@ class Communicator:
         self.wait(lambda: self.mpi.Request.Testall(self.sending))
         return [answers[rank][1] for rank in range(self.size)]
 
-    def share(self, value: Any) -> list[Any]:
+    def allgather(self, value: Any) -> list[Any]:
         """Return every rank's value, on every rank."""
         return self.exchange([value] * self.size)
 
     def from_root(self, value: T) -> T:
         """Broadcast rank 0's value."""
-        return self.share(value if self.is_root else None)[0]
+        return self.allgather(value if self.is_root else None)[0]
 
     def to_root(self, value: Any) -> list[Any]:
         """Gather every rank's value on rank 0. The others get a list of None."""
@@ -149,14 +149,14 @@ class Communicator:
     def agree_on_names(self) -> Codec:
         """Set and return a codec in which classes and constants that all ranks have are tokens."""
         own = likely_shared()
-        common = set(own).intersection(*self.share(list(own)))
+        common = set(own).intersection(*self.allgather(list(own)))
         self.codec = Codec(dict(enumerate(own[key] for key in sorted(common))))
         return self.codec
 
-    def is_crowded(self) -> bool:
+    def is_oversubscribed(self) -> bool:
         """Return whether this machine has more ranks than cores for them. It is a collective."""
         host = socket.gethostname()
-        near = [cores for name, cores in self.share((host, usable_cores())) if name == host]
+        near = [cores for name, cores in self.allgather((host, usable_cores())) if name == host]
         return len(near) > len(set().union(*near))
 
 
@@ -166,23 +166,28 @@ def joined(comm: Any) -> Iterator[Any]:
     if comm is None or isinstance(comm, Communicator):
         yield comm
         return
-    team = Communicator(comm)
+    communicator = Communicator(comm)
     try:
         try:
-            yield team
-            team.share(None)
+            yield communicator
+            communicator.allgather(None)
         except BaseException as error:
-            if not team.has_failed:
-                team.exchange([None] * team.size, error)
+            if not communicator.has_failed:
+                communicator.exchange([None] * communicator.size, error)
             raise
     except BaseException as error:
-        if not team.is_root:
+        if not communicator.is_root:
             leave_to_root(error)
         raise
     finally:
         deadline = time.monotonic() + 1  # a message to a rank that failed is never taken
-        team.wait(lambda: team.mpi.Request.Testall(team.sending) or time.monotonic() > deadline)
-        team.comm.Free()
+        communicator.wait(
+            lambda: (
+                communicator.mpi.Request.Testall(communicator.sending)
+                or time.monotonic() > deadline
+            )
+        )
+        communicator.comm.Free()
 
 
 def leave_to_root(error: BaseException) -> None:

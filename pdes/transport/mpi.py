@@ -50,14 +50,14 @@ class Link:
 class MpiTransport(Transport):
     """The transport among the first `workers` ranks of a communicator."""
 
-    def __init__(self, team: Any, workers: int, crowded: bool) -> None:
-        Transport.__init__(self, team.rank, workers)
-        self.crowded, self.batch_seconds = crowded, BATCH_SECONDS
-        peers = [peer for peer in team.peers if peer < workers]
-        self.links = [Link(team.comm, x, self.outboxes[x], self.inboxes[x]) for x in peers]
+    def __init__(self, communicator: Any, workers: int, oversubscribed: bool) -> None:
+        Transport.__init__(self, communicator.rank, workers)
+        self.oversubscribed, self.batch_seconds = oversubscribed, BATCH_SECONDS
+        peers = [peer for peer in communicator.peers if peer < workers]
+        self.links = [Link(communicator.comm, x, self.outboxes[x], self.inboxes[x]) for x in peers]
         self.by_peer = dict(zip(peers, self.links, strict=True))
         self.receives = [cython.cast(Link, link).receiving for link in self.links]
-        self.isend, self.testsome = team.comm.Isend, team.mpi.Request.Testsome
+        self.isend, self.testsome = communicator.comm.Isend, communicator.mpi.Request.Testsome
         self.bytes_sent = 0
         self.is_closing = self.is_aborted = False
 
@@ -116,13 +116,13 @@ class MpiTransport(Transport):
                 self.rest(wall_time() - began)
                 self.exchange()
 
-    def post(self, peer: int, data: bytes) -> None:
+    def send_control(self, peer: int, data: bytes) -> None:
         """Queue one message on the control stream to a peer."""
         link: Link = self.by_peer[peer]
         link.control_out.put(len(data).to_bytes(8, "little"))
         link.control_out.put(data)
 
-    def take_post(self) -> list[tuple[int, bytes]]:
+    def take_control(self) -> list[tuple[int, bytes]]:
         """Return the whole control messages that have arrived, each with its sender."""
         found = []
         size: cython.size_t = 0

@@ -31,7 +31,7 @@ class RingTransport(Transport):
         Transport.__init__(self, rank, workers)
         self.memory = memory
         self.workers = workers
-        self.crowded = workers > len(usable_cores())
+        self.oversubscribed = workers > len(usable_cores())
         self.capacity = ring_capacity(workers)
 
     def ring(self, source: cython.int, target: cython.int) -> Ring:

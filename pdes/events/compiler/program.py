@@ -125,13 +125,15 @@ class CompiledModel:
         module = cache.load(source)
 
         # The kernel counts specialisations back from the end of its table of handlers.
-        self.directory = HandlerTable(
+        self.handler_table = HandlerTable(
             kinds, kind_of, [name for name, _ in reversed(unit.specialisations)]
         )
         self.sizes = [layout.size for layout in self.layouts.values()]
         self.words = max((len(words_of(args)) for _, args in unit.specialisations), default=0)
         self.callbacks, self.specialisations = unit.callbacks, unit.specialisations
-        self.addresses: NDArray[Any] = np.zeros((len(kinds), len(self.directory.names)), np.uintp)
+        self.addresses: NDArray[Any] = np.zeros(
+            (len(kinds), len(self.handler_table.names)), np.uintp
+        )
         for (kind, specialisation), symbol in unit.entries.items():
             self.addresses[kind, -1 - specialisation] = getattr(module, symbol).address
 
@@ -151,12 +153,12 @@ class CompiledModel:
     def encode_args(self, name: str, args: tuple[Any, ...]) -> tuple[int, bytes]:
         """Return the handler's number for a call, and its arguments as words."""
         specialisation = specialisation_for(name, args)
-        number = len(self.directory.names) - 1 - self.specialisations.index(specialisation)
+        number = len(self.handler_table.names) - 1 - self.specialisations.index(specialisation)
         return number, format_of(specialisation[1]).pack(*flatten(specialisation[1], args))
 
     def decode_args(self, handler: int, data: bytes) -> Any:
         of = (
-            self.specialisations[len(self.directory.names) - 1 - handler][1]
+            self.specialisations[len(self.handler_table.names) - 1 - handler][1]
             if handler
             else TupleType(())
         )

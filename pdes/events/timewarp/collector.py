@@ -105,7 +105,7 @@ class Collector:
         for rank, (own_kinds, indices) in sorted(self.censuses.items()):
             numbers = np.array([kinds.setdefault(kind, len(kinds)) for kind in own_kinds], np.int32)
             kind_of[self.plan.owners == rank] = numbers[indices]
-        self.job.sink.directory = HandlerTable(list(kinds), kind_of)
+        self.job.sink.handler_table = HandlerTable(list(kinds), kind_of)
         self.order_all("census", list(kinds), kind_of)
 
     def advance(self, rank: int) -> None:

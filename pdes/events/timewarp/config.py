@@ -19,13 +19,13 @@ from pdes.model import is_lazy
 
 @dataclass
 class WorkerConfig:
-    """A lazy model has no `originals` or `directory` until the workers have built their LPs."""
+    """A lazy model has no `originals` or `handler_table` until the workers have built their LPs."""
 
     job: Job
     workers: int
     owners: NDArray[np.int32]
     originals: Any = None
-    directory: Any = None
+    handler_table: Any = None
     codec: Any = None
     is_later: bool = False  # than the run's first leg
 
@@ -33,7 +33,7 @@ class WorkerConfig:
         return np.flatnonzero(self.owners == rank).tolist()
 
     def make_worker(self, transport: Any, capture: Capture) -> Worker:
-        kernel, own = Kernel(self.job, self.directory), self.own(transport.rank)
+        kernel, own = Kernel(self.job, self.handler_table), self.own(transport.rank)
         rank, is_adaptive = transport.rank, self.job.adaptive
         shared = WorkerState(
             kernel, self.codec, capture, self.owners, rank, self.workers, is_adaptive
@@ -53,7 +53,7 @@ def make_config(job: Job, workers: int, owners: NDArray[np.int32] | None) -> Wor
         return WorkerConfig(
             job, workers, blocks(np.zeros(len(job.model)), workers) if owners is None else owners
         )
-    originals, directory = job.prepare()
+    originals, handler_table = job.prepare()
     if owners is None:
-        owners = blocks(directory.kind_array, workers)
-    return WorkerConfig(job, workers, owners, originals, directory)
+        owners = blocks(handler_table.kind_array, workers)
+    return WorkerConfig(job, workers, owners, originals, handler_table)

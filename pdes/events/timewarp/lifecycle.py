@@ -37,7 +37,7 @@ def serve(
     """Yields None while it waits for an order. `settled` is called once it has all its LPs."""
     capture = Capture()
     with capture.installed():
-        if plan.directory is None:
+        if plan.handler_table is None:
             yield from build_own_lps(plan, transport.rank, orders)
         service = Service(plan, transport, capture, orders)
         settled()
@@ -52,7 +52,7 @@ def build_own_lps(plan: WorkerConfig, rank: int, orders: deque[bytes]) -> Bullet
     yield plan.codec.dumps(("census", *classify_lps(plan.originals.values())))
     while not orders:
         yield None
-    plan.directory = HandlerTable(*plan.codec.loads(orders.popleft())[1:])
+    plan.handler_table = HandlerTable(*plan.codec.loads(orders.popleft())[1:])
 
 
 class Service:
@@ -129,7 +129,7 @@ class Service:
         return Load(
             busy=throttle.busy_seconds,
             idle=throttle.idle_seconds,
-            is_crowded=self.transport.crowded,
+            is_crowded=self.transport.oversubscribed,
             lps=lps,
             counters=shared.counters,
             in_handlers=shared.handler_seconds,

@@ -38,7 +38,7 @@ class Rank:
 
     def order(self, rank: int, data: bytes) -> None:
         if rank:
-            self.transport.post(rank, data)
+            self.transport.send_control(rank, data)
         else:
             self.orders.append(data)
 
@@ -54,18 +54,18 @@ class Rank:
                 elif self.collector:
                     self.collector.take(0, bulletin)
                 else:
-                    self.transport.post(0, bulletin)
+                    self.transport.send_control(0, bulletin)
                     self.transport.flush()
-                self.read_post()
+                self.read_control()
             while self.collector and self.collector.running:
                 time.sleep(WAIT_SECONDS)
-                self.read_post()
+                self.read_control()
 
-    def read_post(self) -> None:
+    def read_control(self) -> None:
         if self.signals.received:
             raise self.signals.as_exception()
         self.transport.exchange()
-        for peer, data in self.transport.take_post():
+        for peer, data in self.transport.take_control():
             if self.collector:
                 self.collector.take(peer, data)
             else:
@@ -73,14 +73,18 @@ class Rank:
 
 
 class Cluster:
-    def __init__(self, team: Communicator) -> None:
-        self.team, self.codec, self.is_crowded = team, team.agree_on_names(), team.is_crowded()
+    def __init__(self, communicator: Communicator) -> None:
+        self.communicator, self.codec, self.is_crowded = (
+            communicator,
+            communicator.agree_on_names(),
+            communicator.is_oversubscribed(),
+        )
         self.bytes_sent = 0
 
     def run_leg(self, plan: WorkerConfig, collector: Collector | None = None) -> None:
         plan.codec = self.codec
-        crowded = self.is_crowded and plan.workers == self.team.size
-        transport, has_failed = MpiTransport(self.team, plan.workers, crowded), True
+        oversubscribed = self.is_crowded and plan.workers == self.communicator.size
+        transport, has_failed = MpiTransport(self.communicator, plan.workers, oversubscribed), True
         try:
             Rank(plan, transport, collector).work()
             has_failed = False
@@ -94,10 +98,12 @@ class Cluster:
         """Run a leg as rank 0."""
         plan = collector.plan
         if plan.is_later:
-            self.team.exchange([self.share_of(plan, rank) for rank in range(self.team.size)])
+            self.communicator.exchange(
+                [self.share_of(plan, rank) for rank in range(self.communicator.size)]
+            )
         self.run_leg(plan, collector)
         if collector.running:
-            self.team.share(None)  # another rank has failed, and this raises its error
+            self.communicator.allgather(None)  # another rank has failed, and this raises its error
 
     def share_of(self, plan: WorkerConfig, rank: int) -> bytes:
         """What a rank needs for a later leg: nothing, if it takes no part or has the plan."""
@@ -106,7 +112,7 @@ class Cluster:
         own, cut = plan.own(rank), plan.job.start
         calls = [call for call in cut.calls if plan.owners[call[5]] == rank]
         start = replace(cut, streams={lp: cut.streams[lp] for lp in own}, calls=calls)
-        census = plan.directory.kinds, plan.directory.kind_array
+        census = plan.handler_table.kinds, plan.handler_table.kind_array
         states = {lp: plan.originals[lp] for lp in own}
         share = plan.workers, plan.owners, census, start, states
         return packed(self.codec, "leg", "The run", "states", *share)
@@ -116,24 +122,28 @@ class Cluster:
         job = plan.job
         self.run_leg(plan)
         del plan
-        while (share := self.team.from_root(None)) is not None:
+        while (share := self.communicator.from_root(None)) is not None:
             if share:
                 _, workers, owners, census, job.start, states = self.codec.loads(share)
-                directory = job.program.directory if job.program else HandlerTable(*census)
-                self.run_leg(WorkerConfig(job, workers, owners, states, directory, is_later=True))
+                handler_table = job.program.handler_table if job.program else HandlerTable(*census)
+                self.run_leg(
+                    WorkerConfig(job, workers, owners, states, handler_table, is_later=True)
+                )
 
 
-def run_on_ranks(job: Job, team: Communicator, owners: NDArray[np.int32] | None) -> Outcome | None:
+def run_on_ranks(
+    job: Job, communicator: Communicator, owners: NDArray[np.int32] | None
+) -> Outcome | None:
     """Rank 0 gets the outcome."""
-    plan, cluster = make_config(job, team.size, owners), Cluster(team)
+    plan, cluster = make_config(job, communicator.size, owners), Cluster(communicator)
     job.begin()
-    if not team.is_root:
+    if not communicator.is_root:
         cluster.follow(plan)
-        team.share(cluster.bytes_sent)
+        communicator.allgather(cluster.bytes_sent)
         return None
-    is_scaled = job.adaptive and team.size > 1
-    scaler = Scaler(team.size, team.size, team.size) if is_scaled else None
+    is_scaled = job.adaptive and communicator.size > 1
+    scaler = Scaler(communicator.size, communicator.size, communicator.size) if is_scaled else None
     outcome = Legs(plan, cluster.lead, scaler).run()
-    team.share(None)
-    sent = sum(team.share(cluster.bytes_sent))
+    communicator.allgather(None)
+    sent = sum(communicator.allgather(cluster.bytes_sent))
     return replace(outcome, stats=replace(outcome.stats, bytes_sent=sent))

@@ -126,7 +126,7 @@ class Worker:
         if shared.lookahead:
             return self.run_window(direct, slowest)
         clock = self.next_time()
-        if transport.crowded and clock > slowest and throttle.turn_is_over():
+        if transport.oversubscribed and clock > slowest and throttle.turn_is_over():
             return 0
         self.allow_safe_events(clock, slowest)
         if shared.preempted_count:
@@ -217,10 +217,10 @@ class Worker:
             ):
                 break
             pending.pop()
-            self.kernel.look_ahead()
+            self.kernel.prefetch_next_lp()
             shared.budget -= 1
             shared.counters.windowed_events += 1
-            process = self.kernel.processes + event.receiver
+            process = self.kernel.lps + event.receiver
             process.has_changed = True
             direct.execute(event, process)
         return 0
@@ -273,9 +273,9 @@ class Worker:
             if not event or not (event.key.time < surely or self.may_run(event, horizon)):
                 break
             pending.pop()
-            self.kernel.look_ahead()
+            self.kernel.prefetch_next_lp()
             shared.budget -= 1
-            process = self.kernel.processes + event.receiver
+            process = self.kernel.lps + event.receiver
             if event.key.time <= process.clock:
                 self.rollback.roll_back_to(process, cython.address(event.key))
             if process.blocked:
@@ -329,7 +329,7 @@ class Worker:
     def final_state(self, lp: cython.int, is_raw: bool) -> Any:
         """An LP as it has committed: if `is_raw`, a compiled one stays bytes."""
         kernel: Kernel = self.kernel
-        if kernel.processes[lp].stale:
+        if kernel.lps[lp].stale:
             self.saver.restore(lp)
         if not kernel.compiled and self.shared.wants_sets_in(lp):
             self.saver.copy(lp, kernel.get_state(lp))  # the last chance to meet a set

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from pdes.kernel.core cimport Kernel
-from pdes.kernel.records cimport Event, Key, Lp, Streams
+from pdes.kernel.records cimport Event, Key, Lp, RngAndSendCount
 from pdes.output.batches cimport OutputBuffer
 from pdes.primitives.memory cimport Address, Stack
 from pdes.primitives.wordmap cimport WordMap
@@ -32,7 +32,7 @@ cdef class Effects:
     cdef bint halts
     cdef bint wants_to_move
     cdef int32_t host
-    cdef Streams host_streams
+    cdef RngAndSendCount host_streams
     cdef list before_images
 
 @cython.final

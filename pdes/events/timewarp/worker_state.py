@@ -15,7 +15,7 @@ from cython.cimports.pdes.kernel.records import (
     Event,
     Key,
     Lp,
-    Streams,
+    RngAndSendCount,
     lower,
     max_key,
     min_key,
@@ -42,7 +42,7 @@ class Effects:
     wants_to_move: bool  # to the worker of its guests
     # To coast through a rendezvous: its host, and each other LP as it was before, in pairs.
     host: int32_t
-    host_streams: Streams
+    host_streams: RngAndSendCount
     before_images: Any
 
 
@@ -117,7 +117,7 @@ class WorkerState:
         self.restore_cost = self.uncommitted_cost = 0.0
         self.set_path: str | None = None  # of the first set whose order may have changed
         self.searches_left = MAX_SEARCHES
-        self.searches_by_kind = [MAX_SEARCHES] * len(kernel.directory.kinds)
+        self.searches_by_kind = [MAX_SEARCHES] * len(kernel.handler_table.kinds)
 
     def look_for_set(self, value: object, name: str, kind: Any) -> int:
         if self.set_path is None and self.searches_left:
@@ -127,7 +127,7 @@ class WorkerState:
 
     def wants_sets_in(self, lp: int32_t) -> bool:
         """Whether to look for a set in a final state. The first few of each class stand for all."""
-        kind = self.kernel.directory.kind_of[lp]
+        kind = self.kernel.handler_table.kind_of[lp]
         self.searches_by_kind[kind] -= 1
         return self.set_path is None and self.searches_by_kind[kind] >= 0
 
@@ -163,7 +163,7 @@ class WorkerState:
         fiber: Fiber
         for lp, fiber in list(self.parked.items()):
             self.abandon(lp)
-            self.unblock(self.kernel.processes + cython.cast(int32_t, lp))
+            self.unblock(self.kernel.lps + cython.cast(int32_t, lp))
             self.kernel.pool.give(fiber.event)
         return 0
 

@@ -24,8 +24,8 @@ NO_RECEIVER = -1
 class CallRouter:
     """Exchanges the calls of a step among ranks, and the verdicts on bids afterwards."""
 
-    def __init__(self, team: Communicator, partition: Partition, storage: Storage) -> None:
-        self.team, self.partition, self.storage = team, partition, storage
+    def __init__(self, communicator: Communicator, partition: Partition, storage: Storage) -> None:
+        self.communicator, self.partition, self.storage = communicator, partition, storage
         self.detached: set[Step] = set()
         self.proxy_slots = slice(0, 0)
 
@@ -52,10 +52,11 @@ class CallRouter:
             leaving[:, SENDER] = ~self.storage.bidders.columns["<id>"][leaving[:, SENDER]]
         records[away, RECEIVER] = NO_RECEIVER
         parts = [
-            leaving if ranks is None else leaving[ranks == rank] for rank in range(self.team.size)
+            leaving if ranks is None else leaving[ranks == rank]
+            for rank in range(self.communicator.size)
         ]
-        parts[self.team.rank] = leaving[:0]
-        arrivals, count = np.concatenate(self.team.exchange(parts)), len(records)
+        parts[self.communicator.rank] = leaving[:0]
+        arrivals, count = np.concatenate(self.communicator.exchange(parts)), len(records)
         receivers = self.storage.populations[step.kind]
         if receivers.kind.role == "agent":
             arrivals = arrivals[local_slots(receivers, arrivals[:, RECEIVER]) >= 0]
@@ -94,7 +95,7 @@ class CallRouter:
         winners = self.accept(
             columns["<id>"][self.proxy_slots][columns["<accepted>"][self.proxy_slots]]
         )
-        self.accept(np.concatenate(self.team.share(winners)))
+        self.accept(np.concatenate(self.communicator.allgather(winners)))
 
     def accept(self, ids: Column) -> Column:
         """Mark these bidders as accepted, and return the ids of those that do not live here."""

@@ -35,15 +35,18 @@ class MpiEngine(ThreadEngine):
     Whether to exchange is decided from the step's compiled effects, so every rank decides alike.
     """
 
-    def __init__(self, job: Job, pool: ThreadPool, team: Communicator) -> None:
+    def __init__(self, job: Job, pool: ThreadPool, communicator: Communicator) -> None:
         by_id = job.model.space.size == 1 and not any(x.counted for x in job.program.steps.values())
-        self.team, self.partition = team, Partition(job.model, team.rank, team.size, by_id)
+        self.communicator, self.partition = (
+            communicator,
+            Partition(job.model, communicator.rank, communicator.size, by_id),
+        )
         super().__init__(job.program, self.partition.populate(job.seed, job.start), pool, job.seed)
-        self.calls = CallRouter(team, self.partition, self.storage)
-        self.halo = HaloExchange(team, self.partition, self.storage, self.calls.detach)
-        self.gathered = GatheredWorld(team, self.partition, self)
+        self.calls = CallRouter(communicator, self.partition, self.storage)
+        self.halo = HaloExchange(communicator, self.partition, self.storage, self.calls.detach)
+        self.gathered = GatheredWorld(communicator, self.partition, self)
         self.has_stopped = False
-        self.active = np.sum(team.share(self.count_own()), axis=0).tolist()
+        self.active = np.sum(communicator.allgather(self.count_own()), axis=0).tolist()
 
     @property
     def whole_world(self) -> Any:
@@ -79,7 +82,7 @@ class MpiEngine(ThreadEngine):
         return answer, outputs or []
 
     def restore_trails(self, places: Column, values: Column) -> None:
-        near = self.partition.can_read(self.team.rank, places % self.partition.size)
+        near = self.partition.can_read(self.communicator.rank, places % self.partition.size)
         super().restore_trails(places[near], values[near])
 
     def run(self, step: Step, moment: Moment) -> list[tuple[int, list[Any]]]:
@@ -136,10 +139,10 @@ class MpiEngine(ThreadEngine):
             key.step for key in effects.journals if isinstance(key, Calls) and self.journals[key]
         ]
         common = due, self.tasks[0].stopped, self.count_own()
-        answers = self.team.exchange(
+        answers = self.communicator.exchange(
             [
                 (*common, [] if rank else outputs, [parts[rank] for _, parts in routed])
-                for rank in range(self.team.size)
+                for rank in range(self.communicator.size)
             ]
         )
         dues, stops, counts, outputs_by_rank, received = zip(*answers, strict=True)
@@ -150,7 +153,7 @@ class MpiEngine(ThreadEngine):
                 self.apply_distributed_births(key.kind, list(parts))
                 continue
             writes.merge_by_writer(
-                self.journals[key], drops, [parts[peer] for peer in self.team.peers]
+                self.journals[key], drops, [parts[peer] for peer in self.communicator.peers]
             )
             if isinstance(key, Merges):
                 self.apply_merges(key.kind, key.name)
@@ -165,7 +168,7 @@ class MpiEngine(ThreadEngine):
         first, born = population.count, population.born
         self.apply_births(kind)
         population.columns["<id>"][first : population.count] = born + writes.birth_order(
-            parents, self.team.rank
+            parents, self.communicator.rank
         )
         population.born = born + total
         self.active[self.registry.agents.index(kind)] += total

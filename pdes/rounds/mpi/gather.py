@@ -17,8 +17,8 @@ from pdes.transport.collectives import Communicator
 class GatheredWorld:
     """Stands for the populations and the trails of all ranks, within `run_on_root`."""
 
-    def __init__(self, team: Communicator, partition: Partition, engine: Any) -> None:
-        self.team, self.partition, self.engine = team, partition, engine
+    def __init__(self, communicator: Communicator, partition: Partition, engine: Any) -> None:
+        self.communicator, self.partition, self.engine = communicator, partition, engine
         self.populations: list[Any] = [
             each if each.kind.role == "observer" else DistributedPopulation(self, index, each)
             for index, each in enumerate(engine.populations)
@@ -35,19 +35,19 @@ class GatheredWorld:
         `action` returns a pair. Only rank 0 gets its first item, and all ranks get the second.
         """
         self.cache.clear()
-        if self.team.is_root:
+        if self.communicator.is_root:
             own, common = action()
-            self.team.from_root((None, common))
+            self.communicator.from_root((None, common))
             return own, common
-        while (request := self.team.share(None)[0])[0]:
-            self.team.to_root(getattr(self, request[0])(*request[1]))
+        while (request := self.communicator.allgather(None)[0])[0]:
+            self.communicator.to_root(getattr(self, request[0])(*request[1]))
         return None, request[1]
 
     def gather(self, method: str, *args: Any) -> list[Any]:
         """Call one of the `own_` methods on every rank, and return and cache their results."""
         if (method, args) not in self.cache:
-            self.team.from_root((method, args))
-            self.cache[method, args] = self.team.to_root(getattr(self, method)(*args))
+            self.communicator.from_root((method, args))
+            self.cache[method, args] = self.communicator.to_root(getattr(self, method)(*args))
         return self.cache[method, args]
 
     def own_rows(self, index: int, name: str, every: int) -> Column:

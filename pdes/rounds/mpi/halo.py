@@ -34,12 +34,12 @@ class HaloExchange:
 
     def __init__(
         self,
-        team: Communicator,
+        communicator: Communicator,
         partition: Partition,
         storage: Storage,
         before_shift: Callable[[Kind], None],
     ) -> None:
-        self.team, self.partition, self.storage = team, partition, storage
+        self.communicator, self.partition, self.storage = communicator, partition, storage
         self.before_shift = before_shift
         self.cells = storage.populations[0]
         self.fresh: set[Any] = set(self.cells.kind.defaults)  # fields, and (what, kind) pairs
@@ -58,7 +58,7 @@ class HaloExchange:
                 [array[cells] for array in stale.values()] for cells in self.partition.send_cells
             ]
             for cells, values in zip(
-                self.partition.recv_cells, self.team.exchange(parts), strict=True
+                self.partition.recv_cells, self.communicator.exchange(parts), strict=True
             ):
                 for array, value in zip(stale.values(), values, strict=True):
                     array[cells] = value
@@ -79,7 +79,7 @@ class HaloExchange:
         parts = [
             rows_of(population, near[np.isin(cells[near], each)]) for each in partition.send_cells
         ]
-        ghosts = merged(self.team.exchange(parts))
+        ghosts = merged(self.communicator.exchange(parts))
         ghosts["<status>"][:] = GHOST
         self.splice(kind, np.flatnonzero(status == GHOST), ghosts)
         self.fresh.add(("ghosts", kind))
@@ -95,8 +95,10 @@ class HaloExchange:
         ranks = partition.agent_owners(cells[leavers], ids[leavers])
         if len(leavers):
             self.before_shift(kind)
-        parts = [rows_of(population, leavers[ranks == rank]) for rank in range(self.team.size)]
-        arrivals = merged(self.team.exchange(parts))
+        parts = [
+            rows_of(population, leavers[ranks == rank]) for rank in range(self.communicator.size)
+        ]
+        arrivals = merged(self.communicator.exchange(parts))
         self.splice(kind, gone, arrivals)
         if (crowds := self.storage.agent_indexes[kind].crowd_array) is not None:
             np.add.at(crowds, arrivals["<cell>"], np.int32(1))

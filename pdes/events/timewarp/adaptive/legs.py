@@ -72,23 +72,27 @@ class Legs:
     def plan_from(self, cut: EventCut) -> None:
         """Make the plan for the next leg, on the scaler's number of workers."""
         assert self.scaler is not None
-        count, directory, states = self.scaler.count, self.job.sink.directory, cut.take_states()
+        count, handler_table, states = (
+            self.scaler.count,
+            self.job.sink.handler_table,
+            cut.take_states(),
+        )
         if count > 1 and not self.job.program:
             check_ownership(enumerate(states))  # which the sequential engine does not
         if count not in self.owners:
-            self.owners[count] = blocks(directory.kind_array, count)
+            self.owners[count] = blocks(handler_table.kind_array, count)
         self.job.start, self.is_first = cut, False
         self.plan = WorkerConfig(
-            self.job, count, self.owners[count], states, directory, is_later=True
+            self.job, count, self.owners[count], states, handler_table, is_later=True
         )
 
     def run_alone(self, heard_before: Any = None) -> Outcome | None:
         """Run a sequential leg. A discarded one has given the output up to `heard_before`."""
         assert self.scaler is not None
         job, plan, first, began = self.job, self.plan, self.events, time.perf_counter()
-        if plan.directory is None or isinstance(plan.originals, dict):  # a lazy model's
-            plan.originals, plan.directory = job.prepare()
-        run = SequentialRun(job, plan.originals, plan.directory, must_copy=self.is_first)
+        if plan.handler_table is None or isinstance(plan.originals, dict):  # a lazy model's
+            plan.originals, plan.handler_table = job.prepare()
+        run = SequentialRun(job, plan.originals, plan.handler_table, must_copy=self.is_first)
         if heard_before:
             run.mute(heard_before)
         installed, scaler = time.perf_counter(), self.scaler

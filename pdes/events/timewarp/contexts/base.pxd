@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 
 from pdes.kernel.context cimport KernelContext
-from pdes.kernel.records cimport Event, Lp, Streams
+from pdes.kernel.records cimport Event, Lp, RngAndSendCount
 from pdes.events.timewarp.rendezvous.host cimport Host
 from pdes.events.timewarp.messages cimport Messenger
 from pdes.events.timewarp.worker_state cimport Fiber, WorkerState
@@ -14,7 +14,7 @@ cdef class WorkerContext(KernelContext):
     cdef Host host
     cdef Fiber fiber
     cdef Event event
-    cdef Streams scratch_streams
+    cdef RngAndSendCount scratch_streams
     cdef double timed_since
     cdef int run_handler(self, Event event, Lp process, bint again) except -1
     cdef int run_timed(self, Event event, Lp process, bint again) except -1

@@ -6,8 +6,8 @@ import cython
 from cython.cimports.libc.stdint import int32_t
 from cython.cimports.pdes.events.timewarp.rendezvous.host import Host
 from cython.cimports.pdes.kernel.callbacks import attach
-from cython.cimports.pdes.kernel.context import KernelContext, StreamsRef
-from cython.cimports.pdes.kernel.records import Event, Lp, Streams
+from cython.cimports.pdes.kernel.context import KernelContext, RngAndSendCountRef
+from cython.cimports.pdes.kernel.records import Event, Lp, RngAndSendCount
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.transport.channels import wall_time
 from cython.cimports.posix.resource import RUSAGE_SELF, getrusage, rusage
@@ -27,8 +27,8 @@ def cpu_seconds(usage: cython.pointer[rusage]) -> float:
 
 
 class WorkerContext(KernelContext):
-    streams: StreamsRef
-    scratch_streams: Streams  # for an abandoned handler that catches `Abandoned` and goes on
+    streams: RngAndSendCountRef
+    scratch_streams: RngAndSendCount  # for a handler that catches `Abandoned` and goes on
 
     def __init__(self, host: Host) -> None:
         KernelContext.__init__(self, host.kernel)
@@ -109,7 +109,7 @@ class WorkerContext(KernelContext):
         shared = self.shared
         if shared.traffic.room:
             shared.traffic.note(self.event.receiver, lp, True)
-        if shared.owners[lp] == shared.rank and not self.kernel.processes[lp].has_hosted:
+        if shared.owners[lp] == shared.rank and not self.kernel.lps[lp].has_hosted:
             shared.anchors[self.event.receiver] = lp
         began: float = wall_time() if self.timed_since else 0.0
         running, shared.running = shared.running, cython.NULL

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from pdes.kernel.context cimport KernelContext
-from pdes.kernel.records cimport Event, Streams
+from pdes.kernel.records cimport Event, RngAndSendCount
 from pdes.state.flat_snapshot cimport Flattener
 from pdes.events.timewarp.worker_state cimport WorkerState
 
@@ -10,7 +10,7 @@ cdef class CoastingContext(KernelContext):
     cdef Flattener flattener
     cdef int32_t coasting
     cdef list before_images
-    cdef Streams borrowed_streams
+    cdef RngAndSendCount borrowed_streams
     cdef int repeat(self, Event entry) except -1
     cdef int repeat_rendezvous(self, Event entry) except -1
     cdef object revive(self, object current_snapshot)

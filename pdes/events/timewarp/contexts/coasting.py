@@ -10,7 +10,7 @@ from cython.cimports.pdes.kernel.context import KernelContext
 from cython.cimports.pdes.kernel.records import Event, Role
 from cython.cimports.pdes.primitives.capi import Ref
 from cython.cimports.pdes.primitives.memory import Address
-from cython.cimports.pdes.state.flat_snapshot import Flattener, is_tape
+from cython.cimports.pdes.state.flat_snapshot import Flattener, is_flat_snapshot
 
 from pdes.errors import ModelError
 
@@ -33,7 +33,7 @@ class CoastingContext(KernelContext):
         if entry.role == Role.REQUEST:  # it only read: after one that writes comes a snapshot
             return 0
         self.coasting = entry.receiver
-        process = self.kernel.processes + entry.receiver
+        process = self.kernel.lps + entry.receiver
         self.shared.counters.coasted += 1
         try:
             if entry.effects and cython.cast(Effects, entry.effects).before_images is not None:
@@ -57,16 +57,16 @@ class CoastingContext(KernelContext):
         self.borrowed_streams = effects.host_streams
         streams = cython.address(self.borrowed_streams)
         if effects.host == self.coasting:
-            streams = cython.address(self.kernel.processes[self.coasting].streams)
+            streams = cython.address(self.kernel.lps[self.coasting].streams)
         self.call(entry, effects.host, cython.cast(Address, host), streams, True)
         self.expire_proxies()
         self.before_images = None
         return 0
 
     def revive(self, current_snapshot: Any) -> Any:
-        """A state to work on, from a tape, a copy, or the bytes that another worker sent."""
-        if is_tape(cython.cast(Ref, current_snapshot)):
-            return self.flattener.play(current_snapshot)
+        """A state to work on, from a flat snapshot, a copy, or bytes from another worker."""
+        if is_flat_snapshot(cython.cast(Ref, current_snapshot)):
+            return self.flattener.restore(current_snapshot)
         if type(current_snapshot) is bytes:
             return self.shared.codec.loads(current_snapshot)
         return self.kernel.copier.copy(current_snapshot)

@@ -98,12 +98,12 @@ class DirectContext(WorkerContext):
     def join(self, lp: int32_t) -> Any:
         shared, event = self.shared, self.event
         owner = shared.owners[lp]
-        note_touch(self.kernel.processes + event.receiver, owner, owner == shared.rank)
+        note_touch(self.kernel.lps + event.receiver, owner, owner == shared.rank)
         while shared.owners[lp] != shared.rank:
             state = self.borrow(lp)
             if state is not None:
                 return state
-        guest = self.kernel.processes + lp
+        guest = self.kernel.lps + lp
         if event.is_safe:
             try:
                 self.host.rollback.roll_back_to(guest, cython.address(event.key))
@@ -136,13 +136,13 @@ class DirectContext(WorkerContext):
             for index in range(host.stubs.size):
                 host.drop_stub(cython.cast(Event, host.stubs.items[index]))
             host.clear()
-            if wants_to_move(self.kernel.processes + event.receiver):
+            if wants_to_move(self.kernel.lps + event.receiver):
                 self.shared.movers.append(event.receiver)
         return self.unblock()
 
     def check_ownership(self) -> int:
         """Raise if two LPs now share an object. That would show in both, so one is not walked."""
-        host, processes = self.host, self.kernel.processes
+        host, processes = self.host, self.kernel.lps
         heaviest = processes + self.event.receiver
         sure: bool = host.are_borrowed_unshared()
         for index in range(self.guests.size):
@@ -159,7 +159,7 @@ class DirectContext(WorkerContext):
 
     def unblock(self) -> int:
         """Let go of the event's own LP and its local guests, which are blocked if it has parked."""
-        self.guests.push(self.kernel.processes + self.event.receiver)
+        self.guests.push(self.kernel.lps + self.event.receiver)
         while self.guests.size:
             process = cython.cast(Lp, self.guests.pop())
             if process.blocked:

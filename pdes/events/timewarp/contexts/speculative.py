@@ -49,7 +49,7 @@ class SpeculativeContext(WorkerContext):
             )
         if error is not None:
             event.status = Status.PROCESSED
-            self.kernel.processes[event.receiver].events_to_snapshot = 0
+            self.kernel.lps[event.receiver].events_to_snapshot = 0
             self.host.release_local_guests(cython.NULL)  # remote ones stay held, and unharmed
         if halts:
             self.shared.halts.push(event)

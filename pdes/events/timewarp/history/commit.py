@@ -41,7 +41,7 @@ class Committer:
 
     def commit(self, entry: Event) -> int:
         entry.slot = -1
-        process = self.kernel.processes + entry.receiver
+        process = self.kernel.lps + entry.receiver
         process.load += 1
         if entry.role == Role.EVENT:
             self.kernel.count_event(entry)

@@ -68,7 +68,7 @@ class Rollback:
         log = self.shared.log
         for index in range(log.size):
             if entry := cython.cast(Event, log.items[index]):
-                self.undo_uncommitted(self.kernel.processes + entry.receiver)
+                self.undo_uncommitted(self.kernel.lps + entry.receiver)
         return 0
 
     def revoke(self, host: Event) -> int:
@@ -115,7 +115,7 @@ class Rollback:
         return 0
 
     def undo_through(self, entry: Event) -> int:
-        process = self.kernel.processes + entry.receiver
+        process = self.kernel.lps + entry.receiver
         if is_in_history(entry):
             self.count(process)
         while is_in_history(entry):

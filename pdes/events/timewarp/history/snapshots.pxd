@@ -31,7 +31,7 @@ cdef class StateSaver:
     cdef object copy(self, int32_t lp, object state)
     cdef Snapshot wrap(self, int32_t lp, object state) except NULL
     cdef Snapshot take(self, int32_t lp) except NULL
-    cdef object tape(self, int32_t lp, Snapshot earlier)
+    cdef object flatten(self, int32_t lp, Snapshot earlier)
     cdef bint save_after(self, Event entry) except -1
     cdef int drop(self, int32_t lp, Snapshot snapshot) except -1
     cdef int mark_fossil(self, Event newest) except -1

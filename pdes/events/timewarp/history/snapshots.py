@@ -61,10 +61,10 @@ class StateSaver:
         """The model's own object is never changed, so it serves as the first snapshot."""
         if self.kernel.compiled:
             self.kernel.set_state(lp, self.kernel.encoded(lp, original))
-            self.kernel.processes[lp].save_cost = 20 + self.kernel.size_of(lp) / 16.0
+            self.kernel.lps[lp].save_cost = 20 + self.kernel.size_of(lp) / 16.0
         else:
             self.kernel.set_state(lp, self.copy(lp, original))
-            self.kernel.processes[lp].current_snapshot = self.wrap(lp, original)
+            self.kernel.lps[lp].current_snapshot = self.wrap(lp, original)
         return 0
 
     def enter(self, entry: Event, process: Lp, save: bool) -> int:
@@ -87,7 +87,7 @@ class StateSaver:
 
     def forget_history(self, lp: int32_t) -> int:
         """Bring an LP up to date, and drop its snapshots and its history, which is committed."""
-        process = self.kernel.processes + lp
+        process = self.kernel.lps + lp
         if process.stale:
             self.restore(lp)
         self.mark_fossil(process.last)
@@ -101,7 +101,7 @@ class StateSaver:
 
     def keep_only_snapshot(self, lp: int32_t) -> int:
         """Replace an LP's history, which is committed, by a snapshot of it as it stands."""
-        process = self.kernel.processes + lp
+        process = self.kernel.lps + lp
         if process.stale:
             self.restore(lp)
         current_snapshot, process.current_snapshot = process.current_snapshot, cython.NULL
@@ -111,7 +111,7 @@ class StateSaver:
 
     def copy(self, lp: int32_t, state: object) -> Any:
         clone = self.kernel.copy_of(lp, state)
-        self.kernel.processes[lp].save_cost = self.kernel.copier.cost
+        self.kernel.lps[lp].save_cost = self.kernel.copier.cost
         if self.kernel.copier.met_set:
             self.shared.look_for_set(state, "", set)
         return clone
@@ -119,41 +119,41 @@ class StateSaver:
     def wrap(self, lp: int32_t, state: object) -> Snapshot:
         """A snapshot of `state`, which nobody may change from now on."""
         snapshot = cython.cast(Snapshot, self.snapshot_pool.objects.take())
-        snapshot.streams = self.kernel.processes[lp].streams
+        snapshot.streams = self.kernel.lps[lp].streams
         snapshot.state = cython.cast(Ref, state)
         retain(cython.cast(Ref, state))
         return snapshot
 
     def take(self, lp: int32_t) -> Snapshot:
-        process = self.kernel.processes + lp
+        process = self.kernel.lps + lp
         self.shared.counters.snapshots += 1
         self.shared.uncommitted_cost += process.save_cost
         if not self.kernel.compiled:
-            current_snapshot = self.tape(lp, cython.NULL)
+            current_snapshot = self.flatten(lp, cython.NULL)
             if current_snapshot is None:
                 current_snapshot = self.copy(lp, cython.cast(object, process.state))
             return self.wrap(lp, current_snapshot)
-        kind = self.kernel.directory.kind_of[lp]
+        kind = self.kernel.handler_table.kind_of[lp]
         snapshot = self.snapshot_pool.take(kind)
         snapshot.streams = process.streams
         memcpy(snapshot + 1, process.state, self.kernel.state_sizes[kind])
         return snapshot
 
-    def tape(self, lp: int32_t, earlier: Snapshot) -> Any:
-        process = self.kernel.processes + lp
+    def flatten(self, lp: int32_t, earlier: Snapshot) -> Any:
+        process = self.kernel.lps + lp
         known = cython.cast(Ref, earlier.state if earlier else cython.NULL)
-        tape = self.flattener.record(cython.cast(Ref, process.state), known)
-        if tape is not None:
+        flat = self.flattener.flatten(cython.cast(Ref, process.state), known)
+        if flat is not None:
             process.save_cost = self.flattener.cost
-        return tape
+        return flat
 
     def save_after(self, entry: Event) -> bool:
-        """Take the next entry's snapshot now, if the LP can be taped: then it shares nothing."""
-        tape = self.tape(entry.receiver, entry.snapshot)
-        if tape is None:
+        """Take the next entry's snapshot now, if the LP flattens: then it shares nothing."""
+        flat = self.flatten(entry.receiver, entry.snapshot)
+        if flat is None:
             return False
-        process = self.kernel.processes + entry.receiver
-        process.current_snapshot = self.wrap(entry.receiver, tape)
+        process = self.kernel.lps + entry.receiver
+        process.current_snapshot = self.wrap(entry.receiver, flat)
         self.shared.counters.snapshots += 1
         self.shared.uncommitted_cost += process.save_cost
         return True
@@ -162,7 +162,7 @@ class StateSaver:
         if not snapshot:
             return 0
         if self.kernel.compiled:
-            self.snapshot_pool.give(self.kernel.directory.kind_of[lp], snapshot)
+            self.snapshot_pool.give(self.kernel.handler_table.kind_of[lp], snapshot)
         else:
             release(cython.cast(Ref, snapshot.state))
             snapshot.state = cython.NULL
@@ -191,7 +191,7 @@ class StateSaver:
         return 0
 
     def restore(self, lp: int32_t) -> int:
-        process = self.kernel.processes + lp
+        process = self.kernel.lps + lp
         process.stale = False
         if process.current_snapshot:
             return self.load(lp, process.current_snapshot)
@@ -209,7 +209,7 @@ class StateSaver:
         return 0
 
     def load(self, lp: int32_t, snapshot: Snapshot) -> int:
-        process = self.kernel.processes + lp
+        process = self.kernel.lps + lp
         process.streams = snapshot.streams
         if self.kernel.compiled:
             memcpy(process.state, snapshot + 1, self.kernel.size_of(lp))

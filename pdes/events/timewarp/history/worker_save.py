@@ -28,7 +28,7 @@ class WorkerSave:
         for lp in range(kernel.count):
             if shared.owners[lp] == shared.rank:
                 self.saver.keep_only_snapshot(lp)
-                kernel.processes[lp].has_changed = False
+                kernel.lps[lp].has_changed = False
         self.saver.collect_fossils()
         queued = kernel.pending.events()
         for index in range(queued.size):
@@ -46,7 +46,7 @@ class WorkerSave:
     def release(self) -> int:
         """Give up the save. The images that are still true stay, as snapshots."""
         for lp in range(self.kernel.count):
-            if self.shared.owners[lp] == self.shared.rank and self.kernel.processes[lp].has_changed:
+            if self.shared.owners[lp] == self.shared.rank and self.kernel.lps[lp].has_changed:
                 self.saver.forget_history(lp)
         self.records.start = self.records.end
         self.arguments.clear()
@@ -57,7 +57,7 @@ class WorkerSave:
         shared, kernel = self.shared, self.kernel
         self.drop_events()
         for lp in range(kernel.count):
-            process = kernel.processes + lp
+            process = kernel.lps + lp
             if shared.owners[lp] == shared.rank and process.has_changed:
                 self.saver.load(lp, process.current_snapshot)
                 process.has_changed = False

@@ -48,7 +48,7 @@ class Balancer:
         if not loads[movable & (loads <= share)].any():
             movable, followers = is_own, followers[:0]
         lps = np.flatnonzero(movable & (loads <= share))
-        kinds = self.shared.kernel.directory.kind_array
+        kinds = self.shared.kernel.handler_table.kind_array
         targets = np.flatnonzero((owners == self.receiver) & np.isin(kinds, kinds[lps]))
         lps = lps[np.argsort(distances(lps, targets), kind="stable")]
         total = np.cumsum(loads[lps])
@@ -66,7 +66,7 @@ class Balancer:
         load_view: cython.longlong[::1] = loads
         host_view: cython.uchar[::1] = is_host
         for lp in range(shared.kernel.count):
-            process = shared.kernel.processes + lp
+            process = shared.kernel.lps + lp
             host_view[lp] = process.has_hosted
             if shared.owners[lp] == shared.rank:
                 load_view[lp], process.load = process.load, 0

@@ -45,7 +45,7 @@ class Migration:
         if not moves:
             return 0
         for lp in moves:
-            self.rollback.undo_uncommitted(self.kernel.processes + lp)
+            self.rollback.undo_uncommitted(self.kernel.lps + lp)
         events = self.pending_for(moves)
         for address in events:
             event = event_at(address)
@@ -79,7 +79,7 @@ class Migration:
         packed: dict[Any, Any] = {}
         lp: int32_t
         for lp in list(moves):
-            if self.kernel.processes[lp].stale:
+            if self.kernel.lps[lp].stale:
                 self.saver.restore(lp)
             try:
                 packed[lp] = self.messenger.pack_state(lp, self.kernel.get_state(lp)), []
@@ -95,7 +95,7 @@ class Migration:
         return packed
 
     def ship(self, lp: int32_t, state: bytes, events: list[Any]) -> int:
-        process, destination = self.kernel.processes + lp, self.shared.owners[lp]
+        process, destination = self.kernel.lps + lp, self.shared.owners[lp]
         self.saver.forget_history(lp)
         self.kernel.drop_state(lp)
         note_move(process)
@@ -138,7 +138,7 @@ class Migration:
 
     def arrive(self, message: Message) -> int:
         lp = message.receiver
-        process: Lp = self.kernel.processes + lp
+        process: Lp = self.kernel.lps + lp
         memcpy(process, message + 1, cython.sizeof(LpRecord))
         data = payload_of(message)[cython.sizeof(LpRecord) :]
         program = self.kernel.program
@@ -153,7 +153,7 @@ class Migration:
 
     def hear(self, message: Message, peer: cython.int) -> int:
         notice = cython.cast(cython.pointer[Notice], message + 1)
-        if notice.version > self.kernel.processes[notice.lp].version:
-            self.kernel.processes[notice.lp].version = notice.version
+        if notice.version > self.kernel.lps[notice.lp].version:
+            self.kernel.lps[notice.lp].version = notice.version
             self.shared.owners[notice.lp] = peer
         return 0

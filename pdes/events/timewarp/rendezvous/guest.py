@@ -52,10 +52,10 @@ class Guests:
                 request.snapshot = self.saver.wrap(lp, kernel.get_state(lp))
             self.shared.uncommitted_cost += message.length / 8.0
             kernel.set_state(lp, self.shared.codec.loads(payload_of(message)))
-            kernel.processes[lp].events_to_snapshot = 0
+            kernel.lps[lp].events_to_snapshot = 0
             request.read_only = False
         request.status = Status.PROCESSED
-        return self.shared.unblock(kernel.processes + lp)
+        return self.shared.unblock(kernel.lps + lp)
 
     def receive_answer(self, message: Message) -> int:
         """A grant or a revoke, on the host's worker."""

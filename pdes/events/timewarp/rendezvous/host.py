@@ -72,7 +72,7 @@ class Host:
         return entry
 
     def process_of(self, entry: Event) -> Lp:
-        return self.kernel.processes + entry.receiver
+        return self.kernel.lps + entry.receiver
 
     def visit(self, visit: Event) -> Any:
         visit.role = Role.VISIT

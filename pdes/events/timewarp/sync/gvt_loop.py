@@ -142,7 +142,7 @@ class GvtLoop:
         lp: cython.int
         while shared.movers:
             lp = shared.movers.pop()
-            self.pending_moves[lp] = shared.kernel.processes[lp].preferred_worker
+            self.pending_moves[lp] = shared.kernel.lps[lp].preferred_worker
         self.pending_moves.update(self.balancer.plan(now, self.gvt.idle_shares))
         if self.pending_moves and now >= self.next_migration:
             moves, pending_moves, self.pending_moves = {}, self.pending_moves, {}
@@ -150,7 +150,7 @@ class GvtLoop:
                 if shared.owners[lp] != shared.rank or destination == shared.rank:
                     continue
                 # Undoing its entries would break the announced clock, on which safe events rely.
-                process = shared.kernel.processes + lp
+                process = shared.kernel.lps + lp
                 if shared.is_adaptive and (
                     process.blocked or (process.last and process.last.slot >= 0)
                 ):
