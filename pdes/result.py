@@ -57,6 +57,8 @@ class Stats:
 
 
 class Culprit(NamedTuple):
+    """An LP whose stragglers caused rollbacks."""
+
     lp: int
     kind: str
     undone: int  # the events that were rolled back for its stragglers
@@ -81,18 +83,20 @@ class Load:
         return self.busy + self.idle
 
     def count(self, name: str) -> int:
+        """Return a counter, which is 0 if this worker never had it."""
         return self.counters.get(name, 0)
 
     def since(self, earlier: "Load") -> "Load":
-        """What was added to an `earlier` reading of the same worker."""
+        """Return what was added to an `earlier` reading of the same worker."""
         return self.plus(earlier, -1)
 
     def then(self, later: "Load") -> "Load":
-        """The sum with a `later` leg of the run, whose LPs it ends with."""
+        """Return the sum with a `later` leg of the run, whose LPs it ends with."""
         is_crowded = self.is_crowded or later.is_crowded
         return replace(self.plus(later, 1), lps=later.lps, is_crowded=is_crowded)
 
     def plus(self, other: "Load", sign: int) -> "Load":
+        """Return this load with `sign` times the other's times and counters added."""
         names = {*self.counters, *other.counters}
         return replace(
             self,
@@ -175,11 +179,12 @@ class Result:
 
 
 def label_of(engine: str, workers: int) -> str:
+    """Return a run's engine and number of workers, in words."""
     return engine + (f" on {workers} workers" if workers > 1 else "")
 
 
 def facts_of(result: Result) -> dict[str, str]:
-    """How a run went, in words."""
+    """Return how a run went, as lines of text by topic."""
     horizon, stats = f"reached the horizon, {result.until:g}", result.stats
     if result.space is not None:
         why = {"exhausted": "no agent was active", "stopped": "the model called stop"}

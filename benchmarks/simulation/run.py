@@ -53,8 +53,8 @@ class Simulation:
             SimulatedTransport(self.machine, rank, costs, self.transports)
             for rank in range(workers)
         ]
-        self.orders: list[deque[bytes]] = [deque() for _ in range(workers)]
-        self.bulletins: deque[tuple[int, bytes]] = deque()
+        self.commands: list[deque[bytes]] = [deque() for _ in range(workers)]
+        self.updates: deque[tuple[int, bytes]] = deque()
         self.garbage_clock = Core(timer)
 
     def engine(self, job: Job, options: Options) -> Outcome:
@@ -64,7 +64,7 @@ class Simulation:
 
     def launch(self, collector: Collector) -> None:
         machine, core = self.machine, self.collector_core
-        collector.plan.codec, collector.send = Codec(inherited()), self.send_order
+        collector.config.codec, collector.send = Codec(inherited()), self.send_command
         core.stop()
         for rank in range(self.workers):
             core.time += self.costs.fork
@@ -77,18 +77,18 @@ class Simulation:
         core.start()
 
     def work(self, collector: Collector, rank: int) -> None:
-        machine, core, orders = self.machine, self.machine.cores[rank], self.orders[rank]
+        machine, core, commands = self.machine, self.machine.cores[rank], self.commands[rank]
         core.start()
-        service = Service(collector.plan, self.transports[rank], Capture(), orders)
+        service = Service(collector.config, self.transports[rank], Capture(), commands)
         gc.freeze()  # as a real worker does
-        for bulletin in service.work(service.news_period):
+        for update in service.work(service.progress_period):
             core.stop()
-            if bulletin is None:
+            if update is None:
                 machine.wait(rank, core.time + WAIT_SECONDS)
             else:
-                core.time += self.costs.packet + self.costs.byte * len(bulletin)
+                core.time += self.costs.packet + self.costs.byte * len(update)
                 machine.take_turn(rank)
-                self.bulletins.append((rank, bulletin))
+                self.updates.append((rank, update))
                 machine.wake(self.workers, core.time)
             core.start()
         core.stop()
@@ -97,19 +97,19 @@ class Simulation:
         core = self.collector_core
         while collector.running:
             self.machine.take_turn(self.workers)
-            if not self.bulletins:
+            if not self.updates:
                 self.machine.wait(self.workers, math.inf)
-            rank, bulletin = self.bulletins.popleft()
-            core.time += self.costs.packet + self.costs.byte * len(bulletin)
+            rank, update = self.updates.popleft()
+            core.time += self.costs.packet + self.costs.byte * len(update)
             core.start()
-            collector.take(rank, bulletin)
+            collector.take(rank, update)
             core.stop()
 
-    def send_order(self, rank: int, order: bytes) -> None:
+    def send_command(self, rank: int, command: bytes) -> None:
         core = self.collector_core
         core.stop()
         self.machine.take_turn(self.workers)
-        self.orders[rank].append(order)
+        self.commands[rank].append(command)
         core.start()
 
     @contextmanager

@@ -30,6 +30,8 @@ class Key(NamedTuple):
 
 
 class Event(NamedTuple):
+    """A call of a handler that waits for its time."""
+
     receiver: int
     handler: str
     args: tuple[Any, ...] = ()
@@ -37,6 +39,8 @@ class Event(NamedTuple):
 
 
 class Simulation:
+    """One run: the LPs, their random streams, and the pending events in key order."""
+
     def __init__(self, job: Job) -> None:
         originals, self.handler_table = job.prepare()
         self.job = job
@@ -56,6 +60,7 @@ class Simulation:
                 self.pending[Key(0.0, 0, 0, lp, -1)] = Event(lp, "start")
 
     def run(self) -> Outcome:
+        """Run the earliest event, again and again, until none is left before the horizon."""
         while self.pending and not self.stopped and self.pending.keys()[0].time < self.job.until:
             key, event = self.pending.popitem(0)
             self.keys.pop(event.ticket, None)
@@ -79,16 +84,19 @@ class Simulation:
         )
 
     def schedule(self, key: Key, to: int, handler: str, args: tuple[Any, ...]) -> int:
+        """Add a pending event, and return its ticket."""
         ticket: int = validation.make_ticket(key.n, key.sender, to == key.sender, len(self.lps))
         self.pending[key], self.keys[ticket] = Event(to, handler, args, ticket), key
         return ticket
 
     def is_flooded(self, now: float) -> bool:
+        """Return whether a chain of zero delays has added too many events at one time."""
         if now != self.instant[0]:
             self.instant = now, len(self.pending)
         return len(self.pending) - self.instant[1] > validation.max_growth(self.job.max_depth)
 
     def cut(self, reason: CutReason) -> EventCut:
+        """Return all that another engine needs to go on from here."""
         return EventCut(
             reason=reason,
             events=self.events,
@@ -100,6 +108,7 @@ class Simulation:
         )
 
     def restore(self, cut: EventCut) -> None:
+        """Go on from a cut."""
         self.events, self.event_hash, self.time = cut.events, cut.event_hash, cut.time
         for lp, rng in enumerate(self.streams):
             self.sends[lp] = unpack_streams(cut.streams[lp], rng)
@@ -107,9 +116,11 @@ class Simulation:
             self.schedule(Key(*call[:5]), *call[5:])
 
     def execute(self, key: Key, event: Event) -> None:
+        """Run one event. The checker overrides this."""
         self.call(ReferenceContext(self, key, event.receiver), key, event)
 
     def call(self, ctx: "ReferenceContext", key: Key, event: Event) -> None:
+        """Call an event's handler, check what it left behind, and deliver its output."""
         lp, state = event.receiver, self.lps[event.receiver]
         try:
             returned = getattr(state, event.handler)(ctx, *event.args)
@@ -134,6 +145,8 @@ class Simulation:
 
 
 class ReferenceStates:
+    """`ctx.states`: proxies that live as long as one event."""
+
     def __init__(self, lps: list[Any], running: int) -> None:
         self.lps, self.running = lps, running
         self.proxies: dict[int, Any] = {}
@@ -156,6 +169,8 @@ class ReferenceStates:
 
 
 class ReferenceContext:
+    """The `ctx` of one event. `pdes.Context` describes its methods."""
+
     def __init__(self, simulation: Simulation, key: Key, lp: int) -> None:
         self.simulation = simulation
         self.now, self.depth, self.id, self.sender = key.time, key.depth, lp, key.sender
@@ -196,4 +211,5 @@ class ReferenceContext:
 
 
 def run_reference(job: Job) -> Outcome:
+    """Run a job to its end on the reference engine."""
     return Simulation(job).run()

@@ -23,6 +23,8 @@ SLICE_SECONDS = 0.02  # between looks at Ctrl-C and the progress bar
 
 
 class SequentialContext(KernelContext):
+    """The `ctx` of every event, and the loop that runs them."""
+
     outputs: Any
 
     def __init__(self, kernel: Kernel, sink: Any) -> None:
@@ -32,7 +34,7 @@ class SequentialContext(KernelContext):
         self.muted_before = min_key()
 
     def advance(self, until: float, budget: int64_t) -> bool:
-        """Run up to `budget` events. Returns whether the run goes on."""
+        """Run up to `budget` events. Return whether the run goes on."""
         pending = self.kernel.pending
         for _ in range(budget):
             event = pending.first()
@@ -48,6 +50,7 @@ class SequentialContext(KernelContext):
         return True
 
     def execute(self, event: Event) -> int:
+        """Call one event's handler, and deliver its output, also if it raises."""
         process = self.kernel.lps + event.receiver
         event.status = Status.RUNNING
         try:
@@ -66,6 +69,7 @@ class SequentialContext(KernelContext):
         return 0
 
     def deliver(self, event: Event) -> int:
+        """Pass the running event's output to the sink, unless it is muted."""
         outputs: Any = self.outputs
         self.outputs = None
         if not precedes(cython.address(event.key), cython.address(self.muted_before)):
@@ -73,22 +77,28 @@ class SequentialContext(KernelContext):
         return 0
 
     def post(self, event: Event) -> int:
+        """Queue an event that the handler made."""
         if self.kernel.pool.tickets is not None:
             self.kernel.pool.index(event)
         return self.kernel.pending.push(event)
 
     def withdraw(self, ticket: int64_t) -> int:
+        """Cancel a pending event."""
         event = self.kernel.pool.find_pending(ticket)
         if event:
             self.kernel.pending.discard(event)
         return 0
 
     def touch(self, lp: int32_t) -> Any:
+        """Return the state behind `ctx.states[lp]`."""
         return self.kernel.get_state(lp)
 
 
 class SequentialRun:
-    """Takes the states out of the list `originals`, and copies them if it `must_copy`."""
+    """A sequential run, or one leg of a parallel run, that can pause at a cut.
+
+    It takes the states out of the list `originals`, and copies them if it `must_copy`.
+    """
 
     def __init__(self, job: Job, originals: list[Any], handler_table: Any, must_copy: bool) -> None:
         self.job: Any = job
@@ -114,13 +124,14 @@ class SequentialRun:
         self.context.muted_before = as_key(key)
 
     def is_muted(self) -> bool:
+        """Return whether the next event's output has been given already."""
         event = self.kernel.pending.first()
         return event != cython.NULL and precedes(
             cython.address(event.key), cython.address(self.context.muted_before)
         )
 
     def catch_up(self) -> bool:
-        """Run the muted events, and drop what they print. Returns whether the run goes on."""
+        """Run the muted events, and drop what they print. Return whether the run goes on."""
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
             while self.is_muted():
                 if not self.context.advance(self.job.until, 1):
@@ -129,7 +140,7 @@ class SequentialRun:
         return True
 
     def advance(self, should_pause: Callable[[int], bool] | None = None) -> bool:
-        """Run until the end, or until `should_pause(events)`. Returns whether it has ended."""
+        """Run until the end, or until `should_pause(events)`. Return whether it has ended."""
         job, kernel = self.job, self.kernel
         if self.is_muted() and not self.catch_up():
             return True
@@ -138,15 +149,17 @@ class SequentialRun:
         while self.context.advance(job.until, budget):
             PyErr_CheckSignals()
             job.progress(kernel.time, kernel.events)
+            seconds = time.perf_counter() - began
             if job.is_due(kernel.events):
                 job.save(self.cut("paused"))
             if should_pause and should_pause(kernel.events):
                 return False
-            began, seconds = time.perf_counter(), time.perf_counter() - began
+            began = time.perf_counter()
             budget = 2 * budget if seconds < SLICE_SECONDS else budget // 2 + 1
         return True
 
     def outcome(self) -> Outcome:
+        """Return the result of a run that has ended, and write its last checkpoint."""
         kernel = self.kernel
         reason: Any = "until" if kernel.pending.first() else "exhausted"
         reason = "stopped" if self.context.stopped else reason
@@ -164,6 +177,7 @@ class SequentialRun:
         )
 
     def cut(self, reason: CutReason) -> EventCut:
+        """Return all that another engine needs to go on from here."""
         kernel, is_raw = self.kernel, reason == "handed over"
         lps = range(kernel.count)
         return EventCut(
@@ -178,6 +192,7 @@ class SequentialRun:
 
 
 def run_sequential(job: Job) -> Outcome:
+    """Run a job to its end on the sequential engine."""
     run: SequentialRun = SequentialRun(job, *job.prepare(), True)
     run.advance()
     return run.outcome()

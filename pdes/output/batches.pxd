@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t
 from pdes.kernel.records cimport Event, Key, KeyRef
 
 cdef enum:
-    NO_ROW = -1  # in place of a header: the one cell is the whole item
+    NO_ROW = -1  # in place of a layout: the one cell is the whole item
 
 # One row, or one other item of output. Its values are in a list of cells, from `start`.
 cdef struct Item:
@@ -13,13 +13,13 @@ cdef struct Item:
     int64_t order       # of its arrival
     int32_t lp
     int32_t handler
-    int32_t header      # an index into the batch's headers
+    int32_t layout      # an index into the batch's layouts
     int32_t width
 
 ctypedef Item* ItemRef
 
 @cython.final
-cdef class Header:
+cdef class RowLayout:
     cdef object table
     cdef tuple fields
     cdef int32_t index
@@ -33,7 +33,7 @@ cdef class OutputBuffer:
     cdef list cells
     cdef int64_t first_cell
     cdef int64_t arrivals
-    cdef dict headers
+    cdef dict layouts
     cdef dict latest
     cdef bint is_sorted
     cdef double bulk
@@ -41,7 +41,7 @@ cdef class OutputBuffer:
     cdef int add(self, Event event, list outputs) except -1
     cdef ItemRef new_item(self, Event event) except NULL
     cdef int add_row(self, ItemRef item, object table, dict row) except -1
-    cdef Header header_for(self, object table, dict row)
+    cdef RowLayout layout_for(self, object table, dict row)
     cdef bint has_batch(self, KeyRef bound) noexcept
     cdef bint is_full(self) noexcept
     cdef int64_t count_before(self, KeyRef bound) except -1

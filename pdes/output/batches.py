@@ -26,7 +26,7 @@ MAX_ITEMS = cython.declare(int64_t, 1 << 17)
 MAX_BULK = cython.declare(float, 64e6)
 
 
-class Header:
+class RowLayout:
     """A table's name and fields, in the order that some rows gave them."""
 
     def __init__(self, table: Any, fields: tuple[Any, ...], index: int) -> None:
@@ -57,7 +57,7 @@ class OutputBuffer:
         self.items = cython.cast(ItemRef, cython.NULL)
         self.size = self.capacity = self.first_cell = self.arrivals = 0
         self.cells: list[Any] = []
-        self.headers: dict[Any, Any] = {}  # by table and fields
+        self.layouts: dict[Any, Any] = {}  # by table and fields
         self.latest: dict[Any, Any] = {}  # by table
         self.is_sorted, self.bulk = True, 0.0
         self.muted_before = (
@@ -76,7 +76,7 @@ class OutputBuffer:
             if type(output) is tuple:
                 self.add_row(item, output[0], output[1])
             else:
-                item.header, item.width = NO_ROW, 1
+                item.layout, item.width = NO_ROW, 1
                 self.cells.append(output)
                 self.bulk += bytes_in(output[1])
             self.size += 1
@@ -97,21 +97,21 @@ class OutputBuffer:
         return item
 
     def add_row(self, item: ItemRef, table: object, row: dict[Any, Any]) -> int:
-        header = self.header_for(table, row)
-        item.header, item.width = header.index, len(row)
+        layout = self.layout_for(table, row)
+        item.layout, item.width = layout.index, len(row)
         for value in row.values():
             self.cells.append(value)
             self.bulk += bytes_in(value)
         return 0
 
-    def header_for(self, table: object, row: dict[Any, Any]) -> Header:
-        header: Header = self.latest.get(table)  # type: ignore[assignment]
-        if header is None or header.table is not table or not header.fits(row):
+    def layout_for(self, table: object, row: dict[Any, Any]) -> RowLayout:
+        layout: RowLayout = self.latest.get(table)  # type: ignore[assignment]
+        if layout is None or layout.table is not table or not layout.fits(row):
             name = table, type(table), tuple(row)
-            if name not in self.headers:
-                self.headers[name] = Header(table, name[2], len(self.headers))
-            header = self.latest[table] = self.headers[name]
-        return header
+            if name not in self.layouts:
+                self.layouts[name] = RowLayout(table, name[2], len(self.layouts))
+            layout = self.latest[table] = self.layouts[name]
+        return layout
 
     def has_batch(self, bound: KeyRef) -> bool:
         """Return whether enough lies before `bound` to be handed over early."""
@@ -161,22 +161,22 @@ class OutputBuffer:
         """Return the first items, their cells' hashes, the items that are no rows, and the rows."""
         hashes = bytearray(8 * used)
         hash_of = cython.cast(cython.pointer[uint64_t], cython.cast(cython.p_char, hashes))
-        headers: list[Any] = list(self.headers.values())
-        values: list[Any] = [None] * len(headers)  # for each header: its rows' cells, row by row
+        layouts: list[Any] = list(self.layouts.values())
+        values: list[Any] = [None] * len(layouts)  # for each layout: its rows' cells, row by row
         others: list[Any] = []
         for index in range(count):
             item = self.items + index
             start: int64_t = item.start - self.first_cell
-            if item.header == NO_ROW:
+            if item.layout == NO_ROW:
                 others.append(self.cells[start])
                 continue
-            if values[item.header] is None:
-                values[item.header] = []
-            cells: list[Any] = values[item.header]
+            if values[item.layout] is None:
+                values[item.layout] = []
+            cells: list[Any] = values[item.layout]
             for cell in range(start, start + item.width):
                 hash_of[cell] = hash_value(self.cells[cell])
                 cells.append(self.cells[cell])
-        rows = {x: headers[x].pack(values[x]) for x in range(len(values)) if values[x] is not None}
+        rows = {x: layouts[x].pack(values[x]) for x in range(len(values)) if values[x] is not None}
         data = cython.cast(cython.p_char, self.items)[: count * cython.sizeof(Item)]
         return data, bytes(hashes), others, rows
 

@@ -1,4 +1,4 @@
-"""RngAndSendCount a table to a CSV file that is safe in a spreadsheet, and loads it back unchanged."""
+"""Streams a table to a CSV file that is safe in a spreadsheet, and loads it back unchanged."""
 
 import csv
 import itertools

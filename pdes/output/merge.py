@@ -66,11 +66,11 @@ class OutputBatch:
         counts = np.zeros(1 + max(rows, default=-1), np.int64)
         count_of: int64_t[::1] = counts
         for index in range(self.end - self.next):
-            if self.next[index].header != NO_ROW:
-                count_of[self.next[index].header] += 1
-        self.groups: list[Any] = [None] * len(counts)  # by header
-        for header, group in rows.items():
-            self.groups[header] = RowGroup(counts[header], *group)
+            if self.next[index].layout != NO_ROW:
+                count_of[self.next[index].layout] += 1
+        self.groups: list[Any] = [None] * len(counts)  # by layout
+        for layout, group in rows.items():
+            self.groups[layout] = RowGroup(counts[layout], *group)
 
 
 class Merger:
@@ -118,10 +118,10 @@ class Merger:
     def deliver_next(self, batch: OutputBatch) -> int:
         item, sink = batch.next, self.sink
         batch.next += 1
-        if item.header == NO_ROW:
+        if item.layout == NO_ROW:
             sink.deliver(item.key.time, item.lp, item.handler, [next(batch.others)])
             return 0
-        group: RowGroup = batch.groups[item.header]
+        group: RowGroup = batch.groups[item.layout]
         if group.table is None:
             row = dict.fromkeys(group.fields)
             group.attach(sink.table_at(group.name, row, item.key.time, item.lp, item.handler))

@@ -22,15 +22,18 @@ TABLE_NAME = re.compile(r'[^\x00-\x1f<>:"/\\|?*.][^\x00-\x1f<>:"/\\|?*]{0,99}')
 
 
 def hash_header(name: str, fields: tuple[Any, ...]) -> uint64_t:
+    """Return the hash of a table's name and fields."""
     return hash_value((name, fields))
 
 
 def hash_row_start(header: uint64_t, time: float, lp: int64_t) -> uint64_t:
-    """What the hashes of a row's values are mixed into, in the order of its table's fields."""
+    """Return the hash into which a row's values are mixed, in its table's order."""
     return mix(mix(header, float_bits(time)), lp)
 
 
 class Table:
+    """One table's rows on their way to its store."""
+
     def __init__(self, name: str, fields: tuple[Any, ...], store: Any) -> None:
         self.fields = fields
         self.name_hash = hash_header(name, fields)
@@ -38,7 +41,7 @@ class Table:
         self.store = store
 
     def add(self, time: float, lp: int64_t, row: dict[Any, Any]) -> uint64_t:
-        """Returns the row's hash."""
+        """Add a row, and return its hash."""
         total = hash_row_start(self.name_hash, time, lp)
         self.cells.append(time)
         self.cells.append(lp)
@@ -60,6 +63,7 @@ class Table:
         return 0
 
     def flush(self) -> int:
+        """Pass the waiting rows to the store."""
         cells, width = self.cells, len(self.fields) + 2
         self.cells = []
         whole = len(cells) - len(cells) % width  # Ctrl-C can cut a row short
@@ -69,7 +73,10 @@ class Table:
 
 
 class Sink:
-    """With a `folder`, tables stream to CSV files there. `on_step` takes the steps of a trace."""
+    """Takes committed rows, printed text and trace records, and hashes the rows.
+
+    With a `folder`, tables stream to CSV files there. `on_step` takes the records of a trace.
+    """
 
     def __init__(
         self, folder: Path | None = None, on_step: Callable[[TraceRecord], None] | None = None
@@ -81,6 +88,7 @@ class Sink:
         self.on_step: Any = on_step
 
     def deliver(self, time: float, lp: int64_t, handler: cython.int, outputs: list[Any]) -> None:
+        """Take the outputs of one committed event."""
         for item in outputs:
             if type(item) is tuple:
                 name, row = item
@@ -104,6 +112,7 @@ class Sink:
             raise
 
     def table_for(self, name: Any, row: dict[Any, Any]) -> Table:
+        """Return the table for a row, made on first use. Raise if their fields differ."""
         table: Table = self.tables.get(name)  # type: ignore[assignment]
         if table is None:
             if not TABLE_NAME.fullmatch(name):
@@ -121,7 +130,7 @@ class Sink:
         return table
 
     def save(self) -> dict[str, Any]:
-        """What a checkpoint needs to go on from here. The rows so far are on disk by then."""
+        """Return what a checkpoint needs to go on from here, once the rows so far are stored."""
         table: Table
         saved = {}
         for name, table in self.tables.items():
@@ -130,7 +139,7 @@ class Sink:
         return {"row_hash": self.row_hash, "tables": saved}
 
     def restore(self, saved: dict[str, Any], homes: list[Path]) -> None:
-        """`homes` are the folders in which the saved run's files may be."""
+        """Go on from what `save` returned. The saved run's files may be in any of `homes`."""
         self.row_hash = saved["row_hash"]
         for name, table in saved["tables"].items():
             store = restored_store(table, homes, self.folder, name)

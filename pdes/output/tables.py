@@ -10,6 +10,7 @@ from pdes.output.csv_store import CsvStore
 
 
 def new_store(columns: list[str], folder: Path | None, name: str) -> MemoryStore | CsvStore:
+    """Return an empty store: a CSV file in `folder`, or memory if that is None."""
     if folder is None:
         return MemoryStore(columns)
     store = CsvStore(columns, folder / f"{name}.csv")
@@ -20,6 +21,7 @@ def new_store(columns: list[str], folder: Path | None, name: str) -> MemoryStore
 def restored_store(
     saved: dict[str, Any], homes: list[Path], folder: Path | None, name: str
 ) -> MemoryStore | CsvStore:
+    """Return a store with the rows that a checkpoint's table had."""
     if "chunks" in saved:
         store = new_store(saved["columns"], folder, name)
         for columns in zip(*saved["chunks"], strict=True):
@@ -36,7 +38,7 @@ def restored_store(
 
 
 class Tables(Mapping[str, dict[str, Column]]):
-    """Each table is loaded when it is first asked for."""
+    """The mapping `result.tables`. Each table is loaded when it is first asked for."""
 
     def __init__(self, stores: dict[str, MemoryStore | CsvStore]) -> None:
         self._stores = stores
@@ -62,7 +64,7 @@ class Tables(Mapping[str, dict[str, Column]]):
         return f"<tables {', '.join(self)}>"
 
 
-def beginnings(tables: Any) -> Iterator[tuple[str, int, dict[str, Column]]]:
-    """Of each table in a file: its name, its number of rows, and its first chunk of them."""
+def first_chunks(tables: Any) -> Iterator[tuple[str, int, dict[str, Column]]]:
+    """Yield the name, the number of rows and the first chunk of each table in a file."""
     for name, store in tables._stores.items():
         yield name, len(store), store.load(1)

@@ -8,7 +8,7 @@ from typing import Any
 
 from pdes.errors import InputError, ModelError, warn
 from pdes.output.files import replacing
-from pdes.output.tables import beginnings
+from pdes.output.tables import first_chunks
 from pdes.report import charts
 from pdes.report.advice import why_slower
 from pdes.report.origin import Origin, python_call
@@ -23,6 +23,7 @@ COUNTERS = "rolled_back rollbacks anti_messages remote_events rendezvous snapsho
 def write_report(
     result: Result, folder: Path, recording: Any, compiled: bool, adaptive: bool = True
 ) -> None:
+    """Write `report.html` for one run."""
     options = {"workers": result.workers, "compiled": compiled, "adaptive": adaptive}
     page = opening(python_call("run", result.until, result.seed, **options))
     page.facts("Run", {**facts_of(result), "seed": result.seed})
@@ -34,6 +35,7 @@ def write_report(
 
 
 def opening(origin: Origin) -> Page:
+    """Start a page with the command and the parameters of the run."""
     page = Page(origin.name)
     page.code(origin.command)
     page.facts("Parameters", origin.parameters)
@@ -41,6 +43,7 @@ def opening(origin: Origin) -> Page:
 
 
 def add_outcome(page: Page, result: Result, folder: Path, recording: Any) -> None:
+    """Add the summary, the model's picture and the recording."""
     page.facts("Summary", result.summary)
     if result._picture:
         page.heading("Picture")
@@ -50,7 +53,7 @@ def add_outcome(page: Page, result: Result, folder: Path, recording: Any) -> Non
 
 
 def add_picture(page: Page, result: Result, path: Path) -> None:
-    """A picture that fails must not cost the run its result."""
+    """Add the model's picture. If drawing it fails, warn, and keep the run's result."""
     try:
         figure = result._picture(result)
         if not hasattr(getattr(figure, "figure", None), "savefig"):  # a figure's `figure` is itself
@@ -70,6 +73,7 @@ def add_picture(page: Page, result: Result, path: Path) -> None:
 
 
 def add_animation(page: Page, recording: Path) -> None:
+    """Add some frames of a recording, as a GIF."""
     from pdes.output.playback import as_gif, read_frames  # Pillow is slow to import
 
     with suppress(InputError):  # a run of no rounds has no frames
@@ -80,6 +84,7 @@ def add_animation(page: Page, recording: Path) -> None:
 
 
 def add_activity(page: Page, result: Result) -> None:
+    """Add what each worker did."""
     activity, is_optimistic = result._activity, result.engine == "timewarp"
     if not (activity.loads and (is_optimistic or result.workers > 1)):
         return
@@ -103,9 +108,10 @@ def add_activity(page: Page, result: Result) -> None:
 
 
 def add_tables(page: Page, result: Result) -> None:
+    """Add the first rows of each table."""
     if result.tables:
         page.heading("Tables")
-    for name, count, columns in beginnings(result.tables):
+    for name, count, columns in first_chunks(result.tables):
         page.heading(f"{name}.csv: {count:,} row{'s' * (count != 1)}", 3)
         firsts = [column[:FIRST_ROWS].tolist() for column in columns.values()]
         page.table([columns, *zip(*firsts, strict=True)])

@@ -60,12 +60,12 @@ class DelayedTransport(Transport):
 
 
 def run_leg(collector, rng, moves, tick, whims, lookaheads, seen):
-    plan, capture, count = collector.plan, Capture(), collector.plan.workers
-    plan.codec, orders = Codec(inherited()), [deque() for _ in range(count)]
-    collector.send = lambda rank, order: orders[rank].append(order)
+    config, capture, count = collector.config, Capture(), collector.config.workers
+    config.codec, commands = Codec(inherited()), [deque() for _ in range(count)]
+    collector.send = lambda rank, command: commands[rank].append(command)
     wires = [[bytearray() for _ in range(count)] for _ in range(count)]
     services = [
-        Service(plan, DelayedTransport(rank, wires, rng, tick), capture, orders[rank])
+        Service(config, DelayedTransport(rank, wires, rng, tick), capture, commands[rank])
         for rank in range(count)
     ]
     if whims:
@@ -85,15 +85,15 @@ def run_leg(collector, rng, moves, tick, whims, lookaheads, seen):
             rank = rng.choice(sorted(collector.running))
             if rng.random() < moves:
                 pending_moves = services[rank].worker.gvt_loop.pending_moves
-                pending_moves[rng.randrange(len(plan.owners))] = rng.randrange(count)
+                pending_moves[rng.randrange(len(config.owners))] = rng.randrange(count)
             if whims and rng.random() < moves / 100:
-                owners = np.int32([rng.randrange(count) for _ in plan.owners])
-                collector.order(0, "place", owners.tobytes())
+                owners = np.int32([rng.randrange(count) for _ in config.owners])
+                collector.command(0, "place", owners.tobytes())
             with capture.installed():
                 told[rank].append(next(lives[rank], None))
             if rng.random() < 0.1:
-                for bulletin in filter(None, told[rank]):
-                    collector.take(rank, bulletin)
+                for update in filter(None, told[rank]):
+                    collector.take(rank, update)
                 told[rank].clear()
     except Discarded:
         seen["discarded legs"] += 1

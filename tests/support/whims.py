@@ -129,7 +129,7 @@ def fickle(seed, odds=0.2):
     rng = random.Random(seed)
     with (
         judged_by(lambda: FicklePolicy(rng, odds), lambda count: FickleScaler(rng, count, odds)),
-        mock.patch("pdes.events.timewarp.lifecycle.Service.news_period", return_value=3e-4),
+        mock.patch("pdes.events.timewarp.lifecycle.Service.progress_period", return_value=3e-4),
     ):
         yield
 

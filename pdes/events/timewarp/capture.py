@@ -10,18 +10,21 @@ from pdes.kernel.outputs import Text
 
 
 class Capture:
-    """`listener` takes the text. While it is None, no handler runs, and text passes through."""
+    """Sends printed text to `listener`. While that is None, text passes through."""
 
     def __init__(self) -> None:
         self.listener: Callable[[Text], None] | None = None
 
     @contextmanager
     def installed(self) -> Iterator[None]:
+        """Replace `sys.stdout` and `sys.stderr` while the block runs."""
         with redirect_stdout(Tap(self, "stdout")), redirect_stderr(Tap(self, "stderr")):
             yield
 
 
 class Tap(io.TextIOBase):
+    """The stand-in for one of the two streams."""
+
     def __init__(self, capture: Capture, stream: str) -> None:
         self.capture, self.stream = capture, stream
         self.original: Any = getattr(sys, stream)

@@ -19,7 +19,10 @@ from pdes.model import is_lazy
 
 @dataclass
 class WorkerConfig:
-    """A lazy model has no `originals` or `handler_table` until the workers have built their LPs."""
+    """The job, the LPs' first states (`originals`) and their owners, for one leg.
+
+    A lazy model has no `originals` or `handler_table` until the workers have built their LPs.
+    """
 
     job: Job
     workers: int
@@ -30,9 +33,11 @@ class WorkerConfig:
     is_later: bool = False  # than the run's first leg
 
     def own(self, rank: int) -> list[int]:
+        """Return the ids of the LPs that start on worker `rank`."""
         return np.flatnonzero(self.owners == rank).tolist()
 
     def make_worker(self, transport: Any, capture: Capture) -> Worker:
+        """Build the worker of `transport`'s rank, with its LPs and their first events."""
         kernel, own = Kernel(self.job, self.handler_table), self.own(transport.rank)
         rank, is_adaptive = transport.rank, self.job.adaptive
         shared = WorkerState(
@@ -49,6 +54,7 @@ class WorkerConfig:
 
 
 def make_config(job: Job, workers: int, owners: NDArray[np.int32] | None) -> WorkerConfig:
+    """Make the first leg's config. Without `owners`, the LPs are placed in blocks."""
     if is_lazy(job.model) and not job.program:
         return WorkerConfig(
             job, workers, blocks(np.zeros(len(job.model)), workers) if owners is None else owners

@@ -27,6 +27,7 @@ WAIT_SECONDS = 0.001
 
 
 def run_timewarp(job: Job, workers: int, owners: NDArray[np.int32] | None) -> Outcome:
+    """Run a job on up to `workers` forked processes. `owners` is the user's placement, if any."""
     scaler = None
     if job.adaptive and workers > 1:
         cores = len(usable_cores())
@@ -36,15 +37,16 @@ def run_timewarp(job: Job, workers: int, owners: NDArray[np.int32] | None) -> Ou
 
 
 def fork_workers(collector: Collector) -> None:
-    plan = collector.plan
-    plan.codec, defers = Codec(inherited()), bool(plan.job.checkpointer)
+    """Run one leg: fork its workers, and pass their updates to the collector until all end."""
+    config = collector.config
+    config.codec, defers = Codec(inherited()), bool(config.job.checkpointer)
     with (
-        # A long order waits until its worker reads it, which may wait to send a long bulletin.
+        # A long command waits until its worker reads it, which may wait to send a long update.
         ThreadPoolExecutor(1) as sender,
-        shared_memory(plan.workers) as memory,
-        launch(plan.workers, partial(work, plan, memory), defers_to_parent=defers) as processes,
+        shared_memory(config.workers) as memory,
+        launch(config.workers, partial(work, config, memory), defers_to_parent=defers) as processes,
     ):
-        collector.send = lambda rank, order: sender.submit(processes.send, rank, order)
+        collector.send = lambda rank, command: sender.submit(processes.send, rank, command)
         while collector.running:
             for rank, answer in processes.listen(collector.running):
                 if isinstance(answer, Exception):
@@ -52,16 +54,19 @@ def fork_workers(collector: Collector) -> None:
                 collector.take(rank, answer)
 
 
-def work(plan: WorkerConfig, memory: mmap, rank: int, pipe: Any) -> None:
-    orders: deque[bytes] = deque()
+def work(config: WorkerConfig, memory: mmap, rank: int, pipe: Any) -> None:
+    """Run one worker in a forked process, with `pipe` as its link to the collector."""
+    commands: deque[bytes] = deque()
     core = HomeCore(os.getppid() + rank)  # so that runs side by side start on different cores
     try:
         # The states are here to stay, so collections need not walk them.
-        for bulletin in serve(plan, RingTransport(memory, rank, plan.workers), orders, gc.freeze):
-            if bulletin is not None:
-                pipe.send_bytes(bulletin)
+        for update in serve(
+            config, RingTransport(memory, rank, config.workers), commands, gc.freeze
+        ):
+            if update is not None:
+                pipe.send_bytes(update)
                 core.move_if_starved()
-            if pipe.poll(0 if bulletin else WAIT_SECONDS):
-                orders.append(pipe.recv_bytes())
+            if pipe.poll(0 if update else WAIT_SECONDS):
+                commands.append(pipe.recv_bytes())
     except BaseException as error:
-        pipe.send_bytes(plan.codec.dumps(("failure", portable(error, plan.codec))))
+        pipe.send_bytes(config.codec.dumps(("failure", portable(error, config.codec))))

@@ -1,4 +1,9 @@
-"""A worker's whole life, on any transport: bulletins to the collector, and orders from it."""
+"""One worker from start to end, on any transport, and its talk with the collector.
+
+The worker yields *updates*, each a tuple that starts with a topic, and obeys *commands*.
+`Collector.take` lists the topics, and `Service.obey` the commands. These are generators, so that
+MPI's rank 0 can be both worker and collector.
+"""
 
 import time
 from collections import Counter, deque
@@ -22,71 +27,85 @@ from pdes.state.ownership import check_ownership
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
 
-# News is frequent at first, when the collector has most to decide.
-FIRST_NEWS_SECONDS, NEWS_SECONDS = 0.008, 0.05
+# Updates are frequent at first, when the collector has most to decide.
+FIRST_PROGRESS_SECONDS, PROGRESS_SECONDS = 0.008, 0.05
 SAMPLE_SECONDS = 0.1  # for which an idle worker waits to fill a sample of its traffic
-STATES_PER_BULLETIN = 2048
-MAX_BLAMED = 100
+STATES_PER_UPDATE = 2048
+MAX_CULPRITS = 100
 
-Bulletins = Generator[bytes | None, None, None]
+Updates = Generator[bytes | None, None, None]
 
 
 def serve(
-    plan: WorkerConfig, transport: Any, orders: deque[bytes], settled: Callable[[], None]
-) -> Bulletins:
-    """Yields None while it waits for an order. `settled` is called once it has all its LPs."""
+    config: WorkerConfig, transport: Any, commands: deque[bytes], on_installed: Callable[[], None]
+) -> Updates:
+    """Run a worker, and yield its updates, or None while it waits for a command.
+
+    `on_installed` is called once the worker has all its LPs.
+    """
     capture = Capture()
     with capture.installed():
-        if plan.handler_table is None:
-            yield from build_own_lps(plan, transport.rank, orders)
-        service = Service(plan, transport, capture, orders)
-        settled()
+        if config.handler_table is None:
+            yield from build_own_lps(config, transport.rank, commands)
+        service = Service(config, transport, capture, commands)
+        on_installed()
         with watching(service.worker.on_tick):
-            yield from service.work(service.news_period)
+            yield from service.work(service.progress_period)
 
 
-def build_own_lps(plan: WorkerConfig, rank: int, orders: deque[bytes]) -> Bulletins:
-    own = plan.own(rank)
-    plan.originals = dict(zip(own, build_lps(plan.job.model, own), strict=True))
-    check_ownership(plan.originals.items())
-    yield plan.codec.dumps(("census", *classify_lps(plan.originals.values())))
-    while not orders:
+def build_own_lps(config: WorkerConfig, rank: int, commands: deque[bytes]) -> Updates:
+    """Build this worker's part of a lazy model, and learn the classes of the other LPs."""
+    own = config.own(rank)
+    config.originals = dict(zip(own, build_lps(config.job.model, own), strict=True))
+    check_ownership(config.originals.items())
+    yield config.codec.dumps(("classes", *classify_lps(config.originals.values())))
+    while not commands:
         yield None
-    plan.handler_table = HandlerTable(*plan.codec.loads(orders.popleft())[1:])
+    config.handler_table = HandlerTable(*config.codec.loads(commands.popleft())[1:])
 
 
 class Service:
+    """Runs a `Worker` in slices of time. Between them it sends updates and obeys commands."""
+
     def __init__(
-        self, plan: WorkerConfig, transport: Any, capture: Capture, orders: deque[bytes]
+        self, config: WorkerConfig, transport: Any, capture: Capture, commands: deque[bytes]
     ) -> None:
-        self.plan, self.codec, self.transport, self.orders = plan, plan.codec, transport, orders
+        self.config, self.codec, self.transport, self.commands = (
+            config,
+            config.codec,
+            transport,
+            commands,
+        )
         began = time.process_time()
-        self.worker: Worker = plan.make_worker(transport, capture)
+        self.worker: Worker = config.make_worker(transport, capture)
         self.cpu_at_start = time.process_time()
         self.install_seconds = self.cpu_at_start - began
         self.began = self.worker.throttle.now
         self.sample_ends: float | None = None
 
-    def news_period(self) -> float:
+    def progress_period(self) -> float:
+        """Return the seconds until the next progress update."""
         age = self.worker.throttle.now - self.began
-        return min(max(age / 8, FIRST_NEWS_SECONDS), NEWS_SECONDS)
+        return min(max(age / 8, FIRST_PROGRESS_SECONDS), PROGRESS_SECONDS)
 
-    def work(self, seconds: Callable[[], float]) -> Bulletins:
-        """Run for `seconds()` at a time, with news after each, until the run or the leg ends."""
+    def work(self, seconds: Callable[[], float]) -> Updates:
+        """Run for `seconds()` at a time, with an update after each, until the leg ends."""
         worker = self.worker
         while True:
             worker.run(seconds())
             self.transport.exchange()
-            news = *worker.gvt_loop.progress(), self.load(), worker.take_output()
-            yield packed(self.codec, "news", "An emitted row", "rows", *news)
+            progress = *worker.gvt_loop.progress(), self.load(), worker.take_output()
+            yield encode_update(self.codec, "progress", "An emitted row", "rows", *progress)
             if worker.gvt_loop.reason == "paused":
                 yield self.codec.dumps(("paused",))
-            while self.orders or worker.gvt_loop.reason == "paused":
-                if not self.orders:  # a peer that went on sooner would mix its future into the cut
+            while self.commands or worker.gvt_loop.reason == "paused":
+                if (
+                    not self.commands
+                ):  # a peer that went on sooner would mix its future into the cut
                     self.transport.exchange()
                     yield None
                 else:
-                    yield from self.obey(*self.codec.loads(self.orders.popleft()))
+                    yield from self.obey(*self.codec.loads(self.commands.popleft()))
             if worker.gvt_loop.reason:
                 break
             yield from self.finished_sample()
@@ -98,33 +117,37 @@ class Service:
         else:
             yield from self.committed()
 
-    def obey(self, order: str, *details: Any) -> Bulletins:
+    def obey(self, command: str, *details: Any) -> Updates:
+        """Carry out one command of the collector's."""
         gvt_loop = self.worker.gvt_loop
-        if order == "pause":
+        if command == "pause":
             gvt_loop.barrier.wants_pause = True
-        elif order == "cut":
+        elif command == "cut":
             yield from self.committed()
-        elif order == "go on":
+        elif command == "go on":
             gvt_loop.go_on()
-        elif order == "hand over":
+        elif command == "hand over":
             gvt_loop.hand_over()
-        elif order == "place":
+        elif command == "place":
             gvt_loop.barrier.announce_placement(*details)
         else:
             self.worker.shared.traffic.begin(*details)
             self.sample_ends = self.worker.throttle.now + SAMPLE_SECONDS
 
-    def finished_sample(self) -> Bulletins:
+    def finished_sample(self) -> Updates:
+        """Yield the sample of traffic, once it is full or its time is up."""
         traffic, ends = self.worker.shared.traffic, self.sample_ends
         if ends is not None and (not traffic.room or self.worker.throttle.now > ends):
             self.sample_ends = None
             yield self.codec.dumps(("sample", traffic.take(), self.own()))
 
     def own(self) -> Any:
+        """Return the ids of the LPs that this worker owns now."""
         shared = self.worker.shared
         return np.flatnonzero(shared.owner_array == shared.rank)
 
     def load(self, lps: int = 0) -> Load:
+        """Return this worker's times and counters so far."""
         throttle, shared = self.worker.throttle, self.worker.shared
         return Load(
             busy=throttle.busy_seconds,
@@ -137,28 +160,36 @@ class Service:
             installing=self.install_seconds,
         )
 
-    def committed(self) -> Bulletins:
-        """Its LPs and totals and, if the run may go on from here, all else that they need."""
+    def committed(self) -> Updates:
+        """Yield this worker's part of a cut: its states and totals.
+
+        If the run may go on from here, the random streams and pending events come too.
+        """
         worker, codec, kernel = self.worker, self.codec, self.worker.kernel
         reason, own = worker.gvt_loop.reason, self.own().tolist()
         is_raw = reason == "handed over"
-        is_kept = is_raw or self.plan.job.checkpointer is not None
-        for start in range(0, len(own), STATES_PER_BULLETIN):
-            lps = own[start : start + STATES_PER_BULLETIN]
+        is_kept = is_raw or self.config.job.checkpointer is not None
+        for start in range(0, len(own), STATES_PER_UPDATE):
+            lps = own[start : start + STATES_PER_UPDATE]
             states = {lp: worker.final_state(lp, is_raw) for lp in lps}
             streams = [cut.streams_of(kernel, lp) for lp in lps if is_kept]
             state_hash = 0 if is_raw or reason == "paused" else hash_states(states.items())
-            yield packed(codec, "states", "The result", "states", streams, state_hash, states)
+            yield encode_update(
+                codec, "states", "The result", "states", streams, state_hash, states
+            )
         if is_kept and reason != "stopped":
-            yield packed(codec, "calls", "A pending event", "events", cut.calls_of(kernel, is_raw))
+            yield encode_update(
+                codec, "calls", "A pending event", "events", cut.calls_of(kernel, is_raw)
+            )
         yield codec.dumps(("totals", self.totals(len(own))))
 
     def totals(self, lps: int) -> dict[str, Any]:
+        """Return the numbers that the collector adds up at a cut."""
         worker, undone_by_sender = self.worker, self.worker.shared.undone_by_sender_array
         worst = np.flatnonzero(undone_by_sender)
-        worst = worst[np.argsort(-undone_by_sender[worst])[:MAX_BLAMED]]
+        worst = worst[np.argsort(-undone_by_sender[worst])[:MAX_CULPRITS]]
         return {
-            "blame": Counter(
+            "undone_by_sender": Counter(
                 dict(zip(worst.tolist(), undone_by_sender[worst].tolist(), strict=True))
             ),
             "load": self.load(lps),
@@ -170,8 +201,8 @@ class Service:
         }
 
 
-def packed(codec: Codec, topic: str, owner: str, name: str, *contents: Any) -> bytes:
-    """The last of the contents is the user's."""
+def encode_update(codec: Codec, topic: str, owner: str, name: str, *contents: Any) -> bytes:
+    """Encode an update, whose last part is the user's data. An error names the path in it."""
     try:
         return codec.dumps((topic, *contents))
     except Unsavable as error:

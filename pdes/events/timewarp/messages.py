@@ -22,14 +22,18 @@ from pdes.state.shapes import Unsavable
 @cython.inline
 @cython.exceptval(check=False)
 def framed(length: uint64_t) -> uint64_t:
+    """Return the bytes that a message takes, with a payload of `length`."""
     return cython.sizeof(Header) + (length + 7) // 8 * 8
 
 
 def payload_of(message: Message) -> bytes:
+    """Return a copy of a message's payload."""
     return cython.cast(cython.p_char, message + 1)[: message.length]
 
 
 class Messenger:
+    """Writes messages into the transport's outboxes, and reads them from its inboxes."""
+
     def __init__(self, shared: WorkerState, transport: Transport) -> None:
         self.shared = shared
         self.transport = transport
@@ -39,13 +43,14 @@ class Messenger:
         self.unannounced, self.unannounced_to = INFINITY, -1
 
     def new_id(self) -> uint64_t:
-        """A key comes again after a rollback, but an id never does."""
+        """Return an id that no message of this leg has had. A key may recur after a rollback."""
         self.serial += 1
         return self.serial * self.shared.workers + self.shared.rank
 
     def new_message(
         self, peer: cython.int, kind: cython.int, payload: Address, length: uint64_t
     ) -> Message:
+        """Append a message to a peer's outbox, and return its header for the caller to fill."""
         outbox = cython.cast(Buffer, self.transport.outboxes[peer])
         message = cython.cast(Message, outbox.extend(framed(length)))
         memset(message, 0, cython.sizeof(Header))
@@ -55,13 +60,17 @@ class Messenger:
         return message
 
     def broadcast(self, kind: cython.int, payload: Address, length: uint64_t) -> int:
+        """Send every peer a message that concerns no event."""
         for peer in range(self.shared.workers):
             if peer != self.shared.rank:
                 self.new_message(peer, kind, payload, length)
         return 0
 
     def note(self, peer: cython.int, key: KeyRef) -> None:
-        """Count a message as in flight. An answer may come as soon after as the lookahead."""
+        """Count a message as in flight, for GVT and for the announced clock.
+
+        An answer may come one lookahead after it, so no later event may run without history.
+        """
         shared, is_first = self.shared, self.unannounced == INFINITY
         self.unannounced_to = peer if is_first or peer == self.unannounced_to else -1
         self.unannounced = min(self.unannounced, key.time)
@@ -72,6 +81,7 @@ class Messenger:
     def send(
         self, peer: cython.int, kind: cython.int, about: Event, payload: Address, length: uint64_t
     ) -> Message:
+        """Send a message about an event, and count it as in flight."""
         message = self.new_message(peer, kind, payload, length)
         message.id, message.key = about.id, about.key
         message.receiver, message.handler = about.receiver, about.handler
@@ -86,6 +96,7 @@ class Messenger:
         return 0
 
     def pack_args(self, event: Event) -> Any:
+        """Return an event's arguments as bytes, or None if it has none as objects."""
         if not event.args:
             return None
         args = cython.cast(object, event.args)
@@ -94,6 +105,7 @@ class Messenger:
         return self.pickle(args, "This call", "args")
 
     def send_event(self, peer: cython.int, event: Event, args: bytes | None) -> int:
+        """Send an event to a peer, with `args` from `pack_args`."""
         if args is None:
             self.send(
                 peer, MessageType.DELIVER, event, words_of(event), 8 * self.shared.kernel.pool.words
@@ -107,7 +119,7 @@ class Messenger:
         return 0
 
     def unpack(self, message: Message) -> Event:
-        """A pending record for an event or a request."""
+        """Make a pending record from the message of an event or a request."""
         event = self.shared.kernel.pool.take()
         event.id, event.key = message.id, message.key
         event.receiver, event.handler = message.receiver, message.handler
@@ -126,11 +138,13 @@ class Messenger:
         return event
 
     def pack_state(self, lp: int32_t, state: Any) -> bytes:
+        """Return an LP's state as bytes."""
         if self.shared.kernel.compiled:
             return state
         return self.pickle(state, lp, "")
 
     def pickle(self, value: object, owner: object, name: str) -> bytes:
+        """Encode a value, or raise an error that names the part that cannot be saved."""
         try:
             data = self.shared.codec.dumps(value)
         except Unsavable as error:
@@ -142,16 +156,17 @@ class Messenger:
         return data
 
     def unsent(self, peer: cython.int) -> uint64_t:
+        """Return the bytes that wait in a peer's outbox."""
         outbox = cython.cast(Buffer, self.transport.outboxes[peer])
         return outbox.end - outbox.start
 
     def frame_as_batch(self, peer: cython.int, offset: uint64_t) -> None:
-        """Make a migrant arrive together with the messages drafted since `unsent` gave `offset`."""
+        """Make a migrant arrive together with all that was written since `offset`."""
         outbox = cython.cast(Buffer, self.transport.outboxes[peer])
         cython.cast(Message, outbox.data + outbox.start + offset).id = self.unsent(peer) - offset
 
     def next_from(self, peer: cython.int) -> Message:
-        """The next whole message, or NULL. It is valid until the next exchange."""
+        """Return a peer's next whole message, or NULL. It is valid until the next exchange."""
         inbox = cython.cast(Buffer, self.transport.inboxes[peer])
         held = inbox.end - inbox.start
         message = cython.cast(Message, inbox.data + inbox.start)

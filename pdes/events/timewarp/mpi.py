@@ -16,7 +16,7 @@ from pdes.events.timewarp.adaptive.legs import Legs
 from pdes.events.timewarp.adaptive.scaling import Scaler
 from pdes.events.timewarp.collector import Collector
 from pdes.events.timewarp.config import WorkerConfig, make_config
-from pdes.events.timewarp.lifecycle import packed, serve
+from pdes.events.timewarp.lifecycle import encode_update, serve
 from pdes.job import Job, Outcome
 from pdes.kernel.handlers import HandlerTable
 from pdes.support.signals import Signals
@@ -29,32 +29,34 @@ WAIT_SECONDS = 2e-4
 class Rank:
     """One rank's part in one leg."""
 
-    def __init__(self, plan: WorkerConfig, transport: Any, collector: Collector | None) -> None:
-        self.plan, self.transport, self.collector = plan, transport, collector
-        self.orders: deque[bytes] = deque()
+    def __init__(self, config: WorkerConfig, transport: Any, collector: Collector | None) -> None:
+        self.config, self.transport, self.collector = config, transport, collector
+        self.commands: deque[bytes] = deque()
         self.signals = Signals()  # raised within a handler, one could be rolled back
         if collector:
-            collector.send = self.order
+            collector.send = self.command
 
-    def order(self, rank: int, data: bytes) -> None:
+    def command(self, rank: int, data: bytes) -> None:
+        """Send a worker a command, from rank 0."""
         if rank:
             self.transport.send_control(rank, data)
         else:
-            self.orders.append(data)
+            self.commands.append(data)
 
     def work(self) -> None:
-        bulletins = serve(self.plan, self.transport, self.orders, lambda: None)
+        """Run this rank's worker to its end, and pass its updates to the collector."""
+        updates = serve(self.config, self.transport, self.commands, lambda: None)
         with (
-            nullcontext() if self.plan.job.checkpointer else self.signals.held(),
-            closing(bulletins),
+            nullcontext() if self.config.job.checkpointer else self.signals.held(),
+            closing(updates),
         ):
-            for bulletin in bulletins:
-                if bulletin is None:
+            for update in updates:
+                if update is None:
                     time.sleep(WAIT_SECONDS)
                 elif self.collector:
-                    self.collector.take(0, bulletin)
+                    self.collector.take(0, update)
                 else:
-                    self.transport.send_control(0, bulletin)
+                    self.transport.send_control(0, update)
                     self.transport.flush()
                 self.read_control()
             while self.collector and self.collector.running:
@@ -62,6 +64,7 @@ class Rank:
                 self.read_control()
 
     def read_control(self) -> None:
+        """Take in the commands or, on rank 0, the updates that have arrived."""
         if self.signals.received:
             raise self.signals.as_exception()
         self.transport.exchange()
@@ -69,10 +72,12 @@ class Rank:
             if self.collector:
                 self.collector.take(peer, data)
             else:
-                self.orders.append(data)
+                self.commands.append(data)
 
 
 class Cluster:
+    """Runs the legs of one run on the ranks of a communicator."""
+
     def __init__(self, communicator: Communicator) -> None:
         self.communicator, self.codec, self.is_crowded = (
             communicator,
@@ -81,12 +86,16 @@ class Cluster:
         )
         self.bytes_sent = 0
 
-    def run_leg(self, plan: WorkerConfig, collector: Collector | None = None) -> None:
-        plan.codec = self.codec
-        oversubscribed = self.is_crowded and plan.workers == self.communicator.size
-        transport, has_failed = MpiTransport(self.communicator, plan.workers, oversubscribed), True
+    def run_leg(self, config: WorkerConfig, collector: Collector | None = None) -> None:
+        """Take part in one leg, over a transport of its own."""
+        config.codec = self.codec
+        oversubscribed = self.is_crowded and config.workers == self.communicator.size
+        transport, has_failed = (
+            MpiTransport(self.communicator, config.workers, oversubscribed),
+            True,
+        )
         try:
-            Rank(plan, transport, collector).work()
+            Rank(config, transport, collector).work()
             has_failed = False
         except Aborted:
             pass  # the next exchange brings the error, or the next leg
@@ -96,36 +105,36 @@ class Cluster:
 
     def lead(self, collector: Collector) -> None:
         """Run a leg as rank 0."""
-        plan = collector.plan
-        if plan.is_later:
+        config = collector.config
+        if config.is_later:
             self.communicator.exchange(
-                [self.share_of(plan, rank) for rank in range(self.communicator.size)]
+                [self.share_of(config, rank) for rank in range(self.communicator.size)]
             )
-        self.run_leg(plan, collector)
+        self.run_leg(config, collector)
         if collector.running:
             self.communicator.allgather(None)  # another rank has failed, and this raises its error
 
-    def share_of(self, plan: WorkerConfig, rank: int) -> bytes:
-        """What a rank needs for a later leg: nothing, if it takes no part or has the plan."""
-        if not 0 < rank < plan.workers:
+    def share_of(self, config: WorkerConfig, rank: int) -> bytes:
+        """Encode what a rank needs for a later leg: nothing for rank 0, or for an unused rank."""
+        if not 0 < rank < config.workers:
             return b""
-        own, cut = plan.own(rank), plan.job.start
-        calls = [call for call in cut.calls if plan.owners[call[5]] == rank]
+        own, cut = config.own(rank), config.job.start
+        calls = [call for call in cut.calls if config.owners[call[5]] == rank]
         start = replace(cut, streams={lp: cut.streams[lp] for lp in own}, calls=calls)
-        census = plan.handler_table.kinds, plan.handler_table.kind_array
-        states = {lp: plan.originals[lp] for lp in own}
-        share = plan.workers, plan.owners, census, start, states
-        return packed(self.codec, "leg", "The run", "states", *share)
+        classes = config.handler_table.kinds, config.handler_table.kind_array
+        states = {lp: config.originals[lp] for lp in own}
+        share = config.workers, config.owners, classes, start, states
+        return encode_update(self.codec, "leg", "The run", "states", *share)
 
-    def follow(self, plan: WorkerConfig) -> None:
+    def follow(self, config: WorkerConfig) -> None:
         """Run the first leg, and each later one that has a part for this rank."""
-        job = plan.job
-        self.run_leg(plan)
-        del plan
+        job = config.job
+        self.run_leg(config)
+        del config
         while (share := self.communicator.from_root(None)) is not None:
             if share:
-                _, workers, owners, census, job.start, states = self.codec.loads(share)
-                handler_table = job.program.handler_table if job.program else HandlerTable(*census)
+                _, workers, owners, classes, job.start, states = self.codec.loads(share)
+                handler_table = job.program.handler_table if job.program else HandlerTable(*classes)
                 self.run_leg(
                     WorkerConfig(job, workers, owners, states, handler_table, is_later=True)
                 )
@@ -134,16 +143,16 @@ class Cluster:
 def run_on_ranks(
     job: Job, communicator: Communicator, owners: NDArray[np.int32] | None
 ) -> Outcome | None:
-    """Rank 0 gets the outcome."""
-    plan, cluster = make_config(job, communicator.size, owners), Cluster(communicator)
+    """Run a job on all ranks. Return the outcome on rank 0, and None on the others."""
+    config, cluster = make_config(job, communicator.size, owners), Cluster(communicator)
     job.begin()
     if not communicator.is_root:
-        cluster.follow(plan)
+        cluster.follow(config)
         communicator.allgather(cluster.bytes_sent)
         return None
     is_scaled = job.adaptive and communicator.size > 1
     scaler = Scaler(communicator.size, communicator.size, communicator.size) if is_scaled else None
-    outcome = Legs(plan, cluster.lead, scaler).run()
+    outcome = Legs(config, cluster.lead, scaler).run()
     communicator.allgather(None)
     sent = sum(communicator.allgather(cluster.bytes_sent))
     return replace(outcome, stats=replace(outcome.stats, bytes_sent=sent))

@@ -37,6 +37,12 @@ IDLE_ROUND_SECONDS = cython.declare(float, 2e-4)
 
 
 class Throttle:
+    """Measures a worker's busy and idle time, and sets its limits from them.
+
+    `window` limits optimism under Time Warp. It is not the lookahead of a run in windows. An
+    *epoch* is the stretch of work between two changes to it.
+    """
+
     def __init__(self, shared: WorkerState, now: float, batch_seconds: float) -> None:
         self.shared = shared
         self.window = INFINITY  # in virtual time, past the slowest worker
@@ -44,7 +50,7 @@ class Throttle:
         self.batch = 1
         self.processed = self.processed_at_round = 0
         self.is_idle = self.has_resumed = False
-        self.batch_seconds = batch_seconds  # between looks at the mail
+        self.batch_seconds = batch_seconds  # between exchanges of messages
         self.now = self.last_active = self.round_ended = now
         self.idle_share = self.idle_seconds = self.busy_seconds = self.turn_began = 0.0
         self.epoch = shared.counters
@@ -55,7 +61,7 @@ class Throttle:
         self.older_clock = self.newer_clock = self.clock_noted = 0.0
 
     def account(self, now: float, clock: float) -> bool:
-        """Book the time since the last step. Returns whether that step ran any event."""
+        """Count the time since the last step as busy or idle. Return whether it was busy."""
         seconds, self.now = now - self.now, now
         events = self.shared.counters.processed - self.processed
         self.processed += events
@@ -76,6 +82,7 @@ class Throttle:
         return True
 
     def end_epoch(self, clock: float) -> None:
+        """Narrow the window if rollback wasted too much, or widen it if it held work back."""
         shared, before = self.shared, self.epoch
         busy, idle = self.busy_seconds - self.epoch_busy, self.idle_seconds - self.epoch_idle
         events = shared.counters.processed - before.processed
@@ -106,7 +113,7 @@ class Throttle:
         self.epoch_clock, self.lead = clock, 0.0
 
     def horizon(self, clock: float, slowest: float) -> float:
-        """The latest time that may run now. `clock` is that of this worker's next event."""
+        """Return the latest time that may run now. `clock` is that of the next pending event."""
         if self.is_full():
             return -1.0
         if isfinite(clock) and isfinite(slowest):
@@ -114,7 +121,7 @@ class Throttle:
         return slowest + self.window
 
     def is_far_ahead(self, slowest: float) -> bool:
-        """Whether to wait in spite of the lookahead, since a barrier would cost all of the lead."""
+        """Return whether to wait within a window, since a barrier would cost all of the lead."""
         if self.busy_seconds - self.clock_noted > max(LEAD_SECONDS, LEAD_SHARE * self.busy_seconds):
             if slowest < self.older_clock:
                 return True
@@ -123,14 +130,15 @@ class Throttle:
         return self.shared.output.is_full()
 
     def forget_lead(self) -> None:
+        """Start measuring the lead again, after a barrier."""
         self.older_clock = self.newer_clock = 0.0
         self.clock_noted = self.busy_seconds
 
     def trusts_lag(self, is_lagging: bool) -> bool:
-        """Whether safe events would pay, for a worker that may be the slowest just now.
+        """Return whether safe events would pay, for a worker that may be the slowest just now.
 
-        A safe event ends its LP's history, so the next speculative one takes a snapshot. Where few
-        do as it is, that pays only once the worker has lagged for several events of each LP.
+        A safe event ends its LP's history, so the next speculative one takes a snapshot. Where
+        snapshots are rare, that pays only once the worker has lagged for several events of each LP.
         """
         if not is_lagging:
             self.lagging_since = self.processed
@@ -139,9 +147,11 @@ class Throttle:
         return self.processed - self.lagging_since >= LONG_LAG * lps * (1 - self.snapshot_share)
 
     def turn_is_over(self) -> bool:
+        """Return whether a worker that shares its core has run long enough to give way."""
         return self.busy_seconds - self.turn_began > TURN_SECONDS
 
     def is_full(self) -> bool:
+        """Return whether the uncommitted log, snapshots or output have reached their bound."""
         shared = self.shared
         return (
             shared.log.size >= self.max_entries
@@ -150,6 +160,7 @@ class Throttle:
         )
 
     def wants_gvt(self) -> bool:
+        """Return whether this worker should start a GVT round."""
         since = self.now - self.round_ended
         if self.is_idle:
             return since >= IDLE_ROUND_SECONDS or self.is_full()
@@ -162,7 +173,11 @@ class Throttle:
         )
 
     def note_gvt(self, logged: int64_t, gvt: KeyRef) -> None:
-        """Short periods keep the log in cache, but a round that commits little of it is wasted."""
+        """Set the period of GVT rounds and the memory bounds, after a round.
+
+        `logged` is the log's size before the commit. Short periods keep the log in cache, but a
+        round that commits little of it is wasted.
+        """
         if 2 * self.shared.log.size > logged:
             self.period = min(self.period + self.period // 4, MAX_ENTRIES // 4)
         else:

@@ -14,6 +14,7 @@ TICK_SECONDS = 0.02
 
 @contextmanager
 def watching(tick: Callable[[], None]) -> Iterator[None]:
+    """Call `tick` every `TICK_SECONDS`, from a signal, while the block runs."""
     if threading.current_thread() is not threading.main_thread():  # which alone gets signals
         yield
         return

@@ -41,6 +41,8 @@ SCANNED_PER_EVENT = cython.declare(int64_t, 32)
 
 
 class Worker:
+    """Builds the parts of one worker, and runs its events. `step` is one turn of the loop."""
+
     def __init__(self, shared: WorkerState, transport: Transport, until: float) -> None:
         self.shared, self.kernel, self.transport, self.until = (
             shared,
@@ -64,6 +66,7 @@ class Worker:
         self.processed_at_tick, self.processed_at_commit = -1, 0
 
     def install(self, originals: Iterable[tuple[int, Any]]) -> None:
+        """Take in this worker's LPs, and start its clock."""
         for lp, original in originals:
             self.saver.install(lp, original)
         self.gvt_loop.go_on()
@@ -87,6 +90,7 @@ class Worker:
             self.shared.capture.listener = None
 
     def run_fiber(self, fiber: Fiber) -> None:
+        """Run the loop in one greenlet, which gives way whenever a parked handler can go on."""
         host = Host(self.shared, self.messenger, self.saver, self.rollback, fiber)
         speculative: SpeculativeContext = SpeculativeContext(host)
         direct: DirectContext = DirectContext(host)
@@ -101,6 +105,7 @@ class Worker:
             fiber.greenlet.parent.switch()
 
     def should_run(self) -> bool:
+        """Return whether this call of `run` has time left, and no reason to return early."""
         return (
             self.gvt_loop.reason is None
             and self.throttle.now < self.deadline
@@ -108,6 +113,7 @@ class Worker:
         )
 
     def step(self, speculative: SpeculativeContext, direct: DirectContext) -> int:
+        """Exchange messages, take part in GVT, and then run one batch of events."""
         shared, throttle, transport = self.shared, self.throttle, self.transport
         clock = self.next_time()
         if self.barrier.stage != Stage.CLOSED:
@@ -140,10 +146,12 @@ class Worker:
             cython.cast(WorkerContext, self.shared.running).interrupt()
 
     def next_time(self) -> float:
+        """Return the time of the earliest pending event."""
         event = self.kernel.pending.first()
         return event.key.time if event else INFINITY
 
     def receive(self) -> int:
+        """Dispatch every whole message that has arrived."""
         is_closed: bool = self.barrier.stage == Stage.CLOSED
         for peer in range(self.shared.workers):
             # What follows a peer's report may be from after the barrier, which it has left first.
@@ -157,6 +165,7 @@ class Worker:
         return 0
 
     def dispatch(self, message: Message, peer: cython.int) -> int:
+        """Pass a message to the part that handles its type."""
         kind = message.kind
         if kind == MessageType.CLOCK:
             return self.clocks.receive(message, peer)
@@ -177,9 +186,10 @@ class Worker:
             return self.migration.arrive(message)
         if kind == MessageType.PLACEMENT:
             return self.barrier.receive_placement(payload_of(message))
-        return self.migration.hear(message, peer)
+        return self.migration.receive_moved(message, peer)
 
     def receive_event(self, message: Message) -> int:
+        """Queue an event from a peer. One behind a window's frontier makes the guess fail."""
         shared = self.shared
         if shared.owners[message.receiver] != shared.rank:
             return self.messenger.forward(message)
@@ -226,7 +236,11 @@ class Worker:
         return 0
 
     def allow_safe_events(self, clock: float, slowest: float) -> int:
-        """If this worker is the slowest, let it run with no history up to the next slowest."""
+        """If this worker is the slowest, let it run with no history up to the next slowest.
+
+        No event before `clock` can come any more, so this worker's entries before it commit here,
+        ahead of GVT.
+        """
         shared, throttle = self.shared, self.throttle
         shared.direct_before = -1.0
         if not (shared.is_adaptive and self.barrier.stage == Stage.OPEN):
@@ -265,12 +279,16 @@ class Worker:
         horizon: float,
         budget: int64_t,
     ) -> int:
+        """Run up to `budget` events under Time Warp, none later than `horizon`.
+
+        A straggler rolls its LP back here, when its turn comes, and not when it arrives.
+        """
         shared, pending = self.shared, self.kernel.pending
-        surely: float = -1.0 if shared.halts.size else min(horizon, self.until)
+        unchecked_before: float = -1.0 if shared.halts.size else min(horizon, self.until)
         shared.budget = 0 if shared.ready else budget
         while shared.budget > 0:
             event = pending.first()
-            if not event or not (event.key.time < surely or self.may_run(event, horizon)):
+            if not event or not (event.key.time < unchecked_before or self.may_run(event, horizon)):
                 break
             pending.pop()
             self.kernel.prefetch_next_lp()
@@ -291,6 +309,7 @@ class Worker:
         return 0
 
     def run_safe(self, direct: DirectContext, event: Event, process: Lp) -> int:
+        """Run an event that nothing can precede, and drop its LP's history."""
         self.saver.forget_history(event.receiver)
         self.shared.counters.safe_events += 1
         process.load += 1
@@ -298,17 +317,21 @@ class Worker:
         return direct.execute(event, process)
 
     def may_run(self, event: Event, horizon: float) -> bool:
+        """Return whether an event lies before the end, any halt and `horizon`.
+
+        The event at GVT ignores `horizon`, so that the run always moves.
+        """
         key, halt = cython.address(event.key), self.shared.first_halt()
         if key.time >= self.until or (halt and precedes(cython.address(halt.key), key)):
             return False
         return key.time <= horizon or not precedes(cython.address(self.gvt.value), key)
 
     def take_output(self) -> Any:
-        """The output that has committed since the last call, as a batch."""
+        """Return the output that has committed since the last call, as a batch."""
         return self.shared.output.take(cython.address(self.gvt_loop.released))
 
     def take_error(self) -> Any:
-        """The error that ended the run, if it was raised here."""
+        """Return the error that ended the run, if it was raised on this worker."""
         halt, end = self.shared.first_halt(), cython.address(self.gvt.agreed.halt)
         if not (halt and self.gvt.has_halted()) or precedes(end, cython.address(halt.key)):
             return None
@@ -327,7 +350,7 @@ class Worker:
         self.shared.capture.listener = None
 
     def final_state(self, lp: cython.int, is_raw: bool) -> Any:
-        """An LP as it has committed: if `is_raw`, a compiled one stays bytes."""
+        """Return an LP's committed state. If `is_raw`, a compiled one stays bytes."""
         kernel: Kernel = self.kernel
         if kernel.lps[lp].stale:
             self.saver.restore(lp)

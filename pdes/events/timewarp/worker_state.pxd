@@ -44,7 +44,7 @@ cdef class Fiber:
     cdef bint awake
     cdef bint abandoned
     cdef bint is_preempted
-    cdef int warnings
+    cdef int ticks_abandoned
 
 @cython.final
 cdef class WorkerState:
@@ -101,4 +101,4 @@ cdef class WorkerState:
 
 cdef Effects effects_of(Event event)
 cdef double payload_cost(object values) except -1
-cdef void adopt(Event parent, Event child) noexcept
+cdef void add_child(Event parent, Event child) noexcept

@@ -1,4 +1,4 @@
-"""What the parts of one worker share."""
+"""The data that the parts of one worker share, and the bookkeeping of parked handlers."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ MAX_SEARCHES = 100
 
 
 class Effects:
-    """What an uncommitted event leaves behind, beside its children. Most leave nothing."""
+    """An uncommitted event's output, error and the like. Most events have no such record."""
 
     outputs: Any
     error: Any
@@ -56,7 +56,7 @@ class Fiber:
     awake: bool
     abandoned: bool
     is_preempted: bool  # its handler was interrupted for taking long
-    warnings: int  # the ticks for which its handler has outlived its event
+    ticks_abandoned: int  # the ticks for which its handler has outlived its event
 
     def print(self, text: object) -> None:
         """Make printed text an output of the running event."""
@@ -65,6 +65,8 @@ class Fiber:
 
 
 class WorkerState:
+    """One worker's kernel, log, parked handlers and counters. Its parts call it `shared`."""
+
     def __init__(
         self,
         kernel: Kernel,
@@ -100,13 +102,12 @@ class WorkerState:
         self.log = Stack()  # uncommitted entries in the order they ran; NULL where one was undone
         self.arrivals = WordMap()  # uncommitted events and requests from other workers, by id
         self.requests = WordMap()  # stubs of this worker's uncommitted requests, by id
-        self.parked: dict[Any, Any] = {}  # seats, by host
-        self.ready: list[Any] = []  # parked seats that can go on
+        self.parked: dict[Any, Any] = {}  # fibers, by host
+        self.ready: list[Any] = []  # parked fibers that can go on
         self.preempted_count = 0
         self.running = cython.NULL  # the context whose handler may be interrupted now
-        self.undone_by_sender_array = np.zeros(
-            kernel.count, np.int64
-        )  # events undone by each LP's stragglers
+        # For each LP, the events that its stragglers have undone.
+        self.undone_by_sender_array = np.zeros(kernel.count, np.int64)
         self.undone_by_sender = cython.cast(
             cython.pointer[int64_t], cnp.PyArray_DATA(self.undone_by_sender_array)
         )
@@ -120,23 +121,26 @@ class WorkerState:
         self.searches_by_kind = [MAX_SEARCHES] * len(kernel.handler_table.kinds)
 
     def look_for_set(self, value: object, name: str, kind: Any) -> int:
+        """Note the path to a set in `value`, for the warning that its order may change."""
         if self.set_path is None and self.searches_left:
             self.searches_left -= 1
             self.set_path = find_set(value, name, kind)
         return 0
 
     def wants_sets_in(self, lp: int32_t) -> bool:
-        """Whether to look for a set in a final state. The first few of each class stand for all."""
+        """Return whether to look for a set in a final state: in the first few of a class."""
         kind = self.kernel.handler_table.kind_of[lp]
         self.searches_by_kind[kind] -= 1
         return self.set_path is None and self.searches_by_kind[kind] >= 0
 
     def wait(self, process: Lp, event: Event) -> None:
+        """Set an event aside until its blocked LP is unblocked."""
         event.queued = True
         event.earlier = process.waiting
         process.waiting = event
 
     def unblock(self, process: Lp) -> int:
+        """End an LP's part in a rendezvous, and queue again the events that waited for it."""
         process.blocked = False
         while process.waiting:
             event = process.waiting
@@ -145,6 +149,7 @@ class WorkerState:
         return 0
 
     def wake(self, host: int32_t) -> int:
+        """End the batch, so that the parked handler of LP `host` goes on next."""
         fiber: Fiber = self.parked[host]
         if not fiber.awake:
             fiber.awake = True
@@ -168,6 +173,7 @@ class WorkerState:
         return 0
 
     def first_parked(self) -> Key:
+        """Return the earliest key among the parked handlers' events."""
         first = max_key()
         fiber: Fiber
         for fiber in self.parked.values():
@@ -175,6 +181,7 @@ class WorkerState:
         return first
 
     def first_preempted(self) -> Fiber:
+        """Return the earliest of the handlers that the watchdog has interrupted."""
         first: Fiber = None  # type: ignore[assignment]
         fiber: Fiber
         for fiber in self.parked.values():
@@ -186,6 +193,7 @@ class WorkerState:
         return first
 
     def first_halt(self) -> Event:
+        """Return the earliest uncommitted event that raised or called `stop`, or NULL."""
         first = cython.cast(Event, cython.NULL)
         for index in range(self.halts.size):
             event = cython.cast(Event, self.halts.items[index])
@@ -194,6 +202,7 @@ class WorkerState:
         return first
 
     def drop_halt(self, event: Event) -> None:
+        """Forget an event that raised or called `stop`, since it was rolled back."""
         for index in range(self.halts.size):
             if cython.cast(Event, self.halts.items[index]) == event:
                 self.halts.items[index] = self.halts.pop()
@@ -201,6 +210,7 @@ class WorkerState:
 
 
 def effects_of(event: Event) -> Effects:
+    """Return an event's `Effects`, made on first use."""
     if not event.effects:
         effects = Effects.__new__(Effects)
         event.effects = cython.cast(Ref, effects)
@@ -209,7 +219,10 @@ def effects_of(event: Event) -> Effects:
 
 
 def payload_cost(values: Any) -> float:
-    """The weight of the text and bytes among some values. Nothing copies them, but they stay."""
+    """Return the memory that text, bytes and arrays in `values` hold, in units of cost.
+
+    Nothing copies them, but they stay alive until their event commits.
+    """
     bulk: float = 0.0
     for value in values:
         if type(value) is str or type(value) is bytes:
@@ -219,7 +232,7 @@ def payload_cost(values: Any) -> float:
     return bulk
 
 
-def adopt(parent: Event, child: Event) -> None:
-    """Rolling back `parent` will take back `child`."""
+def add_child(parent: Event, child: Event) -> None:
+    """Link `child` to the event that made it, so that undoing `parent` cancels it."""
     child.sibling = parent.children
     parent.children = child

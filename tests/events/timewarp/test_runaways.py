@@ -228,7 +228,7 @@ def test_payloads_of_20_mb_cross_both_ways_at_once():
     assert [x.total for x in states] == [1_250_000 * 2_500_001, 1_250_000 * 2_499_999]
 
 
-def test_long_order_and_long_bulletin_do_not_wait_for_each_other():
+def test_long_command_and_long_update_do_not_wait_for_each_other():
     """Each is more than a pipe holds."""
 
     class Talker:
@@ -238,12 +238,12 @@ def test_long_order_and_long_bulletin_do_not_wait_for_each_other():
             ctx.send(ctx.id, 1, "start")
 
     def place(collector):
-        orders.append(collector.order(0, "place", collector.plan.owners.tobytes()))
+        commands.append(collector.command(0, "place", collector.config.owners.tobytes()))
 
-    model, orders = pdes.Model([Talker(), *[()] * 100_000], until=10), []
+    model, commands = pdes.Model([Talker(), *[()] * 100_000], until=10), []
     with mock.patch.object(Collector, "review", place):
         assert pdes.run(model, workers=2).digest == pdes.run(model).digest
-    assert orders
+    assert commands
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -23,31 +23,35 @@ from pdes.state.ownership import check_ownership
 
 MAX_CULPRITS = 10
 
-# Runs the workers of a collector's plan until it has heard the last of them.
+# Runs the workers of a collector's config until it has heard the last of them.
 Launcher = Callable[[Collector], None]
 
 
 class Legs:
-    """`scaler` is None to stay on the plan's workers."""
+    """Runs one leg after another, and adds up their statistics.
 
-    def __init__(self, plan: WorkerConfig, launch: Launcher, scaler: Scaler | None) -> None:
-        self.plan, self.job, self.launch, self.scaler = plan, plan.job, launch, scaler
+    `scaler` chooses each leg's number of workers. With None, there is one leg.
+    """
+
+    def __init__(self, config: WorkerConfig, launch: Launcher, scaler: Scaler | None) -> None:
+        self.config, self.job, self.launch, self.scaler = config, config.job, launch, scaler
         self.is_first = True  # its originals are the model's own, which must not be changed
         self.events = self.job.start.events if self.job.start else 0
         self.legs: list[Leg] = []
         self.loads: list[Load] = []
         self.undone_by_sender: Counter[int] = Counter()
         self.set_paths: list[str] = []
-        self.owners = {plan.workers: plan.owners}  # as they last were, by number of workers
+        self.owners = {config.workers: config.owners}  # as they last were, by number of workers
 
     def run(self) -> Outcome:
+        """Run the job to its end."""
         while True:
-            collector, began = Collector(self.plan, self.scaler), time.perf_counter()
+            collector, began = Collector(self.config, self.scaler), time.perf_counter()
             try:
                 self.launch(collector)
             except Discarded:
                 self.record(collector, began, None)
-                outcome = self.run_alone(min(collector.marks))
+                outcome = self.run_alone(min(collector.released))
             else:
                 outcome = self.take_over(collector, began)
             if outcome:
@@ -56,7 +60,10 @@ class Legs:
             self.scaler.begin_leg()
 
     def take_over(self, collector: Collector, began: float) -> Outcome | None:
-        """The outcome, if the run has ended with this leg or a sequential one after it."""
+        """Collect a parallel leg, and go on alone if the scaler says so.
+
+        Return the outcome, or None if another parallel leg is to follow.
+        """
         cut = collector.finish()
         self.record(collector, began, cut.events)
         if cut.reason != "handed over":
@@ -66,11 +73,11 @@ class Legs:
             }
             return Outcome(**facts, state_hash=collector.state_hash, stats=Stats(processed=0))
         assert self.scaler is not None
-        self.plan_from(cut)
+        self.configure_next(cut)
         return self.run_alone() if self.scaler.count == 1 else None
 
-    def plan_from(self, cut: EventCut) -> None:
-        """Make the plan for the next leg, on the scaler's number of workers."""
+    def configure_next(self, cut: EventCut) -> None:
+        """Make the config for the next leg, on the scaler's number of workers."""
         assert self.scaler is not None
         count, handler_table, states = (
             self.scaler.count,
@@ -82,19 +89,22 @@ class Legs:
         if count not in self.owners:
             self.owners[count] = blocks(handler_table.kind_array, count)
         self.job.start, self.is_first = cut, False
-        self.plan = WorkerConfig(
+        self.config = WorkerConfig(
             self.job, count, self.owners[count], states, handler_table, is_later=True
         )
 
-    def run_alone(self, heard_before: Any = None) -> Outcome | None:
-        """Run a sequential leg. A discarded one has given the output up to `heard_before`."""
+    def run_alone(self, muted_before: Any = None) -> Outcome | None:
+        """Run a sequential leg. Return the outcome, or None if a parallel leg is to follow.
+
+        After a discarded leg, the output before the key `muted_before` is not given again.
+        """
         assert self.scaler is not None
-        job, plan, first, began = self.job, self.plan, self.events, time.perf_counter()
-        if plan.handler_table is None or isinstance(plan.originals, dict):  # a lazy model's
-            plan.originals, plan.handler_table = job.prepare()
-        run = SequentialRun(job, plan.originals, plan.handler_table, must_copy=self.is_first)
-        if heard_before:
-            run.mute(heard_before)
+        job, config, first, began = self.job, self.config, self.events, time.perf_counter()
+        if config.handler_table is None or isinstance(config.originals, dict):  # a lazy model's
+            config.originals, config.handler_table = job.prepare()
+        run = SequentialRun(job, config.originals, config.handler_table, must_copy=self.is_first)
+        if muted_before:
+            run.mute(muted_before)
         installed, scaler = time.perf_counter(), self.scaler
         has_ended = run.advance(
             lambda events: scaler.wants_workers(time.perf_counter() - installed, events - first)
@@ -103,15 +113,15 @@ class Legs:
         self.events, seconds = run.events, time.perf_counter() - began
         self.legs.append(Leg(1, self.events - first, seconds, 1.0))
         counters = dict.fromkeys(("processed", "sequential_events"), self.events - first)
-        lps = len(plan.owners)
+        lps = len(config.owners)
         self.add([Load(busy=seconds, idle=0.0, is_crowded=False, lps=lps, counters=counters)])
         if not has_ended:
-            self.plan_from(run.cut("handed over"))
+            self.configure_next(run.cut("handed over"))
         return outcome
 
     def record(self, collector: Collector, began: float, events: int | None) -> None:
-        """Book a parallel leg, after which the run has `events`. None means it was discarded."""
-        count, loads = collector.plan.workers, collector.loads
+        """Add a parallel leg to the statistics. `events` is the total, or None if discarded."""
+        count, loads = collector.config.workers, collector.loads
         if events is None:
             events, loads = self.events, [as_undone(load) for load in loads]
         speedup = self.scaler.speedups.get(count) if self.scaler else None
@@ -122,9 +132,11 @@ class Legs:
         self.add(loads)
 
     def add(self, loads: list[Load]) -> None:
+        """Add a leg's loads to those of the run."""
         self.loads = [a.then(b) for a, b in zip_longest(self.loads, loads, fillvalue=NO_LOAD)]
 
     def with_stats(self, outcome: Outcome) -> Outcome:
+        """Return the outcome with the statistics of all legs, and warn of a set."""
         for path in sorted(self.set_paths)[:1]:
             warn(
                 f"{path} is a set, and a set's order changes when it is copied. Testing "
@@ -147,6 +159,6 @@ class Legs:
 
 
 def as_undone(load: Load) -> Load:
-    """A worker's load in a leg that was discarded."""
+    """Return a worker's load with all its events counted as rolled back."""
     undone = {"rolled_back": load.count("processed"), "safe_events": 0, "windowed_events": 0}
     return replace(load, counters={**load.counters, **undone})

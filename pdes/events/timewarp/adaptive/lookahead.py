@@ -19,7 +19,7 @@ MAX_IDLE = 0.3  # of the worker that waits least
 
 @dataclass
 class DelayWatch:
-    """What has been seen since a moment."""
+    """The least delays seen since a start, and the wall time, GVT and event count then."""
 
     began: float
     gvt: float
@@ -27,17 +27,21 @@ class DelayWatch:
     minima: list[float] = field(default_factory=list)  # the least delays of some looks, ascending
 
     def note(self, delay: float) -> None:
+        """Take in the least delay of one short stretch."""
         self.minima = sorted([*self.minima, delay])[:LEAST_CLOSE]
 
     def floor(self) -> float:
-        """The delay that seems to be the least, or 0."""
+        """Return the delay that seems to be the least, or 0 if there seems to be none."""
         if len(self.minima) < LEAST_CLOSE or self.minima[-1] > CLOSE * self.minima[0]:
             return 0.0
         return self.minima[0]
 
 
 class LookaheadPolicy:
-    """`lookahead` is the one to go on with after the next barrier: 0 for Time Warp."""
+    """Learns the lookahead, and asks for a barrier to change it or to save.
+
+    `lookahead` is the one to go on with after the next barrier: 0 for Time Warp.
+    """
 
     def __init__(self, workers: int, batch_seconds: float, now: float) -> None:
         self.workers, self.batch_seconds = workers, batch_seconds
@@ -47,18 +51,18 @@ class LookaheadPolicy:
         self.watch = DelayWatch(now, 0.0, 0)
 
     def note_opening(self, lookahead: float, now: float, gvt: float, events: int) -> None:
-        """The workers have left a barrier, with this lookahead."""
+        """Start a new watch, as the workers leave a barrier with this lookahead."""
         self.lookahead, self.wants_barrier, self.opened = lookahead, False, now
         self.watch = DelayWatch(now, gvt, events)
 
     def note_failure(self, now: float) -> None:
-        """The guess has failed. Watch for long enough that the next failure is a small share."""
+        """Go back to Time Warp, and watch for so long that another failure would cost little."""
         if self.lookahead:
             self.lookahead = 0.0
             self.watch_seconds = 4 * max(self.watch_seconds, now - self.opened)
 
     def note_placement(self) -> None:
-        """LPs are moving, so what has been learnt is void."""
+        """Forget what has been learnt, since LPs are moving."""
         self.lookahead, self.watch_seconds = 0.0, FIRST_WATCH
 
     def look(
@@ -84,11 +88,12 @@ class LookaheadPolicy:
             self.review(now, gvt, events, idle)
 
     def guess(self, now: float, gvt: float, events: int) -> float:
+        """Return a lookahead just below the least delay, or 0 if that is too narrow."""
         lookahead = MARGIN * self.watch.floor()
         return lookahead if self.is_wide(lookahead, now, gvt, events) else 0.0
 
     def is_wide(self, lookahead: float, now: float, gvt: float, events: int) -> bool:
-        """Whether windows of this lookahead hold enough events, and enough work."""
+        """Return whether windows of this lookahead hold enough events, and enough work."""
         watch = self.watch
         if not (lookahead and watch.gvt < gvt < math.inf):
             return False
@@ -107,11 +112,15 @@ class LookaheadPolicy:
             self.note_failure(now)
 
     def change_to(self, lookahead: float) -> None:
+        """Set the next lookahead, and ask for a barrier if it is new."""
         self.wants_barrier |= lookahead != self.lookahead
         self.lookahead = lookahead
 
 
 def save_interval(save_seconds: float, age: float) -> float:
-    """Young's interval, for a run that fails or stops once in a few times its present age."""
+    """Return the seconds between saves, by Young's formula for checkpoint intervals.
+
+    It assumes that a run fails or stops once in a few times its present age.
+    """
     cost = save_seconds + 1e-3  # a barrier also makes the workers wait for each other
     return max(30 * cost, math.sqrt(8 * cost * age))

@@ -14,7 +14,7 @@ from cython.cimports.posix.resource import RUSAGE_SELF, getrusage, rusage
 
 from pdes.events.timewarp.rendezvous.host import Abandoned
 
-LAST_WARNING = cython.declare(cython.int, 2)
+MAX_TICKS_ABANDONED = cython.declare(cython.int, 2)
 # Nanoseconds of events for each one that is timed, which takes about 500.
 TIMING_GAP = cython.declare(float, 4e5)
 SHORTEST_TURN = cython.declare(float, 5e-5)  # seconds for which another process may take the core
@@ -22,11 +22,14 @@ SHORTEST_TURN = cython.declare(float, 5e-5)  # seconds for which another process
 
 @cython.cfunc
 def cpu_seconds(usage: cython.pointer[rusage]) -> float:
+    """Return the processor time in a reading of `getrusage`."""
     microseconds = usage.ru_utime.tv_usec + usage.ru_stime.tv_usec
     return usage.ru_utime.tv_sec + usage.ru_stime.tv_sec + 1e-6 * microseconds
 
 
 class WorkerContext(KernelContext):
+    """Calls handlers on a worker, times some, and sends their events to other workers."""
+
     streams: RngAndSendCountRef
     scratch_streams: RngAndSendCount  # for a handler that catches `Abandoned` and goes on
 
@@ -39,6 +42,7 @@ class WorkerContext(KernelContext):
         self.timed_since = 0.0
 
     def run_handler(self, event: Event, process: Lp, again: bool) -> int:
+        """Call an event's handler. If it may run `again`, it gets a copy of its arguments."""
         shared = self.shared
         shared.counters.processed += 1
         if shared.traffic.room:
@@ -58,7 +62,7 @@ class WorkerContext(KernelContext):
         return self.trace(event) if self.kernel.tracing else 0
 
     def run_timed(self, event: Event, process: Lp, again: bool) -> int:
-        """Run the handler, and book its time for all the events up to the next that is timed."""
+        """Run the handler, and count its time for all the events up to the next that is timed."""
         shared = self.shared
         gap: float = min(TIMING_GAP / shared.event_cost, shared.counters.processed / 16.0)
         events = shared.events_to_timing = cython.cast(cython.int, gap) | 1
@@ -85,6 +89,7 @@ class WorkerContext(KernelContext):
         raise Abandoned
 
     def send_remote(self, event: Event) -> int:
+        """Send an event to the worker that owns its receiver."""
         shared = self.shared
         began: float = wall_time() if self.timed_since else 0.0
         args: Any = None
@@ -104,6 +109,7 @@ class WorkerContext(KernelContext):
         return 0
 
     def touch(self, lp: int32_t) -> Any:
+        """Return the state behind `ctx.states[lp]`. The handler may be parked meanwhile."""
         if self.fiber.abandoned:
             raise Abandoned
         shared = self.shared
@@ -128,15 +134,18 @@ class WorkerContext(KernelContext):
         raise NotImplementedError
 
     def interrupt(self) -> int:
-        """Called from within a handler that has run for long."""
+        """Park a handler that has run for long, or unwind it if its event was rolled back.
+
+        The watchdog's signal calls this from within that handler.
+        """
         self.shared.running = cython.NULL
-        if self.fiber.warnings >= LAST_WARNING:
+        if self.fiber.ticks_abandoned >= MAX_TICKS_ABANDONED:
             # It swallows `Abandoned`, so it is never resumed. Its own stack keeps it alive.
             self.fiber.greenlet.parent.switch()
         began = wall_time()
         try:
             if self.fiber.abandoned:
-                self.fiber.warnings += 1
+                self.fiber.ticks_abandoned += 1
                 raise Abandoned
             return self.host.preempt(self.event)
         except Abandoned:
@@ -148,7 +157,7 @@ class WorkerContext(KernelContext):
                 self.timed_since += wall_time() - began
 
     def detach_rng(self) -> None:
-        """An abandoned handler must not draw from its LP's stream."""
+        """Give an abandoned handler a scratch stream, so that it cannot draw from its LP's."""
         self.scratch_streams = self.streams[0]
         self.streams = cython.address(self.scratch_streams)
         self.rng.state = cython.address(self.scratch_streams.rng)

@@ -21,6 +21,8 @@ NOT_REPEATABLE = (
 
 
 class CoastingContext(KernelContext):
+    """The `ctx` of a replayed event, whose sends, cancels and output are dropped."""
+
     def __init__(self, shared: WorkerState) -> None:
         KernelContext.__init__(self, shared.kernel)
         attach(self)
@@ -30,6 +32,7 @@ class CoastingContext(KernelContext):
         self.before_images: Any = None
 
     def repeat(self, entry: Event) -> int:
+        """Replay one entry of an LP's history."""
         if entry.role == Role.REQUEST:  # it only read: after one that writes comes a snapshot
             return 0
         self.coasting = entry.receiver
@@ -50,7 +53,10 @@ class CoastingContext(KernelContext):
         return 0
 
     def repeat_rendezvous(self, entry: Event) -> int:
-        """The other LPs are stand-ins, made from their images. Their workers never hear of it."""
+        """Replay a rendezvous against copies of the other LPs, made from before-images.
+
+        The real LPs, and their workers, take no part.
+        """
         effects = cython.cast(Effects, entry.effects)
         self.before_images = effects.before_images
         host = self.touch(effects.host)
@@ -63,8 +69,8 @@ class CoastingContext(KernelContext):
         self.before_images = None
         return 0
 
-    def revive(self, current_snapshot: Any) -> Any:
-        """A state to work on, from a flat snapshot, a copy, or bytes from another worker."""
+    def state_from(self, current_snapshot: Any) -> Any:
+        """Return a state to work on, from a flat snapshot, a copy, or bytes from another worker."""
         if is_flat_snapshot(cython.cast(Ref, current_snapshot)):
             return self.flattener.restore(current_snapshot)
         if type(current_snapshot) is bytes:
@@ -72,16 +78,19 @@ class CoastingContext(KernelContext):
         return self.kernel.copier.copy(current_snapshot)
 
     def post(self, event: Event) -> int:
+        """Drop an event, which was sent the first time."""
         self.kernel.pool.give(event)
         return 0
 
     def withdraw(self, ticket: int64_t) -> int:
+        """Ignore a cancel, which was done the first time."""
         return 0
 
     def touch(self, lp: int32_t) -> Any:
+        """Return the coasting LP, or a copy of another as it was before the event."""
         if lp == self.coasting:
             return self.kernel.get_state(lp)
         for index in range(0, len(self.before_images or ()), 2):
             if self.before_images[index] == lp:
-                return self.revive(self.before_images[index + 1])
+                return self.state_from(self.before_images[index + 1])
         raise ModelError(f"It touched LP {lp}, which it did not touch the first time.")

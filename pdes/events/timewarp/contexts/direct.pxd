@@ -7,7 +7,7 @@ from pdes.events.timewarp.contexts.base cimport WorkerContext
 cdef class DirectContext(WorkerContext):
     cdef Stack guests
     cdef int execute(self, Event event, Lp process) except -1
-    cdef int conclude(self, object error) except -1
+    cdef int finish_event(self, object error) except -1
     cdef int post(self, Event event) except -1
     cdef int withdraw(self, int64_t ticket) except -1
     cdef object join(self, int32_t lp)

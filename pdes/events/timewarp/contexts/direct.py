@@ -22,6 +22,8 @@ from pdes.state.ownership import check_ownership
 
 
 class DirectContext(WorkerContext):
+    """Runs events with no snapshot and no entry in the log."""
+
     outputs: Any
     stopped: bool
 
@@ -42,20 +44,20 @@ class DirectContext(WorkerContext):
                 self.close()
         except BaseException as error:
             shared.running = cython.NULL
-            return self.conclude(error)
+            return self.finish_event(error)
         if self.outputs is not None or self.stopped:
-            return self.conclude(None)
+            return self.finish_event(None)
         kernel.count_event(event)
         kernel.pool.give(event)
         return 0
 
-    def conclude(self, error: object) -> int:
+    def finish_event(self, error: object) -> int:
         """End an event that has output, or that raised, stopped the run or was abandoned."""
         event, outputs, halts = self.event, self.outputs, self.stopped or error is not None
         self.outputs = None
         self.stopped = False
         if self.fiber.abandoned:
-            self.fiber.abandoned, self.fiber.warnings = False, 0
+            self.fiber.abandoned, self.fiber.ticks_abandoned = False, 0
             self.guests.size = 0
             return self.expire_proxies()
         if error is not None:
@@ -74,6 +76,7 @@ class DirectContext(WorkerContext):
         return 0
 
     def post(self, event: Event) -> int:
+        """Queue or send an event that the handler made. It can never be cancelled by a rollback."""
         kernel = self.kernel
         if self.fiber.abandoned:
             return self.refuse_post(event)
@@ -88,6 +91,7 @@ class DirectContext(WorkerContext):
         return kernel.pending.push(event)
 
     def withdraw(self, ticket: int64_t) -> int:
+        """Cancel a pending event for good."""
         if self.fiber.abandoned:
             raise Abandoned
         target = self.kernel.pool.find_pending(ticket)
@@ -96,6 +100,7 @@ class DirectContext(WorkerContext):
         return 0
 
     def join(self, lp: int32_t) -> Any:
+        """Return a guest's state. A safe event first rolls a local guest back to its own key."""
         shared, event = self.shared, self.event
         owner = shared.owners[lp]
         note_touch(self.kernel.lps + event.receiver, owner, owner == shared.rank)
@@ -116,7 +121,7 @@ class DirectContext(WorkerContext):
         return cython.cast(object, guest.state)
 
     def borrow(self, lp: int32_t) -> Any:
-        """Wait for the state of an LP on another worker. Returns None if it has moved on."""
+        """Wait for the state of an LP on another worker. Return None if it has moved on."""
         event = self.event
         if not event.is_safe:  # a rendezvous has no delay, so the guess has failed
             self.shared.least_delay, self.shared.has_failed = 0.0, True
@@ -141,7 +146,10 @@ class DirectContext(WorkerContext):
         return self.unblock()
 
     def check_ownership(self) -> int:
-        """Raise if two LPs now share an object. That would show in both, so one is not walked."""
+        """Raise if two LPs now share an object.
+
+        That would show in the reference counts of both, so the largest LP is not walked.
+        """
         host, processes = self.host, self.kernel.lps
         heaviest = processes + self.event.receiver
         sure: bool = host.are_borrowed_unshared()

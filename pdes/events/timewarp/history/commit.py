@@ -1,4 +1,4 @@
-"""Once GVT has passed an entry, it counts, its output is let out, its past is freed."""
+"""Commit and fossil collection: count the entries that GVT has passed, and free their past."""
 
 import cython
 from cython.cimports.libc.math import INFINITY
@@ -10,11 +10,16 @@ from cython.cimports.pdes.primitives.capi import prefetch
 
 
 class Committer:
+    """Commits the entries of one worker's log."""
+
     def __init__(self, shared: WorkerState, saver: StateSaver) -> None:
         self.shared, self.kernel, self.saver = shared, shared.kernel, saver
 
     def commit_before(self, bound: KeyRef, inclusive: bool) -> int:
-        """The log's order puts a parent before its children, and an LP's entries in key order."""
+        """Commit the entries before `bound`, and close the gaps in the log.
+
+        The log's order puts a parent before its children, and an LP's entries in key order.
+        """
         log = self.shared.log
         kept: int64_t = 0
         self.shared.log_floor = INFINITY
@@ -40,6 +45,7 @@ class Committer:
         return self.saver.collect_fossils()
 
     def commit(self, entry: Event) -> int:
+        """Count one entry, release its output, and mark the history that no rollback can reach."""
         entry.slot = -1
         process = self.kernel.lps + entry.receiver
         process.load += 1
@@ -66,6 +72,7 @@ class Committer:
         return 0
 
     def free_owned_children(self, event: Event) -> int:
+        """Free an event's stubs, and the events that it cancelled."""
         following = event.children
         while following:
             child, following = following, following.sibling
@@ -79,6 +86,7 @@ class Committer:
         return 0
 
     def release_effects(self, event: Event) -> int:
+        """Pass on an event's output, and its LP's wish to migrate."""
         effects = cython.cast(Effects, event.effects)
         if effects.outputs is not None:
             self.shared.output.add(event, effects.outputs)

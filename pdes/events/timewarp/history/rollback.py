@@ -30,10 +30,13 @@ from cython.cimports.pdes.primitives.memory import Stack
 @cython.inline
 @cython.exceptval(check=False)
 def is_in_history(event: Event) -> bool:
+    """Return whether an entry has begun to run, and has not been undone."""
     return event.status in (Status.RUNNING, Status.PROCESSED)
 
 
 class Rollback:
+    """Undoes entries, and follows the cascade through their children and hosts."""
+
     def __init__(self, shared: WorkerState, messenger: Messenger, saver: StateSaver) -> None:
         self.shared, self.kernel, self.messenger, self.saver = (
             shared,
@@ -59,6 +62,7 @@ class Rollback:
         return 0
 
     def undo_uncommitted(self, process: Lp) -> int:
+        """Roll an LP back to its last committed entry."""
         while process.last and process.last.slot >= 0:
             self.undo(process)
         return self.cascade()
@@ -72,6 +76,7 @@ class Rollback:
         return 0
 
     def revoke(self, host: Event) -> int:
+        """Roll back a host's event, since one of its guests has rolled back."""
         self.revoked.push(host)
         return self.cascade()
 
@@ -81,6 +86,7 @@ class Rollback:
         return self.cascade()
 
     def receive_anti(self, anti: Message) -> int:
+        """Annihilate an anti-message's event. If that is not here, forward or keep the anti."""
         event = cython.cast(Event, self.shared.arrivals.get(anti.id))
         if event:
             self.shared.arrivals.remove(anti.id)
@@ -94,7 +100,7 @@ class Rollback:
         return 0
 
     def retry_early_antis(self) -> Key:
-        """Returns the earliest key that is still waiting for its event."""
+        """Match the kept anti-messages again. Return the earliest key that still waits."""
         antis, self.early_antis = self.early_antis, []
         for anti in antis:
             self.receive_anti(cython.cast(Message, cython.cast(cython.p_char, anti)))
@@ -105,6 +111,7 @@ class Rollback:
         return first
 
     def cascade(self) -> int:
+        """Undo revoked hosts and annihilate cancelled events, until there are none left."""
         while self.revoked.size or self.to_annihilate.size:
             if self.revoked.size:
                 self.undo_through(cython.cast(Event, self.revoked.pop()))
@@ -115,6 +122,7 @@ class Rollback:
         return 0
 
     def undo_through(self, entry: Event) -> int:
+        """Undo an LP's entries back to `entry`, and that one too."""
         process = self.kernel.lps + entry.receiver
         if is_in_history(entry):
             self.count(process)
@@ -123,11 +131,12 @@ class Rollback:
         return 0
 
     def count(self, process: Lp) -> None:
+        """Count one rollback, for the worker and for the LP."""
         self.shared.counters.rollbacks += 1
         process.recent_rollbacks += 1
 
     def undo(self, process: Lp) -> int:
-        """Undo an LP's newest entry."""
+        """Undo an LP's newest entry: cancel its children, and queue it again."""
         entry, shared = process.last, self.shared
         process.last = entry.earlier
         shared.log.items[entry.slot] = cython.NULL
@@ -157,6 +166,7 @@ class Rollback:
         return self.kernel.pending.push(entry)
 
     def cancel_child(self, child: Event) -> int:
+        """Take back one thing that an undone event did: a cancel, a send or a touch."""
         if child.role == Role.CANCELLATION:
             child.related.status = Status.PENDING
             if not child.related.queued:
@@ -173,7 +183,10 @@ class Rollback:
         return 0
 
     def revoke_visit(self, visit: Event) -> int:
-        """A visit or request never runs twice. Its host starts over, and annihilates this one."""
+        """Make the host of an undone visit or request start over.
+
+        A visit or request never runs twice: the host annihilates it, and makes a new one.
+        """
         visit.status = Status.REVOKED
         if visit.role == Role.VISIT:
             self.revoked.push(visit.related)

@@ -25,11 +25,11 @@ cdef class StateSaver:
     cdef Stack fossils
     cdef SnapshotPool snapshot_pool
     cdef int install(self, int32_t lp, object original) except -1
-    cdef int enter(self, Event entry, Lp process, bint save) except -1
+    cdef int add_entry(self, Event entry, Lp process, bint save) except -1
     cdef int forget_history(self, int32_t lp) except -1
     cdef int keep_only_snapshot(self, int32_t lp) except -1
     cdef object copy(self, int32_t lp, object state)
-    cdef Snapshot wrap(self, int32_t lp, object state) except NULL
+    cdef Snapshot as_snapshot(self, int32_t lp, object state) except NULL
     cdef Snapshot take(self, int32_t lp) except NULL
     cdef object flatten(self, int32_t lp, Snapshot earlier)
     cdef bint save_after(self, Event entry) except -1
@@ -38,4 +38,4 @@ cdef class StateSaver:
     cdef int collect_fossils(self) except -1
     cdef int restore(self, int32_t lp) except -1
     cdef int load(self, int32_t lp, Snapshot snapshot) except -1
-    cdef void tune(self, Lp process) noexcept
+    cdef void choose_interval(self, Lp process) noexcept

@@ -1,8 +1,9 @@
 """State saving. Some entries of an LP's history carry a snapshot of the LP just before them.
 
-A rollback only marks the LP stale. When it is next needed, it is restored from the newest snapshot
-and coasts forward. An entry that cannot be coasted through sets `events_to_snapshot` to 0, so the entry
-after it always has a snapshot.
+An *entry* is an event that an LP ran, or its part as a guest in another's. A rollback only marks
+the LP stale. When it is next needed, it is restored from the newest snapshot and coasts forward. An
+entry that cannot be coasted through sets `events_to_snapshot` to 0, so the entry after it always
+has a snapshot.
 """
 
 from typing import Any
@@ -41,13 +42,17 @@ class SnapshotPool:
             release(cython.cast(Ref, cython.cast(Snapshot, self.objects.at(index)).state))
 
     def take(self, kind: int32_t) -> Snapshot:
+        """Return memory for a snapshot of a compiled LP of this kind."""
         return cython.cast(Snapshot, cython.cast(Slabs, items_of(self.by_kind)[kind]).take())
 
     def give(self, kind: int32_t, snapshot: Snapshot) -> None:
+        """Take that memory back."""
         cython.cast(Slabs, items_of(self.by_kind)[kind]).give(snapshot)
 
 
 class StateSaver:
+    """Takes, restores and frees the snapshots of one worker's LPs."""
+
     def __init__(self, shared: WorkerState) -> None:
         self.shared = shared
         self.kernel = shared.kernel
@@ -58,25 +63,25 @@ class StateSaver:
         self.snapshot_pool = SnapshotPool(self.kernel.program.sizes if self.kernel.compiled else [])
 
     def install(self, lp: int32_t, original: object) -> int:
-        """The model's own object is never changed, so it serves as the first snapshot."""
+        """Give an LP its first state. The model's own object serves as the first snapshot."""
         if self.kernel.compiled:
             self.kernel.set_state(lp, self.kernel.encoded(lp, original))
             self.kernel.lps[lp].save_cost = 20 + self.kernel.size_of(lp) / 16.0
         else:
             self.kernel.set_state(lp, self.copy(lp, original))
-            self.kernel.lps[lp].current_snapshot = self.wrap(lp, original)
+            self.kernel.lps[lp].current_snapshot = self.as_snapshot(lp, original)
         return 0
 
-    def enter(self, entry: Event, process: Lp, save: bool) -> int:
-        """Bring an LP up to date, and add `entry` to its history."""
+    def add_entry(self, entry: Event, process: Lp, save: bool) -> int:
+        """Bring an LP up to date, and add `entry` to its history, with a snapshot if `save`."""
         if process.stale:
             self.restore(entry.receiver)
         if process.current_snapshot:
             entry.snapshot, process.current_snapshot = process.current_snapshot, cython.NULL
-            self.tune(process)
+            self.choose_interval(process)
         elif save:
             entry.snapshot = self.take(entry.receiver)
-            self.tune(process)
+            self.choose_interval(process)
         process.events_to_snapshot -= process.events_to_snapshot > 0
         process.recent_events += 1
         process.clock = entry.key.time
@@ -110,14 +115,15 @@ class StateSaver:
         return 0
 
     def copy(self, lp: int32_t, state: object) -> Any:
+        """Return a structural copy of a state, and note what it cost."""
         clone = self.kernel.copy_of(lp, state)
         self.kernel.lps[lp].save_cost = self.kernel.copier.cost
         if self.kernel.copier.met_set:
             self.shared.look_for_set(state, "", set)
         return clone
 
-    def wrap(self, lp: int32_t, state: object) -> Snapshot:
-        """A snapshot of `state`, which nobody may change from now on."""
+    def as_snapshot(self, lp: int32_t, state: object) -> Snapshot:
+        """Return a snapshot that holds `state` itself, which nobody may change from now on."""
         snapshot = cython.cast(Snapshot, self.snapshot_pool.objects.take())
         snapshot.streams = self.kernel.lps[lp].streams
         snapshot.state = cython.cast(Ref, state)
@@ -125,6 +131,7 @@ class StateSaver:
         return snapshot
 
     def take(self, lp: int32_t) -> Snapshot:
+        """Return a new snapshot of an LP as it stands."""
         process = self.kernel.lps + lp
         self.shared.counters.snapshots += 1
         self.shared.uncommitted_cost += process.save_cost
@@ -132,7 +139,7 @@ class StateSaver:
             current_snapshot = self.flatten(lp, cython.NULL)
             if current_snapshot is None:
                 current_snapshot = self.copy(lp, cython.cast(object, process.state))
-            return self.wrap(lp, current_snapshot)
+            return self.as_snapshot(lp, current_snapshot)
         kind = self.kernel.handler_table.kind_of[lp]
         snapshot = self.snapshot_pool.take(kind)
         snapshot.streams = process.streams
@@ -140,6 +147,7 @@ class StateSaver:
         return snapshot
 
     def flatten(self, lp: int32_t, earlier: Snapshot) -> Any:
+        """Return a flat snapshot of an LP, or None if its state is not a tree."""
         process = self.kernel.lps + lp
         known = cython.cast(Ref, earlier.state if earlier else cython.NULL)
         flat = self.flattener.flatten(cython.cast(Ref, process.state), known)
@@ -148,17 +156,21 @@ class StateSaver:
         return flat
 
     def save_after(self, entry: Event) -> bool:
-        """Take the next entry's snapshot now, if the LP flattens: then it shares nothing."""
+        """Take the next entry's snapshot now, if the LP flattens. Return whether it does.
+
+        An LP that flattens shares nothing with another.
+        """
         flat = self.flatten(entry.receiver, entry.snapshot)
         if flat is None:
             return False
         process = self.kernel.lps + entry.receiver
-        process.current_snapshot = self.wrap(entry.receiver, flat)
+        process.current_snapshot = self.as_snapshot(entry.receiver, flat)
         self.shared.counters.snapshots += 1
         self.shared.uncommitted_cost += process.save_cost
         return True
 
     def drop(self, lp: int32_t, snapshot: Snapshot) -> int:
+        """Free a snapshot, if there is one."""
         if not snapshot:
             return 0
         if self.kernel.compiled:
@@ -174,7 +186,10 @@ class StateSaver:
         return self.fossils.push(newest) if newest else 0
 
     def collect_fossils(self) -> int:
-        """Old entries are out of cache. Taking one from each history in turn overlaps the waits."""
+        """Free the marked entries and their snapshots.
+
+        They are out of cache, so taking one from each history in turn overlaps the waits.
+        """
         fossils = self.fossils
         while fossils.size:
             count, fossils.size = fossils.size, 0
@@ -191,6 +206,7 @@ class StateSaver:
         return 0
 
     def restore(self, lp: int32_t) -> int:
+        """Rebuild a stale LP: load its newest snapshot, and coast forward through later entries."""
         process = self.kernel.lps + lp
         process.stale = False
         if process.current_snapshot:
@@ -209,17 +225,18 @@ class StateSaver:
         return 0
 
     def load(self, lp: int32_t, snapshot: Snapshot) -> int:
+        """Set an LP's state and random stream from a snapshot, which stays as it is."""
         process = self.kernel.lps + lp
         process.streams = snapshot.streams
         if self.kernel.compiled:
             memcpy(process.state, snapshot + 1, self.kernel.size_of(lp))
         else:
-            self.kernel.set_state(lp, self.coasting.revive(cython.cast(object, snapshot.state)))
+            self.kernel.set_state(lp, self.coasting.state_from(cython.cast(object, snapshot.state)))
         self.shared.restore_cost += process.save_cost
         return 0
 
-    def tune(self, process: Lp) -> None:
-        """Choose the interval I that makes save / I + rollback rate * event cost * I / 2 least."""
+    def choose_interval(self, process: Lp) -> None:
+        """Choose the snapshot interval I with least save / I + rollback rate * event * I / 2."""
         if process.save_cost < CACHE_MISS:
             process.events_to_snapshot = 1
             return
@@ -237,4 +254,4 @@ class StateSaver:
 
 
 def discard(text: object) -> None:
-    """What a replayed event prints was captured when it first ran."""
+    """Drop what a replayed event prints, which was captured when it first ran."""

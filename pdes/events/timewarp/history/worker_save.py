@@ -16,6 +16,8 @@ from cython.cimports.pdes.transport.channels import Buffer
 
 
 class WorkerSave:
+    """A worker's pending events and totals at a barrier, beside its LPs' snapshots."""
+
     def __init__(self, shared: WorkerState, saver: StateSaver) -> None:
         self.shared, self.kernel, self.saver = shared, shared.kernel, saver
         self.key = min_key()  # the GVT at which it was taken
@@ -24,6 +26,7 @@ class WorkerSave:
         self.arguments: list[Any] = []  # of those that have any, in the same order
 
     def take(self, key: KeyRef) -> int:
+        """Save the worker, at the GVT `key`."""
         shared, kernel = self.shared, self.kernel
         for lp in range(kernel.count):
             if shared.owners[lp] == shared.rank:
@@ -44,7 +47,7 @@ class WorkerSave:
         return 0
 
     def release(self) -> int:
-        """Give up the save. The images that are still true stay, as snapshots."""
+        """Give up the save. An LP that has not run since keeps its snapshot."""
         for lp in range(self.kernel.count):
             if self.shared.owners[lp] == self.shared.rank and self.kernel.lps[lp].has_changed:
                 self.saver.forget_history(lp)
@@ -70,6 +73,7 @@ class WorkerSave:
         return 0
 
     def drop_events(self) -> int:
+        """Free every pending, parked or halted event."""
         shared, kernel = self.shared, self.kernel
         shared.abandon_parked()
         while shared.halts.size:
@@ -81,6 +85,7 @@ class WorkerSave:
         return kernel.pending.sweep()
 
     def queue_saved_events(self) -> int:
+        """Queue copies of the events that were pending at the save."""
         kernel, records, arguments = self.kernel, self.records, iter(self.arguments)
         for index in range((records.end - records.start) // self.record_size):
             event = kernel.pool.take()

@@ -1,8 +1,9 @@
-"""When a host should follow its guests to another worker.
+"""Decides when a host should follow its guests to another worker.
 
-Each touch of an LP on the suitor pulls, and each other touch pulls back. A robot that steps over a
+A host's `affinity` rises with each touch of an LP on its `preferred_worker`, and falls with each
+other touch. It moves when that passes its `migration_threshold`. So a robot that steps over a
 border moves at once. An LP whose moves do not pay, such as one that touches LPs everywhere, doubles
-its patience each time.
+its threshold each time.
 """
 
 import cython
@@ -14,6 +15,7 @@ PAID = cython.declare(cython.int, 6)
 
 
 def note_touch(host: Lp, owner: cython.int, local: bool) -> None:
+    """Update a host's affinity, for a touch of an LP on worker `owner`."""
     host.has_hosted = True
     if local:
         host.affinity -= host.affinity > 0
@@ -28,10 +30,12 @@ def note_touch(host: Lp, owner: cython.int, local: bool) -> None:
 
 
 def wants_to_move(host: Lp) -> bool:
+    """Return whether a host should move to its preferred worker."""
     return host.affinity > host.migration_threshold
 
 
 def note_move(process: Lp) -> None:
+    """Raise a migrant's threshold if its last move did not pay, and lower it if it did."""
     if process.version and process.local_touches < min(
         PAID * (process.migration_threshold + 1), MAX_AFFINITY
     ):

@@ -18,13 +18,15 @@ DAMPING = cython.declare(float, 0.5)
 
 
 class Balancer:
+    """Chooses the LPs that this worker should give away."""
+
     def __init__(self, shared: WorkerState, now: float) -> None:
         self.shared = shared
         self.due = now + PERIOD_SECONDS
         self.receiver = -1  # the worker that waited for this one at the last look, if any did
 
     def plan(self, now: float, idle_shares: list[Any]) -> dict[Any, Any]:
-        """Destinations, by LP."""
+        """Return destinations by LP, if this worker was the slowest at two checks in a row."""
         if now < self.due:
             return {}
         self.due = now + PERIOD_SECONDS + SECONDS_PER_LP * self.shared.kernel.count
@@ -57,7 +59,7 @@ class Balancer:
         return dict.fromkeys([*chosen.tolist(), *followers.tolist()], self.receiver)
 
     def take_loads(self) -> tuple[Any, ...]:
-        """Each own LP's entries since the last call, and whether each LP has been a host."""
+        """Return each own LP's entries since the last call, and whether each LP has hosted."""
         shared = self.shared
         loads, is_host = (
             np.zeros(shared.kernel.count, np.int64),
@@ -74,7 +76,7 @@ class Balancer:
 
 
 def distances(lps: Any, targets: Any) -> Any:
-    """From each id to the nearest of the sorted `targets`."""
+    """Return the distance from each id to the nearest of the sorted `targets`."""
     if not len(targets):
         return -lps
     above = np.searchsorted(targets, lps).clip(max=len(targets) - 1)

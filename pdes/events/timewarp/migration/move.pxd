@@ -22,8 +22,8 @@ cdef class Migration:
     cdef int depart(self, dict moves) except -1
     cdef list pending_for(self, dict moves)
     cdef dict pack(self, dict moves, list events)
-    cdef int ship(self, int32_t lp, bytes state, list events) except -1
+    cdef int send_lp(self, int32_t lp, bytes state, list events) except -1
     cdef int leave_stubs(self) except -1
-    cdef int ship_event(self, Event event, bytes args) except -1
+    cdef int send_pending(self, Event event, bytes args) except -1
     cdef int arrive(self, Message message) except -1
-    cdef int hear(self, Message message, int peer) except -1
+    cdef int receive_moved(self, Message message, int peer) except -1

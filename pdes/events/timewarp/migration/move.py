@@ -29,10 +29,13 @@ from pdes.errors import ModelError
 @cython.cfunc
 @cython.inline
 def event_at(address: cython.size_t) -> Event:
+    """Return the event at an address, which is how a Python list can hold one."""
     return cython.cast(Event, address)
 
 
 class Migration:
+    """Sends this worker's LPs away, and takes in those of others."""
+
     def __init__(
         self, shared: WorkerState, messenger: Messenger, saver: StateSaver, rollback: Rollback
     ) -> None:
@@ -40,7 +43,7 @@ class Migration:
         self.messenger, self.saver, self.rollback = messenger, saver, rollback
 
     def depart(self, moves: dict[Any, Any]) -> int:
-        """`moves` gives another worker for some of this worker's LPs."""
+        """Roll back and send away the LPs in `moves`, which gives each one's new worker."""
         lp: int32_t
         if not moves:
             return 0
@@ -57,11 +60,12 @@ class Migration:
             self.shared.owners[lp] = destination
         self.leave_stubs()
         for lp in moves:
-            self.ship(lp, packed[lp][0], packed[lp][1])
+            self.send_lp(lp, packed[lp][0], packed[lp][1])
         self.kernel.pending.sweep()
         return 0
 
     def pending_for(self, moves: dict[Any, Any]) -> list[Any]:
+        """Return the addresses of the queued events of the LPs in `moves`."""
         queued, owners = self.kernel.pending.events(), self.shared.owners
         found = []
         lp: int32_t
@@ -75,7 +79,7 @@ class Migration:
         return found
 
     def pack(self, moves: dict[Any, Any], events: list[Any]) -> dict[Any, Any]:
-        """By LP, its state and its events. One that cannot be packed is struck from `moves`."""
+        """Encode each LP's state and events. One that cannot be encoded is struck from `moves`."""
         packed: dict[Any, Any] = {}
         lp: int32_t
         for lp in list(moves):
@@ -94,7 +98,8 @@ class Migration:
                     del moves[event.receiver]
         return packed
 
-    def ship(self, lp: int32_t, state: bytes, events: list[Any]) -> int:
+    def send_lp(self, lp: int32_t, state: bytes, events: list[Any]) -> int:
+        """Send one LP's record, state and pending events, to arrive together."""
         process, destination = self.kernel.lps + lp, self.shared.owners[lp]
         self.saver.forget_history(lp)
         self.kernel.drop_state(lp)
@@ -102,19 +107,22 @@ class Migration:
         process.version += 1
         data: bytes = cython.cast(cython.p_char, process)[: cython.sizeof(LpRecord)] + state
         payload = cython.cast(cython.p_char, data)
-        state_bytes = self.messenger.unsent(destination)
+        start = self.messenger.unsent(destination)
         self.messenger.new_message(
             destination, MessageType.MIGRANT, payload, len(data)
         ).receiver = lp
         for address, args in events:
-            self.ship_event(event_at(address), args)
+            self.send_pending(event_at(address), args)
         # If the LP ran before its events had all arrived, a cancel could miss its target.
-        self.messenger.frame_as_batch(destination, state_bytes)
+        self.messenger.frame_as_batch(destination, start)
         self.shared.counters.migrations += 1
         return 0
 
     def leave_stubs(self) -> int:
-        """An event whose parent may yet be undone must be reachable by an anti-message."""
+        """Turn each leaving event whose parent may yet be undone into a stub.
+
+        An anti-message can then follow it.
+        """
         log, owners = self.shared.log, self.shared.owners
         for index in range(log.size):
             parent = cython.cast(Event, log.items[index])
@@ -128,7 +136,8 @@ class Migration:
                 child = child.sibling
         return 0
 
-    def ship_event(self, event: Event, args: bytes | None) -> int:
+    def send_pending(self, event: Event, args: bytes | None) -> int:
+        """Send a pending event after its LP, and free it here unless it is a stub."""
         self.messenger.send_event(self.shared.owners[event.receiver], event, args)
         if event.status != Status.SENT:
             if event.id:
@@ -137,6 +146,7 @@ class Migration:
         return 0
 
     def arrive(self, message: Message) -> int:
+        """Take in a migrant, and tell the other workers where it now lives."""
         lp = message.receiver
         process: Lp = self.kernel.lps + lp
         memcpy(process, message + 1, cython.sizeof(LpRecord))
@@ -151,7 +161,8 @@ class Migration:
             MessageType.MOVED, cython.address(notice), cython.sizeof(Notice)
         )
 
-    def hear(self, message: Message, peer: cython.int) -> int:
+    def receive_moved(self, message: Message, peer: cython.int) -> int:
+        """Note that an LP now lives on `peer`, unless a later move is already known."""
         notice = cython.cast(cython.pointer[Notice], message + 1)
         if notice.version > self.kernel.lps[notice.lp].version:
             self.kernel.lps[notice.lp].version = notice.version

@@ -28,33 +28,37 @@ class Sample:
         return cls(rows[:, 0], rows[:, 1], rows[:, 2] > 0, np.concatenate(weights))
 
     def joined(self, other: "Sample") -> "Sample":
+        """Return a sample with the rows of both."""
         return Sample(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
     def pairs(self) -> NDArray[np.int64]:
-        """A number for each row's two LPs, whichever sent."""
+        """Return a number for each row's two LPs, whichever sent."""
         ends = self.senders, self.receivers
         return np.minimum(*ends) << 32 | np.maximum(*ends)
 
     def crosses(self, owners: NDArray[np.int32]) -> NDArray[np.bool_]:
+        """Return whether each row's two LPs are on different workers."""
         return owners[self.senders] != owners[self.receivers]
 
     def crossing_costs(self) -> NDArray[np.float64]:
+        """Return what each row would cost if it crossed workers."""
         return self.weights * np.where(self.is_instant, INSTANT_COST, DELAYED_COST)
 
     def loads(self, owners: NDArray[np.int32], workers: int) -> NDArray[Any]:
+        """Return each worker's share of the work."""
         return np.bincount(owners[self.receivers], self.weights, workers)
 
     def cost(self, owners: NDArray[np.int32], workers: int) -> float:
-        """The time that the busiest worker would take over this traffic."""
+        """Return the time that the busiest worker would take over this traffic."""
         crosses = self.crosses(owners)
         time = self.loads(owners, workers).max() + self.crossing_costs()[crosses].sum() / workers
         return float(time * (TIME_WARP_COST if self.is_instant[crosses].any() else 1))
 
 
 def partition(sample: Sample, owners: NDArray[np.int32], workers: int) -> NDArray[np.int32]:
-    """Owners with even loads and little traffic between them. An LP that was not seen stays."""
+    """Return owners with even loads and little traffic between them. An unseen LP stays."""
     import pymetis  # slow to import, and most runs do without
 
     lps, ends = np.unique([sample.senders, sample.receivers], return_inverse=True)
@@ -69,8 +73,8 @@ def partition(sample: Sample, owners: NDArray[np.int32], workers: int) -> NDArra
     parts = pymetis.part_graph(
         workers,
         pymetis.CSRAdjacency(starts, edges % len(lps)),
-        vweights=whole(np.bincount(receivers, sample.weights, len(lps))),
-        eweights=whole(costs) if len(edges) else None,
+        vweights=as_integers(np.bincount(receivers, sample.weights, len(lps))),
+        eweights=as_integers(costs) if len(edges) else None,
         recursive=True,
         options=pymetis.Options(seed=1, ufactor=20),
     )[1]
@@ -79,7 +83,8 @@ def partition(sample: Sample, owners: NDArray[np.int32], workers: int) -> NDArra
     return placed
 
 
-def whole(weights: NDArray[Any]) -> NDArray[np.int64]:
+def as_integers(weights: NDArray[Any]) -> NDArray[np.int64]:
+    """Scale weights to the positive integers that METIS takes."""
     return 1 + (weights * (WEIGHT_SUM / (weights.sum() or 1))).astype(np.int64)
 
 

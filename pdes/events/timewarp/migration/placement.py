@@ -10,7 +10,7 @@ from pdes.errors import InputError
 
 
 def blocks(kind_of: NDArray[Any], workers: int) -> NDArray[np.int32]:
-    """Each kind of LP is split into contiguous blocks, one for each worker."""
+    """Return owners that split each class of LP into contiguous blocks, one for each worker."""
     owners = np.zeros(len(kind_of), np.int32)
     for kind in np.unique(kind_of):
         members = np.flatnonzero(kind_of == kind)
@@ -19,6 +19,7 @@ def blocks(kind_of: NDArray[Any], workers: int) -> NDArray[np.int32]:
 
 
 def checked_placement(placement: Iterable[int], count: int, workers: int) -> NDArray[np.int32]:
+    """Return a user's placement as an array, or raise if it is not one."""
     owners = np.array(list(placement)) if isinstance(placement, Iterable) else None
     if owners is None or owners.ndim != 1 or (count and owners.dtype.kind not in "iub"):
         raise InputError("placement must list a worker's number for each LP.")

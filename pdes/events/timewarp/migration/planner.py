@@ -27,6 +27,8 @@ LEAST_HORIZON = 1.0  # seconds for which a run is expected to go on
 
 
 class Planner:
+    """Decides, in the collector, when to sample traffic and whether to act on a sample."""
+
     def __init__(self, owners: NDArray[np.int32], workers: int) -> None:
         self.owners, self.workers = owners.copy(), workers
         self.due, self.age, self.tries = FIRST_SECONDS, 0.0, 0
@@ -37,7 +39,7 @@ class Planner:
         self.crossing, self.must_balance = 0.0, False
 
     def sample_size(self, loads: Sequence[Load], speedup: float) -> int:
-        """How many rows of traffic each worker should now note, or 0."""
+        """Return how many rows of traffic each worker should now note, or 0."""
         self.age = max(load.seconds for load in loads)
         if self.age < self.due or self.samples is not None:
             return 0
@@ -70,11 +72,14 @@ class Planner:
         self.weights = [max(x, 0.0) for x in work] if is_lasting else [1.0] * self.workers
 
     def is_promising(self) -> bool:
-        """Whether a first placement is on its way, which fewer workers should wait for."""
+        """Return whether a first placement may be near, and worth keeping the workers for."""
         return self.samples is not None and self.tries == 1 and self.crossing > 5 * MANY_CROSSING
 
     def take_sample(self, rank: int, rows: Any, own: Any, move_seconds: float) -> Any:
-        """Returns better owners for the LPs, or None. Moving them all takes `move_seconds`."""
+        """Take one worker's rows and its LPs (`own`). Return better owners, or None.
+
+        Moving all LPs would take `move_seconds`.
+        """
         assert self.samples is not None
         self.samples[rank] = rows
         self.owners[own] = rank
@@ -98,7 +103,7 @@ class Planner:
         return self.owners
 
     def may_gain(self, first: Sample, second: Sample) -> bool:
-        """Whether the load is uneven, or the same pairs of LPs keep crossing workers."""
+        """Return whether the load is uneven, or the same pairs of LPs keep crossing workers."""
         if not (first.weights.sum() and second.weights.sum()):
             return False
         if self.must_balance:
@@ -108,4 +113,5 @@ class Planner:
 
 
 def total(loads: list[Load], name: str) -> int:
+    """Return the sum of one counter over the workers."""
     return sum(load.count(name) for load in loads)

@@ -8,7 +8,7 @@ from cython.cimports.libc.stdint import int32_t
 
 
 class Traffic:
-    """Each row is a sender, a receiver, and whether no time passed between them."""
+    """Rows of a sender, a receiver, and whether no time passed between them."""
 
     def __init__(self) -> None:
         self.begin(0)
@@ -22,6 +22,7 @@ class Traffic:
     @cython.wraparound(False)
     @cython.initializedcheck(False)
     def note(self, sender: int32_t, receiver: int32_t, is_instant: bool) -> None:
+        """Add a row. The caller checks that there is `room`."""
         row = self.rows.shape[0] - self.room
         self.rows[row, 0], self.rows[row, 1], self.rows[row, 2] = sender, receiver, is_instant
         self.room -= 1

@@ -19,12 +19,15 @@ from cython.cimports.pdes.kernel.records import Event, Lp, Role, Status
 
 
 class Guests:
+    """Handles the rendezvous messages that reach a worker, for its guests and its hosts."""
+
     def __init__(
         self, shared: WorkerState, messenger: Messenger, saver: StateSaver, rollback: Rollback
     ) -> None:
         self.shared, self.messenger, self.saver, self.rollback = shared, messenger, saver, rollback
 
     def receive_request(self, message: Message, peer: cython.int) -> int:
+        """Queue a host's request, so that it is granted in key order."""
         request = self.messenger.unpack(message)
         request.role, request.peer, request.read_only = Role.REQUEST, peer, True
         self.shared.arrivals.put(request.id, request)
@@ -33,7 +36,8 @@ class Guests:
         return self.shared.kernel.pending.push(request)
 
     def grant(self, request: Event, guest: Lp) -> int:
-        self.saver.enter(request, guest, False)
+        """Send a guest's state to the host, and block the guest until the release."""
+        self.saver.add_entry(request, guest, False)
         guest.blocked = True
         data = self.messenger.pack_state(request.receiver, cython.cast(object, guest.state))
         self.messenger.send(
@@ -43,13 +47,14 @@ class Guests:
         return 0
 
     def receive_release(self, message: Message) -> int:
+        """Unblock a guest, and give it the state that the host sent back, if any."""
         request = cython.cast(Event, self.shared.arrivals.get(message.id))
         if request.status != Status.RUNNING:
             return 0
         kernel, lp = self.shared.kernel, request.receiver
         if message.length:
             if not request.snapshot:  # the host changed a copy, so the old state is one for free
-                request.snapshot = self.saver.wrap(lp, kernel.get_state(lp))
+                request.snapshot = self.saver.as_snapshot(lp, kernel.get_state(lp))
             self.shared.uncommitted_cost += message.length / 8.0
             kernel.set_state(lp, self.shared.codec.loads(payload_of(message)))
             kernel.lps[lp].events_to_snapshot = 0
@@ -58,7 +63,7 @@ class Guests:
         return self.shared.unblock(kernel.lps + lp)
 
     def receive_answer(self, message: Message) -> int:
-        """A grant or a revoke, on the host's worker."""
+        """Wake a host with its guest's state or, on a revoke, roll the host back."""
         stub = cython.cast(Event, self.shared.requests.get(message.id))
         if not stub:
             return 0

@@ -29,7 +29,7 @@ cdef class Host:
     cdef Event new_entry(self, Event event, int32_t lp) except NULL
     cdef object visit(self, Event visit)
     cdef object request(self, Event stub)
-    cdef int admit(self, Event visit, Lp guest) except -1
+    cdef int add_visit(self, Event visit, Lp guest) except -1
     cdef inline Lp process_of(self, Event entry) noexcept
     cdef int preempt(self, Event event) except -1
     cdef int park(self, Event event) except -1
@@ -39,6 +39,6 @@ cdef class Host:
     cdef list states_of(self, list local)
     cdef void drop_stub(self, Event stub) noexcept
     cdef int release_remote_guests(self) except -1
-    cdef int keep_images(self) except -1
+    cdef int keep_before_images(self) except -1
     cdef int release_local_guests(self, Event coaster) except -1
     cdef int clear(self) except -1

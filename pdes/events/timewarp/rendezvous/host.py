@@ -1,12 +1,14 @@
 """The host's side of a rendezvous: the event that touches other LPs, its guests.
 
-A guest on this worker is rolled back if it is ahead, and joins with no message. For any other, the
-handler is parked in its greenlet until the guest's state arrives. Whoever gets an earlier event
-while parked or held gives up and rolls back, so the smallest key always moves.
+A guest on this worker is rolled back if it is ahead, and joins with no message: a *visit*. For any
+other, a *request* is sent, and the handler is parked in its greenlet until the guest's state
+arrives. Whoever gets an earlier event while parked or held gives up and rolls back, so the smallest
+key always moves.
 
 Coasting forward never repeats a rendezvous, which would drag the other side back too (the domino
 effect). All but one of the LPs take a snapshot at their next entry. The one that costs most to
-save keeps images of the others instead, and coasts against those.
+save, the *heaviest*, keeps *before-images* instead: the others' states before the event. It coasts
+against those.
 """
 
 from typing import Any
@@ -17,7 +19,12 @@ from cython.cimports.pdes.events.timewarp.history.rollback import Rollback
 from cython.cimports.pdes.events.timewarp.history.snapshots import StateSaver
 from cython.cimports.pdes.events.timewarp.messages import MessageType, Messenger
 from cython.cimports.pdes.events.timewarp.migration.affinity import note_touch, wants_to_move
-from cython.cimports.pdes.events.timewarp.worker_state import Fiber, WorkerState, adopt, effects_of
+from cython.cimports.pdes.events.timewarp.worker_state import (
+    Fiber,
+    WorkerState,
+    add_child,
+    effects_of,
+)
 from cython.cimports.pdes.kernel.records import Event, Lp, Role, Status
 from cython.cimports.pdes.primitives.capi import Ref, items_of, retain
 from cython.cimports.pdes.primitives.memory import Stack
@@ -25,7 +32,7 @@ from cython.cimports.pdes.state.ownership import is_unshared
 
 from pdes.state.ownership import check_ownership
 
-# Nanoseconds. An LP that is saved in less gains nothing from keeping images.
+# Nanoseconds. An LP that is saved in less gains nothing from keeping before-images.
 IMAGES_COST = cython.declare(cython.float, 250)
 
 
@@ -34,6 +41,8 @@ class Abandoned(BaseException):
 
 
 class Host:
+    """The open rendezvous of the handler that one fiber runs."""
+
     def __init__(
         self,
         shared: WorkerState,
@@ -53,28 +62,31 @@ class Host:
         self.borrowed_bytes: list[Any] = []
 
     def touch(self, event: Event, lp: int32_t) -> Any:
+        """Add `lp` to the rendezvous of a speculative event, and return its state."""
         if not self.is_open:
             self.is_open = True
             self.event = self.heaviest = event
             self.unsaved = cython.NULL if event.snapshot else event
             self.entries.push(event)
         entry = self.new_entry(event, lp)
-        adopt(event, entry)
+        add_child(event, entry)
         owner = self.shared.owners[lp]
         note_touch(self.process_of(event), owner, owner == self.shared.rank)
         return self.visit(entry) if owner == self.shared.rank else self.request(entry)
 
     def new_entry(self, event: Event, lp: int32_t) -> Event:
-        """A record for the part that `lp` takes in `event`."""
+        """Make a record for the part that `lp` takes in `event`."""
         entry = self.kernel.pool.take()
         entry.key, entry.receiver, entry.related = event.key, lp, event
         entry.handler = event.handler
         return entry
 
     def process_of(self, entry: Event) -> Lp:
+        """Return the record of an entry's LP."""
         return self.kernel.lps + entry.receiver
 
     def visit(self, visit: Event) -> Any:
+        """Return a local guest's state, once it is rolled back to the host's key and unblocked."""
         visit.role = Role.VISIT
         guest = self.process_of(visit)
         while True:
@@ -85,14 +97,15 @@ class Host:
             self.shared.wait(guest, visit)  # for an earlier rendezvous to end
             self.park(self.event)
         try:
-            self.admit(visit, guest)
+            self.add_visit(visit, guest)
         except Exception as error:
             self.fiber.greenlet.parent.throw(error)  # the run's failure, not the handler's to catch
         return cython.cast(object, guest.state)
 
-    def admit(self, visit: Event, guest: Lp) -> int:
+    def add_visit(self, visit: Event, guest: Lp) -> int:
+        """Add a visit to a guest's history, with a snapshot unless the guest is the heaviest."""
         heavier = guest.save_cost > 2 * self.process_of(self.heaviest).save_cost
-        self.saver.enter(
+        self.saver.add_entry(
             visit, guest, not (heavier and guest.events_to_snapshot and not self.unsaved)
         )
         guest.blocked = True
@@ -133,6 +146,7 @@ class Host:
         return 0 if self.is_open else self.shared.unblock(self.process_of(event))
 
     def park(self, event: Event) -> int:
+        """Suspend the running handler until it is woken. Raise `Abandoned` if it was undone."""
         fiber, capture, lp = self.fiber, self.shared.capture, event.receiver
         self.process_of(event).blocked = True
         fiber.event, fiber.awake = event, False
@@ -157,12 +171,15 @@ class Host:
             effects_of(self.event).wants_to_move = True
         coasts = heaviest.events_to_snapshot and heaviest.save_cost > IMAGES_COST
         if coasts and (not self.unsaved or self.unsaved == self.heaviest):
-            self.keep_images()
+            self.keep_before_images()
             return self.release_local_guests(self.heaviest)
         return self.release_local_guests(cython.NULL)
 
     def check_ownership(self) -> int:
-        """What two LPs share shows in the reference counts of both, so one need not be walked."""
+        """Raise if two LPs of this rendezvous now share an object.
+
+        That would show in the reference counts of both, so the heaviest is not walked.
+        """
         sure: bool = self.are_borrowed_unshared()
         for index in range(self.entries.size):
             entry = cython.cast(Event, self.entries.items[index])
@@ -176,23 +193,28 @@ class Host:
         return 0
 
     def are_borrowed_unshared(self) -> bool:
+        """Return whether reference counts prove that no remote guest shares a part."""
         for index in range(self.stubs.size):
             if not is_unshared(items_of(self.borrowed)[index], 1):
                 return False
         return True
 
     def states_of(self, local: list[Any]) -> list[Any]:
-        """These LPs of this worker and then the remote guests, each with its state."""
+        """Return pairs of an id and a state, for the LPs `local` and for the remote guests."""
         remote = [cython.cast(Event, self.stubs.items[i]).receiver for i in range(self.stubs.size)]
         states = [(lp, self.kernel.get_state(lp)) for lp in local]
         return [*states, *zip(remote, self.borrowed, strict=True)]
 
     def drop_stub(self, stub: Event) -> None:
+        """Free the record of a request that can no longer be undone."""
         self.shared.requests.remove(stub.id)
         self.kernel.pool.give(stub)
 
     def release_remote_guests(self) -> int:
-        """All are packed before any is sent, so a failure leaves every one of them held."""
+        """Send each remote guest its new state, or nothing if it is unchanged.
+
+        All are encoded before any is sent, so a failure leaves every one of them held.
+        """
         packed = []
         for index in range(self.stubs.size):
             stub = cython.cast(Event, self.stubs.items[index])
@@ -205,7 +227,8 @@ class Host:
             )
         return 0
 
-    def keep_images(self) -> int:
+    def keep_before_images(self) -> int:
+        """Give the heaviest LP's entry what it needs to replay this event by itself."""
         event, coaster = self.event, self.heaviest
         effects = effects_of(coaster)
         effects.host = event.receiver
@@ -225,6 +248,7 @@ class Host:
         return 0
 
     def release_local_guests(self, coaster: Event) -> int:
+        """Unblock the local LPs. All but `coaster` take a snapshot at their next entry."""
         for index in range(self.entries.size):
             entry = cython.cast(Event, self.entries.items[index])
             entry.status = Status.PROCESSED
@@ -234,6 +258,7 @@ class Host:
         return self.clear()
 
     def clear(self) -> int:
+        """Forget the rendezvous."""
         self.is_open = False
         self.entries.size = 0
         if self.stubs.size:

@@ -3,6 +3,11 @@
 A barrier is where the way of running changes, a worker is saved, a failed guess is recovered from,
 LPs are placed anew, or the run pauses. Every worker reads the same GVT reports, so all take each
 step in the same round.
+
+It has three stages. While OPEN, events run freely. A request makes it CLOSING: events that kept no
+history cannot be undone, so the workers run on until GVT reaches `target`, the furthest of their
+frontiers. Then it is CLOSED: each undoes what is uncommitted, and they act in the first round in
+which nothing is in flight.
 """
 
 from typing import Any
@@ -19,6 +24,8 @@ from cython.cimports.pdes.kernel.records import min_key, precedes, successor
 
 
 class Barrier:
+    """One worker's stage in the barrier, and the actions that it takes there."""
+
     def __init__(self, gvt: Gvt, clocks: Clocks, migration: Migration) -> None:
         self.shared, self.gvt, self.clocks, self.migration = gvt.shared, gvt, clocks, migration
         self.rollback = migration.rollback
@@ -37,11 +44,12 @@ class Barrier:
         self.receive_placement(owners)
 
     def receive_placement(self, owners: bytes) -> int:
+        """Keep a placement until the barrier at which the LPs move."""
         self.placement = np.frombuffer(owners, np.int32)
         return 0
 
     def take_moves(self) -> dict[Any, Any]:
-        """The destinations of this worker's LPs that the placement puts elsewhere."""
+        """Return the destinations of this worker's LPs that the placement puts elsewhere."""
         placement, self.placement, rank = self.placement, None, self.shared.rank
         if placement is None:
             return {}
@@ -59,7 +67,7 @@ class Barrier:
         report.save_seconds = self.save_seconds
 
     def follow_round(self) -> Any:
-        """Take the step that a GVT round calls for. Returns "paused", "stopped" or None."""
+        """Take the step that a GVT round calls for. Return "paused", "stopped" or None."""
         gvt, agreed = self.gvt, cython.address(self.gvt.agreed)
         if self.stage == Stage.CLOSED:
             return self.act() if agreed.quiet else None
@@ -77,6 +85,7 @@ class Barrier:
         return None
 
     def close(self) -> int:
+        """Stop running events, and undo all that are uncommitted."""
         self.stage = Stage.CLOSED
         return self.rollback.undo_all()
 
@@ -100,7 +109,11 @@ class Barrier:
         return None
 
     def recover(self) -> int:
-        """Go back to the save, and coast forward to GVT, or through the event that stopped."""
+        """Go back to the save, and run forward to GVT, or through the event that stopped.
+
+        That stretch ran rightly the first time, so it runs in windows again, with its output muted.
+        The barrier then closes once more.
+        """
         shared, gvt = self.shared, self.gvt
         reached = gvt.value
         shared.output.rewind(cython.address(reached))
@@ -127,6 +140,7 @@ class Barrier:
         return 0
 
     def leave_windows(self) -> int:
+        """Give up the save, and go back to Time Warp."""
         if self.shared.lookahead:
             self.save.release()
         self.shared.lookahead, self.is_coasting = 0.0, False

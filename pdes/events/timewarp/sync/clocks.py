@@ -26,6 +26,8 @@ WINDOW_SHARE = cython.declare(float, 0.5)
 @cython.no_gc
 @cython.cclass
 class Clocks:
+    """The latest announcement of each worker, and the earliest times still in flight."""
+
     def __init__(self, messenger: Messenger) -> None:
         self.messenger, self.rank, self.workers = (
             messenger,
@@ -51,6 +53,7 @@ class Clocks:
         self.messenger.unannounced = INFINITY
 
     def heard(self) -> int64_t:
+        """Return the stamp up to which every peer's announcements have arrived."""
         stamp: int64_t = INT64_MAX
         for peer in range(self.workers):
             if peer != self.rank:
@@ -78,12 +81,14 @@ class Clocks:
         return messenger.broadcast(MessageType.CLOCK, own, cython.sizeof(Announcement))
 
     def receive(self, message: Message, peer: cython.int) -> int:
+        """Take in a peer's announcement."""
         self.latest[peer] = cython.cast(cython.pointer[Announcement], message + 1)[0]
         self.highest = max(self.highest, self.latest[peer].stamp)
         self.note(self.latest + peer)
         return 0
 
     def note(self, announcement: cython.pointer[Announcement]) -> None:
+        """Count what an announcement says was sent as in flight, unless it was sent here."""
         if announcement.sent == INFINITY:
             return
         self.awaited = max(self.awaited, announcement.stamp)
@@ -95,7 +100,7 @@ class Clocks:
             group.time = min(group.time, announcement.sent)
 
     def slowest(self) -> float:
-        """The earliest of the peers' clocks and of all that is in flight, from here too."""
+        """Return the earliest of the peers' clocks and of all that is in flight, from here too."""
         time: float = self.messenger.unannounced
         acknowledged = self.heard()
         for peer in range(self.workers):

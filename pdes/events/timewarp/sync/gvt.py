@@ -15,7 +15,7 @@ from cython.cimports.pdes.kernel.records import lower, max_key, min_key, precede
 
 
 def blank_report() -> Report:
-    """The report that changes nothing when it is gathered."""
+    """Return the report that changes nothing when it is gathered."""
     report = cython.declare(Report)
     memset(cython.address(report), 0, cython.sizeof(Report))
     report.floor, report.halt, report.frontier = max_key(), max_key(), min_key()
@@ -24,6 +24,8 @@ def blank_report() -> Report:
 
 
 class Gvt:
+    """The rounds of markers and reports. `agreed` sums the last round's, and `value` is GVT."""
+
     def __init__(self, shared: WorkerState, messenger: Messenger) -> None:
         self.shared, self.messenger = shared, messenger
         self.value = min_key()
@@ -35,16 +37,18 @@ class Gvt:
         self.marked = self.reported = False
 
     def receive(self, message: Message, peer: cython.int) -> int:
+        """Take in a peer's marker or report."""
         if message.kind == MessageType.REPORT:
             return self.gather(cython.cast(ReportRef, message + 1), peer)
         self.markers[cython.cast(cython.p_int, message + 1)[0]] += 1
         return 0
 
     def is_called(self) -> bool:
-        """Whether a peer has started this round."""
+        """Return whether a peer has started this round."""
         return self.markers[self.rounds_done % 2] > 0
 
     def mark(self) -> int:
+        """Send this round's marker to every peer."""
         parity: cython.int = self.rounds_done % 2
         self.marked = True
         self.messenger.first_sent = max_key()
@@ -53,11 +57,12 @@ class Gvt:
         )
 
     def must_report(self) -> bool:
+        """Return whether every marker has come, and this worker has yet to report."""
         peers = self.shared.workers - 1
         return self.marked and not self.reported and self.markers[self.rounds_done % 2] == peers
 
     def report(self, report: ReportRef) -> int:
-        """Add what the site and the mail know to this worker's report, and send it."""
+        """Complete this worker's report with what it has sent and its first halt, and send it."""
         shared, no_key, sent = self.shared, max_key(), cython.address(self.messenger.first_sent)
         report.quiet &= not precedes(sent, cython.address(no_key))
         lower(cython.address(report.floor), sent)
@@ -72,6 +77,7 @@ class Gvt:
         return self.gather(report, shared.rank)
 
     def gather(self, report: ReportRef, worker: cython.int) -> int:
+        """Merge one worker's report into this round's sum."""
         total = cython.address(self.gathered)
         lower(cython.address(total.floor), cython.address(report.floor))
         if precedes(cython.address(report.halt), cython.address(total.halt)):
@@ -93,7 +99,7 @@ class Gvt:
         return 0
 
     def finish_round(self) -> bool:
-        """Whether there is a new value."""
+        """Set the new GVT if every report has come. Return whether they have."""
         if self.reports < self.shared.workers:
             return False
         self.agreed, self.gathered = self.gathered, blank_report()
@@ -106,5 +112,5 @@ class Gvt:
         return True
 
     def has_halted(self) -> bool:
-        """Whether an event that raised or stopped is now the earliest of all."""
+        """Return whether an event that raised or stopped is now the earliest of all."""
         return precedes(cython.address(self.agreed.halt), cython.address(self.agreed.floor))

@@ -28,6 +28,8 @@ BATCHES_PER_WORKER = cython.declare(float, 1.5)
 
 
 class GvtLoop:
+    """Starts rounds and reports in them. After each it commits, and may migrate or end."""
+
     def __init__(
         self, barrier: Barrier, committer: Committer, throttle: Throttle, until: float
     ) -> None:
@@ -45,7 +47,7 @@ class GvtLoop:
         self.least_delay = INFINITY  # since the policy's last look
 
     def first_held(self) -> Key:
-        """The earliest key that holds this worker back, beside its pending events."""
+        """Return the earliest key of a parked handler, a halt or an unmatched anti-message."""
         shared = self.shared
         first = shared.first_parked() if shared.parked else max_key()
         if self.barrier.rollback.early_antis:
@@ -55,6 +57,7 @@ class GvtLoop:
         return first
 
     def advance(self) -> int:
+        """Take the next step of the GVT round, without waiting for any peer."""
         gvt = self.gvt
         is_urgent: bool = self.barrier.stage != Stage.OPEN or self.shared.has_failed
         if not gvt.marked and (is_urgent or gvt.is_called() or self.is_round_due()):
@@ -64,11 +67,13 @@ class GvtLoop:
         return self.finish() if gvt.finish_round() else 0
 
     def is_round_due(self) -> bool:
+        """Return whether to start a round that nothing urgent calls for."""
         throttle = self.throttle
         least: float = BATCHES_PER_WORKER * (self.shared.workers - 2) * throttle.batch_seconds
         return throttle.now - throttle.round_ended >= least and throttle.wants_gvt()
 
     def report(self) -> int:
+        """Send this worker's report: its earliest key, and what it wants a barrier for."""
         report = blank_report()
         report.floor = self.shared.first_parked()
         if event := self.shared.kernel.pending.first():
@@ -109,6 +114,7 @@ class GvtLoop:
         return 0
 
     def release(self) -> None:
+        """Move `released` up to GVT, and update the count of committed events."""
         value = cython.address(self.gvt.value)
         if precedes(cython.address(self.released), value):
             self.released = value[0]
@@ -119,6 +125,7 @@ class GvtLoop:
                 self.committed = max(self.committed, self.counted)
 
     def inform_policy(self, was_closed: bool) -> int:
+        """Tell the lookahead policy what this round has shown."""
         agreed, now, gvt = cython.address(self.gvt.agreed), self.throttle.now, self.gvt.value.time
         self.least_delay = min(self.least_delay, agreed.least_delay)
         if agreed.failed:
@@ -138,6 +145,7 @@ class GvtLoop:
         return 0
 
     def migrate(self) -> int:
+        """Send away the hosts that want to follow their guests, and what the balancer chose."""
         shared, now = self.shared, self.throttle.now
         lp: cython.int
         while shared.movers:
@@ -163,11 +171,11 @@ class GvtLoop:
         return 0
 
     def progress(self) -> tuple[Any, ...]:
-        """The key before which all is final, and the events that have committed here."""
+        """Return the key before which all is final, and the events that have committed here."""
         return as_tuple(cython.address(self.released)), self.committed
 
     def go_on(self) -> None:
-        """Start, or go on after a pause, whose time is booked to nobody."""
+        """Start, or go on after a pause, whose time counts as neither busy nor idle."""
         self.reason, self.barrier.wants_pause = None, False
         self.throttle.now = self.throttle.last_active = self.gvt.messenger.transport.now()
 
