@@ -203,4 +203,33 @@ def facts_of(result: Result) -> dict[str, str]:
         facts["efficiency"] = f"{stats.efficiency:.1%}, {stats.rolled_back:,} events rolled back"
         facts["rendezvous"] = f"{stats.rendezvous:,} between workers"
         facts["migrations"] = f"{stats.migrations:,}"
+        if ways := ways_of(result):
+            facts["ways"] = ", ".join(f"{share:.0%} {way}" for way, share in ways.items())
+        if fewer := fewer_workers(result):
+            facts["workers"] = fewer
     return facts
+
+
+def ways_of(result: Result) -> dict[str, float]:
+    """Return the share of a Time Warp run's events that went each way, the largest first."""
+    stats, events = result.stats, sum(leg.events for leg in result._activity.legs)
+    counts = {
+        "in windows": stats.windowed_events,
+        "safe": stats.safe_events,
+        "on one worker": stats.sequential_events,
+    }
+    counts["speculative"] = events - sum(counts.values())
+    ways = sorted(counts, key=counts.__getitem__, reverse=True)
+    return {way: counts[way] / events for way in ways if events and counts[way] > 0.005 * events}
+
+
+def fewer_workers(result: Result) -> str:
+    """Return how much of a run used fewer workers than were asked for, in words, if any did."""
+    legs = result._activity.legs
+    fewer = [leg for leg in legs if leg.workers < result.workers]
+    if not fewer:
+        return ""
+    counts = " or ".join(map(str, sorted({leg.workers for leg in fewer})))
+    share = sum(leg.seconds for leg in fewer) / sum(leg.seconds for leg in legs)
+    why = "there were no free cores for more" if legs[0] in fewer else "more were slower"
+    return f"{counts} of {result.workers} for {share:.0%} of the time, since {why}"

@@ -2,6 +2,7 @@
 
 import io
 import traceback
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from pdes.report import charts
 from pdes.report.advice import why_slower
 from pdes.report.origin import Origin, python_call
 from pdes.report.page import Page
-from pdes.result import Result, facts_of
+from pdes.result import Leg, Result, facts_of
 
 FIRST_ROWS = 5
 MAX_FRAMES, FRAME_SIDE, FRAME_MILLISECONDS = 60, 640, 100
@@ -97,14 +98,26 @@ def add_activity(page: Page, result: Result) -> None:
     if is_optimistic:
         rows[0] += ["LPs", "events", "efficiency", *(x.replace("_", " ") for x in COUNTERS)]
         for row, load in zip(rows[1:], activity.loads, strict=True):
-            run, undone = load.counters["processed"], load.counters["rolled_back"]
+            run, undone = load.count("processed"), load.count("rolled_back")
             row += [f"{load.lps:,}", f"{run:,}", f"{1 - undone / max(1, run):.1%}"]
-            row += [f"{load.counters[name]:,}" for name in COUNTERS]
+            row += [f"{load.count(name):,}" for name in COUNTERS]
     page.table(rows)
+    if len(activity.legs) > 1:
+        add_legs(page, activity.legs)
     if activity.culprits:
         page.heading("The LPs that cause most rollbacks", 3)
         blamed = [[f"{lp} ({kind})", f"{undone:,}"] for lp, kind, undone in activity.culprits]
         page.table([["LP", "events undone"], *blamed])
+
+
+def add_legs(page: Page, legs: Sequence[Leg]) -> None:
+    """Add each stretch of the run on one number of workers."""
+    page.heading("Changes in the number of workers", 3)
+    rows = [["workers", "events", "seconds", "estimated speed-up"]]
+    for leg in legs:
+        speedup = "" if leg.speedup is None else f"{leg.speedup:.2f}"
+        rows.append([str(leg.workers), f"{leg.events:,}", f"{leg.seconds:.3f}", speedup])
+    page.table(rows)
 
 
 def add_tables(page: Page, result: Result) -> None:

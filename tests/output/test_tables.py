@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import pdes
+from tests.support.whims import firm
 
 COLUMNS = {
     "whole": ([1, np.int8(-2), 3], "int64"),
@@ -74,3 +75,29 @@ def test_values_do_not_depend_on_where_they_are_stored_or_cut(tmp_path):
         assert repr(table["d"].tolist()) == "[1, 2.5, None]"
     with pytest.warns(RuntimeWarning, match="ndarray in the column a .* as a list"):
         pdes.run(pdes.Model([Emitter([{"a": np.arange(2)}])]), out=tmp_path)
+
+
+class Clerk:
+    """Emits a table whose fields come in either order, and whose values change in type."""
+
+    def start(self, ctx):
+        late = ctx.now > 1500
+        row = {
+            "number": 2**70 if ctx.now == 2000 else 0.5 if late else ctx.id,
+            "text": "é€"[late] * ctx.id + "\0"[: ctx.id],
+            "other": (ctx.id, None) if late else ctx.id == 1,
+        }
+        ctx.emit("rows", **dict(reversed(row.items()) if ctx.id and ctx.now else row.items()))
+        ctx.send(ctx.id, 1, Clerk.start)
+
+
+def test_rows_of_any_field_order_and_type_merge_from_workers_as_on_one():
+    model = pdes.Model([Clerk(), Clerk()], until=3000)
+    wanted = pdes.run(model, engine="reference")
+    with firm(1.0):
+        result = pdes.run(model, workers=2)
+    assert result.digest == wanted.digest
+    assert list(result.tables["rows"]) == ["time", "lp", "number", "text", "other"]
+    for name, column in wanted.tables["rows"].items():
+        merged = result.tables["rows"][name]
+        assert (merged.dtype, repr(merged.tolist())) == (column.dtype, repr(column.tolist()))

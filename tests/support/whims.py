@@ -70,7 +70,7 @@ class FirmPolicy(FicklePolicy):
 class FickleScaler:
     """Ends legs with the given odds, and goes on with any number of workers."""
 
-    speedup = math.inf
+    speedup, is_machine_busy = math.inf, False
 
     def __init__(self, rng, most, odds):
         self.rng, self.most, self.odds = rng, most, odds
@@ -81,6 +81,9 @@ class FickleScaler:
             return False
         self.count = self.rng.choice([1, self.rng.randint(1, self.most)])
         return True
+
+    def starts_alone(self, lps):
+        return self.most > 1 and self.rng.random() < self.odds / 2
 
     def may_discard(self):
         return self.count == 1 and self.rng.random() < 0.3

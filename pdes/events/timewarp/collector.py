@@ -138,7 +138,8 @@ class Collector:
         self.scaler.note(self.loads, self.merge_seconds)
         if size := self.planner.sample_size(self.loads, self.scaler.speedup):
             self.command_all("sample", size)
-        if not self.planner.is_promising() and self.scaler.wants_change():
+        may_improve = self.planner.is_promising() and not self.scaler.is_machine_busy
+        if not may_improve and self.scaler.wants_change():
             if self.scaler.may_discard() and not self.job.checkpointer:
                 raise Discarded
             self.is_handing_over = True

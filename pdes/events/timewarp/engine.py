@@ -28,12 +28,13 @@ WAIT_SECONDS = 0.001
 
 def run_timewarp(job: Job, workers: int, owners: NDArray[np.int32] | None) -> Outcome:
     """Run a job on up to `workers` forked processes. `owners` is the user's placement, if any."""
-    scaler = None
+    scaler, starts_alone = None, False
     if job.adaptive and workers > 1:
         cores = len(usable_cores())
         first = workers if owners is not None else max(2, min(workers, cores))
         scaler, workers = Scaler(workers, cores, first), first
-    return Legs(make_config(job, workers, owners), fork_workers, scaler).run()
+        starts_alone = owners is None and scaler.starts_alone(len(job.model))
+    return Legs(make_config(job, workers, owners), fork_workers, scaler).run(starts_alone)
 
 
 def fork_workers(collector: Collector) -> None:

@@ -23,7 +23,7 @@ from pdes.state.ownership import check_ownership
 
 MAX_CULPRITS = 10
 
-# Runs the workers of a collector's config until it has heard the last of them.
+# Runs the workers of a collector's leg until it has heard the last of them.
 Launcher = Callable[[Collector], None]
 
 
@@ -43,9 +43,12 @@ class Legs:
         self.set_paths: list[str] = []
         self.owners = {config.workers: config.owners}  # as they last were, by number of workers
 
-    def run(self) -> Outcome:
-        """Run the job to its end."""
-        while True:
+    def run(self, starts_alone: bool = False) -> Outcome:
+        """Run the job to its end. If it `starts_alone`, the first leg is sequential."""
+        outcome = self.run_alone() if starts_alone else None
+        while not outcome:
+            if self.scaler:
+                self.scaler.begin_leg()
             collector, began = Collector(self.config, self.scaler), time.perf_counter()
             try:
                 self.launch(collector)
@@ -54,10 +57,7 @@ class Legs:
                 outcome = self.run_alone(min(collector.released))
             else:
                 outcome = self.take_over(collector, began)
-            if outcome:
-                return self.with_stats(outcome)
-            assert self.scaler is not None
-            self.scaler.begin_leg()
+        return self.with_stats(outcome)
 
     def take_over(self, collector: Collector, began: float) -> Outcome | None:
         """Collect a parallel leg, and go on alone if the scaler says so.

@@ -2,12 +2,15 @@
 
 A parallel leg is judged by the time that its committed events spent in their handlers, which is
 about what one worker would have needed. What it loses against that adds up, and the leg ends once
-the loss is worth the change. A sequential leg then shows how good that estimate was.
+the loss is worth the change. A sequential leg then shows how good that estimate was, which sets
+`trust`. A later parallel leg is a *trial*, and each that fails doubles the wait for the next.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pdes.result import NO_LOAD, Load
+from pdes.transport.machine_load import has_second_core
 
 KERNEL_SECONDS = 6e-8  # of each event in the sequential engine, beside its handler
 # Handlers run slower among snapshots and messages than alone, so their time flatters the workers.
@@ -16,23 +19,42 @@ LEAST_LOSS = 0.04  # seconds: any change costs about as much
 MAX_CREDIT = 0.2  # the share of a leg's time that its gains may offset, so that it outlives a lull
 GATHER_OVER_INSTALL = 1.5  # collecting the LPs, against copying them
 # A trial waits for this many times what the last one cost, and twice as long each time.
-TRIAL_RARITY = 20
+TRIAL_SPACING = 12
+BUSY_SPACING = 4  # times as long again, while other programs leave no second core
 CALIBRATION_SECONDS = 0.1
 POOR_EFFICIENCY = 1 / 3
+# On a busy machine, a model of this many LPs starts on one worker: a trial would cost too much.
+MANY_LPS = 4000
+INSTALL_SECONDS_PER_LP = 2e-6
+START_POLLS = 10
 
 
 class Scaler:
-    """`count` is the number of workers for the running leg, or for the next once one is wanted."""
+    """Estimates each leg's speed-up, and says when the leg should end.
+
+    `count` is the number of workers for the running leg, or for the next once one is wanted. `most`
+    is the number that the user asked for.
+    """
 
     def __init__(self, most: int, cores: int, count: int) -> None:
         self.most, self.cores, self.count = most, cores, count
         self.trust = FIRST_TRUST
-        self.rarity = TRIAL_RARITY
+        self.trial_spacing = TRIAL_SPACING
         self.speedups: dict[int, float] = {}  # of the latest leg, by its number of workers
         self.last_parallel = count
+        self.is_machine_busy = False  # when this leg or the last parallel one was to start
         self.begin_leg()
 
+    def starts_alone(self, lps: int) -> bool:
+        """Return whether the first leg should be sequential, as other programs hold the cores."""
+        self.is_machine_busy = not has_second_core(START_POLLS)
+        if not self.is_machine_busy or lps < MANY_LPS:
+            return False
+        self.count, self.loads = 1, [replace(NO_LOAD, installing=INSTALL_SECONDS_PER_LP * lps)]
+        return True
+
     def begin_leg(self) -> None:
+        """Clear the measurements, for a new parallel leg."""
         self.loads: Sequence[Load] = ()
         self.merge_seconds = self.seconds = self.work = self.loss = 0.0
         self.speedup = 1.0  # lately
@@ -65,33 +87,34 @@ class Scaler:
             self.event_seconds += weight * (speedup / rate - self.event_seconds)
 
     def gather_seconds(self) -> float:
-        """What it would take to collect all LPs from the workers."""
+        """Return what it would take to collect all LPs from the workers."""
         return GATHER_OVER_INSTALL * sum(load.installing for load in self.loads)
 
     def change_seconds(self) -> float:
+        """Return what it would take to end this leg and start another."""
         return LEAST_LOSS + 2 * self.gather_seconds()
 
     def may_discard(self) -> bool:
-        """Whether the leg has done less than it would cost to collect."""
+        """Return whether the leg has done less than it would cost to collect."""
         return self.count == 1 and self.work < self.gather_seconds()
 
     def wants_change(self) -> bool:
-        """Whether to end this parallel leg. If so, `count` is that of the next."""
+        """Return whether to end this parallel leg. If so, `count` is that of the next."""
         count = self.last_parallel = self.count
         self.speedups[count] = self.trust * self.work / self.seconds
-        if self.loss > LEAST_LOSS + self.gather_seconds() / 4:
+        if self.loss > (LEAST_LOSS + self.gather_seconds() / 4) / (1 + self.is_machine_busy):
             self.count = 1
-        elif self.seconds > self.rarity / 4 * self.change_seconds():
+        elif self.seconds > self.trial_spacing / 4 * self.change_seconds():
             self.count = self.better_count()
         return self.count != count
 
     def better_count(self) -> int:
-        """A number of workers that did better than this one, or is due for a trial."""
+        """Return a number of workers that did better than this one, or is due for a trial."""
         count, speedups = self.count, self.speedups
         best = max(speedups, key=speedups.__getitem__)
         if speedups[best] > 1.15 * speedups[count]:
             return best
-        if self.seconds < self.rarity * self.change_seconds() and best != self.most:
+        if self.seconds < self.trial_spacing * self.change_seconds() and best != self.most:
             speedups = {**speedups, min(self.cores, self.most): 0.0}
         # Handlers that wait, for a file or a device, need no core.
         waits = sum(load.in_handlers - 1.5 * load.cpu for load in self.loads) > 0
@@ -100,13 +123,13 @@ class Scaler:
             trial = max(2, min(count // 2, self.cores))
         else:
             trial = max(more, count)
-        if trial in speedups and self.seconds < 4 * self.rarity * self.change_seconds():
+        if trial in speedups and self.seconds < 4 * self.trial_spacing * self.change_seconds():
             return count
-        self.rarity *= 1 + (trial in speedups and trial != count)
+        self.trial_spacing *= 1 + (trial in speedups and trial != count)
         return trial
 
     def wants_workers(self, seconds: float, events: int) -> bool:
-        """Whether a sequential leg that has come this far should give way to a parallel one."""
+        """Return whether a sequential leg that has come this far should give way to workers."""
         if seconds < CALIBRATION_SECONDS or not events:
             return False
         if self.event_seconds:
@@ -114,10 +137,15 @@ class Scaler:
             self.trust, self.event_seconds = min(max(trust, LEAST_TRUST), MAX_TRUST), 0.0
         was_wrong = self.trust * self.speedup > 1.1
         cost = self.change_seconds() + max(self.loss, 0.0)
-        if seconds < self.rarity * cost / (8 if was_wrong else 1):
+        wait = self.trial_spacing * cost
+        if seconds < wait / (8 if was_wrong or self.is_machine_busy else 1):
             return False
+        is_busy = not has_second_core()
+        if is_busy and seconds < BUSY_SPACING * wait:
+            return False
+        was_wrong, self.is_machine_busy = was_wrong or self.is_machine_busy > is_busy, is_busy
         if self.seconds < seconds:  # or else the workers paid for long, and soon may again
-            self.rarity *= 2
+            self.trial_spacing *= 2
         most = max(2, min(self.cores, self.most))
         fewer = min(self.last_parallel // 2, most)
         self.count = self.last_parallel if was_wrong else fewer if fewer > 1 else most
