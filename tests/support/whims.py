@@ -82,7 +82,7 @@ class FickleScaler:
         self.count = self.rng.choice([1, self.rng.randint(1, self.most)])
         return True
 
-    def starts_alone(self, lps):
+    def starts_alone(self):
         return self.most > 1 and self.rng.random() < self.odds / 2
 
     def may_discard(self):
@@ -108,7 +108,7 @@ def judged_by(make_policy, make_scaler):
     def policy(*facts):
         return make_policy()
 
-    def scaler(most, cores, count):
+    def scaler(most, cores, count, lps):
         return make_scaler(count)
 
     with (

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pdes.job import EventCut
 from pdes.kernel.handlers import HandlerTable, LpClass
 from pdes.output.merge import Merger
 from pdes.result import NO_LOAD
+from pdes.support.garbage import paused_gc
 
 
 class Discarded(Exception):
@@ -43,6 +45,7 @@ class Collector:
         self.owners = config.owners.copy()
         self.error: BaseException | None = None
         self.is_pausing = self.is_handing_over = False
+        self.gc_pause = ExitStack()  # while states arrive; `Legs` ends it with the leg
         self.clear()
 
     def clear(self) -> None:
@@ -85,6 +88,7 @@ class Collector:
                     self.merger.deliver()
                     self.command_all("hand over" if self.is_handing_over else "cut")
             case "states", streams, state_hash, states:
+                self.gc_pause.enter_context(paused_gc())
                 self.state_hash += state_hash
                 self.streams.update(zip(states, streams, strict=False))
                 self.owners[list(states)] = rank
@@ -158,6 +162,7 @@ class Collector:
         """Write a checkpoint from the collected cut, and let the workers go on."""
         self.job.save(self.cut())
         self.clear()
+        self.gc_pause.close()
         self.is_pausing = False
         self.command_all("go on")
 

@@ -32,8 +32,8 @@ def run_timewarp(job: Job, workers: int, owners: NDArray[np.int32] | None) -> Ou
     if job.adaptive and workers > 1:
         cores = len(usable_cores())
         first = workers if owners is not None else max(2, min(workers, cores))
-        scaler, workers = Scaler(workers, cores, first), first
-        starts_alone = owners is None and scaler.starts_alone(len(job.model))
+        scaler, workers = Scaler(workers, cores, first, len(job.model)), first
+        starts_alone = owners is None and scaler.starts_alone()
     return Legs(make_config(job, workers, owners), fork_workers, scaler).run(starts_alone)
 
 

@@ -26,6 +26,7 @@ from pdes.state.exceptions import portable
 from pdes.state.ownership import check_ownership
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
+from pdes.support.garbage import paused_gc
 
 # Updates are frequent at first, when the collector has most to decide.
 FIRST_PROGRESS_SECONDS, PROGRESS_SECONDS = 0.008, 0.05
@@ -47,8 +48,9 @@ def serve(
     with capture.installed():
         if config.handler_table is None:
             yield from build_own_lps(config, transport.rank, commands)
-        service = Service(config, transport, capture, commands)
-        on_installed()
+        with paused_gc():
+            service = Service(config, transport, capture, commands)
+            on_installed()
         with watching(service.worker.on_tick):
             yield from service.work(service.progress_period)
 

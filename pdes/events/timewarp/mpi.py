@@ -150,8 +150,8 @@ def run_on_ranks(
         cluster.follow(config)
         communicator.allgather(cluster.bytes_sent)
         return None
-    is_scaled = job.adaptive and communicator.size > 1
-    scaler = Scaler(communicator.size, communicator.size, communicator.size) if is_scaled else None
+    ranks = communicator.size
+    scaler = Scaler(ranks, ranks, ranks, len(job.model)) if job.adaptive and ranks > 1 else None
     outcome = Legs(config, cluster.lead, scaler).run()
     communicator.allgather(None)
     sent = sum(communicator.allgather(cluster.bytes_sent))

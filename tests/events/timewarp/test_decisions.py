@@ -45,11 +45,11 @@ def sequential_seconds(scaler):
 
 
 def test_workers_that_pay_are_kept(machine):
-    assert parallel_seconds(Scaler(2, 2, 2), 0.8) is None
+    assert parallel_seconds(Scaler(2, 2, 2, 100), 0.8) is None
 
 
 def test_workers_that_lose_are_dropped_and_tried_ever_more_rarely(machine):
-    scaler, trials, waits = Scaler(2, 2, 2), [], []
+    scaler, trials, waits = Scaler(2, 2, 2, 100), [], []
     for _ in range(4):
         trials.append(parallel_seconds(scaler, 0.2))
         assert scaler.count == 1
@@ -60,19 +60,19 @@ def test_workers_that_lose_are_dropped_and_tried_ever_more_rarely(machine):
 
 
 def test_many_workers_that_gain_little_give_way_to_half_as_many(machine):
-    scaler = Scaler(8, 8, 8)
+    scaler = Scaler(8, 8, 8, 100)
     assert parallel_seconds(scaler, 0.2)
     assert scaler.count == 4
 
 
 def test_busy_machine_starts_only_a_large_model_alone_and_tries_workers_once_it_is_free(machine):
-    assert not Scaler(2, 2, 2).starts_alone(MANY_LPS)
+    assert not Scaler(2, 2, 2, MANY_LPS).starts_alone()
     machine["is_free"] = False
-    assert not Scaler(2, 2, 2).starts_alone(MANY_LPS - 1)
+    assert not Scaler(2, 2, 2, MANY_LPS - 1).starts_alone()
     waits = []
     for is_free in (False, True):
-        scaler, machine["is_free"] = Scaler(2, 2, 2), False
-        assert scaler.starts_alone(MANY_LPS)
+        scaler, machine["is_free"] = Scaler(2, 2, 2, MANY_LPS), False
+        assert scaler.starts_alone()
         machine["is_free"] = is_free
         waits.append(sequential_seconds(scaler))
         assert scaler.count == 2

@@ -51,7 +51,8 @@ class Legs:
                 self.scaler.begin_leg()
             collector, began = Collector(self.config, self.scaler), time.perf_counter()
             try:
-                self.launch(collector)
+                with collector.gc_pause:
+                    self.launch(collector)
             except Discarded:
                 self.record(collector, began, None)
                 outcome = self.run_alone(min(collector.released))

@@ -6,13 +6,16 @@ the loss is worth the change. A sequential leg then shows how good that estimate
 `trust`. A later parallel leg is a *trial*, and each that fails doubles the wait for the next.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from pdes.result import NO_LOAD, Load
 from pdes.transport.machine_load import has_second_core
 
-KERNEL_SECONDS = 6e-8  # of each event in the sequential engine, beside its handler
+# What an event costs the sequential engine beside its handler. Beyond so many LPs their records
+# miss the cache, and it grows about as the square root of their number.
+KERNEL_SECONDS, MAX_KERNEL_SECONDS, CACHED_LPS = 6e-8, 5e-7, 4000
 # Handlers run slower among snapshots and messages than alone, so their time flatters the workers.
 FIRST_TRUST, LEAST_TRUST, MAX_TRUST = 0.85, 0.5, 1.0
 LEAST_LOSS = 0.04  # seconds: any change costs about as much
@@ -23,6 +26,7 @@ TRIAL_SPACING = 12
 BUSY_SPACING = 4  # times as long again, while other programs leave no second core
 CALIBRATION_SECONDS = 0.1
 POOR_EFFICIENCY = 1 / 3
+HOPELESS_SPEEDUP = 0.6
 # On a busy machine, a model of this many LPs starts on one worker: a trial would cost too much.
 MANY_LPS = 4000
 INSTALL_SECONDS_PER_LP = 2e-6
@@ -36,8 +40,10 @@ class Scaler:
     is the number that the user asked for.
     """
 
-    def __init__(self, most: int, cores: int, count: int) -> None:
-        self.most, self.cores, self.count = most, cores, count
+    def __init__(self, most: int, cores: int, count: int, lps: int) -> None:
+        self.most, self.cores, self.count, self.lps = most, cores, count, lps
+        growth = math.sqrt(max(1.0, lps / CACHED_LPS))
+        self.kernel_seconds = min(KERNEL_SECONDS * growth, MAX_KERNEL_SECONDS)
         self.trust = FIRST_TRUST
         self.trial_spacing = TRIAL_SPACING
         self.speedups: dict[int, float] = {}  # of the latest leg, by its number of workers
@@ -45,12 +51,13 @@ class Scaler:
         self.is_machine_busy = False  # when this leg or the last parallel one was to start
         self.begin_leg()
 
-    def starts_alone(self, lps: int) -> bool:
+    def starts_alone(self) -> bool:
         """Return whether the first leg should be sequential, as other programs hold the cores."""
         self.is_machine_busy = not has_second_core(START_POLLS)
-        if not self.is_machine_busy or lps < MANY_LPS:
+        if not self.is_machine_busy or self.lps < MANY_LPS:
             return False
-        self.count, self.loads = 1, [replace(NO_LOAD, installing=INSTALL_SECONDS_PER_LP * lps)]
+        self.count = 1
+        self.loads = [replace(NO_LOAD, installing=INSTALL_SECONDS_PER_LP * self.lps)]
         return True
 
     def begin_leg(self) -> None:
@@ -75,7 +82,7 @@ class Scaler:
             timed = span if span.in_handlers else load
             each = min(timed.in_handlers, timed.busy) / max(1, timed.count("processed"))
             kept = (span.count("processed") - span.count("rolled_back")) / max(span.seconds, 1e-9)
-            speedup, rate = speedup + (each + KERNEL_SECONDS) * kept, rate + kept
+            speedup, rate = speedup + (each + self.kernel_seconds) * kept, rate + kept
         self.loads, self.merge_seconds = list(loads), merge_seconds
         self.seconds += seconds
         self.work += speedup * seconds
@@ -102,7 +109,10 @@ class Scaler:
         """Return whether to end this parallel leg. If so, `count` is that of the next."""
         count = self.last_parallel = self.count
         self.speedups[count] = self.trust * self.work / self.seconds
-        if self.loss > (LEAST_LOSS + self.gather_seconds() / 4) / (1 + self.is_machine_busy):
+        # A leg that only just loses may yet gain, so it may lose as much as a change would cost.
+        is_hopeless = self.trust * self.speedup < HOPELESS_SPEEDUP
+        allowed = LEAST_LOSS + self.gather_seconds() / (4 if is_hopeless else 1)
+        if self.loss > allowed / (1 + self.is_machine_busy):
             self.count = 1
         elif self.seconds > self.trial_spacing / 4 * self.change_seconds():
             self.count = self.better_count()
