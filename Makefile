@@ -19,7 +19,7 @@ setup: .venv/built
 	@touch $@
 
 demo: setup
-	$(BIN)/pdes compare explore --cells 4096 --robots 100 --workers 1,2 --out out/demo
+	$(BIN)/pdes compare explore --cells 16384 --robots 2000 --until 600 --workers 1,2 --no-reference --out out/demo
 
 # The tests start hundreds of processes. None should compile our source again, or spin BLAS's threads.
 test: setup

@@ -59,7 +59,7 @@ class Simulation:
 
     def engine(self, job: Job, options: Options) -> Outcome:
         self.collector_core.start()
-        scaler = FixedScaler(self.workers, self.workers, self.workers)
+        scaler = FixedScaler(self.workers, self.workers, self.workers, len(job.model))
         return Legs(make_config(job, self.workers, None), self.launch, scaler).run()
 
     def launch(self, collector: Collector) -> None:
