@@ -25,6 +25,8 @@ from cython.cimports.pdes.kernel.rng import Rng
 from cython.cimports.pdes.primitives.capi import Ref, retain
 from cython.cimports.pdes.state.shapes import holds_only_scalars
 
+CALL_RECEIVER = 5  # the receiver's index in a call
+
 
 def streams_of(kernel: Kernel, lp: int32_t) -> bytes:
     streams = cython.address(kernel.lps[lp].streams)
@@ -65,7 +67,7 @@ def begin(kernel: Kernel, lps: Iterable[int], start: Any) -> None:
         kernel.events, kernel.event_hash = start.events, start.event_hash
         kernel.time = start.time
     for call in start.calls:
-        if call[5] in own:
+        if call[CALL_RECEIVER] in own:
             schedule(kernel, call)
 
 

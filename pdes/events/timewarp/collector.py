@@ -17,6 +17,8 @@ from pdes.output.merge import Merger
 from pdes.result import NO_LOAD
 from pdes.support.garbage import paused_gc
 
+BEFORE_ALL_KEYS = (0.0, -1, 0, 0, 0)
+
 
 class Discarded(Exception):
     """Ends a leg whose work is cheaper to do again than to collect."""
@@ -36,7 +38,7 @@ class Collector:
         self.running = set(range(config.workers))
         self.lp_classes: dict[int, Any] = {}
         self.merger = Merger(self.job.sink, config.workers)
-        self.released: list[tuple[Any, ...]] = [(0.0, -1, 0, 0, 0)] * config.workers
+        self.released: list[tuple[Any, ...]] = [BEFORE_ALL_KEYS] * config.workers
         self.counts = [0] * config.workers
         self.loads = [NO_LOAD] * config.workers
         self.awaited = set(self.running)  # since the last review

@@ -30,7 +30,7 @@ class WorkerConfig:
     originals: Any = None
     handler_table: Any = None
     codec: Any = None
-    is_later: bool = False  # than the run's first leg
+    is_later_leg: bool = False  # than the run's first leg
 
     def own(self, rank: int) -> list[int]:
         """Return the ids of the LPs that start on worker `rank`."""

@@ -101,9 +101,8 @@ class Service:
             if worker.gvt_loop.reason == "paused":
                 yield self.codec.dumps(("paused",))
             while self.commands or worker.gvt_loop.reason == "paused":
-                if (
-                    not self.commands
-                ):  # a peer that went on sooner would mix its future into the cut
+                if not self.commands:
+                    # A worker that went on unbidden would mix its future into a peer's cut.
                     self.transport.exchange()
                     yield None
                 else:
@@ -132,7 +131,7 @@ class Service:
             gvt_loop.hand_over()
         elif command == "place":
             gvt_loop.barrier.announce_placement(*details)
-        else:
+        elif command == "sample":
             self.worker.shared.traffic.begin(*details)
             self.sample_ends = self.worker.throttle.now + SAMPLE_SECONDS
 

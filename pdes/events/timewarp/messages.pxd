@@ -57,7 +57,7 @@ cdef class Messenger:
     cdef bytes pack_state(self, int32_t lp, object state)
     cdef bytes pickle(self, object value, object owner, str name)
     cdef uint64_t unsent(self, int peer) except? 0
-    cdef void frame_as_batch(self, int peer, uint64_t offset) except *
+    cdef void set_migrant_length(self, int peer, uint64_t offset) except *
     cdef Message next_from(self, int peer) except? NULL
 
 cdef bytes payload_of(Message message)

@@ -160,7 +160,7 @@ class Messenger:
         outbox = cython.cast(Buffer, self.transport.outboxes[peer])
         return outbox.end - outbox.start
 
-    def frame_as_batch(self, peer: cython.int, offset: uint64_t) -> None:
+    def set_migrant_length(self, peer: cython.int, offset: uint64_t) -> None:
         """Make a migrant arrive together with all that was written since `offset`."""
         outbox = cython.cast(Buffer, self.transport.outboxes[peer])
         cython.cast(Message, outbox.data + outbox.start + offset).id = self.unsent(peer) - offset

@@ -18,6 +18,7 @@ from pdes.events.timewarp.collector import Collector
 from pdes.events.timewarp.config import WorkerConfig, make_config
 from pdes.events.timewarp.lifecycle import encode_update, serve
 from pdes.job import Job, Outcome
+from pdes.kernel.cut import CALL_RECEIVER
 from pdes.kernel.handlers import HandlerTable
 from pdes.support.signals import Signals
 from pdes.transport.collectives import Communicator
@@ -106,7 +107,7 @@ class Cluster:
     def lead(self, collector: Collector) -> None:
         """Run a leg as rank 0."""
         config = collector.config
-        if config.is_later:
+        if config.is_later_leg:
             self.communicator.exchange(
                 [self.share_of(config, rank) for rank in range(self.communicator.size)]
             )
@@ -119,7 +120,7 @@ class Cluster:
         if not 0 < rank < config.workers:
             return b""
         own, cut = config.own(rank), config.job.start
-        calls = [call for call in cut.calls if config.owners[call[5]] == rank]
+        calls = [call for call in cut.calls if config.owners[call[CALL_RECEIVER]] == rank]
         start = replace(cut, streams={lp: cut.streams[lp] for lp in own}, calls=calls)
         classes = config.handler_table.kinds, config.handler_table.kind_array
         states = {lp: config.originals[lp] for lp in own}
@@ -136,7 +137,7 @@ class Cluster:
                 _, workers, owners, classes, job.start, states = self.codec.loads(share)
                 handler_table = job.program.handler_table if job.program else HandlerTable(*classes)
                 self.run_leg(
-                    WorkerConfig(job, workers, owners, states, handler_table, is_later=True)
+                    WorkerConfig(job, workers, owners, states, handler_table, is_later_leg=True)
                 )
 
 

@@ -7,7 +7,7 @@ from pdes.events.timewarp.worker_state cimport Counters, WorkerState
 @cython.final
 cdef class Throttle:
     cdef WorkerState shared
-    cdef readonly double window
+    cdef readonly double max_lead
     cdef double lead
     cdef int64_t batch
     cdef int64_t processed
@@ -37,7 +37,7 @@ cdef class Throttle:
     cdef double snapshot_share
     cdef bint is_far_ahead(self, double slowest) noexcept
     cdef void forget_lead(self) noexcept
-    cdef bint trusts_lag(self, bint is_lagging) noexcept
+    cdef bint safe_events_pay(self, bint is_lagging) noexcept
     cdef bint account(self, double now, double clock) noexcept
     cdef void end_epoch(self, double clock) noexcept
     cdef double horizon(self, double clock, double slowest) noexcept

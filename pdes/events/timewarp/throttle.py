@@ -6,16 +6,16 @@ None of it can change a result.
 import cython
 from cython.cimports.libc.math import INFINITY, isfinite
 from cython.cimports.libc.stdint import int64_t
-from cython.cimports.pdes.events.timewarp.worker_state import WorkerState
+from cython.cimports.pdes.events.timewarp.worker_state import BEFORE_ALL_TIMES, WorkerState
 from cython.cimports.pdes.kernel.records import KeyRef, precedes
 
-EPOCH_SECONDS = cython.declare(float, 2e-3)  # of work, between changes to the window
+EPOCH_SECONDS = cython.declare(float, 2e-3)  # of work, between changes to `max_lead`
 IDLE_MEMORY = cython.declare(float, 0.05)  # seconds over which the idle share is averaged
 # Where workers share cores, one that is ahead gives way after this long. The system's own turns are
 # so long that the others fall far behind.
 TURN_SECONDS = cython.declare(float, 4e-4)
 
-# Waiting falls as the window grows, and waste rises. Their sum is least about where they are equal,
+# Waiting falls as `max_lead` grows, and waste rises. Their sum is least about where they are equal,
 # but waste is kept within these shares of the work.
 LEAST_WASTE = cython.declare(float, 0.02)
 MAX_WASTE = cython.declare(float, 0.10)
@@ -39,13 +39,13 @@ IDLE_ROUND_SECONDS = cython.declare(float, 2e-4)
 class Throttle:
     """Measures a worker's busy and idle time, and sets its limits from them.
 
-    `window` limits optimism under Time Warp. It is not the lookahead of a run in windows. An
-    *epoch* is the stretch of work between two changes to it.
+    `max_lead` limits optimism under Time Warp. An *epoch* is the stretch of work between two
+    changes to it.
     """
 
     def __init__(self, shared: WorkerState, now: float, batch_seconds: float) -> None:
         self.shared = shared
-        self.window = INFINITY  # in virtual time, past the slowest worker
+        self.max_lead = INFINITY  # in virtual time, past the slowest worker
         self.lead = 0.0  # the furthest that this worker got ahead in this epoch
         self.batch = 1
         self.processed = self.processed_at_round = 0
@@ -58,6 +58,8 @@ class Throttle:
         self.period = SHORTEST_PERIOD
         self.max_entries, self.max_cost = MAX_ENTRIES, MAX_UNCOMMITTED_COST
         self.lagging_since, self.snapshot_share = 0, 2.0
+        # This worker's frontier, noted at intervals of work. If the slowest peer is behind the
+        # older note, this worker leads by more than one interval.
         self.older_clock = self.newer_clock = self.clock_noted = 0.0
 
     def account(self, now: float, clock: float) -> bool:
@@ -82,7 +84,7 @@ class Throttle:
         return True
 
     def end_epoch(self, clock: float) -> None:
-        """Narrow the window if rollback wasted too much, or widen it if it held work back."""
+        """Lower `max_lead` if rollback wasted too much, or raise it if it held work back."""
         shared, before = self.shared, self.epoch
         busy, idle = self.busy_seconds - self.epoch_busy, self.idle_seconds - self.epoch_idle
         events = shared.counters.processed - before.processed
@@ -101,12 +103,12 @@ class Throttle:
 
         allowed = max(LEAST_WASTE, min(idle / busy, MAX_WASTE))
         if shared.lookahead:
-            pass  # a recovery is no fault of the window's
+            pass  # a recovery is no fault of `max_lead`
         elif waste > allowed:
-            self.window = min(self.window, self.lead) * (0.5 if waste > 2 * allowed else 0.8)
-        elif waste < allowed / 2 and self.lead > self.window:
+            self.max_lead = min(self.max_lead, self.lead) * (0.5 if waste > 2 * allowed else 0.8)
+        elif waste < allowed / 2 and self.lead > self.max_lead:
             gap = (clock - self.epoch_clock) / events
-            self.window = max(1.25 * self.window, gap if isfinite(gap) else 0.0)
+            self.max_lead = max(1.25 * self.max_lead, gap if isfinite(gap) else 0.0)
 
         self.epoch, self.epoch_restore_cost = shared.counters, shared.restore_cost
         self.epoch_busy, self.epoch_idle = self.busy_seconds, self.idle_seconds
@@ -115,10 +117,10 @@ class Throttle:
     def horizon(self, clock: float, slowest: float) -> float:
         """Return the latest time that may run now. `clock` is that of the next pending event."""
         if self.is_full():
-            return -1.0
+            return BEFORE_ALL_TIMES
         if isfinite(clock) and isfinite(slowest):
             self.lead = max(self.lead, clock - slowest)
-        return slowest + self.window
+        return slowest + self.max_lead
 
     def is_far_ahead(self, slowest: float) -> bool:
         """Return whether to wait within a window, since a barrier would cost all of the lead."""
@@ -134,7 +136,7 @@ class Throttle:
         self.older_clock = self.newer_clock = 0.0
         self.clock_noted = self.busy_seconds
 
-    def trusts_lag(self, is_lagging: bool) -> bool:
+    def safe_events_pay(self, is_lagging: bool) -> bool:
         """Return whether safe events would pay, for a worker that may be the slowest just now.
 
         A safe event ends its LP's history, so the next speculative one takes a snapshot. Where

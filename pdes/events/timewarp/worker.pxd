@@ -7,7 +7,7 @@ from pdes.events.timewarp.sync.barrier cimport Barrier
 from pdes.events.timewarp.sync.clocks cimport Clocks
 from pdes.events.timewarp.history.commit cimport Committer
 from pdes.events.timewarp.contexts.direct cimport DirectContext
-from pdes.events.timewarp.rendezvous.guest cimport Guests
+from pdes.events.timewarp.rendezvous.guest cimport RendezvousMessages
 from pdes.events.timewarp.sync.gvt cimport Gvt
 from pdes.events.timewarp.messages cimport Messenger, Message
 from pdes.events.timewarp.migration.move cimport Migration
@@ -30,7 +30,7 @@ cdef class Worker:
     cdef StateSaver saver
     cdef Rollback rollback
     cdef Committer committer
-    cdef Guests guests
+    cdef RendezvousMessages rendezvous_messages
     cdef Gvt gvt
     cdef Clocks clocks
     cdef Migration migration

@@ -23,14 +23,19 @@ from cython.cimports.pdes.events.timewarp.messages import (
     payload_of,
 )
 from cython.cimports.pdes.events.timewarp.migration.move import Migration
-from cython.cimports.pdes.events.timewarp.rendezvous.guest import Guests
+from cython.cimports.pdes.events.timewarp.rendezvous.guest import RendezvousMessages
 from cython.cimports.pdes.events.timewarp.rendezvous.host import Host
 from cython.cimports.pdes.events.timewarp.sync.barrier import Barrier, Stage
 from cython.cimports.pdes.events.timewarp.sync.clocks import Clocks
 from cython.cimports.pdes.events.timewarp.sync.gvt import Gvt
 from cython.cimports.pdes.events.timewarp.sync.gvt_loop import GvtLoop
 from cython.cimports.pdes.events.timewarp.throttle import Throttle
-from cython.cimports.pdes.events.timewarp.worker_state import Effects, Fiber, WorkerState
+from cython.cimports.pdes.events.timewarp.worker_state import (
+    BEFORE_ALL_TIMES,
+    Effects,
+    Fiber,
+    WorkerState,
+)
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.records import Event, Lp, Role, min_key, precedes
 from cython.cimports.pdes.transport.channels import Transport
@@ -54,7 +59,9 @@ class Worker:
         self.saver = StateSaver(shared)
         self.rollback = Rollback(shared, self.messenger, self.saver)
         self.committer = Committer(shared, self.saver)
-        self.guests = Guests(shared, self.messenger, self.saver, self.rollback)
+        self.rendezvous_messages = RendezvousMessages(
+            shared, self.messenger, self.saver, self.rollback
+        )
         self.gvt = Gvt(shared, self.messenger)
         self.clocks = Clocks(self.messenger)
         self.migration = Migration(shared, self.messenger, self.saver, self.rollback)
@@ -177,11 +184,11 @@ class Worker:
         if kind == MessageType.ANTI:
             return self.rollback.receive_anti(message)
         if kind == MessageType.ASK:
-            return self.guests.receive_request(message, peer)
+            return self.rendezvous_messages.receive_request(message, peer)
         if kind in (MessageType.GRANT, MessageType.REVOKE):
-            return self.guests.receive_answer(message)
+            return self.rendezvous_messages.receive_answer(message)
         if kind == MessageType.RELEASE:
-            return self.guests.receive_release(message)
+            return self.rendezvous_messages.receive_release(message)
         if kind == MessageType.MIGRANT:
             return self.migration.arrive(message)
         if kind == MessageType.PLACEMENT:
@@ -214,12 +221,12 @@ class Worker:
         is_closing: bool = self.barrier.stage == Stage.CLOSING
         shared.direct_before = min(slowest + shared.lookahead, self.until)
         if self.throttle.is_far_ahead(slowest):
-            shared.direct_before = -1.0
+            shared.direct_before = BEFORE_ALL_TIMES
         shared.budget = self.throttle.batch
         while shared.budget > 0:
             event = pending.first()
             if not event or not (
-                event.key.time < shared.direct_before or self.may_run(event, -1.0)
+                event.key.time < shared.direct_before or self.may_run(event, BEFORE_ALL_TIMES)
             ):
                 break
             if is_closing and not precedes(
@@ -242,10 +249,10 @@ class Worker:
         ahead of GVT.
         """
         shared, throttle = self.shared, self.throttle
-        shared.direct_before = -1.0
+        shared.direct_before = BEFORE_ALL_TIMES
         if not (shared.is_adaptive and self.barrier.stage == Stage.OPEN):
             return 0
-        if not throttle.trusts_lag(clock < slowest):
+        if not throttle.safe_events_pay(clock < slowest):
             return 0
         shared.direct_before = slowest
         since: int64_t = shared.counters.processed - self.processed_at_commit
@@ -284,7 +291,9 @@ class Worker:
         A straggler rolls its LP back here, when its turn comes, and not when it arrives.
         """
         shared, pending = self.shared, self.kernel.pending
-        unchecked_before: float = -1.0 if shared.halts.size else min(horizon, self.until)
+        unchecked_before: float = (
+            BEFORE_ALL_TIMES if shared.halts.size else min(horizon, self.until)
+        )
         shared.budget = 0 if shared.ready else budget
         while shared.budget > 0:
             event = pending.first()
@@ -299,8 +308,8 @@ class Worker:
             if process.blocked:
                 shared.wait(process, event)
             elif event.role == Role.REQUEST:
-                self.guests.grant(event, process)
-            elif event.role == Role.VISIT:
+                self.rendezvous_messages.grant(event, process)
+            elif event.role == Role.VISIT:  # it waited for its guest, so its host may try again
                 shared.wake(event.related.receiver)
             elif event.key.time < min(shared.direct_before, shared.log_floor):
                 self.run_safe(direct, event, process)  # all that it depends on has committed

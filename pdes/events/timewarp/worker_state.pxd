@@ -9,6 +9,9 @@ from pdes.primitives.wordmap cimport WordMap
 from pdes.state.codec cimport Codec
 from pdes.events.timewarp.migration.traffic cimport Traffic
 
+cdef enum:
+    BEFORE_ALL_TIMES = -1   # as a bound on time, it lets no event run
+
 cdef struct Counters:
     int64_t processed
     int64_t rolled_back

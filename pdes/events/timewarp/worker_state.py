@@ -136,7 +136,7 @@ class WorkerState:
     def wait(self, process: Lp, event: Event) -> None:
         """Set an event aside until its blocked LP is unblocked."""
         event.queued = True
-        event.earlier = process.waiting
+        event.earlier = process.waiting  # the link is free, since the event is in no history
         process.waiting = event
 
     def unblock(self, process: Lp) -> int:

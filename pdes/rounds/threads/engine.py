@@ -102,6 +102,7 @@ class ThreadEngine(RoundEngine):
         for kind in effects.listed:
             self.agent_indexes[kind].build_cell_lists()
         self.steps_run += 1
+        # The frame's ROUND, REPETITION, KEY, SERIAL and LAST_BIDDER: see `compiler.offsets`.
         header = moment.round, moment.repetition, moment.key, self.steps_run, 0
         self.storage.headers[: len(chunks)] = header
 

@@ -5,7 +5,7 @@ from pdes.rounds.threads.journal cimport Words
 # The start of a record. The call's arguments follow.
 cdef struct CallRecord:
     int64_t receiver
-    double priority
+    double priority         # negated, so that the highest sorts first
     uint64_t tie_break
     int64_t sender          # an id or, for a claim or a proposal, a slot
 

@@ -75,7 +75,7 @@ class Storage:
     def bind(self, moved: bool = True) -> None:
         """Refresh the frames' bindings, after births or after columns have `moved` in memory."""
         for index, binding in enumerate(self.program.bindings, offsets.BINDINGS // 8):
-            if binding.what in ("scale", "last"):
+            if binding.what in ("scale", "last"):  # they map a call's target to an inbox
                 # A journal's parts must stay as they are cut while it holds records.
                 if isinstance(binding.subject, Calls) and self.journals[binding.subject]:
                     continue

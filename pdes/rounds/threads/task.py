@@ -42,7 +42,7 @@ class Task:
         self.rng.state = cython.address(frame.rng)
         frame.bits = cython.address(self.rng.bits)
         frame.common.context = cython.cast(Address, self)
-        calls = frame.common.calls
+        calls = frame.common.calls  # in the order of `pdes.jit.frame.KERNEL_CALLS`
         calls[1] = cython.cast(Address, call_python)
         calls[3] = cython.cast(Address, integers)
         calls[4] = cython.cast(Address, uniform)

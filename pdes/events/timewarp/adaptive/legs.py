@@ -91,7 +91,7 @@ class Legs:
             self.owners[count] = blocks(handler_table.kind_array, count)
         self.job.start, self.is_first = cut, False
         self.config = WorkerConfig(
-            self.job, count, self.owners[count], states, handler_table, is_later=True
+            self.job, count, self.owners[count], states, handler_table, is_later_leg=True
         )
 
     def run_alone(self, muted_before: Any = None) -> Outcome | None:

@@ -106,7 +106,7 @@ class Scaler:
         return self.count == 1 and self.work < self.gather_seconds()
 
     def wants_change(self) -> bool:
-        """Return whether to end this parallel leg. If so, `count` is that of the next."""
+        """Record this parallel leg's speed-up, set `count`, and return whether it changed."""
         count = self.last_parallel = self.count
         self.speedups[count] = self.trust * self.work / self.seconds
         # A leg that only just loses may yet gain, so it may lose as much as a change would cost.
@@ -125,6 +125,7 @@ class Scaler:
         if speedups[best] > 1.15 * speedups[count]:
             return best
         if self.seconds < self.trial_spacing * self.change_seconds() and best != self.most:
+            # It is too early to try the full count again, so treat it as tried.
             speedups = {**speedups, min(self.cores, self.most): 0.0}
         # Handlers that wait, for a file or a device, need no core.
         waits = sum(load.in_handlers - 1.5 * load.cpu for load in self.loads) > 0
@@ -139,7 +140,10 @@ class Scaler:
         return trial
 
     def wants_workers(self, seconds: float, events: int) -> bool:
-        """Return whether a sequential leg that has come this far should give way to workers."""
+        """Return whether a sequential leg should give way to workers. If so, set `count`.
+
+        The first call after `CALIBRATION_SECONDS` also sets `trust`.
+        """
         if seconds < CALIBRATION_SECONDS or not events:
             return False
         if self.event_seconds:

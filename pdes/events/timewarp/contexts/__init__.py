@@ -1,1 +1,1 @@
-"""The `ctx` that a handler gets, one class for each way in which an event can run."""
+"""The `ctx` that a handler gets: speculative, coasting, or direct (safe or in a window)."""

@@ -13,7 +13,7 @@ cdef class CoastingContext(KernelContext):
     cdef RngAndSendCount borrowed_streams
     cdef int repeat(self, Event entry) except -1
     cdef int repeat_rendezvous(self, Event entry) except -1
-    cdef object state_from(self, object current_snapshot)
+    cdef object state_from(self, object saved_state)
     cdef int post(self, Event event) except -1
     cdef int withdraw(self, int64_t ticket) except -1
     cdef object touch(self, int32_t lp)

@@ -69,13 +69,13 @@ class CoastingContext(KernelContext):
         self.before_images = None
         return 0
 
-    def state_from(self, current_snapshot: Any) -> Any:
+    def state_from(self, saved_state: Any) -> Any:
         """Return a state to work on, from a flat snapshot, a copy, or bytes from another worker."""
-        if is_flat_snapshot(cython.cast(Ref, current_snapshot)):
-            return self.flattener.restore(current_snapshot)
-        if type(current_snapshot) is bytes:
-            return self.shared.codec.loads(current_snapshot)
-        return self.kernel.copier.copy(current_snapshot)
+        if is_flat_snapshot(cython.cast(Ref, saved_state)):
+            return self.flattener.restore(saved_state)
+        if type(saved_state) is bytes:
+            return self.shared.codec.loads(saved_state)
+        return self.kernel.copier.copy(saved_state)
 
     def post(self, event: Event) -> int:
         """Drop an event, which was sent the first time."""

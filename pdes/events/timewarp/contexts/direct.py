@@ -125,7 +125,7 @@ class DirectContext(WorkerContext):
         event = self.event
         if not event.is_safe:  # a rendezvous has no delay, so the guess has failed
             self.shared.least_delay, self.shared.has_failed = 0.0, True
-            self.host.park(event)
+            self.host.park(event)  # never returns: the recovery abandons this handler
         for index in range(self.guests.size):
             cython.cast(Lp, self.guests.items[index]).blocked = True
         self.host.event = event
@@ -152,13 +152,13 @@ class DirectContext(WorkerContext):
         """
         host, processes = self.host, self.kernel.lps
         heaviest = processes + self.event.receiver
-        sure: bool = host.are_borrowed_unshared()
+        proven_unshared: bool = host.are_borrowed_unshared()
         for index in range(self.guests.size):
             lighter = cython.cast(Lp, self.guests.items[index])
             if lighter.save_cost > heaviest.save_cost:
                 lighter, heaviest = heaviest, lighter
-            sure = sure and is_unshared(cython.cast(Ref, lighter.state), 1)
-        if not sure:
+            proven_unshared = proven_unshared and is_unshared(cython.cast(Ref, lighter.state), 1)
+        if not proven_unshared:
             local = [self.event.receiver]
             for index in range(self.guests.size):
                 local.append(cython.cast(Lp, self.guests.items[index]) - processes)

@@ -63,6 +63,7 @@ class Committer:
         saved: bool = process.current_snapshot != cython.NULL or not (
             process.events_to_snapshot or process.stale
         )
+        # A halt may yet end the run before this LP's later entries, so then its history stays.
         if saved and process.last == entry and not self.shared.halts.size:
             process.last = cython.NULL
             self.saver.mark_fossil(entry)

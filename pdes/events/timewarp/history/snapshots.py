@@ -20,7 +20,7 @@ from cython.cimports.pdes.primitives.memory import Slabs, Stack
 from cython.cimports.pdes.state.flat_snapshot import Flattener
 
 # Nanoseconds. A snapshot that costs less is taken at every event: a kept history would go cold.
-CACHE_MISS = cython.declare(cython.float, 40)
+ALWAYS_SAVE_BELOW_NS = cython.declare(cython.float, 40)
 # A history of this many events weighs about as much as a small state, and is no burden.
 SHORT_HISTORY = cython.declare(cython.float, 6)
 # Beyond that, one more event is kept for each so many nanoseconds that a snapshot costs.
@@ -136,10 +136,10 @@ class StateSaver:
         self.shared.counters.snapshots += 1
         self.shared.uncommitted_cost += process.save_cost
         if not self.kernel.compiled:
-            current_snapshot = self.flatten(lp, cython.NULL)
-            if current_snapshot is None:
-                current_snapshot = self.copy(lp, cython.cast(object, process.state))
-            return self.as_snapshot(lp, current_snapshot)
+            saved_state = self.flatten(lp, cython.NULL)
+            if saved_state is None:
+                saved_state = self.copy(lp, cython.cast(object, process.state))
+            return self.as_snapshot(lp, saved_state)
         kind = self.kernel.handler_table.kind_of[lp]
         snapshot = self.snapshot_pool.take(kind)
         snapshot.streams = process.streams
@@ -237,7 +237,7 @@ class StateSaver:
 
     def choose_interval(self, process: Lp) -> None:
         """Choose the snapshot interval I with least save / I + rollback rate * event * I / 2."""
-        if process.save_cost < CACHE_MISS:
+        if process.save_cost < ALWAYS_SAVE_BELOW_NS:
             process.events_to_snapshot = 1
             return
         # Until an LP has a record of its own, that of the whole worker stands in.

@@ -11,7 +11,7 @@ from cython.cimports.pdes.kernel.records import Lp
 
 MAX_AFFINITY = cython.declare(cython.int, 1024)
 # A move has paid if this many local touches followed it, for each remote one that led to it.
-PAID = cython.declare(cython.int, 6)
+LOCAL_TOUCHES_PER_REMOTE = cython.declare(cython.int, 6)
 
 
 def note_touch(host: Lp, owner: cython.int, local: bool) -> None:
@@ -37,7 +37,7 @@ def wants_to_move(host: Lp) -> bool:
 def note_move(process: Lp) -> None:
     """Raise a migrant's threshold if its last move did not pay, and lower it if it did."""
     if process.version and process.local_touches < min(
-        PAID * (process.migration_threshold + 1), MAX_AFFINITY
+        LOCAL_TOUCHES_PER_REMOTE * (process.migration_threshold + 1), MAX_AFFINITY
     ):
         process.migration_threshold = min(2 * process.migration_threshold + 1, MAX_AFFINITY // 2)
     else:

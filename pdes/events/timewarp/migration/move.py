@@ -1,8 +1,9 @@
 """Moves LPs between workers, straight after a GVT round.
 
-A migrant is rolled back to GVT, so it travels as a committed state and its pending events, with no
-history. All of it leaves before this worker's next marker, so the next round finds it at its new
-home. The new owner tells the others. Until they hear, the old owner forwards.
+A migrant travels as a committed state and its pending events, with no history. An adaptive run
+waits until it has nothing uncommitted, and classic Time Warp rolls it back to GVT. All of it leaves
+before this worker's next marker, so the next round finds it at its new home. The new owner tells
+the others. Until they hear, the old owner forwards.
 """
 
 from typing import Any
@@ -114,7 +115,7 @@ class Migration:
         for address, args in events:
             self.send_pending(event_at(address), args)
         # If the LP ran before its events had all arrived, a cancel could miss its target.
-        self.messenger.frame_as_batch(destination, start)
+        self.messenger.set_migrant_length(destination, start)
         self.shared.counters.migrations += 1
         return 0
 

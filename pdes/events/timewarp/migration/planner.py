@@ -14,7 +14,7 @@ from pdes.events.timewarp.migration.partition import Sample, partition
 from pdes.result import NO_LOAD, Load
 
 FIRST_SECONDS = 0.01
-RARITY = 3  # each sample waits until the leg is this many times as old as at the last
+SAMPLE_BACKOFF = 3  # each sample waits until the leg is this many times as old as at the last
 ROWS_PER_LP, FEWEST_ROWS, MAX_ROWS = 24, 1 << 12, 1 << 21
 # Signs of a poor placement: the share of events that cross workers, and of the time that is idle.
 MANY_CROSSING, MUCH_IDLE = 0.02, 0.15
@@ -86,7 +86,7 @@ class Planner:
         if len(self.samples) < self.workers:
             return None
         samples, self.samples = [self.samples[rank] for rank in range(self.workers)], None
-        self.due = RARITY * self.age
+        self.due = SAMPLE_BACKOFF * self.age
         pairs = list(zip(samples, self.weights, strict=True))
         first, second = (
             Sample.of([(np.array_split(rows, 2)[half], weight) for rows, weight in pairs])

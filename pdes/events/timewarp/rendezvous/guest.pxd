@@ -7,7 +7,7 @@ from pdes.events.timewarp.worker_state cimport WorkerState
 from pdes.events.timewarp.history.snapshots cimport StateSaver
 
 @cython.final
-cdef class Guests:
+cdef class RendezvousMessages:
     cdef WorkerState shared
     cdef Messenger messenger
     cdef StateSaver saver

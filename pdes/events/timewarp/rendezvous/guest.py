@@ -18,7 +18,7 @@ from cython.cimports.pdes.events.timewarp.worker_state import Fiber, WorkerState
 from cython.cimports.pdes.kernel.records import Event, Lp, Role, Status
 
 
-class Guests:
+class RendezvousMessages:
     """Handles the rendezvous messages that reach a worker, for its guests and its hosts."""
 
     def __init__(
@@ -71,6 +71,6 @@ class Guests:
             cython.cast(Fiber, self.shared.parked[stub.related.receiver]).state_bytes = payload_of(
                 message
             )
-        elif not stub.related.is_safe:  # which cannot be rolled back, and only asks again
+        elif not stub.related.is_safe:  # a safe host cannot roll back; it is woken to ask again
             return self.rollback.revoke(stub.related)
         return self.shared.wake(stub.related.receiver)

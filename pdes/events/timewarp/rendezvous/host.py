@@ -54,6 +54,7 @@ class Host:
         self.shared, self.kernel, self.fiber = shared, shared.kernel, fiber
         self.messenger, self.saver, self.rollback = messenger, saver, rollback
         self.is_open = False
+        # `unsaved` is the one entry without a snapshot, if any: the host's own or the heaviest's.
         self.event = self.heaviest = self.unsaved = cython.cast(Event, cython.NULL)
         self.entries = Stack()  # of the LPs on this worker, the host's own first
         # For each guest on another worker: its request, its state, and the bytes that it came as.
@@ -180,12 +181,14 @@ class Host:
 
         That would show in the reference counts of both, so the heaviest is not walked.
         """
-        sure: bool = self.are_borrowed_unshared()
+        proven_unshared: bool = self.are_borrowed_unshared()
         for index in range(self.entries.size):
             entry = cython.cast(Event, self.entries.items[index])
             if entry != self.heaviest and not self.saver.save_after(entry):
-                sure = sure and is_unshared(cython.cast(Ref, self.process_of(entry).state), 1)
-        if not sure:
+                proven_unshared = proven_unshared and is_unshared(
+                    cython.cast(Ref, self.process_of(entry).state), 1
+                )
+        if not proven_unshared:
             local = [
                 cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)
             ]

@@ -23,7 +23,7 @@ cdef class Barrier:
     cdef WorkerSave save
     cdef Stage stage
     cdef Key target
-    cdef bint is_coasting
+    cdef bint is_recovering
     cdef public bint wants_pause
     cdef object placement
     cdef double save_seconds

@@ -32,7 +32,7 @@ class Barrier:
         self.save = WorkerSave(self.shared, migration.saver)
         self.stage = Stage.OPEN
         self.target = min_key()  # while closing, windows run only the events before it
-        self.is_coasting = self.wants_pause = False
+        self.is_recovering = self.wants_pause = False
         self.placement: Any = None  # a worker for each LP
         self.save_seconds = 0.0
 
@@ -81,6 +81,7 @@ class Barrier:
             if not precedes(cython.address(gvt.value), cython.address(self.target)):
                 self.close()
         elif agreed.barrier:
+            # Windows stop at once. The frontiers in the next round's reports set the real target.
             self.stage, self.target = Stage.CLOSING, min_key()
         return None
 
@@ -121,11 +122,11 @@ class Barrier:
         shared.has_failed, shared.frontier = False, min_key()
         self.save.restore()
         gvt.value = self.save.key
-        if self.is_coasting:  # a short delay that was harmless the first time has failed now
+        if self.is_recovering:  # a short delay that was harmless the first time has failed now
             self.leave_windows()
             return self.open(0.0)
         self.clocks.reset(gvt.value.time)
-        self.stage, self.is_coasting = Stage.CLOSING, True
+        self.stage, self.is_recovering = Stage.CLOSING, True
         self.target = successor(cython.address(reached)) if gvt.has_halted() else reached
         return 0
 
@@ -143,5 +144,5 @@ class Barrier:
         """Give up the save, and go back to Time Warp."""
         if self.shared.lookahead:
             self.save.release()
-        self.shared.lookahead, self.is_coasting = 0.0, False
+        self.shared.lookahead, self.is_recovering = 0.0, False
         return 0

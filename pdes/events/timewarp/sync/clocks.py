@@ -63,6 +63,7 @@ class Clocks:
     def announce(self, clock: float) -> int:
         """Tell the peers this worker's clock, if that or anything that they wait for is new."""
         own, messenger, heard = self.latest + self.rank, self.messenger, self.heard()
+        # A send stays in flight until every worker has announced after it, and said that it heard.
         owes_answer = own.stamp < self.awaited or own.heard < min(heard, self.awaited)
         if clock == own.clock and messenger.unannounced == INFINITY and not owes_answer:
             return 0

@@ -40,7 +40,7 @@ cdef class Gvt:
     cdef bint marked
     cdef bint reported
     cdef int receive(self, Message message, int peer) except -1
-    cdef bint is_called(self) noexcept
+    cdef bint peer_started_round(self) noexcept
     cdef int mark(self) except -1
     cdef bint must_report(self) noexcept
     cdef int report(self, ReportRef report) except -1

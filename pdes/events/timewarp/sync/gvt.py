@@ -24,7 +24,7 @@ def blank_report() -> Report:
 
 
 class Gvt:
-    """The rounds of markers and reports. `agreed` sums the last round's, and `value` is GVT."""
+    """The rounds of markers and reports. `agreed` combines the last reports. `value` is GVT."""
 
     def __init__(self, shared: WorkerState, messenger: Messenger) -> None:
         self.shared, self.messenger = shared, messenger
@@ -43,7 +43,7 @@ class Gvt:
         self.markers[cython.cast(cython.p_int, message + 1)[0]] += 1
         return 0
 
-    def is_called(self) -> bool:
+    def peer_started_round(self) -> bool:
         """Return whether a peer has started this round."""
         return self.markers[self.rounds_done % 2] > 0
 

@@ -23,8 +23,8 @@ cdef class GvtLoop:
     cdef Key released
     cdef Key first_early_anti
     cdef readonly int64_t committed
-    cdef int64_t counted
-    cdef Key counted_before
+    cdef int64_t sampled_count
+    cdef Key sampled_frontier
     cdef readonly dict pending_moves
     cdef double next_migration
     cdef double next_look

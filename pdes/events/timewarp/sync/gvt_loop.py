@@ -40,8 +40,9 @@ class GvtLoop:
         self.reason: str | None = None  # why the run has ended, or "paused"
         self.released = min_key()  # the output of earlier events is final
         self.first_early_anti = max_key()
-        # Events are counted as they run with no history, and have committed once GVT passes them.
-        self.committed, self.counted, self.counted_before = 0, 0, min_key()
+        # The kernel counts an event in a window as it runs, before it is final. So its count is
+        # sampled with the frontier of that moment, and has committed once GVT passes that frontier.
+        self.committed, self.sampled_count, self.sampled_frontier = 0, 0, min_key()
         self.pending_moves: dict[Any, Any] = {}  # destinations, by LP
         self.next_migration = self.next_look = 0.0
         self.least_delay = INFINITY  # since the policy's last look
@@ -60,7 +61,7 @@ class GvtLoop:
         """Take the next step of the GVT round, without waiting for any peer."""
         gvt = self.gvt
         is_urgent: bool = self.barrier.stage != Stage.OPEN or self.shared.has_failed
-        if not gvt.marked and (is_urgent or gvt.is_called() or self.is_round_due()):
+        if not gvt.marked and (is_urgent or gvt.peer_started_round() or self.is_round_due()):
             gvt.mark()
         if gvt.must_report():
             self.report()
@@ -105,7 +106,7 @@ class GvtLoop:
             self.released = successor(cython.address(gvt.agreed.halt))
         if was_closed:
             self.throttle.forget_lead()
-            self.counted, self.counted_before = 0, min_key()
+            self.sampled_count, self.sampled_frontier = 0, min_key()
         if self.policy is not None:
             self.inform_policy(was_closed)
         runs_on: bool = self.reason is None and gvt.value.time < self.until
@@ -118,11 +119,14 @@ class GvtLoop:
         value = cython.address(self.gvt.value)
         if precedes(cython.address(self.released), value):
             self.released = value[0]
-        if not precedes(value, cython.address(self.counted_before)):
-            self.committed = max(self.committed, self.counted)
-            self.counted, self.counted_before = self.shared.kernel.events, self.shared.frontier
-            if not precedes(value, cython.address(self.counted_before)):
-                self.committed = max(self.committed, self.counted)
+        if not precedes(value, cython.address(self.sampled_frontier)):
+            self.committed = max(self.committed, self.sampled_count)
+            self.sampled_count, self.sampled_frontier = (
+                self.shared.kernel.events,
+                self.shared.frontier,
+            )
+            if not precedes(value, cython.address(self.sampled_frontier)):
+                self.committed = max(self.committed, self.sampled_count)
 
     def inform_policy(self, was_closed: bool) -> int:
         """Tell the lookahead policy what this round has shown."""
