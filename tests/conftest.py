@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import pdes
+from pdes.events.timewarp.adaptive import scaling
 
 settings.register_profile(
     "seeded",
@@ -46,6 +47,12 @@ def private_cache(tmp_path_factory, worker_id):
             "PDES_CACHE_DIR", str((base if worker_id == "master" else base.parent) / "cache")
         )
         yield
+
+
+@pytest.fixture(autouse=True)
+def idle_machine(monkeypatch):
+    """Other tests keep the cores busy, and that must not make a run start on one worker."""
+    monkeypatch.setattr(scaling, "has_second_core", lambda *_: True)
 
 
 @pytest.fixture

@@ -40,7 +40,7 @@ def activity(result: Result) -> Any:
     stack(seconds, "Load", "seconds", {"busy": (busy, BLUE), "waiting": (idle, GREY)})
     for axes in events:
         run, undone = (
-            np.array([x.counters[n] for x in loads]) for n in ("processed", "rolled_back")
+            np.array([x.count(n) for x in loads]) for n in ("processed", "rolled_back")
         )
         parts = {"committed": (run - undone, BLUE), "rolled back": (undone, ORANGE)}
         stack(axes, "Events", "events", parts)

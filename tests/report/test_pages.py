@@ -8,6 +8,7 @@ import pytest
 import pdes
 from pdes.cli.main import main
 from pdes_models import density, explore
+from tests.support.whims import alone
 
 MARKUP = "<script>document.title='x'</script><b>&amp; $\\frac{$ é"
 
@@ -32,7 +33,7 @@ class Talker:
 def test_parallel_run_shows_its_workers_and_a_command_that_repeats_it(visit, tmp_path, capsys):
     config, out = tmp_path / "my run.toml", tmp_path / "out"
     config.write_text("lps = 8\nlookahead = 0\nseed = 5")
-    flags = "--workers 2 --until 2000 --remote 1 --population 1 --json".split()
+    flags = "--workers 2 --no-adaptive --until 2000 --remote 1 --population 1 --json".split()
     assert main(["run", "phold", "--config", str(config), "--out", str(out), *flags]) == 0
     printed, page = json.loads(capsys.readouterr().out), visit(out)
     assert texts(page, "h2") == ["Parameters", "Run", "Summary", "Picture", "Workers"]
@@ -48,6 +49,15 @@ def test_parallel_run_shows_its_workers_and_a_command_that_repeats_it(visit, tmp
     [command] = texts(page, "pre")
     assert main(shlex.split(command)[1:]) == 0
     assert json.loads(capsys.readouterr().out)["digest"] == printed["digest"]
+
+
+def test_run_that_went_down_to_one_worker_shows_its_legs(visit, tmp_path):
+    with alone():
+        result = pdes.run(explore.build(400, 20), 400, workers=2, out=tmp_path / "out")
+    page = visit(tmp_path / "out")
+    assert "Changes in the number of workers" in texts(page, "h3")
+    legs = [row.split("\t") for row in texts(page.locator("table").nth(1), "tbody tr")]
+    assert legs[-1][:2] == ["1", f"{result.stats.sequential_events:,}"]
 
 
 def test_model_with_no_extra_code_gets_a_report_and_its_text_stays_text(visit, tmp_path):

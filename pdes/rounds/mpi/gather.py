@@ -39,7 +39,8 @@ class GatheredWorld:
             own, common = action()
             self.communicator.from_root((None, common))
             return own, common
-        while (request := self.communicator.from_root(None))[0]:
+        request: Any = None
+        while (request := self.communicator.from_root(request))[0]:
             self.communicator.to_root(getattr(self, request[0])(*request[1]))
         return None, request[1]
 

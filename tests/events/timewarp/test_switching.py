@@ -16,7 +16,7 @@ from pdes.checkpoint.checkpointer import Checkpointer
 from pdes.driver.run import Outputs
 from pdes.events.sequential import SequentialRun
 from pdes.events.timewarp.collector import Collector
-from pdes.output.batches import Merger
+from pdes.output.merge import Merger
 from tests.support.breaks import broken_off
 from tests.support.drawn import Trouble, late_recipe
 from tests.support.numeric import numeric_model

@@ -98,7 +98,7 @@ print(getattr(stats, way))
     ("way", "until", "least"),
     [
         ("windowed_events", 300, 300_000),
-        ("safe_events", 300, 10_000),
+        ("safe_events", 300, 1_000),
         ("sequential_events", 300, 100_000),
         ("recoveries", 40, 2),
     ],

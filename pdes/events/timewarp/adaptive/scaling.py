@@ -48,6 +48,7 @@ class Scaler:
         self.trial_spacing = TRIAL_SPACING
         self.speedups: dict[int, float] = {}  # of the latest leg, by its number of workers
         self.last_parallel = count
+        self.loads: Sequence[Load] = ()
         self.is_machine_busy = False  # when this leg or the last parallel one was to start
         self.begin_leg()
 
@@ -62,7 +63,7 @@ class Scaler:
 
     def begin_leg(self) -> None:
         """Clear the measurements, for a new parallel leg."""
-        self.loads: Sequence[Load] = ()
+        self.loads = ()
         self.merge_seconds = self.seconds = self.work = self.loss = 0.0
         self.speedup = 1.0  # lately
         self.event_seconds = 0.0  # lately, in the sequential engine, as estimated
