@@ -97,6 +97,7 @@ class Tuple(Container):
         return new_block(self.shape, len(value))
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
         self.items.write(block, value, session)
         return 0
@@ -109,6 +110,7 @@ class Tuple(Container):
 @cython.cclass
 class List(Container):
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
         fields = cython.cast(cython.pointer[ListFields], words_in(block))
         fields.size = len(value)
@@ -119,6 +121,7 @@ class List(Container):
         return []
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_value(self, value: Any, block: Block, session: Session) -> cython.int:
         fields = cython.cast(cython.pointer[ListFields], words_in(block))
         for index in range(fields.size):
@@ -138,6 +141,7 @@ def power_of_two(least: int64_t) -> int64_t:
 @cython.cclass
 class Deque(Container):
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
         fields = cython.cast(cython.pointer[DequeFields], words_in(block))
         fields.size, fields.limit = len(value), -1 if value.maxlen is None else value.maxlen
@@ -150,6 +154,7 @@ class Deque(Container):
         return self.cls((), None if limit < 0 else limit)
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_value(self, value: Any, block: Block, session: Session) -> cython.int:
         fields = cython.cast(cython.pointer[DequeFields], words_in(block))
         for index in range(fields.head, fields.head + fields.size):
@@ -188,10 +193,12 @@ class Dict(Container):
     integers = cython.declare(Buffer, visibility="public")
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def accepts(self, value: Any, session: Session) -> cython.bint:
         return type(value) is self.cls and getattr(value, "default_factory", None) is self.factory
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
         fields = cython.cast(cython.pointer[DictFields], words_in(block))
         capacity = power_of_two(len(value))
@@ -224,6 +231,7 @@ class Dict(Container):
         return self.cls() if self.factory is None else self.cls(self.factory)
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_value(self, value: Any, block: Block, session: Session) -> cython.int:
         fields = cython.cast(cython.pointer[DictFields], words_in(block))
         for entry in range(fields.first, 0 if type(value) is frozenset else fields.end):
@@ -261,6 +269,7 @@ class Object(Reference):
         return new_block(self.shape, 1)
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
         held: dict[Any, Any] = attributes(value)
         refs, raws = words_in(block), words_in(block) + self.field_refs
@@ -278,6 +287,7 @@ class Object(Reference):
         return object.__new__(self.cls)
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def fill_value(self, value: Any, block: Block, session: Session) -> cython.int:
         origin: int64_t = words_in(block)[(self.shape & 0xFFFF) // 8 - 1] if self.has_origin else 0
         if origin:
@@ -336,12 +346,14 @@ class Array(Converter):
         self.dtype, self.writable, self.elements = np.dtype(dtype), writable, elements
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def accepts(self, value: Any, session: Session) -> cython.bint:
         if type(value) is not np.ndarray or (value.dtype, value.ndim) != (self.dtype, self.raws - 1):
             return False
         return is_writable(value, session.is_constant) == self.writable
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
         raws[0] = cython.sizeof(Header)
         for axis in range(1, self.raws):

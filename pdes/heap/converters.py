@@ -199,10 +199,12 @@ class Known(Converter):
         self.value = value
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def accepts(self, value: Any, session: Session) -> cython.bint:
         return value is self.value
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
         return 0
 
@@ -223,10 +225,12 @@ class Number(Converter):
         self.raws, self.kind, self.classes, self.result = 1, kind, classes, result
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def accepts(self, value: Any, session: Session) -> cython.bint:
         return type(value) in self.classes
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
         if self.kind is float:
             cython.cast(cython.p_double, raws)[0] = value
@@ -256,10 +260,12 @@ class Wide(Converter):
         self.refs, self.raws, self.classes = 1, 1, classes
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def accepts(self, value: Any, session: Session) -> cython.bint:
         return type(value) in self.classes
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
         whole: Any = int(value)
         if (whole if whole >= 0 else ~whole).bit_length() < 64:
@@ -294,10 +300,12 @@ class Text(Converter):
         self.refs = 1
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def accepts(self, value: Any, session: Session) -> cython.bint:
         return type(value) is str
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
         return put_reference(refs, value)
 
@@ -320,10 +328,12 @@ class Mapped(Converter):
         self.cls, self.inner, self.forth, self.back = cls, inner, forth, back
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def accepts(self, value: Any, session: Session) -> cython.bint:
         return type(value) is self.cls
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
         return self.inner.encode(self.forth(value), refs, raws, session)
 
@@ -345,10 +355,12 @@ class Items(Converter):
         self.raws = sum([item.raws for item in items])
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def accepts(self, value: Any, session: Session) -> cython.bint:
         return type(value) is self.cls
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
         was_constant = session.is_constant
         item: Converter
@@ -384,6 +396,7 @@ class Choice(Converter):
         self.raws = max([member.raws for member in members]) + (not is_nullable)
 
     @cython.cfunc
+    @cython.exceptval(-1)
     def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
         member: Converter
         for index in range(len(self.members)):

@@ -8,7 +8,6 @@ cdef extern from "Python.h" nogil:
     Address text_data "PyUnicode_DATA" (Address)
     int64_t character_at "PyUnicode_READ_CHAR" (Address, Py_ssize_t)
 
-ctypedef void (*Loop)(char** operands, Py_ssize_t* count, Py_ssize_t* steps, Address data) noexcept nogil
 ctypedef void (*Dot)(Address, Py_ssize_t, Address, Py_ssize_t, Address, Py_ssize_t, Address) noexcept nogil
 
 cdef extern from "numpy/arrayobject.h":

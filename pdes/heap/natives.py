@@ -15,7 +15,6 @@ from cython.cimports.pdes.heap.block import Block, hold, item_in, refs_of, strid
 from cython.cimports.pdes.heap.frame import FrameRef
 from cython.cimports.pdes.heap.natives import (
     Dot,
-    Loop,
     character_at,
     dot_function,
     text_data,
@@ -108,27 +107,6 @@ def copy_items(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def run_loop(
-    loop: Loop,
-    data: Address,
-    count: cython.Py_ssize_t,
-    a: cython.p_char,
-    a_step: int64_t,
-    b: cython.p_char,
-    b_step: int64_t,
-    c: cython.p_char,
-    c_step: int64_t,
-) -> int64_t:
-    """Run a ufunc's loop. Its last operand is the result, which is `b` if it takes one input."""
-    operands = cython.declare(cython.p_char[3], [a, b, c])
-    steps = cython.declare(cython.Py_ssize_t[3], [a_step, b_step, c_step])
-    loop(operands, cython.address(count), steps, data)
-    return 0
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
 def dot(a: Address, b: Address, count: int64_t) -> float:
     result: float = 0.0
     DOT(a, 8, b, 8, cython.address(result), count, cython.NULL)
@@ -154,6 +132,5 @@ SYMBOLS = {
     "compare_texts": cython.cast(cython.size_t, compare_texts),
     "move_items": cython.cast(cython.size_t, move_items),
     "copy_items": cython.cast(cython.size_t, copy_items),
-    "run_loop": cython.cast(cython.size_t, run_loop),
     "dot": cython.cast(cython.size_t, dot),
 }
