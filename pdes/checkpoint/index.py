@@ -119,7 +119,7 @@ def shape_of(cls: Any) -> list[str]:
     names = (
         {field.name for field in dataclasses.fields(cls)}
         if dataclasses.is_dataclass(cls)
-        else set()
+        else {field.name for field in getattr(cls, "__attrs_attrs__", ())}
     )
     for base, name in itertools.product(cls.__mro__, ("__init__", "__post_init__")):
         if code := getattr(vars(base).get(name), "__code__", None):

@@ -27,6 +27,7 @@ TAGGED: dict[str, Name] = {
     "agents": ("pdes.rounds.run", "Agents"),
     "trail map": ("pdes.rounds.trails", "TrailMap"),
     "plain trails": ("pdes.rounds.trails", "PlainStore"),
+    "listed trails": ("pdes.rounds.trails", "ListedStore"),
     "stats": ("pdes.result", "Stats"),
     "activity": ("pdes.result", "Activity"),
     "load": ("pdes.result", "Load"),

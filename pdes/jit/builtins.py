@@ -3,6 +3,8 @@
 import inspect
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from enum import ReprEnum
 from functools import reduce
 from typing import Any
 
@@ -71,7 +73,23 @@ def printable(value: Value, by_repr: bool) -> Value:
         raise Unsupported(
             "the repr of an array's item names its NumPy type: wrap it in int() or float()"
         )
+    for enum in uncertain_enums(value):
+        if by_repr or is_tuple or not issubclass(enum, ReprEnum):
+            raise uncertain_enum_error(enum)
     return exportable([value], "a string")[0]
+
+
+def uncertain_enums(value: Value) -> list[Any]:
+    """List the enums of which a value's numbers are members at some times, and not at others."""
+    found = [leaf.enums for leaf in leaves(value.type) if isinstance(leaf, Scalar)]
+    return [enum for enums in found if len(enums) > 1 for enum in enums if enum]
+
+
+def uncertain_enum_error(enum: type) -> Unsupported:
+    return Unsupported(
+        f"this is at times a member of {enum.__name__}, and at times another number: "
+        "wrap it in int()"
+    )
 
 
 def in_python(
@@ -255,7 +273,9 @@ def choice(out: Emitter, a: Value, *, p: Value | None = None) -> Value:
     else:
         index = out.python(lambda ctx, size, p: ctx.rng.choice(size, p=p), [size, p], INT)
     item = index if isinstance(a.type, Scalar) else arrays.get_item(out, a, index)
-    return Value(Scalar(item.type.kind), item.words) if isinstance(item.type, Scalar) else item
+    if isinstance(item.type, Scalar):
+        return Value(replace(item.type, dtypes=PYTHON), item.words)
+    return item
 
 
 def float_draw(name: str) -> Callable[..., Value]:

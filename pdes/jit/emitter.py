@@ -16,6 +16,7 @@ from pdes.jit.types import (
     NONE,
     Composite,
     FString,
+    NumberKind,
     Scalar,
     Type,
     Unsupported,
@@ -246,7 +247,7 @@ class Emitter:
         return value.code if kind == "int" else f"int({value.code})"
 
 
-def kind_of(value: Value) -> str:
+def kind_of(value: Value) -> NumberKind:
     if not isinstance(value.type, Scalar):
         raise Unsupported(f"a number is needed here, not {describe(value.type)}")
     return value.type.kind

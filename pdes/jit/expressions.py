@@ -2,17 +2,16 @@
 
 import ast
 import inspect
-import sysconfig
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from pdes.jit import arrays, builtins
+from pdes.jit import arrays, builtins, enums, identity
 from pdes.jit.operators import binary, compare, truth, unary
-from pdes.jit.scope import Scope
+from pdes.jit.scope import Scope, look_up
+from pdes.jit.source import is_library
 from pdes.jit.types import (
     BOOL,
-    NONE,
     SELF,
     Array,
     Special,
@@ -21,6 +20,7 @@ from pdes.jit.types import (
     Unsupported,
     Value,
     describe,
+    enum_of,
     group,
     join,
 )
@@ -87,7 +87,9 @@ class Expressions(Scope):
             case ast.Tuple(items):
                 return group([self.value(item) for item in items])
             case ast.BinOp(left, op, right) if type(op) in SYMBOLS:
-                return binary(out, SYMBOLS[type(op)], self.value(left), self.value(right))
+                a, b = self.value(left), self.value(right)
+                classes = identity.union(a, b) if isinstance(op, ast.BitOr) else None
+                return classes or binary(out, SYMBOLS[type(op)], a, b)
             case ast.UnaryOp(ast.Not(), operand):
                 test = self.test(operand)
                 known = {"True": "False", "False": "True"}.get(test)
@@ -154,20 +156,31 @@ class Expressions(Scope):
         )
 
     def relation(self, op: ast.cmpop, left: Value, right: Value) -> Value:
-        negated = isinstance(op, ast.NotEq | ast.IsNot | ast.NotIn)
-        if isinstance(op, ast.In | ast.NotIn):
-            if not isinstance(right.type, TupleType):
-                raise Unsupported(f"`in` works on a short tuple, not on {describe(right.type)}")
-            tests = [compare(self.out, "==", left, item).code for item in right.items()]
-            return Value(BOOL, (self.out.temp(f"({' | '.join(['False', *tests])}) != {negated}"),))
-        if isinstance(op, ast.Is | ast.IsNot):
-            if NONE not in (left.type, right.type):
-                raise Unsupported("`is` works only with None: use ==")
-            return Value(BOOL, (str((left.type == right.type) != negated),))
-        match left.type, right.type, op:
-            case Static(str()), Static(str()), ast.Eq() | ast.NotEq():
-                return Value(BOOL, (str((left.type == right.type) != negated),))
-        return compare(self.out, SYMBOLS[type(op)], left, right)
+        match op:
+            case ast.In() | ast.NotIn():
+                found = self.contains(right, left)
+            case ast.Is() | ast.IsNot():
+                found = identity.identical(self.out, left, right)
+            case ast.Eq() | ast.NotEq() if known := identity.known_equal(left, right):
+                found = known
+            case _:
+                return compare(self.out, SYMBOLS[type(op)], left, right)
+        if isinstance(op, ast.In | ast.Is | ast.Eq):
+            return found
+        if found.constant is not None:
+            return identity.static_bool(not found.constant)
+        return Value(BOOL, (self.out.temp(f"not {found.code}"),))
+
+    def contains(self, items: Value, item: Value) -> Value:
+        """Translate `item in items`."""
+        if enums.is_flag(items):
+            return enums.contains(self.out, items, item)
+        if not isinstance(items.type, TupleType):
+            raise Unsupported(f"`in` works on a short tuple, not on {describe(items.type)}")
+        tests = [self.relation(ast.Eq(), item, each) for each in items.items()]
+        if isinstance(item.type, Static):
+            return identity.static_bool(any(test.constant for test in tests))
+        return Value(BOOL, (self.out.temp(" | ".join(["False", *(x.code for x in tests)])),))
 
     def f_string(self, parts: list[ast.expr]) -> Value:
         template, items = "", []
@@ -208,6 +221,11 @@ class Expressions(Scope):
         """Translate a method call, or return None if the method is an ordinary attribute."""
         if isinstance(owner.type, Array):
             return builtins.call_array_method(self.out, owner, name, *self.arguments(node))
+        enum = enum_of(owner.type)
+        if enum and isinstance(method := look_up(name, enum.__mro__), FunctionType):
+            enums.require_member(self.out, enum, owner)
+            args, keywords = self.arguments(node)
+            return self.unit.call(self, method, [owner, *args], keywords, uses_result)
         return None
 
     def invoke(self, function: Any, node: ast.Call, uses_result: bool) -> Value:
@@ -218,10 +236,12 @@ class Expressions(Scope):
                 return self.unit.call(self, method, [Value(SELF), *args], keywords, uses_result)
             case Special("draw", name):
                 return builtins.call_rng(self.out, name, args, keywords)
-        if function is super and not args:
-            classes = self.layout.cls.__mro__
-            after = classes[classes.index(self.outer("__class__")) + 1 :]
-            return Value(Static(Special("super", after)))
+        if function is super:
+            return self.call_super(args)
+        if not keywords and (
+            found := identity.call_type_test(self.out, function, args, self.layout.cls)
+        ):
+            return found
         if inspect.ismethod(function) and inspect.isclass(cls := function.__self__):
             function, args = function.__func__, [Value(Static(cls)), *args]
         if isinstance(function, FunctionType) and not is_library(function):
@@ -231,12 +251,19 @@ class Expressions(Scope):
             raise Unsupported(f"calling {ast.unparse(node.func)} is not supported")
         return result
 
-
-def is_library(function: FunctionType) -> bool:
-    """Return whether a function is of the standard library, NumPy or SciPy.
-
-    Its source is no use to the user, so a refusal should name the call instead.
-    """
-    filename = function.__code__.co_filename
-    standard = filename.startswith(sysconfig.get_path("stdlib")) and "-packages" not in filename
-    return standard or (function.__module__ or "").partition(".")[0] in ("numpy", "scipy")
+    def call_super(self, args: list[Value]) -> Value:
+        """Translate `super()`, or `super(Class, self)`."""
+        if not args:
+            owner = Value(Static(self.outer("__class__")))
+            args = [owner, *map(self.get, self.function.__code__.co_varnames[:1])]
+        if len(args) != 2 or args[1].type != SELF:
+            raise Unsupported(
+                "super() is supported only on the self of a handler or a phase: name the class"
+            )
+        classes, base = self.layout.cls.__mro__, identity.classes_in(args[0])
+        if base not in classes:
+            raise Unsupported(
+                "super() fails here as in Python, where `slots=True` has replaced the class: "
+                "write super(Class, self)"
+            )
+        return Value(Static(Special("super", classes[classes.index(base) + 1 :])))

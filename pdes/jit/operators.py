@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdes.jit import enums
 from pdes.jit.emitter import Emitter, is_small, kind_of, literal, too_large
 from pdes.jit.types import (
     EXACT_LIMIT,
@@ -94,6 +95,11 @@ def binary(out: Emitter, symbol: str, a: Value, b: Value) -> Value:
     if not (isinstance(a.type, Scalar) and isinstance(b.type, Scalar)):
         what = describe(b.type if isinstance(a.type, Scalar) else a.type)
         raise Unsupported(f"`{symbol}` on {what} is not supported: it works on single numbers")
+    result = arithmetic(out, symbol, a, b)
+    return enums.as_flags(out, result, a, b) if symbol in ("&", "|", "^") else result
+
+
+def arithmetic(out: Emitter, symbol: str, a: Value, b: Value) -> Value:
     if constant := folded(symbol, a, b):
         return constant
     kinds = {kind_of(a), kind_of(b)}
@@ -213,6 +219,8 @@ def int_or_float_operation(out: Emitter, symbol: str, a: Value, b: Value) -> Val
 
 def unary(out: Emitter, symbol: str, a: Value) -> Value:
     refuse_numpy_bools(symbol, a)
+    if symbol == "~" and enums.flags_in(a):
+        return enums.inverted(out, a)
     kind = "int" if kind_of(a) == "bool" or symbol == "~" else kind_of(a)
     if symbol == "-" and a.constant is not None and dtypes_of(a) == PYTHON:
         return literal(-a.constant) or a
@@ -222,11 +230,11 @@ def unary(out: Emitter, symbol: str, a: Value) -> Value:
         if symbol in ("-", "abs") and not out.unchecked:
             out.fail_if(f"{x} == {-(2**63)}", too_large)
         return in_range(out, Value(typed(kind, a), (out.temp(form.format(x)),)))
-    code = out.temp(form.format(a.code))
+    code, of = out.temp(form.format(a.code)), Scalar(kind_of(a), dtypes_of(a))
     if kind == "float":
-        return Value(a.type, (code,))
+        return Value(of, (code,))
     out.line(f"if {a.words[1]}: {code} += 0.0")
-    return in_range(out, Value(a.type, (code, a.words[1])))
+    return in_range(out, Value(of, (code, a.words[1])))
 
 
 def compare(out: Emitter, symbol: str, a: Value, b: Value) -> Value:

@@ -3,12 +3,15 @@
 import builtins
 import inspect
 from collections.abc import Iterator
+from enum import Enum
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pdes.jit import enums
 from pdes.jit.emitter import Emitter, literal
+from pdes.jit.identity import class_of
 from pdes.jit.types import (
     CTX,
     INT,
@@ -16,12 +19,14 @@ from pdes.jit.types import (
     SELF,
     Array,
     Row,
+    Scalar,
     Special,
     Static,
     Type,
     Unsupported,
     Value,
     describe,
+    enum_of,
     group,
     join,
     leaves,
@@ -126,7 +131,17 @@ class Scope:
         return f"_{owners[0].lstrip('_')}{name}" if private else name
 
     def attribute(self, owner: Value, name: str) -> Value:
+        if name == "__class__":
+            return Value(Static(class_of(self.out, owner, self.layout.cls)))
         match owner.type:
+            case Scalar() if enum := enum_of(owner.type):
+                if name in ("name", "value"):
+                    return enums.name_or_value(self.out, owner, name)
+                if isinstance(member := look_up(name, enum.__mro__), property):
+                    enums.require_member(self.out, enum, owner)
+                    return self.unit.call(self, member.fget, [owner], {}, uses_result=True)
+            case Static(Enum() as known) if name in ("name", "value"):
+                return self.constant(getattr(known, name), f"{known!r}.{name}")
             case Array(container=np.ndarray) if name in ("shape", "size", "ndim"):
                 sizes = [Value(INT, (word,)) for word in owner.words[1:]]
                 code = " * ".join(owner.words[1:]) if name == "size" else str(len(sizes))

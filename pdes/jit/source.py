@@ -5,19 +5,28 @@ import dis
 import functools
 import linecache
 import sys
+import sysconfig
+import weakref
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 
 from pdes.jit.types import Unsupported
 
 MEANINGFUL = ("LOAD_", "STORE_", "BINARY_OP", "COMPARE_OP", "UNARY_")
+CARRIED = "_pdes_source"  # the attribute in which a checkpoint's copy of a function has its lines
+
+known_lines: weakref.WeakKeyDictionary[FunctionType, str] = weakref.WeakKeyDictionary()
 
 
 def text_of(function: FunctionType) -> str:
     """Return the whole text of the file, notebook cell or `-c` command that defines a function."""
     filename = function.__code__.co_filename
+    if lines := carried_lines(function):
+        return "\n" * (function.__code__.co_firstlineno - 1) + lines
     if filename == "<string>" and "-c" in sys.orig_argv[:-1]:
         return sys.orig_argv[sys.orig_argv.index("-c") + 1]
+    if filename == "<dynamic-code>":  # cloudpickle's copy, whose script may still be in its place
+        filename = function.__globals__.get("__file__", filename)
     linecache.checkcache(filename)
     return "".join(linecache.getlines(filename, function.__globals__))
 
@@ -27,6 +36,8 @@ def definition_of(function: FunctionType) -> ast.FunctionDef:
     code, text = function.__code__, text_of(function)
     if code.co_name == "<lambda>":
         raise Unsupported("a lambda is not supported: use def")
+    if lines := carried_lines(function):
+        return parse_lines(lines, code.co_firstlineno)
     if not text:
         raise Unsupported(f"the source of {code.co_qualname} cannot be found: put it in a file")
     definitions, operations = parse(text)
@@ -38,6 +49,39 @@ def definition_of(function: FunctionType) -> ast.FunctionDef:
             "import it again, and use plain `def`"
         )
     return definitions[where]
+
+
+def source_attributes(function: FunctionType) -> dict[str, tuple[str, int, str]]:
+    """Return the attributes that let a copy of a function compile where its file is missing.
+
+    The lines are remembered, since the file may be edited between two checkpoints of a long run.
+    """
+    code = function.__code__
+    if function not in known_lines:
+        try:
+            last = definition_of(function).end_lineno
+        except Unsupported:
+            return {}
+        lines = text_of(function).split("\n")[code.co_firstlineno - 1 : last]
+        known_lines[function] = "\n".join(lines)
+    return {CARRIED: (code.co_name, code.co_firstlineno, known_lines[function])}
+
+
+def carried_lines(function: FunctionType) -> str:
+    """Return the lines that a copy of a function carries, or "".
+
+    `functools.wraps` passes attributes on to a wrapper, so they say whose lines they are.
+    """
+    code = function.__code__
+    name, first, lines = vars(function).get(CARRIED, ("", 0, ""))
+    return lines if (name, first) == (code.co_name, code.co_firstlineno) else ""
+
+
+def parse_lines(lines: str, first: int) -> ast.FunctionDef:
+    """Return the tree of one function's lines, perhaps indented, which began at line `first`."""
+    header = "if True:\n" if lines[0].isspace() else "\n"
+    tree = ast.increment_lineno(ast.parse(header + lines), first - 2)
+    return next(node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
 
 
 @functools.lru_cache(maxsize=16)
@@ -76,3 +120,13 @@ def operations_of(code: CodeType) -> list[str]:
         for step in dis.get_instructions(code)
         if step.opname.startswith(MEANINGFUL) and not isinstance(step.argval, CodeType | frozenset)
     ]
+
+
+def is_library(function: FunctionType) -> bool:
+    """Return whether a function is of the standard library, NumPy or SciPy.
+
+    Its source is no use to the user, so a refusal should name the call instead.
+    """
+    filename = function.__code__.co_filename
+    standard = filename.startswith(sysconfig.get_path("stdlib")) and "-packages" not in filename
+    return standard or (function.__module__ or "").partition(".")[0] in ("numpy", "scipy")

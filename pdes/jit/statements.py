@@ -15,10 +15,22 @@ from pdes.jit.inlining import RESULT, Inlining
 from pdes.jit.operators import binary
 from pdes.jit.scope import generator_in
 from pdes.jit.source import text_of
-from pdes.jit.types import INT, NONE, Array, Static, TupleType, Unsupported, Value, describe, group
+from pdes.jit.types import (
+    INT,
+    NONE,
+    Array,
+    Row,
+    Static,
+    TupleType,
+    Unsupported,
+    Value,
+    describe,
+    group,
+)
 
 WITH_VALUE, WITHOUT_VALUE = 0, 1
 SAFEPOINT_INTERVAL = 1 << 17
+JUMPS = (ast.Break, ast.Continue, ast.Return, ast.Raise)
 
 
 class Statements(Expressions):
@@ -31,21 +43,26 @@ class Statements(Expressions):
         self.inlining: Inlining | None = None
         self.iterations = ""  # counts those of the open loops
 
-    def statements(self, nodes: list[ast.stmt]) -> None:
+    def statements(self, nodes: list[ast.stmt]) -> bool:
         """Translate statements, and turn `Unsupported` into a `ModelError` that names the line.
 
-        A fault in the engine's own code is put down to the user's line that called it.
+        A fault in the engine's own code is put down to the user's line that called it. Returns
+        whether they surely reach a jump. What follows it is left out: it may suit other classes.
         """
         code, out = self.function.__code__, self.out
-        outer = out.where, out.unchecked
+        outer, has_jumped = (out.where, out.unchecked), False
         for node in nodes:
-            if self.inlining and self.inlining.has_ended:
+            if has_jumped or (self.inlining and self.inlining.has_ended):
                 break
             out.unchecked = self.unchecked
             if not self.unchecked:
                 out.where = f'File "{code.co_filename}", line {node.lineno}, in {code.co_name}'
             try:
-                self.statement(node)
+                if isinstance(node, ast.If):
+                    has_jumped = self.emit_if(self.test(node.test), node.body, node.orelse)
+                else:
+                    self.statement(node)
+                    has_jumped = isinstance(node, JUMPS)
             except Unsupported as reason:
                 if self.unchecked:
                     raise
@@ -58,6 +75,7 @@ class Statements(Expressions):
                     f"Cannot compile {code.co_qualname}: {why}\n  {out.where}\n    {line}{advice}"
                 ) from None
         out.where, out.unchecked = outer
+        return has_jumped
 
     def branch(self, header: str, nodes: list[ast.stmt]) -> set[str]:
         """Translate a branch, and return the locals that are surely set at its end."""
@@ -84,8 +102,6 @@ class Statements(Expressions):
             case ast.AugAssign(target, op, operand) if type(op) in SYMBOLS:
                 symbol = SYMBOLS[type(op)]
                 self.update(target, lambda old: binary(self.out, symbol, old, self.value(operand)))
-            case ast.If(test, yes, no):
-                self.emit_if(self.test(test), yes, no)
             case ast.While(test, body, []):
                 before = set(self.assigned)
                 self.start_iteration_count()
@@ -118,12 +134,13 @@ class Statements(Expressions):
             case _:
                 raise unsupported_node(node)
 
-    def emit_if(self, test: str, yes: list[ast.stmt], no: list[ast.stmt]) -> None:
+    def emit_if(self, test: str, yes: list[ast.stmt], no: list[ast.stmt]) -> bool:
+        """Translate an `if`. Return whether its test is known now, and leads to a jump."""
         if test in ("True", "False"):
-            self.statements(yes if test == "True" else no)
-        else:
-            assigned = self.branch(f"if {test}:", yes)
-            self.assigned = assigned & self.branch("else:", no) if no else self.assigned
+            return self.statements(yes if test == "True" else no)
+        assigned = self.branch(f"if {test}:", yes)
+        self.assigned = assigned & self.branch("else:", no) if no else self.assigned
+        return False
 
     def assign_all(self, targets: list[ast.expr], value: Value) -> None:
         if len(targets) > 1 or len(value.words) > 1:
@@ -183,6 +200,8 @@ class Statements(Expressions):
             items = self.value(source)
             if call := generator_in(items):
                 return self.generator_loop(target, call, counted, body)
+            if self.unchecked and isinstance(items.type, TupleType) and not items.words:
+                return self.unrolled_loop(ast.unparse(target), items, body)
             items = self.out.copy(items)
             bounds = arrays.length(items).code
             if bounds == "0":  # an empty tuple, whose items have no type
@@ -196,6 +215,12 @@ class Statements(Expressions):
             self.loop_body(body, loop)
         self.assigned = before
 
+    def unrolled_loop(self, name: str, constants: Value, body: list[ast.stmt]) -> None:
+        """Write a loop's body once for each constant, such as a class. It must have no jumps."""
+        for constant in constants.items():
+            self.aliases[name] = constant
+            self.statements(body)
+
     def generator_loop(
         self, target: ast.expr, call: Any, counted: bool, body: list[ast.stmt]
     ) -> None:
@@ -204,14 +229,26 @@ class Statements(Expressions):
 
         def consume(item: Value) -> None:
             self.out.line(f"{counter.code} += 1")
-            self.assign_all([target], group([counter, item]) if counted else item)
+            aliases = self.aliases
+            if isinstance(target, ast.Name) and not counted and self.needs_alias(target.id, item):
+                self.aliases = aliases | {target.id: item}
+            else:
+                self.assign_all([target], group([counter, item]) if counted else item)
             with self.out.loop(None) as iteration:
                 self.loop_body(body, exit_block, iteration)
-            self.assigned = set(before)
+            self.assigned, self.aliases = set(before), aliases
 
         self.start_iteration_count()
         with self.out.loop(None) as exit_block:
             self.unit.inline(self, call, consume)
+
+    def needs_alias(self, name: str, item: Value) -> bool:
+        """Return whether a loop's variable has held another class, and needs no local."""
+        return (
+            isinstance(item.type, Row)
+            and self.types.get(name, item.type) != item.type
+            and lives_only_in_loops(name, self.unit.definitions[self.function])
+        )
 
     def start_iteration_count(self) -> None:
         if not self.loops:
@@ -260,6 +297,17 @@ class Statements(Expressions):
         if keywords or not (isinstance(cls, type) and issubclass(cls, BaseException)):
             raise Unsupported("`raise` takes an exception class, with positional arguments")
         self.out.fail(cls, *builtins.exportable(args, "an exception"))
+
+
+def lives_only_in_loops(name: str, node: ast.AST, is_inside: bool = False) -> bool:
+    """Return whether only `for` sets a name, and it is read only in the bodies of those loops."""
+    match node:
+        case ast.For(ast.Name(target), source, body) if target == name and not is_inside:
+            inside = all(lives_only_in_loops(name, each, True) for each in body)
+            return inside and lives_only_in_loops(name, source)
+        case ast.Name(found, context) if found == name:
+            return is_inside and isinstance(context, ast.Load)
+    return all(lives_only_in_loops(name, each, is_inside) for each in ast.iter_child_nodes(node))
 
 
 def is_short(call: Any) -> bool:

@@ -1,7 +1,10 @@
 """The types of compiled values. Each is held in some 64-bit words, possibly none."""
 
+import functools
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum, Flag
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +13,8 @@ PYTHON = frozenset({"python"})
 EXACT_LIMIT = 2**53  # a float holds every integer up to here
 DTYPES = ("bool", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "float64")
 MAX_TUPLE_LENGTH = 16
+
+NumberKind = Literal["bool", "int", "float", "int_or_float"]
 
 
 class Unsupported(Exception):
@@ -22,10 +27,12 @@ class Scalar:
 
     An `int_or_float` is now one and now the other, and takes two words: a float, and whether it is
     an int. `dtypes` are the NumPy types that the value may have in plain code, which set its range.
+    `enums` are those that it may be a member of, where None stands for a plain number.
     """
 
-    kind: Literal["bool", "int", "float", "int_or_float"]
+    kind: NumberKind
     dtypes: frozenset[str] = PYTHON
+    enums: frozenset[Any] = frozenset({None})
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,8 @@ class Static:
         return hash(self.identity())
 
     def identity(self) -> Any:
-        return self.value if isinstance(self.value, str | Special) else id(self.value)
+        is_by_value = isinstance(self.value, str | Special) and not isinstance(self.value, Enum)
+        return self.value if is_by_value else id(self.value)
 
 
 @dataclass(frozen=True)
@@ -153,9 +161,38 @@ def leaves(of: Type) -> list[Type]:
     )
 
 
+def is_number_enum(cls: type) -> bool:
+    """Return whether a class is an enum whose members are numbers, as those of an `IntEnum` are."""
+    return issubclass(cls, Enum) and issubclass(cls, int | float)
+
+
+def enum_of(of: Type) -> Any:
+    """Return the one enum that the values of a type belong to, or None."""
+    return next(iter(of.enums)) if isinstance(of, Scalar) and len(of.enums) == 1 else None
+
+
+def number_of(member: Any) -> int | float:
+    return int(member) if isinstance(member, int) else float(member)
+
+
+@functools.lru_cache(maxsize=64)
+def members_by_number(enum: Any) -> dict[int | float, Any]:
+    return {number_of(member): member for member in enum.__members__.values()}
+
+
+def as_member(enum: Any, number: Any) -> Any:
+    """Return the member of an enum that has this number, or the number itself if none has."""
+    if issubclass(enum, Flag) and number >= 0:
+        with suppress(ValueError):
+            return enum(number)
+    return members_by_number(enum).get(number, number)
+
+
 def describe(of: Type) -> str:
     """Name a type for an error message."""
     match of:
+        case Scalar() if enum := enum_of(of):
+            return f"a member of {enum.__name__}"
         case Scalar(kind):
             return {"int": "an int", "int_or_float": "a number"}.get(kind, f"a {kind}")
         case Array(container=container):
@@ -169,6 +206,8 @@ def describe(of: Type) -> str:
             return f"a {kind.name}"
     if isinstance(of.value, Special):
         return f"`{of.value.name}`"
+    if isinstance(of.value, type | Enum):
+        return of.value.__name__ if isinstance(of.value, type) else repr(of.value)
     return "None" if of.value is None else f"a {type(of.value).__name__}"
 
 
@@ -177,8 +216,8 @@ def join(first: Type, second: Type, holder: str) -> Type:
     if first == second:
         return first
     match first, second:
-        case Scalar(a, ours), Scalar(b, theirs) if a == b or "bool" not in (a, b):
-            return Scalar(a if a == b else "int_or_float", ours | theirs)
+        case Scalar(a, ours, x), Scalar(b, theirs, y) if a == b or "bool" not in (a, b):
+            return Scalar(a if a == b else "int_or_float", ours | theirs, x | y)
         case TupleType(ours), TupleType(theirs) if len(ours) == len(theirs):
             return TupleType(tuple(join(*pair, holder) for pair in zip(ours, theirs, strict=True)))
         case FString(ours, a), FString(theirs, b) if a == b:
@@ -222,7 +261,7 @@ def rebuild(of: Type, words: Iterator[Any]) -> Any:
             number = next(words)
             return int(number) if next(words) else number
         case Scalar():
-            return next(words)
+            return as_member(enum, next(words)) if (enum := enum_of(of)) else next(words)
         case Composite(items):
             parts = tuple(rebuild(item, words) for item in items)
             return of.template.format(*parts) if isinstance(of, FString) else parts

@@ -24,6 +24,7 @@ def describe(world: World) -> dict[str, Any]:
 def prototype_of(kind: Kind) -> Any:
     prototype = object.__new__(kind.cls)
     fields = {name: default[()] for name, default in kind.defaults.items()}  # which keeps its dtype
+    fields |= {name: kind.as_read(name, fields[name].item()) for name in kind.enums}
     for name, value in (fields | kind.constants).items():
         object.__setattr__(prototype, name, value)
     return prototype

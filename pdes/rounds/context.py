@@ -18,9 +18,11 @@ from pdes.kernel.rng import Rng
 class RoundContext:
     """What a phase, a handler or a rule can read and do. It is their first argument, `ctx`.
 
-    Reads show the world as it stood when the phase began. Writes are applied when it ends, in the
+    A *step* is one phase of one class, or one wave of the rules or handlers that follow from it.
+    Reads show the world as it stood when the step began. Writes are applied when it ends, in the
     order of the writers' ids. Claims, proposals and messages are settled before the next phase.
-    Wherever a method takes a cell, it takes a cell's number too.
+    Wherever a method takes a cell, it takes a cell's number too. Wherever it takes an agent's id,
+    it takes an agent from `agents` too.
     """
 
     round: int
@@ -30,11 +32,14 @@ class RoundContext:
     id: int
     """The running agent's id within its class, or the running cell's number."""
     here: int
-    """The number of the cell that the running agent was in when this phase began."""
+    """The number of the cell that the running agent was in when this step began."""
     sender: int
     """In a handler or a rule, the id of the agent or cell that sent the call."""
     accepted: bool
-    """Whether this agent's latest claim or proposal, in any earlier phase, was accepted."""
+    """Whether this agent's latest claim or proposal, in any earlier step, was accepted.
+
+    It stands until the next one is answered. `check` reports a True from an earlier round.
+    """
     rng: Rng
     """A random stream that depends only on the seed, the class, the id, the round and the step."""
     space: Any
@@ -44,7 +49,7 @@ class RoundContext:
     _radius: int
     _layers: int
 
-    # Reading. All of it shows the world as it stood when the phase began.
+    # Reading. All of it shows the world as it stood when the step began.
 
     def cell(self, number: Any = None) -> Any:
         """Return a read-only cell within the world's radius, by default this one.
@@ -71,21 +76,22 @@ class RoundContext:
     def crowd(self, cell: Any = None, kind: type | None = None) -> int:
         """Count the agents in a cell, by default this one: all, or those of the class `kind`.
 
-        Sleeping agents count too. The cell must be within the world's radius.
+        Subclasses and sleeping agents count too. The cell must be within the world's radius.
         """
         return self._crowd(self.here if cell is None else self._number_in_radius(cell), kind)
 
     def agents(self, kind: type, cell: Any = None) -> Iterator[Any]:
         """Yield the agents of the class `kind` in a cell, by default this one, in the order of ids.
 
-        Each is read-only, and has its fields, an `id` and a `cell`. The cell must be within the
-        world's radius.
+        Each is read-only, and has its fields, an `id` and a `cell`. Those of subclasses come too,
+        class by class. The cell must be within the world's radius.
         """
         number = self.here if cell is None else self._number_in_radius(cell)
-        slot = -1
-        for _ in range(self._crowd(number, kind)):
-            slot = self._next_in_cell(kind, number, slot)
-            yield self._agent(kind, slot)
+        for cls in self._classes_under(kind):
+            slot = -1
+            for _ in range(self._count_in_cell(cls, number)):
+                slot = self._next_in_cell(cls, number, slot)
+                yield self._agent(cls, slot)
 
     def trail(self, layer: int, cell: Any = None) -> float:
         """Return the strength of one layer of the trails in a cell, by default this one.
@@ -96,7 +102,7 @@ class RoundContext:
             self._place(layer, self.here if cell is None else self._number_in_radius(cell))
         )
 
-    # Writing. All of it is applied when the phase ends, in the order of ids.
+    # Writing. All of it is applied when the step ends, in the order of ids.
 
     def step(self, direction: int) -> bool:
         """Move to the neighbouring cell in `direction`. At an edge, stay and return False."""
@@ -137,7 +143,7 @@ class RoundContext:
         raise NotImplementedError
 
     def die(self) -> None:
-        """Remove this agent when the phase ends. Its id is never used again."""
+        """Remove this agent when the step ends. Its id is never used again."""
         raise NotImplementedError
 
     def sleep(self) -> None:
@@ -153,8 +159,9 @@ class RoundContext:
     def send(self, to: Any, handler: Callable[..., object], *args: Any) -> None:
         """Call `handler(ctx, *args)` on the agent or cell whose id is `to`, however far away.
 
-        The receiver is of the handler's class. `args` are numbers, or tuples of them. A message to
-        a dead agent is dropped.
+        An id is that of the one class that has this very handler. If `to` is an agent itself, its
+        class may also inherit the handler or override it. `args` are numbers, constant strings,
+        None, or tuples of them. A message to a dead agent is dropped.
         """
         raise NotImplementedError
 
@@ -168,7 +175,8 @@ class RoundContext:
         """Bid for a cell, or for an agent of class `kind`. `ctx.accepted` then has the answer.
 
         The bids on one target are ordered from the highest priority, with ties broken at random.
-        The first `capacity` win. An agent can make one claim or proposal in a phase.
+        `capacity` belongs to each claim, not to the target: a claim wins if fewer bids than that
+        come before it. An agent can make one claim or proposal in a step.
         """
         raise NotImplementedError
 
@@ -196,14 +204,15 @@ class RoundContext:
         raise ModelError("Only the observer has ctx.trails. An agent reads one with ctx.trail.")
 
     def count(self, kind: type) -> int:
-        """Count the active agents of a class. Only the observer can call it."""
+        """Count the active agents of a class and its subclasses. Only the observer can call it."""
         raise ModelError("Only the observer can call ctx.count. Let it keep the number in a field.")
 
     def columns(self, kind: type, every: int = 1) -> Mapping[str, NDArray[Any]]:
         """Return the fields of a class of agents, or of the cells, as read-only arrays by name.
 
         They hold the living members whose ids are multiples of `every`. Agents also have the
-        columns `id`, `cell` and `active`. Only the observer can call it.
+        columns `id`, `cell` and `active`. A class with subclasses gives the columns that they all
+        have, class by class. Only the observer can call it.
         """
         raise ModelError("Only the observer can call ctx.columns: an agent sees only what is near.")
 
@@ -225,7 +234,10 @@ class RoundContext:
             if self._is_cell(kind):
                 yield cell.id
             else:
-                for agent in self.agents(kind, cell):
+                slot = -1
+                for _ in range(self._count_in_cell(kind, cell.id)):
+                    slot = self._next_in_cell(kind, cell.id, slot)
+                    agent = self._agent(kind, slot)
                     if not self._is_own(kind) or agent.id != self.id:
                         yield agent.id
 
@@ -268,6 +280,14 @@ class RoundContext:
         raise NotImplementedError
 
     def _crowd(self, cell: int, kind: type | None) -> int:
+        raise NotImplementedError
+
+    def _classes_under(self, kind: type) -> tuple[type, ...]:
+        """Return the classes of agents that are `kind` or its subclasses, for a loop over them."""
+        raise NotImplementedError
+
+    def _count_in_cell(self, kind: type, cell: int) -> int:
+        """Count the agents of exactly this class in a cell."""
         raise NotImplementedError
 
     def _next_in_cell(self, kind: type, cell: int, previous: int) -> int:

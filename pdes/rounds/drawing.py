@@ -8,6 +8,7 @@ from pdes.errors import InputError, ModelError
 from pdes.rounds.kinds import Column
 from pdes.rounds.observer import FrameContext, ObserverContext
 from pdes.rounds.steps import KindRegistry
+from pdes.rounds.views import Viewer
 from pdes.rounds.world import World
 
 COLOURS = np.array([(255, 255, 255), (255, 90, 60), (80, 170, 255), (250, 220, 60)], np.uint8)
@@ -25,7 +26,8 @@ def draw_frame(world: World, registry: KindRegistry, ctx: ObserverContext) -> Co
     """Return the RGB image of this round, from the world's `frame` function if it has one."""
     if world.frame is None:
         return plain_frame(world, registry, ctx)
-    image = np.asarray(world.frame(FrameContext(ctx)))
+    with Viewer() as viewer:
+        image = np.asarray(world.frame(FrameContext(ctx, viewer)))
     if image.dtype != np.uint8 or image.shape[2:] != (3,) or not image.size:
         raise ModelError(
             "A frame must be an array of uint8 with the shape (height, width, 3), "
@@ -42,5 +44,5 @@ def plain_frame(world: Any, registry: KindRegistry, ctx: ObserverContext) -> Col
         strengths = ctx.trails.strongest().reshape(-1, height * width).max(axis=0)
         image[:] = 127 * np.minimum(strengths, 1)[:, None]
     for number, kind in enumerate(registry.agents):
-        image[ctx.columns(kind.cls)["cell"] % len(image)] = COLOURS[number % len(COLOURS)]
+        image[ctx._columns_of(kind, 1)["cell"] % len(image)] = COLOURS[number % len(COLOURS)]
     return image.reshape(height, width, 3)

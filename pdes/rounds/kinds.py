@@ -1,19 +1,21 @@
 """The schema of a user's class in a world: its typed fields and its constants.
 
 An attribute that holds a number or an array is a *field*, stored as a *column*: an array with a row
-for each member. Any other attribute is a constant, which all members share.
+for each member. Any other attribute is a constant, which all members share. A field that starts as
+a member of an `IntEnum` stores numbers, and is read as members.
 """
 
 from collections.abc import Mapping
-from enum import IntEnum
+from enum import Enum, IntEnum
 from numbers import Integral, Real
+from types import MappingProxyType
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError, ModelError, did_you_mean
-from pdes.jit.types import DTYPES
+from pdes.jit.types import DTYPES, as_member, is_number_enum
 from pdes.state.constants import is_declared
 from pdes.state.hashing import hash_value
 from pdes.state.shapes import attributes, is_plain_object
@@ -22,6 +24,7 @@ Column = NDArray[Any]
 KindRole = Literal["agent", "cell", "observer"]
 
 RESERVED = {"agent": ("id", "cell", "active"), "cell": ("id",), "observer": ()}
+ENUM_HINT = " An enum that changes, or differs among agents, must be an enum.IntEnum or IntFlag."
 
 
 class Merge(IntEnum):
@@ -37,19 +40,25 @@ class Kind:
     """The fields and constants of one class of agents, of the cells, or of the observer.
 
     The first object given, the *prototype*, fixes them. A newborn starts with its values, the
-    `defaults`. `numbers` names the fields that are not arrays.
+    `defaults`. `numbers` names the fields that are not arrays, and `enums` has the enum of each
+    that is read as one.
     """
+
+    enums: Mapping[str, Any] = MappingProxyType({})  # for a pickle from before it had any
 
     def __init__(self, prototype: Any, role: KindRole) -> None:
         if isinstance(prototype, type):
             raise ModelError(f"Give an instance of {prototype.__name__}, not the class itself.")
         if not is_plain_object(prototype):
-            raise ModelError(f"An {role} is an object of a plain class, not {prototype!r}.")
+            raise ModelError(f"A world's {role} is an object of a plain class, not {prototype!r}.")
         self.cls: Any = type(prototype)
         self.name: str = self.cls.__name__
         self.role = role
         self.defaults: dict[str, Column] = {}
         self.constants: dict[str, Any] = {}
+        self.enums = {
+            x: type(y) for x, y in attributes(prototype).items() if is_number_enum(type(y))
+        }
         for name, value in attributes(prototype).items():
             if name in RESERVED[role]:
                 raise ModelError(f"{self.name}.{name} is the engine's own: rename the attribute.")
@@ -62,6 +71,7 @@ class Kind:
     def typed(self, name: str, value: Any) -> Column:
         """Return a field's default as an array of its type. An int annotated `float` is a float."""
         hints = [vars(base).get("__annotations__", {}).get(name) for base in self.cls.__mro__]
+        hints += [field.type for field in attrs_fields(self.cls) if field.name == name]
         if type(value) is int and next(filter(None, hints), None) in (float, "float"):
             value = float(value)
         array = np.array(value if isinstance(value, Real | np.generic | np.ndarray) else None)
@@ -78,7 +88,10 @@ class Kind:
     def field(self, name: str) -> Column:
         """Return a field's default, or raise `ModelError` if there is no such field."""
         if name in self.constants:
-            raise ModelError(f"{self.name}.{name} is a constant, not a field that can change.")
+            hint = ENUM_HINT * isinstance(self.constants[name], Enum)
+            raise ModelError(
+                f"{self.name}.{name} is a constant, not a field that can change.{hint}"
+            )
         if name not in self.defaults:
             hint = did_you_mean(name, self.defaults)
             if name in ("cell", "pos") and self.role == "agent":
@@ -94,6 +107,35 @@ class Kind:
             raise ModelError(f"{self.name}.{name} is an array: only its owner can set its items.")
         return self.defaults[name]
 
+    def require_assignable(self, name: str) -> None:
+        """Raise unless a member can set this field of its own by `self.name = value`."""
+        if self.field(name).ndim:
+            raise ModelError(
+                f"{self.name}.{name} is an array, which has a fixed place: set its items, as in "
+                f"self.{name}[0] = x."
+            )
+        for field in attrs_fields(self.cls):
+            if field.name == name and is_converted_when_set(self.cls, field):
+                raise ModelError(
+                    f"{self.name}.{name} has an attrs converter, which a world cannot run on an "
+                    "assignment. Call it yourself, and give the field "
+                    "on_setattr=attrs.setters.NO_OP."
+                )
+
+    def values(self, columns: Mapping[str, Column], slot: int) -> dict[str, Any]:
+        """Return a row's attributes as a method reads them. Arrays are views of the columns."""
+        values = {
+            name: columns[name][slot] if default.ndim else columns[name].item(slot)
+            for name, default in self.defaults.items()
+        }
+        for name in self.enums:
+            values[name] = self.as_read(name, values[name])
+        return values | self.constants
+
+    def as_read(self, name: str, number: Any) -> Any:
+        """Return a field's number as a method reads it: as a member, if its enum has one."""
+        return as_member(self.enums[name], number) if name in self.enums else number
+
     def columns(self, prototype: Any, count: int, given: Mapping[str, Any]) -> dict[str, Column]:
         """Build `count` rows like `prototype`, but for `given` values, which may differ by row."""
         own = attributes(prototype)
@@ -103,6 +145,7 @@ class Kind:
             if own[name] is not value and hash_value(own[name]) != hash_value(value):
                 raise ModelError(
                     f"Every {self.name} must have the same {name}: only numbers and arrays differ."
+                    + ENUM_HINT * isinstance(value, Enum)
                 )
         for name in given:
             self.field(name)
@@ -158,7 +201,20 @@ def is_constant(value: Any) -> bool:
     """Return whether an attribute with this value is a constant, and not a field."""
     if isinstance(value, tuple):
         return all(isinstance(item, Real) or is_constant(item) for item in value)
+    if isinstance(value, Enum):
+        return not is_number_enum(type(value))
     return value is None or isinstance(value, str | bytes | type) or is_declared(value)
+
+
+def attrs_fields(cls: type) -> tuple[Any, ...]:
+    return getattr(cls, "__attrs_attrs__", ())
+
+
+def is_converted_when_set(cls: type, field: Any) -> bool:
+    """Return whether attrs would pass a field's new value through more than a built-in type."""
+    is_hooked = getattr(cls, "__attrs_own_setattr__", False)
+    is_exempt = field.on_setattr is not None and not callable(field.on_setattr)  # by NO_OP
+    return is_hooked and not is_exempt and field.converter not in (None, bool, int, float)
 
 
 def type_mismatch(holder: str, dtype: np.dtype[Any], what: str) -> str:

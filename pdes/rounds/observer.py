@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 from pdes.errors import ModelError, whole_number
 from pdes.kernel.rng import Rng, reseed
 from pdes.kernel.validation import as_row
-from pdes.rounds.kinds import Column
+from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.population import Columns, JoinedColumns
 from pdes.rounds.steps import KindRegistry, Step
 from pdes.rounds.trails import TrailMap, require_trails
-from pdes.rounds.views import view
+from pdes.rounds.views import Row, Viewer
 from pdes.rounds.world import World
 from pdes.state.copier import Copier
 
@@ -34,7 +35,8 @@ class ObserverContext:
         self._registry, self._engine, self._copier = registry, engine, Copier()
         self._outputs: list[Any] = []
         self._own = engine.populations[registry.kinds.index(registry.observer)].columns
-        self.observer = view(registry.observer, self._own, 0, own=True)
+        self._row = Row(registry.observer, self._own, 0, own=True)
+        self.observer = self._row.view
 
     def run(self, step: Step, moment: "Moment", is_condition: bool) -> tuple[bool, list[Any]]:
         """Call one of the observer's methods, and return a truth value and its outputs.
@@ -44,7 +46,8 @@ class ObserverContext:
         self.round, self.repetition, self._outputs = moment.round, moment.repetition, []
         reseed(self.rng, moment.key, 0)
         try:
-            answer = getattr(self.observer, step.name)(self)
+            with Viewer() as viewer:
+                answer = viewer.call(self._row, step.name, self)
             return is_condition and bool(answer), [(0, self._outputs)]
         except Exception as error:
             self._registry.locate(error, step, 0, moment.round)
@@ -56,17 +59,24 @@ class ObserverContext:
         return TrailMap(self._engine.trails, layers, self.space.size, self.round)
 
     def emit(self, table: str, /, **fields: Any) -> None:
-        self._outputs.append((table, as_row(self._copier, table, fields)))
+        row = as_row(self._copier, table, self._registry.as_emitted(fields))
+        self._outputs.append((table, row))
 
     def stop(self) -> None:
         self.stopped = True
 
     def count(self, kind: type) -> int:
-        return self._engine.count_active(self._registry.agent_kind(kind))
+        return sum(map(self._engine.count_active, self._registry.kinds_under(kind)))
 
     def columns(self, kind: type, every: int = 1) -> Mapping[str, Column]:
-        index = self._registry.kinds.index(self._registry.kind_of(kind))
-        return self._engine.populations[index].living(whole_number("every", every, 1), False)
+        registry = self._registry
+        exact = [each for each in (registry.cells, registry.observer) if each.cls is kind]
+        parts = [self._columns_of(each, every) for each in exact or registry.kinds_under(kind)]
+        return parts[0] if len(parts) == 1 else JoinedColumns(parts)
+
+    def _columns_of(self, kind: Kind, every: int) -> Columns:
+        population = self._engine.populations[self._registry.kinds.index(kind)]
+        return population.living(whole_number("every", every, 1), False)
 
     def __getattr__(self, name: str) -> Any:
         raise ModelError(
@@ -78,15 +88,15 @@ class ObserverContext:
 class FrameContext:
     """A frame function's `ctx`. Recording must not change a run, so this one only reads."""
 
-    def __init__(self, observer_ctx: ObserverContext) -> None:
+    def __init__(self, observer_ctx: ObserverContext, viewer: Viewer) -> None:
         self.round, self.space, self._observer_ctx = (
             observer_ctx.round,
             observer_ctx.space,
             observer_ctx,
         )
         self.count, self.columns = observer_ctx.count, observer_ctx.columns
-        self.observer = view(
-            observer_ctx._registry.observer, read_only(observer_ctx._own), 0, own=False
+        self.observer = viewer.open(
+            Row(observer_ctx._registry.observer, read_only(observer_ctx._own), 0, own=False)
         )
 
     @property

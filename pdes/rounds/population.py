@@ -4,7 +4,7 @@ A member's *id* never changes. Its *slot* is its row in the columns, which chang
 compacted away. Slots are always in the order of ids. A cell's slot is its number.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ from pdes.state.hashing import hash_value
 ACTIVE, ASLEEP, DEAD, GHOST = range(4)
 # The engine's columns that a user can see, by the user's names for them.
 PUBLIC = {"id": "<id>", "cell": "<cell>", "active": "<status>"}
+# A column that agents have only under `check`, and its bits. The engines set the first two.
+BID_USES = "<uses of bids>"
+HAS_BID, HAS_READ_ANSWER, HAS_OLD_ANSWER = 1, 2, 4
 
 
 class Population:
@@ -125,7 +128,30 @@ class Columns(Mapping[str, Column]):
         return len(self._names)
 
 
-def populate(world: World, seed: int, start: WorldCut | None = None) -> list[Population]:
+class JoinedColumns(Mapping[str, Column]):
+    """The read-only columns that several classes all have, one class after another."""
+
+    def __init__(self, parts: Sequence[Columns]) -> None:
+        self._parts = parts
+        self._names = [x for x in parts[0] if all(x in part._names for part in parts)]
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._names:
+            raise KeyError(f"There is no column {name!r} in all these classes, only {self._names}.")
+        column = np.concatenate([part[name] for part in self._parts])
+        column.flags.writeable = False
+        return column
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def populate(
+    world: World, seed: int, start: WorldCut | None = None, watches_bids: bool = False
+) -> list[Population]:
     """Build the populations of the cells, the observer, and then each class of agents.
 
     They hold the world's first values or, if `start` is a checkpoint's cut, those in it.
@@ -134,6 +160,8 @@ def populate(world: World, seed: int, start: WorldCut | None = None) -> list[Pop
     for kind, state in starting_states(world, seed, start):
         columns = {name: np.array(column, order="C") for name, column in state["columns"].items()}
         populations.append(Population(kind, state["born"], columns))
+        if watches_bids and kind.role == "agent":
+            columns[BID_USES] = np.zeros(len(columns["<id>"]), np.uint8)
     return populations
 
 

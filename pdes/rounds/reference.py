@@ -20,8 +20,17 @@ from pdes.kernel.validation import as_row
 from pdes.rounds.context import RoundContext
 from pdes.rounds.kinds import Kind
 from pdes.rounds.observer import read_only
-from pdes.rounds.population import ACTIVE, ASLEEP, DEAD, Population
+from pdes.rounds.population import (
+    ACTIVE,
+    ASLEEP,
+    BID_USES,
+    DEAD,
+    HAS_BID,
+    HAS_READ_ANSWER,
+    Population,
+)
 from pdes.rounds.schedule import Moment, RoundEngine
+from pdes.rounds.source_checks import check_self_identity
 from pdes.rounds.steps import (
     CLAIMS,
     HANDLER,
@@ -29,16 +38,19 @@ from pdes.rounds.steps import (
     RULE,
     KindRegistry,
     Step,
+    ambiguous_id_error,
     nan_priority_error,
     no_verdict_error,
     second_bid_error,
     unknown_id_error,
 )
 from pdes.rounds.trails import PlainStore, require_trails
-from pdes.rounds.views import view
+from pdes.rounds.views import Row, Viewer, row_of
 from pdes.rounds.world import World
 from pdes.state.copier import Copier
 from pdes.state.hashing import mix
+
+MAX_OPEN_VIEWS = 10_000  # of other members, which are kept for the next reader
 
 
 class Message(NamedTuple):
@@ -68,6 +80,7 @@ class ReferenceEngine(RoundEngine):
         self.waiting: dict[Step, list[Message]] = defaultdict(list)
         self.bidders = populations[0]  # those who made the waiting claims and proposals
         self.has_stopped = False
+        self.have_met_themselves: set[Kind] = set()  # in a loop over `ctx.agents`
 
     @property
     def stopped(self) -> bool:
@@ -99,32 +112,33 @@ class ReferenceEngine(RoundEngine):
             living = set(self.members(kind, ACTIVE, ASLEEP))
             calls = sorted(self.waiting.pop(step), key=lambda call: call[:2])
             calls = [call for call in calls if call.receiver in living]
-        ctx, outputs = ReferenceRoundContext(self, step, moment), []
-        for member, own_calls in groupby(calls, lambda call: call.receiver):
-            ctx._begin(member)
-            try:
-                for place, call in enumerate(own_calls):
-                    self.call(ctx, step, call, place)
-            except Exception as error:
-                self.registry.locate(error, step, member, moment.round)
-                raise
-            outputs.append((member, ctx._outputs))
+        with Viewer() as viewer:
+            ctx, outputs = ReferenceRoundContext(self, step, moment, viewer), []
+            for member, own_calls in groupby(calls, lambda call: call.receiver):
+                ctx._begin(member)
+                try:
+                    for position, call in enumerate(own_calls):
+                        self.call(ctx, step, call, position)
+                except Exception as error:
+                    self.registry.locate(error, step, member, moment.round)
+                    raise
+                outputs.append((member, ctx._outputs))
         for apply in ctx._deferred_writes:
             apply()
         return outputs
 
-    def call(self, ctx: "ReferenceRoundContext", step: Step, call: Message, place: int) -> None:
+    def call(self, ctx: "ReferenceRoundContext", step: Step, call: Message, position: int) -> None:
         """Make one call, and record its verdict if it is a bid.
 
-        `place` counts the earlier calls to the same receiver. A claim wins if that is less than its
-        capacity.
+        `position` counts the earlier calls to the same receiver. A claim wins if that is less than
+        its own capacity.
         """
         if step.stage == CLAIMS:
-            verdict = place < call.args[0]
+            verdict = position < call.args[0]
         else:
             population, ctx._sender = self.populations[step.kind], call.sender
-            member = view(population.kind, population.columns, call.receiver, own=True)
-            verdict = getattr(member, step.name)(ctx, *call.args)
+            row = Row(population.kind, population.columns, call.receiver, own=True)
+            verdict = ctx._viewer.call(row, step.name, ctx, *call.args)
         if step.stage in (CLAIMS, RULE):
             if not isinstance(verdict, bool | np.bool_):
                 raise no_verdict_error(self.registry.label(step))
@@ -137,7 +151,7 @@ class ReferenceRoundContext(RoundContext):
     Only the running kind's columns are copied, since no others change during the step.
     """
 
-    def __init__(self, engine: ReferenceEngine, step: Step, moment: Moment) -> None:
+    def __init__(self, engine: ReferenceEngine, step: Step, moment: Moment, viewer: Viewer) -> None:
         self.round, self.repetition, self._key = moment
         self.space, self._radius, self.rng = engine.world.space, engine.world.radius, Rng(0, 0)
         self._engine, self._registry, self._step = engine, engine.registry, step
@@ -146,7 +160,8 @@ class ReferenceRoundContext(RoundContext):
         self._snapshot[self._own.kind] = read_only(Copier().copy(self._own.columns))
         self._agents_by_cell: dict[Kind, dict[int, list[int]]] = {}
         self._deferred_writes: list[Callable[[], object]] = []
-        self.observer = self._view(self._registry.observer, 0)
+        self._viewer = viewer
+        self._views: dict[tuple[Kind, int], Any] = {}
 
     def _begin(self, member: int) -> None:
         """Make `member` the running one, and seed its random stream."""
@@ -154,7 +169,20 @@ class ReferenceRoundContext(RoundContext):
         self.id, self.here = member, member if cells is None else cells.item(member)
         self._outputs: list[Any] = []
         self._has_bid, self._sender = False, -1
+        self._mixed: set[Kind] = set()  # the kinds that it has looped over together
         reseed(self.rng, self._key, member)
+        if len(self._views) > MAX_OPEN_VIEWS:
+            self._viewer.close_rows()
+            self._views.clear()
+
+    def _note_use(self, use: int) -> None:
+        """Mark a bid or a read of its answer, if `check` is watching."""
+        if BID_USES in self._own.columns:
+            self._own.columns[BID_USES][self.id] |= use
+
+    @property
+    def observer(self) -> Any:
+        return self._view(self._registry.observer, 0)
 
     @property
     def sender(self) -> int:  # type: ignore[override]
@@ -164,6 +192,7 @@ class ReferenceRoundContext(RoundContext):
     @property
     def accepted(self) -> bool:  # type: ignore[override]
         self._registry.require(self._step, "accepted")
+        self._note_use(HAS_READ_ANSWER)
         return bool(self._snapshot[self._own.kind]["<accepted>"][self.id])
 
     @property
@@ -177,16 +206,24 @@ class ReferenceRoundContext(RoundContext):
         self._deferred_writes.append(lambda: self._engine.trails.deposit(place, amount, self.round))
 
     def _view(self, kind: Kind, slot: int) -> Any:
-        return view(kind, self._snapshot[kind], slot, own=False)
+        if (kind, slot) not in self._views:
+            row = Row(kind, self._snapshot[kind], slot, own=False)
+            self._views[kind, slot] = self._viewer.open(row)
+        return self._views[kind, slot]
 
     def _cell(self, number: int) -> Any:
         return self._view(self._registry.cells, number)
 
     def _agent(self, kind: type, slot: int) -> Any:
-        return self._view(self._registry.agent_kind(kind), slot)
+        found, met = self._registry.agent_kind(kind), self._engine.have_met_themselves
+        if found is self._own.kind and slot == self.id and found not in met:
+            check_self_identity(kind)
+            met.add(found)
+        return self._view(found, slot)
 
     def _is_cell_view(self, cell: Any) -> bool:
-        return getattr(cell, "_kind", None) is self._registry.cells
+        row = row_of(cell)
+        return row is not None and row.kind is self._registry.cells
 
     def _is_cell(self, kind: type) -> bool:
         return kind is self._registry.cells.cls
@@ -195,7 +232,8 @@ class ReferenceRoundContext(RoundContext):
         return kind is self._own.kind.cls
 
     def _number(self, cell: Any) -> int:
-        number: int = cell._row[1] if self._is_cell_view(cell) else operator.index(cell)
+        row = row_of(cell)
+        number = row.slot if row and row.kind is self._registry.cells else operator.index(cell)
         self.space._check(number)
         return number
 
@@ -209,8 +247,16 @@ class ReferenceRoundContext(RoundContext):
         return self._agents_by_cell[kind][cell]
 
     def _crowd(self, cell: int, kind: type | None) -> int:
-        kinds = self._registry.agents if kind is None else [self._registry.agent_kind(kind)]
+        kinds = self._registry.agents if kind is None else self._registry.kinds_under(kind)
         return sum(len(self._agents_in(each, cell)) for each in kinds)
+
+    def _classes_under(self, kind: type) -> tuple[type, ...]:
+        kinds = self._registry.kinds_under(kind)
+        self._mixed.update(kinds if len(kinds) > 1 else ())
+        return tuple(each.cls for each in kinds)
+
+    def _count_in_cell(self, kind: type, cell: int) -> int:
+        return len(self._agents_in(self._registry.agent_kind(kind), cell))
 
     def _next_in_cell(self, kind: type, cell: int, previous: int) -> int:
         slots = self._agents_in(self._registry.agent_kind(kind), cell)
@@ -280,19 +326,25 @@ class ReferenceRoundContext(RoundContext):
         receivers = self._engine.populations[step.kind]
         if receivers.kind.role == "cell":
             to = self._number(to)
+        elif (row := row_of(to)) and row.kind is receivers.kind:
+            to = row.slot
+        elif receivers.kind in self._mixed:
+            raise ambiguous_id_error(receivers.kind)
         elif not 0 <= operator.index(to) < receivers.born:
             raise unknown_id_error(receivers.kind, to)
         if not all(map(is_sendable, args)):
-            raise ModelError("A message can hold only numbers, and tuples of them.")
+            raise ModelError("A message can hold only numbers, strings, None, and tuples of them.")
         self._engine.waiting[step].append(Message(operator.index(to), priority_key, self.id, args))
 
     def send(self, to: Any, handler: Callable[..., object], *args: Any) -> None:
-        self._call(self._registry.step_for(HANDLER, handler), to, (0.0, 0), args)
+        self._call(self._registry.step_for(HANDLER, handler, agent_kind_of(to)), to, (0.0, 0), args)
 
     def post(self, handler: Callable[..., object], *args: Any, radius: int = 1) -> None:
         kind = self._registry.kinds[self._registry.step_for(HANDLER, handler).kind]
+        mixed, self._mixed = self._mixed, set()  # these ids are surely of that kind
         for recipient in self._recipients(kind.cls, radius):
             self.send(recipient, handler, *args)
+        self._mixed = mixed
 
     def _bid(
         self, action: str, step: Step, to: Any, priority: float, args: tuple[Any, ...]
@@ -304,22 +356,30 @@ class ReferenceRoundContext(RoundContext):
         if self._has_bid:
             raise second_bid_error()
         self._has_bid, self._engine.bidders = True, self._own
+        self._note_use(HAS_BID)
         self._call(step, to, (-float(priority), mix(self.id, ~self._key % 2**64)), args)
 
     def claim(
         self, target: Any, *, kind: type | None = None, priority: float = 0, capacity: int = 1
     ) -> None:
-        step = self._registry.claims_on(kind)
+        step = self._registry.claims_on(kind, agent_kind_of(target))
         self._bid("claim", step, target, priority, (operator.index(capacity),))
 
     def propose(self, to: Any, rule: Callable[..., bool], *args: Any, priority: float = 0) -> None:
-        self._bid("propose", self._registry.step_for(RULE, rule), to, priority, args)
+        step = self._registry.step_for(RULE, rule, agent_kind_of(to))
+        self._bid("propose", step, to, priority, args)
 
     def emit(self, table: str, /, **fields: Any) -> None:
-        self._outputs.append((table, as_row(Copier(), table, fields)))
+        self._outputs.append((table, as_row(Copier(), table, self._registry.as_emitted(fields))))
 
     def stop(self) -> None:
         self._engine.has_stopped = True
+
+
+def agent_kind_of(receiver: Any) -> Kind | None:
+    """Return the kind of an agent that is given as a view, or None for an id or a cell."""
+    row = row_of(receiver)
+    return row.kind if row and row.kind.role == "agent" else None
 
 
 def is_sendable(value: Any) -> bool:

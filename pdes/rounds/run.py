@@ -22,21 +22,24 @@ from pdes.rounds.views import plain_object
 from pdes.rounds.world import World
 
 
-def compile_world(world: World, distributed: bool) -> Any:
-    """Compile a world's steps. With `distributed`, they are fit to run on MPI ranks."""
+def compile_world(world: World, distributed: bool, watches_bids: bool = False) -> Any:
+    """Compile a world's steps. With `distributed`, they are fit to run on MPI ranks.
+
+    With `watches_bids`, they mark each bid and each read of its answer in `BID_USES`.
+    """
     from pdes.rounds.compiler.program import CompiledWorld  # Numba is slow to import
 
-    return CompiledWorld(world, KindRegistry(world._batches), distributed)
+    return CompiledWorld(world, KindRegistry(world._batches), distributed, watches_bids)
 
 
 @contextmanager
 def open_schedule(
-    job: Job, workers: int, communicator: Any = None
+    job: Job, workers: int, communicator: Any = None, watches_bids: bool = False
 ) -> Iterator[tuple[Schedule, ThreadPool]]:
     """Build a job's engine, and yield its schedule and its thread pool.
 
     With a communicator the engine is MPI's. Otherwise it is the thread engine if the job has a
-    compiled program, and else the reference.
+    compiled program, and else the reference. `watches_bids` is as in `compile_world`.
     """
     world: Any = job.model
     registry = job.program.registry if job.program else KindRegistry(world._batches)
@@ -48,11 +51,11 @@ def open_schedule(
         elif job.program:
             from pdes.rounds.threads.engine import ThreadEngine
 
-            engine = ThreadEngine(job.program, populate(world, job.seed, job.start), pool, job.seed)
+            populations = populate(world, job.seed, job.start, watches_bids)
+            engine = ThreadEngine(job.program, populations, pool, job.seed)
         else:
-            engine = ReferenceEngine(
-                world, registry, populate(world, job.seed, job.start), job.seed
-            )
+            populations = populate(world, job.seed, job.start, watches_bids)
+            engine = ReferenceEngine(world, registry, populations, job.seed)
         for places, values in job.start.trails if job.start else ():
             engine.restore_trails(places, values)
         yield Schedule(job, registry, engine), pool

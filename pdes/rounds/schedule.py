@@ -15,7 +15,8 @@ from pdes.result import Reason
 from pdes.rounds.kinds import Kind
 from pdes.rounds.observer import ObserverContext
 from pdes.rounds.population import Population
-from pdes.rounds.steps import PHASE, KindRegistry, Step
+from pdes.rounds.source_checks import does_nothing
+from pdes.rounds.steps import PHASE, KindRegistry, Step, versions_of
 from pdes.rounds.world import Repeat
 from pdes.state.hashing import hash_value, mix
 
@@ -86,27 +87,54 @@ class RepeatBlock(NamedTuple):
     condition: Step
 
 
-def plan(phases: list[Any], registry: KindRegistry) -> list[Step | RepeatBlock]:
-    """Turn a list of phases into steps. An inherited method gives one for each of its classes."""
+def plan(
+    phases: list[Any], registry: KindRegistry, listed: list[Any] | None = None
+) -> list[Step | RepeatBlock]:
+    """Turn a list of phases into steps. A base class's method gives one for each of its classes.
+
+    `listed` has all the world's phases, of which these may be those of one `Repeat`.
+    """
+    listed = listed or list(methods_in(phases))
     steps: list[Step | RepeatBlock] = []
     for phase in phases:
         if isinstance(phase, Repeat):
-            if [registry.kinds[k] for k in registry.owners(phase.until)] != [registry.observer]:
+            conditions = steps_of(phase.until, registry, [phase.until])
+            if [registry.kinds[step.kind] for step in conditions] != [registry.observer]:
                 raise ModelError("A Repeat's `until` must be a method of the world's observer.")
-            steps.append(
-                RepeatBlock(plan(phase.phases, registry), *steps_of(phase.until, registry))
-            )
+            steps.append(RepeatBlock(plan(phase.phases, registry, listed), *conditions))
             continue
         if len(registry.owners(phase)) > 1 and phases.count(phase) > 1:
             raise ModelError(
                 f"{phase.__qualname__} runs for every class that inherits it, so list it once."
             )
-        steps += steps_of(phase, registry)
+        steps += steps_of(phase, registry, listed)
     return steps
 
 
-def steps_of(method: Any, registry: KindRegistry) -> list[Step]:
-    """Check that a method can be a phase, and return its step for each class that has it."""
+def methods_in(phases: list[Any]) -> Iterator[Any]:
+    for phase in phases:
+        yield from methods_in(phase.phases) if isinstance(phase, Repeat) else [phase]
+
+
+def steps_of(method: Any, registry: KindRegistry, listed: list[Any]) -> list[Step]:
+    """Return a phase's step for each class that inherits it, or whose override runs in its place.
+
+    An override that is `listed` runs in its own place instead, and an empty one needs no step.
+    """
+    owners, steps = registry.owners(method), []
+    for index, kind in enumerate(registry.kinds):
+        versions = versions_of(kind, method.__name__)
+        nearest = next((version for version in versions if version in listed), None)
+        if index in owners or (nearest is method and not does_nothing(versions[0])):
+            check_phase(method if index in owners else versions[0], kind)
+            steps.append(Step(PHASE, index, method.__name__))
+    return steps
+
+
+def check_phase(method: Any, kind: Kind) -> None:
+    """Raise unless a method of a kind can be a phase."""
+    if not inspect.isfunction(method):
+        raise ModelError(f"{kind.name} overrides a phase by {method!r}, which is no plain method.")
     try:
         inspect.signature(method).bind("self", "ctx")
     except TypeError:
@@ -116,7 +144,6 @@ def steps_of(method: Any, registry: KindRegistry) -> list[Step]:
         ) from None
     if inspect.isgeneratorfunction(method) or inspect.iscoroutinefunction(method):
         raise ModelError(f"The phase {method.__qualname__} cannot yield or await.")
-    return [Step(PHASE, owner, method.__name__) for owner in registry.owners(method)]
 
 
 def flattened(steps: list[Step | RepeatBlock]) -> Iterator[Step]:

@@ -85,11 +85,25 @@ class PlainStore:
         yield places[strengths > 0], values[strengths > 0]
 
 
+class ListedStore:
+    """The strengths of one round as plain arrays, which a pickled `TrailMap` holds."""
+
+    def __init__(self, chunks: Iterable[tuple[Column, Column]]) -> None:
+        self.listed = [(np.array(places), np.array(strengths)) for places, strengths in chunks]
+
+    def chunks(self, round: int) -> Iterator[tuple[Column, Column]]:
+        return iter(self.listed)
+
+
 class TrailMap:
     """A read-only view of the trails in one round: `ctx.trails` and `Result.trails`."""
 
     def __init__(self, store: TrailStore, layers: int, cells: int, round: int) -> None:
         self._store, self._layers, self._cells, self._round = store, layers, cells, round
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Replace the engine's store, which may hold addresses or a communicator, by arrays."""
+        return {**vars(self), "_store": ListedStore(self._chunks())}
 
     def strongest(self, layers: Iterable[int] | None = None) -> Column:
         """Return each cell's greatest strength among some layers, by default all."""

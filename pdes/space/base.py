@@ -5,7 +5,7 @@ the compiled engines share one geometry. A space's attributes are constants to t
 """
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +67,11 @@ class Space:
         degree = self.degree(cell)
         if (direction < 0) | (direction >= degree):
             raise ModelError(f"Cell {cell} has {degree} directions from 0, so not {direction}.")
+
+
+def built_in(number: Any) -> int:
+    """Return a NumPy integer as an int, which cannot wrap round. It compiles to nothing."""
+    return int(number) if isinstance(number, np.integer) else number
 
 
 def near_slices(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError, ModelError, whole_number
-from pdes.space.base import Space
+from pdes.space.base import Space, built_in
 from pdes.support.memory import require_memory
 
 MAX_PAIRS = 200_000_000  # of a cell and one within its radius
@@ -17,8 +17,9 @@ MAX_PAIRS = 200_000_000  # of a cell and one within its radius
 class Graph(Space):
     """Any directed graph as a space.
 
-    A cell's directions are its edges, in the order given. `distance`, `towards` and `around` reach
-    as far as the world's radius.
+    An edge goes one way: (a, b) makes b a neighbour of a, and not a of b. A cell's directions are
+    the edges from it, in the order given. `distance`, `towards` and `around` follow them as far as
+    the world's radius.
 
     Args:
         size: The number of cells.
@@ -36,11 +37,11 @@ class Graph(Space):
 
     def degree(self, cell: int) -> int:
         self._check(cell)
-        return int(self._first_edge[cell + 1] - self._first_edge[cell])
+        return int(self._first_edge[built_in(cell) + 1] - self._first_edge[cell])
 
     def neighbour(self, cell: int, direction: int) -> int:
         self._check_step(cell, direction)
-        return int(self._heads[self._first_edge[cell] + direction])
+        return int(self._heads[self._first_edge[cell] + built_in(direction)])
 
     def distance(self, cell: int, goal: int) -> int:
         return int(self._distances[self._pair(cell, goal)])
@@ -52,7 +53,7 @@ class Graph(Space):
         self._check(cell)
         if radius > self._radius:
             raise ModelError(f"A radius of {radius} is beyond the world's, {self._radius}.")
-        for pair in range(self._first_pair[cell], self._first_pair[cell + 1]):
+        for pair in range(self._first_pair[cell], self._first_pair[built_in(cell) + 1]):
             if self._distances[pair] <= radius:
                 yield int(self._goals[pair])
 
@@ -75,7 +76,7 @@ class Graph(Space):
     def _find(self, cell: int, goal: int) -> int:
         self._check(cell)
         self._check(goal)
-        low, high = int(self._first_pair[cell]), int(self._first_pair[cell + 1])
+        low, high = int(self._first_pair[cell]), int(self._first_pair[built_in(cell) + 1])
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if self._goals[middle] <= goal else (low, middle)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import whole_number
-from pdes.space.base import OUTSIDE, Space, near_slices
+from pdes.space.base import OUTSIDE, Space, built_in, near_slices
 
 DQ, DY = (1, 0, -1, -1, 0, 1), (0, 1, 1, 0, -1, -1)
 
@@ -25,11 +25,13 @@ class Hexagons(Space):
     def position(self, cell: int) -> tuple[int, int]:
         """Return a cell's coordinates, (x, y)."""
         self._check(cell)
-        return cell % self.width, cell // self.width
+        number = built_in(cell)
+        return number % self.width, number // self.width
 
     def cell_at(self, x: int, y: int) -> int:
         """Return the cell at some coordinates, or -1 beyond the edge."""
-        return x + self.width * y if 0 <= x < self.width and 0 <= y < self.height else OUTSIDE
+        u, v = built_in(x), built_in(y)
+        return u + self.width * v if 0 <= u < self.width and 0 <= v < self.height else OUTSIDE
 
     def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
         return near_slices(self.size, self.width, False, low, high, radius)
@@ -54,11 +56,11 @@ class Hexagons(Space):
             step = self.neighbour(cell, direction)
             if step != OUTSIDE and self.distance(step, goal) < distance:
                 return step
-        return cell
+        return built_in(cell)
 
     def around(self, cell: int, radius: int) -> Iterator[int]:
         q, y = self._axial(cell)
-        reach = max(-1, min(radius, self.width + self.height))
+        reach = max(-1, min(built_in(radius), self.width + self.height))
         for row in range(max(0, y - reach), min(self.height, y + reach + 1)):
             middle, dy = q + row // 2, row - y
             first, last = middle - reach - min(dy, 0), middle + reach - max(dy, 0)

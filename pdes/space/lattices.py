@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import whole_number
-from pdes.space.base import OUTSIDE, Space, near_slices
+from pdes.space.base import OUTSIDE, Space, built_in, near_slices
 
 HALF_CIRCLE = ((1, 0, 0), (1, 1, 0), (0, 1, 0), (-1, 1, 0))
 
@@ -50,9 +50,10 @@ class Grid(Space):
 
     def cell_at(self, x: int, y: int, z: int = 0) -> int:
         """Return the cell at some coordinates. A torus wraps them, and beyond a grid it is -1."""
+        u, v, w = built_in(x), built_in(y), built_in(z)
         if self._wraps:
-            x, y, z = x % self.width, y % self.height, z % self.depth
-        return self._cell_near(x, y, z)
+            u, v, w = u % self.width, v % self.height, w % self.depth
+        return self._cell_near(u, v, w)
 
     def degree(self, cell: int) -> int:
         return self._degree
@@ -81,9 +82,10 @@ class Grid(Space):
 
     def around(self, cell: int, radius: int) -> Iterator[int]:
         x, y, z = self._coordinates(cell)
-        low, high = (0, 1) if self._is_flat else self._span(z, self.depth, radius)
+        steps = built_in(radius)
+        low, high = (0, 1) if self._is_flat else self._span(z, self.depth, steps)
         for dz in range(low, high):
-            left = radius if self.diagonal else radius - abs(dz)
+            left = steps if self.diagonal else steps - abs(dz)
             layer = self._wrapped(z + dz, self.depth) * self.height
             top, bottom = self._span(y, self.height, left)
             for dy in range(top, bottom):
@@ -101,8 +103,9 @@ class Grid(Space):
 
     def _coordinates(self, cell: int) -> tuple[int, int, int]:
         self._check(cell)
-        row = cell // self.width
-        x = cell - row * self.width
+        number = built_in(cell)
+        row = number // self.width
+        x = number - row * self.width
         return (x, row, 0) if self._is_flat else (x, row % self.height, row // self.height)
 
     def _cell_near(self, x: int, y: int, z: int) -> int:

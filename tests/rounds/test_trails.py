@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,15 @@ def test_deposits_all_count_up_to_the_most_and_fade_to_nothing(options):
     assert not result.trails.strongest([0, 999]).any()
     with pytest.raises(pdes.ModelError, match="1000 layers from 0, so not 1000"):
         pdes.run(garden(1, layer=1000), 1, **options)
+
+
+@pytest.mark.parametrize("options", [{"engine": "reference"}, {"workers": 3}])
+def test_pickled_result_keeps_its_trails(options):
+    result = pdes.run(garden(2, layer=[7, 999], amount=[1, 0.5], at=[5, 6]), 3, **options)
+    for _ in range(2):
+        result = pickle.loads(pickle.dumps(result))
+        assert result.trails.strongest()[4:8].tolist() == [0, 0.75, 0.25, 0]
+        assert result.trails.strongest([999]).sum() == 0.25
 
 
 def test_fuzz_spreads_the_rate_of_decay_evenly():

@@ -56,6 +56,27 @@ def test_neighbourhoods_distances_and_paths_match_a_search(space):
             assert step in steps_from(space, cell) if distance else step == cell
 
 
+@pytest.mark.parametrize("integer", [np.int8, np.uint8, np.int32, np.int64, np.uint64])
+@pytest.mark.parametrize(
+    "space",
+    [
+        pdes.Grid(300, 2),
+        pdes.Torus(5, 6, 50, diagonal=True),
+        pdes.Hexagons(7, 200),
+        pdes.Graph(200, [(n, n - step) for n in range(2, 200) for step in (1, 2)]),
+    ],
+)
+def test_numpy_integers_give_the_answers_of_ints_as_ints(space, integer):
+    space = pdes.World(space, [], radius=127).space
+    calls = {"degree": [127], "neighbour": [127, 1], "around": [127, 127], "position": [127]}
+    calls |= {"distance": [127, 3], "towards": [127, 3], "cell_at": [6, 127]}
+    for name, args in [*calls.items(), ("towards", [127, 127])]:
+        if method := getattr(space, name, None):
+            answers = method(*map(integer, args)), method(*args)
+            given, expected = map(list, answers) if name == "around" else answers
+            assert repr(given) == repr(expected)
+
+
 @pytest.mark.parametrize("space", LATTICES)
 def test_lattice_steps_change_coordinates_by_one_and_turn_round_by_half(space):
     for cell in range(space.size):

@@ -10,14 +10,16 @@ from typing import Any
 from pdes.jit import builtins
 from pdes.jit.emitter import kind_of
 from pdes.jit.frame import SENDER
+from pdes.jit.identity import static_bool
 from pdes.jit.scope import Widened, check_sendable, generator_in
 from pdes.jit.types import (
-    BOOL,
     CTX,
     FLOAT,
     INT,
     NONE,
     RNG,
+    SELF,
+    FString,
     Row,
     Static,
     Unsupported,
@@ -30,11 +32,12 @@ from pdes.rounds.compiler.effects import Births, Calls, Deposits, JournalKey, Me
 from pdes.rounds.compiler.fields import ColumnScope, as_unsupported
 from pdes.rounds.context import RoundContext
 from pdes.rounds.kinds import Kind, Merge
-from pdes.rounds.population import ACTIVE, ASLEEP, DEAD
+from pdes.rounds.population import ACTIVE, ASLEEP, BID_USES, DEAD, HAS_BID, HAS_READ_ANSWER
 from pdes.rounds.steps import (
     HANDLER,
     RULE,
     Step,
+    ambiguous_id_error,
     nan_priority_error,
     second_bid_error,
     unknown_id_error,
@@ -54,10 +57,6 @@ def static_value(value: Value, what: str) -> Any:
         raise Unsupported(f"{what} is needed here, not {describe(value.type)}")
     found = value.type.value
     return found.subject if getattr(found, "name", None) == "method" else found
-
-
-def static_bool(truth: bool) -> Value:
-    return Value(BOOL, (str(truth),), truth)
 
 
 class RoundScope(ColumnScope):
@@ -84,6 +83,7 @@ class RoundScope(ColumnScope):
             case "here":
                 return self.engine_item(kind, "<cell>", "s", "int32")
             case "accepted":
+                self.note_use(HAS_READ_ANSWER)
                 return self.engine_item(kind, "<accepted>", "s", "bool")
             case "rng":
                 self.effects.draws = True
@@ -112,10 +112,10 @@ class RoundScope(ColumnScope):
             self.unit.registry.require(self.effects.step, name)
         method, (args, keywords) = getattr(RoundContext, name), self.arguments(node)
         builtins.bind(f"ctx.{name}", method, owner, *args, **keywords)
-        if name in ("emit", "stop"):
-            return builtins.in_python(
-                self.out, name, lambda ctx: getattr(ctx, name), args, keywords, NONE
-            )
+        if name == "emit":
+            return self.emit(args, keywords)
+        if name == "stop":
+            return builtins.in_python(self.out, name, lambda ctx: ctx.stop, args, keywords, NONE)
         if name in ("count", "columns"):
             with as_unsupported():
                 getattr(RoundContext(), name)(object)  # which says that it is for the observer
@@ -137,9 +137,39 @@ class RoundScope(ColumnScope):
         with as_unsupported():
             return self.unit.registry.agent_kind(static_value(cls, "a class"))
 
-    def step_named(self, stage: int, method: Value) -> Step:
+    def kinds_under(self, cls: Value) -> list[Kind]:
         with as_unsupported():
-            return self.unit.registry.step_for(stage, static_value(method, "a method"))
+            return self.unit.registry.kinds_under(static_value(cls, "a class"))
+
+    def step_named(self, stage: int, method: Value, to: Value = NOTHING) -> Step:
+        with as_unsupported():
+            function = static_value(method, "a method")
+            return self.unit.registry.step_for(stage, function, self.agent_kind_of(to))
+
+    def agent_kind_of(self, receiver: Value) -> Kind | None:
+        """Return the kind of an agent that is given as itself, or None for an id or a cell."""
+        kind = self.effects.kind if receiver.type == SELF else getattr(receiver.type, "kind", None)
+        return kind if isinstance(kind, Kind) and kind.role == "agent" else None
+
+    def emit(self, args: list[Value], fields: dict[str, Value]) -> Value:
+        registry = self.unit.registry
+        for value in fields.values():
+            for enum in [] if isinstance(value.type, FString) else builtins.uncertain_enums(value):
+                if enum not in registry.enums:
+                    raise builtins.uncertain_enum_error(enum)
+
+        def find(ctx: Any) -> Any:
+            if not registry.enums:
+                return ctx.emit
+            return lambda table, /, **row: ctx.emit(table, **registry.as_emitted(row))
+
+        return builtins.in_python(self.out, "emit", find, args, fields, NONE)
+
+    def note_use(self, use: int) -> None:
+        """Emit the marking of a bid or of a read of its answer, if `check` is watching."""
+        if self.unit.watches_bids:
+            place = f"{self.bound('column', self.effects.kind, BID_USES)} + s"
+            self.out.line(f"store_uint8({place}, load_uint8({place}) | {use})")
 
     # Reading
 
@@ -168,7 +198,18 @@ class RoundScope(ColumnScope):
         return number
 
     def on__crowd(self, cell: Value, kind: Value) -> Value:
-        kinds = self.unit.registry.agents if kind.type == NONE else [self.kind_named(kind)]
+        kinds = self.unit.registry.agents if kind.type == NONE else self.kinds_under(kind)
+        return self.count_in_cell(kinds, cell)
+
+    def on__classes_under(self, cls: Value) -> Value:
+        kinds = self.kinds_under(cls)
+        self.unit.mixed.update((self.effects.step, kind) for kind in kinds if len(kinds) > 1)
+        return group([Value(Static(kind.cls)) for kind in kinds])
+
+    def on__count_in_cell(self, cls: Value, cell: Value) -> Value:
+        return self.count_in_cell([self.kind_named(cls)], cell)
+
+    def count_in_cell(self, kinds: list[Kind], cell: Value) -> Value:
         self.effects.counted.update(kinds)
         counts = [f"fixed_int32({self.bound('crowds', each)} + 4 * {cell.code})" for each in kinds]
         return Value(INT, (self.out.temp(" + ".join(["0", *counts])),))
@@ -282,20 +323,35 @@ class RoundScope(ColumnScope):
     # Messages and conflicts
 
     def on_send(self, to: Value, handler: Value, *args: Value) -> None:
+        step = self.step_named(HANDLER, handler, to)
+        self.append_message(step, self.receiver(step, to), args)
+
+    def receiver(self, step: Step, to: Value) -> Value:
+        """Return the id of an agent that is given as itself, and any other receiver as it is."""
+        kind = self.unit.registry.kinds[step.kind]
+        if self.agent_kind_of(to):
+            return self.id_of(kind, "s" if to.type == SELF else to.code)
+        if (self.effects.step, kind) in self.unit.mixed:
+            with as_unsupported():
+                raise ambiguous_id_error(kind)
+        return to
+
+    def append_message(self, step: Step, to: Value, args: tuple[Value, ...]) -> None:
         # In place of a priority goes the step's serial number, so older messages run first.
         # The sender's id orders those of one step. On one machine they are in that order already.
         serial = Value(FLOAT, (f"float(load_int64(f + {offsets.SERIAL}))",))
         sender = self.context_attribute("id")
         tie_break = sender if self.unit.distributed else "0"
-        self.append_call(self.step_named(HANDLER, handler), to, [serial, tie_break, sender], args)
+        self.append_call(step, to, [serial, tie_break, sender], args)
 
     def on_post(self, handler: Value, *args: Value, radius: Value | None = None) -> None:
-        cls = self.unit.registry.kinds[self.step_named(HANDLER, handler).kind].cls
+        step = self.step_named(HANDLER, handler)
+        cls = self.unit.registry.kinds[step.kind].cls
         given = [Value(CTX), Value(Static(cls)), radius or self.constant(1, "radius")]
         recipients = generator_in(
             self.unit.call(self, RoundContext._recipients, given, {}, uses_result=True)
         )
-        self.unit.inline(self, recipients, lambda to: self.on_send(to, handler, *args))
+        self.unit.inline(self, recipients, lambda to: self.append_message(step, to, args))
 
     def on_claim(
         self,
@@ -306,25 +362,27 @@ class RoundScope(ColumnScope):
         capacity: Value = builtins.ONE,
     ) -> None:
         with as_unsupported():
-            step = self.unit.registry.claims_on(static_value(kind, "a class"))
+            cls = static_value(kind, "a class")
+            step = self.unit.registry.claims_on(cls, self.agent_kind_of(target))
         self.bid(step, target, priority, (Value(INT, (self.out.as_int(capacity),)),))
 
     def on_propose(
         self, to: Value, rule: Value, *args: Value, priority: Value = builtins.ZERO
     ) -> None:
-        self.bid(self.step_named(RULE, rule), to, priority, args)
+        self.bid(self.step_named(RULE, rule, to), to, priority, args)
 
     def bid(self, step: Step, to: Value, priority: Value, args: tuple[Value, ...]) -> None:
         """Emit a claim or a proposal. It names its bidder by slot, where the verdict is written."""
         out, last = self.out, f"f + {offsets.LAST_BIDDER}"
         self.effects.bids = True
+        self.note_use(HAS_BID)
         order = Value(FLOAT, (out.temp(f"-{out.as_float(priority)}"),))
         if kind_of(priority) in ("float", "int_or_float"):
             out.fail_if(f"math.isnan({order.code})", nan_priority_error)
         out.fail_if(f"load_int64({last}) == s + 1", second_bid_error)
         out.line(f"store_int64({last}, s + 1)")
         tie_break = f"mix({self.context_attribute('id').code}, ~load_int64(f + {offsets.KEY}))"
-        self.append_call(step, to, [order, tie_break, "s"], args)
+        self.append_call(step, self.receiver(step, to), [order, tie_break, "s"], args)
 
     def append_call(
         self, step: Step, to: Value, header: list[str | Value], args: tuple[Value, ...]

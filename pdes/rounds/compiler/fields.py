@@ -3,20 +3,24 @@
 import ast
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from enum import Enum
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdes.errors import ModelError
+from pdes.jit import enums
 from pdes.jit.arrays import array_type
+from pdes.jit.emitter import kind_of
 from pdes.jit.scope import MISSING, look_up
 from pdes.jit.statements import Statements
 from pdes.jit.types import (
     BOOL,
     FLOAT,
     INT,
-    SELF,
+    MAX_TUPLE_LENGTH,
     Array,
     Row,
     Scalar,
@@ -24,11 +28,13 @@ from pdes.jit.types import (
     Unsupported,
     Value,
     describe,
+    group,
+    is_number_enum,
 )
 from pdes.rounds.compiler.effects import Binding, StepEffects
 from pdes.rounds.kinds import Kind, out_of_range, type_mismatch
 from pdes.rounds.views import not_own_message
-from pdes.space.base import Space
+from pdes.space.base import Space, built_in
 
 if TYPE_CHECKING:
     from pdes.rounds.compiler.program import RoundUnit
@@ -44,6 +50,11 @@ def as_unsupported() -> Iterator[None]:
         yield
     except ModelError as error:
         raise Unsupported(str(error).rstrip(".")) from None
+
+
+def as_read(kind: Kind, name: str, value: Value) -> Value:
+    """Give a field's value the type of its enum, if it has one."""
+    return replace(value, type=enums.member_type(kind.enums[name])) if name in kind.enums else value
 
 
 class ColumnScope(Statements):
@@ -63,6 +74,14 @@ class ColumnScope(Statements):
             f"fixed_int64(f + {self.unit.offset_of(Binding(what, subject, name))})"
         )
 
+    def constant(self, value: Any, holder: str) -> Value:
+        if is_number_enum(type(value)):
+            return enums.member_literal(value)
+        is_short = type(value) is tuple and len(value) <= MAX_TUPLE_LENGTH
+        if is_short and any(isinstance(item, Enum | type) for item in value):
+            return group([self.constant(item, holder) for item in value])
+        return super().constant(value, holder)
+
     def array_constant(self, value: Any, holder: str) -> Value:
         found = array_type(value, holder)
         address = self.bound("table", self.unit.table_for(value, found.dtype))
@@ -71,7 +90,7 @@ class ColumnScope(Statements):
 
     def attribute(self, owner: Value, name: str) -> Value:
         match owner.type:
-            case Row(kind):
+            case Row(kind) if name != "__class__":
                 return self.member(owner, kind, name)
             case Static(Space() as space) if hasattr(space, name):
                 return self.constant(getattr(space, name), f"the space's {name}")
@@ -93,10 +112,12 @@ class ColumnScope(Statements):
         return self.unit.call(self, method, [owner, *args], keywords, uses_result)
 
     def invoke(self, function: Any, node: ast.Call, uses_result: bool) -> Value:
-        if function is super and self.get(self.function.__code__.co_varnames[0]).type != SELF:
-            raise Unsupported(
-                "super() is not supported in a method called on another agent or cell"
-            )
+        if function is built_in:
+            number = self.value(node.args[0])
+            return replace(number, type=Scalar(kind_of(number)))
+        is_enum = isinstance(function, type) and is_number_enum(function)
+        if is_enum and len(node.args) == 1 and not node.keywords:
+            return enums.call_enum(self.out, function, self.value(node.args[0]))
         return super().invoke(function, node, uses_result)
 
     def own_attribute(self, name: str) -> Value:
@@ -109,7 +130,8 @@ class ColumnScope(Statements):
             default = kind.field(name)
         if default.ndim:
             self.effects.written.add(name)  # its items may be
-        return self.item(self.bound("own", self.effects, name), "s", default, writable=True)
+        column = self.bound("own", self.effects, name)
+        return as_read(kind, name, self.item(column, "s", default, writable=True))
 
     def member(self, row: Value, kind: Kind, name: str) -> Value:
         """Translate a read of an attribute of another agent, a cell or the observer."""
@@ -123,6 +145,11 @@ class ColumnScope(Statements):
         if isinstance(found, property):
             return self.unit.call(self, found.fget, [row], {}, uses_result=True)
         if name not in kind.defaults and found is not MISSING:
+            is_method = isinstance(found, FunctionType | staticmethod | classmethod)
+            if hasattr(type(found), "__get__") and not is_method:
+                raise Unsupported(
+                    f"{kind.name}.{name} is not a plain attribute, method or property"
+                )
             return self.constant(getattr(kind.cls, name), f"{kind.name}.{name}")
         with as_unsupported():
             default = kind.field(name)
@@ -130,7 +157,8 @@ class ColumnScope(Statements):
             self.effects.cell_fields.add(name)
         if kind is self.effects.kind:
             self.effects.read_on_others.add(name)
-        return self.item(self.bound("column", kind, name), row.code, default, writable=False)
+        column = self.bound("column", kind, name)
+        return as_read(kind, name, self.item(column, row.code, default, writable=False))
 
     def id_of(self, kind: Kind, slot: str) -> Value:
         if kind.role == "cell":
@@ -158,6 +186,8 @@ class ColumnScope(Statements):
 
     def set_own_attribute(self, name: str, value: Value) -> None:
         kind = self.effects.kind
+        with as_unsupported():
+            kind.require_assignable(name)
         code, default = self.converted(kind, name, value), kind.defaults[name]
         self.effects.written.add(name)
         column = self.bound("own", self.effects, name)

@@ -15,6 +15,7 @@ from pdes.jit.types import CTX, SELF, Scalar, TupleType, Type, Unsupported, Valu
 from pdes.rounds.compiler import offsets, runtime
 from pdes.rounds.compiler.context import RoundScope
 from pdes.rounds.compiler.effects import Binding, JournalKey, StepEffects
+from pdes.rounds.kinds import Kind
 from pdes.rounds.schedule import flattened, plan
 from pdes.rounds.steps import CLAIMS, PHASE, RULE, KindRegistry, Step, no_verdict_error
 from pdes.rounds.world import World
@@ -44,9 +45,12 @@ class RoundUnit(TranslationUnit):
         steps: dict[Step, StepEffects],
         inferred_types: dict[Hashable, Any],
         distributed: bool,
+        watches_bids: bool,
     ) -> None:
         super().__init__(inferred_types)
         self.distributed = distributed  # over MPI ranks
+        self.watches_bids = watches_bids  # for `check`
+        self.mixed: set[tuple[Step, Kind]] = set()  # the kinds that a step loops over together
         self.world, self.registry, self.steps = world, registry, steps
         self.bindings: dict[Binding, int] = {}
         self.widths: dict[JournalKey, int] = {}
@@ -141,12 +145,14 @@ class CompiledWorld:
     constant `tables`, and the Python `callbacks`.
     """
 
-    def __init__(self, world: World, registry: KindRegistry, distributed: bool) -> None:
+    def __init__(
+        self, world: World, registry: KindRegistry, distributed: bool, watches_bids: bool
+    ) -> None:
         self.world, self.registry = world, registry
         self.steps: dict[Step, StepEffects] = {}
         unit, source = infer_to_fixed_point(
             lambda inferred_types: RoundUnit(
-                world, registry, self.steps, inferred_types, distributed
+                world, registry, self.steps, inferred_types, distributed, watches_bids
             )
         )
         module = cache.load(source, runtime, runtime.formula, offsets)

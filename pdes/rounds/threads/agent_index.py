@@ -55,7 +55,8 @@ class AgentIndex:
         """Recompute the active list and invalidate the cell lists, after slots have changed."""
         status = self.population.columns["<status>"][: self.population.count]
         self.active_array = np.flatnonzero(status == ACTIVE).astype(np.int32)
-        self.active_count, self.dead_count, self.has_valid_lists = len(self.active_array), 0, False
+        self.active_count, self.has_valid_lists = len(self.active_array), False
+        self.dead_count = np.count_nonzero(status == DEAD)  # a splice of ghosts leaves the dead
         self.rebind()
 
     def rebind(self) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import pickle
 import random
 import sys
 import time
@@ -22,6 +23,7 @@ from pdes_models import allocation, ants, birth_death, density, marriage, phold,
 from tests.soak import draw
 from tests.support.breaks import broken_off
 from tests.support.drawn import Recipe, late_recipe
+from tests.support.kinfolk import savanna
 from tests.support.menagerie import menagerie
 from tests.support.numeric import numeric_model
 from tests.support.shuffled import observe, tally
@@ -163,6 +165,15 @@ def round_models():
     for comm in communicators(2, 3):
         for world in worlds:
             agree(comm, world, 30 if world.trails else 12)
+    result = pdes.run(worlds[-1], 5, comm=WORLD)
+    if IS_ROOT:
+        trails = pickle.loads(pickle.dumps(result.trails)).strongest()
+        assert trails.any()
+        assert trails.tolist() == result.trails.strongest().tolist()
+
+
+def subclasses_and_enums():
+    agree(WORLD, savanna(pdes.Torus(2, 6), wolves=9, sheep=14, lambs=5), 6)
 
 
 @dataclass

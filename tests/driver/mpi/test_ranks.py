@@ -39,7 +39,7 @@ if __name__ == "__main__":
         (3, "drawn_models_that_take_every_way"),
         (4, "drawn_worlds"),
         (3, "round_models"),
-        (3, "other_spaces_and_traffic"),
+        (3, "other_spaces_and_traffic subclasses_and_enums"),
         (2, "checkpoints checkpoints_across_legs"),
         (3, "sweeps"),
     ],

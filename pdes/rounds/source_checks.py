@@ -1,0 +1,185 @@
+"""Searches a world's methods for lines that would silently mean something else than in Python.
+
+No engine can intercept `is`, or see which class a method was named on, so these read the source.
+"""
+
+import ast
+import dis
+import inspect
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from types import FunctionType
+from typing import Any
+
+from pdes.errors import ModelError
+from pdes.jit.source import definition_of, is_library, walk
+from pdes.jit.types import Unsupported, is_number_enum
+from pdes.rounds.kinds import Kind
+
+EMPTY_BODY = ("RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE")
+
+
+def check_sources(kinds: list[Kind]) -> None:
+    """Raise `ModelError` at the first such line in the methods of these kinds."""
+    methods = list(dict.fromkeys(method for kind in kinds for method in methods_of(kind.cls)))
+    for function in filter(tests_identity, with_helpers(methods)):
+        check_enum_identity(function, kinds)
+    agents = [kind for kind in kinds if kind.role == "agent"]
+    has_bases = any(len(kind.cls.__mro__) > 2 for kind in agents)
+    if has_bases and any("post" in method.__code__.co_names for method in methods):
+        check_posts(methods, agents)
+
+
+def check_enum_identity(method: FunctionType, kinds: list[Kind]) -> None:
+    """Refuse `x.field is State.MEMBER` if the field holds plain numbers: it is never true."""
+    for test, subject, enum in enum_tests(method):
+        name = attribute_in(method, subject)
+        holders = [kind for kind in kinds if name in (*kind.numbers, *kind.constants)]
+        if holders and all(name in x.numbers and x.enums.get(name) is not enum for x in holders):
+            raise ModelError(
+                f"{place(method, test)} asks `{ast.unparse(test)}`, but {holders[0].name}.{name} "
+                "holds plain numbers. A field keeps the type that it starts with: start it as a "
+                f"member of {enum.__name__}, or use ==."
+            )
+
+
+def enum_tests(method: FunctionType) -> Iterator[tuple[ast.expr, ast.expr, type]]:
+    """Yield each test that tells an enum's member from its number, what it tests, and the enum."""
+    for node in nodes_of(method):
+        match node:
+            case ast.Call(ast.Name("isinstance"), [subject, cls]) | ast.Compare(
+                ast.Call(ast.Name("type"), [subject]), _, [cls]
+            ):
+                tests = [(subject, resolve(method, cls))]
+            case ast.Compare(left, [ast.Is() | ast.IsNot()], [right]):
+                tests = [(left, type(resolve(method, right))), (right, type(resolve(method, left)))]
+            case _:
+                continue
+        for subject, enum in tests:
+            if isinstance(enum, type) and is_number_enum(enum):
+                yield node, subject, enum
+
+
+def attribute_in(method: FunctionType, value: ast.expr) -> str:
+    """Name the attribute that a value is, directly or by a local that is set once, if any."""
+    code = method.__code__
+    arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    if isinstance(value, ast.Name) and value.id not in arguments:
+        local, nodes = value.id, nodes_of(method)
+        names = [node for node in nodes if isinstance(node, ast.Name) and node.id == local]
+        stores = [name for name in names if isinstance(name.ctx, ast.Store)]
+        for node in nodes:
+            if isinstance(node, ast.Assign) and node.targets == stores:
+                value = node.value
+    return value.attr if isinstance(value, ast.Attribute) else ""
+
+
+def check_posts(methods: list[FunctionType], agents: list[Kind]) -> None:
+    """Refuse `ctx.post(Base.handler)` if no line names a subclass's override, which never runs."""
+    nodes = [(method, node) for method in methods for node in nodes_of(method)]
+    named = {id(resolve(method, node)) for method, node in nodes}
+    for method, node in nodes:
+        match node:
+            case ast.Call(ast.Attribute(attr="post"), [ast.Attribute(owner, name), *_]):
+                base = resolve(method, owner)
+            case _:
+                continue
+        for kind in agents if isinstance(base, type) else ():
+            own = getattr(kind.cls, name, None)
+            if issubclass(kind.cls, base) and id(own) not in named and not does_nothing(own):
+                raise ModelError(
+                    f"{place(method, node)} posts {base.__name__}.{name}, which no {kind.name} "
+                    f"gets, since {kind.name} overrides it. Post to each class, or ctx.send to "
+                    f"each of ctx.agents({base.__name__})."
+                )
+
+
+def does_nothing(override: Any) -> bool:
+    """Return whether a class opts out of a method, by None or a body that is only `pass`."""
+    if not inspect.isfunction(override):
+        return override is None
+    return all(step.opname in EMPTY_BODY for step in dis.get_instructions(override))
+
+
+def check_self_identity(cls: type) -> None:
+    """Refuse `other is self` in a loop over `ctx.agents`. Call it when that loop meets `self`."""
+    for method in filter(tests_identity, methods_of(cls)):
+        own, listed = method.__code__.co_varnames[:1], set()
+        for node in nodes_of(method):
+            if isinstance(node, ast.For | ast.comprehension):
+                match node.target, node.iter:
+                    case ast.Name(name), ast.Call(ast.Attribute(attr="agents")):
+                        listed.add(name)
+        for left, right in identity_tests(method):
+            if ast.unparse(left) in listed and ast.unparse(right) in own:
+                raise ModelError(
+                    f"{place(method, left)} asks whether an agent is self, but ctx.agents gives "
+                    "copies from the start of the step. Compare its id with ctx.id."
+                )
+
+
+def methods_of(cls: type) -> Iterator[FunctionType]:
+    """Yield the functions of a class and of its bases, those of properties included."""
+    for base in cls.__mro__:
+        for member in () if base.__module__ in sys.stdlib_module_names else [*vars(base).values()]:
+            if isinstance(member, staticmethod | classmethod):
+                yield from filter(inspect.isfunction, [member.__func__])
+            elif isinstance(member, property):
+                yield from filter(inspect.isfunction, [member.fget, member.fset])
+            elif inspect.isfunction(member):
+                yield member
+
+
+def with_helpers(methods: list[FunctionType]) -> list[FunctionType]:
+    """List some methods, and the global functions of the user's that they name at any depth."""
+    found = list(methods)
+    for function in found:  # it grows
+        for name in (name for code in walk(function.__code__) for name in code.co_names):
+            helper = function.__globals__.get(name)
+            if inspect.isfunction(helper) and not is_library(helper) and helper not in found:
+                found.append(helper)
+    return found
+
+
+def tests_identity(method: FunctionType) -> bool:
+    """Return whether a function may test an identity or a type, without parsing its file."""
+    return any(
+        dis.opmap["IS_OP"] in code.co_code[::2] or {"isinstance", "type"} & {*code.co_names}
+        for code in walk(method.__code__)
+    )
+
+
+def nodes_of(method: FunctionType) -> list[ast.AST]:
+    """List the nodes of a function's syntax tree, or none if its source cannot be had."""
+    with suppress(Unsupported):
+        return list(ast.walk(definition_of(method)))
+    return []
+
+
+def identity_tests(method: FunctionType) -> Iterator[tuple[ast.expr, ast.expr]]:
+    """Yield the operands of each `is` and `is not` in a function, in both orders."""
+    for node in nodes_of(method):
+        match node:
+            case ast.Compare(left, [ast.Is() | ast.IsNot()], [right]):
+                yield from [(left, right), (right, left)]
+
+
+def resolve(method: FunctionType, node: ast.AST) -> Any:
+    """Return what a dotted name from outside a function stands for, or None."""
+    code = method.__code__
+    match node:
+        case ast.Name(name) if name in code.co_freevars and method.__closure__:
+            with suppress(ValueError):  # it is not bound yet
+                return method.__closure__[code.co_freevars.index(name)].cell_contents
+        case ast.Name(name) if name not in code.co_varnames + code.co_cellvars:
+            return method.__globals__.get(name)
+        case ast.Attribute(owner, name):
+            found = resolve(method, owner)
+            if inspect.isclass(found) or inspect.ismodule(found):
+                return getattr(found, name, None)
+    return None
+
+
+def place(method: FunctionType, node: ast.expr) -> str:
+    return f"{method.__qualname__}, at line {node.lineno} of {method.__code__.co_filename},"
