@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pdes.checker.findings import Cause, Check, Finding
+from pdes.checker.stale_answers import age_answers, find_stale_read
 from pdes.comparison.divergence import find_divergence
 from pdes.driver.options import MAX_DEPTH, Engine, Options, resolve_options
 from pdes.driver.run import Outputs, execute
@@ -15,7 +16,9 @@ from pdes.model import Model
 from pdes.output.files import silence
 from pdes.output.progress import Report
 from pdes.result import Activity
-from pdes.rounds.run import open_schedule, outcome_of
+from pdes.rounds.run import compile_world, open_schedule, outcome_of
+from pdes.rounds.schedule import Schedule
+from pdes.rounds.steps import Step
 from pdes.rounds.world import World
 from pdes.state.constants import is_declared
 from pdes.state.ownership import check_ownership
@@ -35,8 +38,9 @@ def check(
 
     It finds draws from a global generator, reads of the clock, changes to global variables, class
     attributes and constants, dependence on the order of a set, and state that is shared or cannot
-    be saved. An exception in the model becomes a finding too. The options that are not listed
-    here are those of `run`.
+    be saved. In a world it finds a `ctx.accepted` that is left over from an earlier round. An
+    exception in the model becomes a finding too. The options that are not listed here are those
+    of `run`.
 
     Args:
         engine: For a world that does not compile, give `"reference"`.
@@ -66,8 +70,11 @@ class FaultSearch:
         """Run the model under watch and, if nothing was found, again to compare the digests."""
         is_world = isinstance(options.model, World)
         first = options if is_world else replace(options, engine="reference")
+        watched = first
+        if isinstance(options.model, World) and options.engine != "reference":
+            watched = replace(first, program=compile_world(options.model, False, watches_bids=True))
         digest = execute(
-            first, outputs, self.check_rounds if is_world else self.check_events
+            watched, outputs, self.check_rounds if is_world else self.check_events
         ).digest
         second = options if is_world else replace(options, engine="sequential")
         if not self.findings and execute(second).digest != digest:
@@ -111,7 +118,7 @@ class FaultSearch:
             for name, value in kind.constants.items():
                 if is_declared(value):
                     monitor.watch_constant(f"{kind.name}.{name}", value)
-        with open_schedule(job, 1) as (schedule, pool), monitor.watching():
+        with open_schedule(job, 1, watches_bids=True) as (schedule, pool), monitor.watching():
             for step in schedule.advance():
                 label = schedule.registry.label(step) if step else ""
                 for cause, attribute, message in monitor.report(force=step is None):
@@ -119,8 +126,21 @@ class FaultSearch:
                         cause, label, attribute, None, schedule.observer_ctx.round, message
                     )
                     self.findings.setdefault((label, message), finding)
+                self.check_answers(schedule, step)
                 self.events = schedule.agent_steps
             return outcome_of(schedule, pool, Activity())
+
+    def check_answers(self, schedule: Schedule, step: Step | None) -> None:
+        """Look for stale reads of `ctx.accepted` after a step. None is the end of a round."""
+        for index, population in enumerate(schedule.engine.populations):
+            if population.kind.role != "agent":
+                continue
+            if step is None:
+                age_answers(population)
+            elif step.kind == index and (message := find_stale_read(population)):
+                label, round = schedule.registry.label(step), schedule.rounds
+                finding = Finding("stale", label, "ctx.accepted", None, round, message)
+                self.findings.setdefault((label, "stale"), finding)
 
     def fail(self, error: Exception) -> None:
         """Record an exception as a finding at the event that was running."""

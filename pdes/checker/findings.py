@@ -4,7 +4,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 Cause = Literal[
-    "random", "clock", "global", "constant", "set", "shared", "unsavable", "differs", "error"
+    "random",
+    "clock",
+    "global",
+    "constant",
+    "set",
+    "shared",
+    "unsavable",
+    "stale",
+    "differs",
+    "error",
 ]
 
 

@@ -150,6 +150,38 @@ def test_observer_of_a_world_is_checked():
     assert [(x.cause, x.handler) for x in check(True).findings] == [("random", "Census.look")]
 
 
+@dataclass
+class Bidder:
+    rounds: int = 1  # in which it bids
+    capacity: int = 1
+    is_careful: bool = False
+    wins: int = 0
+
+    def bid(self, ctx):
+        if ctx.round < self.rounds:
+            ctx.claim(0, capacity=self.capacity)
+
+    def tally(self, ctx):
+        if ctx.round < self.rounds or not self.is_careful:
+            self.wins += ctx.accepted
+
+
+@pytest.mark.parametrize("engine", ["reference", "sequential"])
+def test_acceptance_from_an_earlier_round_is_found(engine):
+    def check(**fields):
+        world = pdes.World(None, [Bidder.bid, Bidder.tally])
+        world.add(Bidder(rounds=0))
+        world.add(Bidder(**fields))
+        return pdes.check(world, 4, engine=engine)
+
+    [finding] = check(rounds=2).findings
+    assert (finding.cause, finding.handler, finding.time) == ("stale", "Bidder.tally", 2)
+    assert "Bidder 1 reads ctx.accepted" in finding.message
+    assert check(rounds=4).ok
+    assert check(capacity=0).ok  # an old refusal reads as no bid does
+    assert check(is_careful=True).ok
+
+
 def test_command_exits_with_1_on_a_fault(tmp_path, capsys):
     (path := tmp_path / "late.py").write_text(
         "import pdes, time\n"
