@@ -2,7 +2,8 @@
 
 They are stored three ways, and a reader takes the first that it can. The process that wrote them
 still has them, by serial number. A script that runs again has its top-level ones by name, and
-loads the rest from "beside_names". Anybody else loads "copies".
+loads the rest from "beside_names". Anybody else loads "copies". A copied function carries its own
+lines of source, which the compiler needs.
 """
 
 import inspect
@@ -15,6 +16,7 @@ from typing import Any
 
 from pdes.checkpoint.stored_names import find, is_private, stored_names
 from pdes.errors import InputError, ModelError
+from pdes.jit.source import source_attributes
 from pdes.state.constants import constant, is_declared
 from pdes.state.names import look_up, name_of
 from pdes.support.user_module import file_of
@@ -53,7 +55,10 @@ def bundle(values: list[Any], sentinels: dict[int, tuple[str, str]], by_name: bo
         def reducer_override(self, value: Any) -> Any:
             recipe = super().reducer_override(value)
             if inspect.isfunction(value) and recipe is not NotImplemented:
-                drop_private_imports(recipe[2][1])
+                attributes, slots = recipe[2]
+                drop_private_imports(slots)
+                state = attributes | source_attributes(value), slots
+                return *recipe[:2], state, *recipe[3:]
             return recipe
 
     Pickler(file := io.BytesIO()).dump((values, constants))

@@ -6,10 +6,12 @@ import sys
 import threading
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pytest
 
 import pdes
+from pdes.jit.source import definition_of
 from pdes_models import phold
 
 SAMPLES = Path(__file__).parent / "version-1"
@@ -45,6 +47,57 @@ def test_stored_checkpoint_of_a_shipped_model_goes_on(name):
     result = pdes.resume(SAMPLES / f"{name}.checkpoint", until, engine="reference")
     assert result.digest == digest
     assert result.summary
+
+
+WORLD_SCRIPT = """
+import dataclasses, enum, pdes
+
+class Mood(enum.IntEnum):
+    CALM, WILD = 1, 2
+
+def turned(direction):
+    return (direction
++ 1) % 4
+
+@dataclasses.dataclass
+class Animal:
+    mood: Mood = Mood.CALM
+
+    @property
+    def is_calm(self):
+        return self.mood is Mood.CALM
+
+class Walker(Animal):
+    def walk(self, ctx):
+        self.mood = Mood.WILD if self.is_calm else Mood.CALM
+        ctx.add(ctx.observer, steps=ctx.step(turned(ctx.rng.integers(4))) * self.mood)
+
+@dataclasses.dataclass
+class Tally:
+    steps: int = 0
+
+world = pdes.World(pdes.Grid(5, 5), [Walker.walk], observer=Tally())
+world.scatter(Walker(), 10)
+pdes.run(world, 3, checkpoint="first", engine="reference")
+print(pdes.run(world, 9, engine="reference").digest)
+"""
+
+
+def test_world_of_a_script_resumes_compiled_without_the_script(tmp_path):
+    (script := tmp_path / "study.py").write_text(WORLD_SCRIPT)
+    digest = python(tmp_path, script).strip()
+    script.unlink()
+    pdes.resume(tmp_path / "first", 5, engine="reference", checkpoint=tmp_path / "second")
+    resumed = python(tmp_path, "-c", "import pdes; print(pdes.resume('second', 9).digest)")
+    assert resumed.strip() == digest
+
+
+def test_copy_with_no_source_of_its_own_finds_that_of_its_script(tmp_path):
+    (script := tmp_path / "study.py").write_text("def twice(x):\n    return 2 * x\n")
+    names = {"__name__": "__main__", "__file__": str(script)}
+    exec(compile(script.read_text(), script, "exec"), names)
+    copy = cloudpickle.loads(cloudpickle.dumps(names["twice"]))  # as older checkpoints hold it
+    assert definition_of(copy).name == "twice"
 
 
 def test_classes_of_a_script_come_by_name_to_it_and_by_value_to_others(tmp_path):
