@@ -9,23 +9,21 @@ import numpy as np
 
 import pdes
 
-from .preferences import drawn_preferences, read_preferences
+from .preferences import NOBODY, UNRANKED, drawn_preferences, read_preferences
 from .report import picture, summary
 
 __all__ = ["build"]
 
-NOBODY = -1
-
 
 @dataclass
 class Proposer:
-    choices: Any  # the reviewers, best first
+    choices: Any  # the reviewers that it would accept, best first, and then NOBODY
     tried: int = 0
 
     def propose(self, ctx: pdes.RoundContext) -> None:
         """It sleeps from now on, unless it is turned down."""
         ctx.sleep()
-        if self.tried < len(self.choices):
+        if self.tried < len(self.choices) and self.choices[self.tried] != NOBODY:
             ctx.send(self.choices[self.tried], Reviewer.choose)
             self.tried += 1
 
@@ -35,12 +33,12 @@ class Proposer:
 
 @dataclass
 class Reviewer:
-    ranks: Any  # of each proposer, from 0 for the best
+    ranks: Any  # of each proposer, from 0 for the best, or UNRANKED
     partner: int = NOBODY
 
     def choose(self, ctx: pdes.RoundContext) -> None:
-        loser = ctx.sender
-        if self.partner == NOBODY or self.ranks[ctx.sender] < self.ranks[self.partner]:
+        loser, rank = ctx.sender, self.ranks[ctx.sender]
+        if rank != UNRANKED and (self.partner == NOBODY or rank < self.ranks[self.partner]):
             loser, self.partner = self.partner, ctx.sender
         if loser != NOBODY:
             ctx.send(loser, Proposer.notify)
@@ -66,7 +64,7 @@ def build(pairs: int = 1024, preferences: Path | str | None = None, seed: int = 
 
     Args:
         pairs: The number on each side, with random preferences. A file takes its place.
-        preferences: A JSON or CSV file of everybody's preferences.
+        preferences: A JSON or CSV file of whom each person would accept, best first.
         seed: Draws the random preferences.
     """
     lists = drawn_preferences(pairs, seed) if preferences is None else read_preferences(preferences)

@@ -1,9 +1,7 @@
 """Everybody's preferences: drawn at random, or read from JSON or CSV."""
 
 import csv
-import io
 import json
-import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,16 +11,19 @@ from numpy.typing import NDArray
 
 import pdes
 
+from .csv_lists import csv_sides
+from .names import SIDES, Side, side_of, tidy
+
 MOST_PAIRS = 2**15
-SIDES = ("proposer", "reviewer")
-Side = list[tuple[str, list[str]]]  # each name, and its choices from the best
+NOBODY = -1
+UNRANKED = -1
 
 
 class Preferences(NamedTuple):
     proposers: tuple[str, ...]
     reviewers: tuple[str, ...]
-    choices: NDArray[np.int16]  # for each proposer, the reviewers from the best
-    ranks: NDArray[np.int16]  # for each reviewer, the rank of each proposer
+    choices: NDArray[np.int16]  # for each proposer, the reviewers from the best, then NOBODY
+    ranks: NDArray[np.int16]  # for each reviewer, the rank of each proposer, or UNRANKED
 
 
 def drawn_preferences(pairs: int, seed: int) -> Preferences:
@@ -45,21 +46,26 @@ def read_preferences(path: Path | str) -> Preferences:
         for side, people in zip(SIDES, (proposers, reviewers), strict=True):
             if not 1 <= len(people) <= MOST_PAIRS:
                 raise ValueError(f"it must have 1 to {MOST_PAIRS:,} {side}s, not {len(people):,}")
+        size = 6 * len(proposers) * len(reviewers)
+        pdes.require_memory(size, f"The preferences of {len(proposers):,} proposers")
         choices, orders = numbered(proposers, reviewers), numbered(reviewers, proposers)
+    except pdes.InputError:
+        raise
     except RecursionError:
         raise pdes.InputError(f"The preferences in {path} are nested too deeply.") from None
     except (ValueError, csv.Error) as error:
         raise pdes.InputError(f"Cannot use the preferences in {path}: {error}.") from None
     names = (tuple(tidy(name) for name, _ in side) for side in (proposers, reviewers))
-    return Preferences(next(names), next(names), choices, np.argsort(orders).astype(np.int16))
+    return Preferences(next(names), next(names), choices, ranks_in(orders))
 
 
-def tidy(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).split())
-
-
-def side_of(word: str) -> str:
-    return tidy(word).casefold().removesuffix("s")
+def ranks_in(orders: NDArray[np.int16]) -> NDArray[np.int16]:
+    """Turn each list of people, best first, into the rank that it gives to each person."""
+    ranks = np.full_like(orders, UNRANKED)
+    for row, order in zip(ranks, orders, strict=True):
+        listed = order[order != NOBODY]
+        row[listed] = np.arange(len(listed))
+    return ranks
 
 
 def json_sides(text: str) -> list[Side]:
@@ -78,38 +84,19 @@ def json_sides(text: str) -> list[Side]:
     return sides
 
 
-def csv_sides(text: str) -> list[Side]:
-    """Each row is a side, a name, and its choices. Rows before the first of them are headings."""
-    sides: dict[str, Side] = {side: [] for side in SIDES}
-    delimiter = max(",;\t|", key=text.count)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        cells = [cell for cell in row if tidy(cell)]
-        if len(cells) > 1 and side_of(cells[0]) in sides:
-            sides[side_of(cells[0])].append((cells[1], cells[2:]))
-        elif cells and any(sides.values()):
-            raise ValueError(
-                f"line {reader.line_num} must start with proposer or reviewer, and a name"
-            )
-    if not any(sides.values()):
-        raise ValueError("no row is of the form `proposer, name, first choice, second choice, ...`")
-    return list(sides.values())
-
-
 def numbered(people: Side, others: Side) -> NDArray[np.int16]:
     """For each of `people`, the numbers of `others` from the best. Letter case is no matter."""
     numbers: dict[str, int] = {}
     for number, (name, _) in enumerate(others):
         if numbers.setdefault(tidy(name).casefold(), number) != number:
             raise ValueError(f"{name} has two lists")
-    rows = []
-    for name, choices in people:
-        rows.append(row := [numbers.get(tidy(choice).casefold(), -1) for choice in choices])
+    rows = np.full((len(people), len(others)), NOBODY, np.int16)
+    for padded, (name, choices) in zip(rows, people, strict=True):
+        row = [numbers.get(tidy(choice).casefold(), NOBODY) for choice in choices]
         counts = Counter(row)
         for choice, number in zip(choices, row, strict=True):
             if number < 0 or counts[number] > 1:
                 fault = "who has no list on the other side" if number < 0 else "twice"
                 raise ValueError(f"{name} ranks {choice}, {fault}")
-        if missing := [other for number, (other, _) in enumerate(others) if number not in counts]:
-            raise ValueError(f"the list of {name} is incomplete: it leaves out {missing[0]}")
-    return np.array(rows, np.int16)
+        padded[: len(row)] = row
+    return rows

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 import pdes
 
-from .preferences import Preferences
+from .preferences import NOBODY, UNRANKED, Preferences
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,9 @@ def blocking_pairs(lists: Preferences, partners: NDArray[Any]) -> int:
     count = 0
     for proposer, rank in enumerate(of_proposers):
         preferred = lists.choices[proposer, :rank]
-        count += int((lists.ranks[preferred, proposer] < of_reviewers[preferred]).sum())
+        preferred = preferred[preferred != NOBODY]
+        ranks = lists.ranks[preferred, proposer]
+        count += int(((ranks != UNRANKED) & (ranks < of_reviewers[preferred])).sum())
     return count
 
 

@@ -1,12 +1,13 @@
 import itertools
 import json
+import random
 
 import numpy as np
 import pytest
 
 import pdes
 from pdes_models import marriage
-from pdes_models.marriage.preferences import drawn_preferences
+from pdes_models.marriage.preferences import drawn_preferences, read_preferences
 from pdes_models.marriage.report import blocking_pairs
 
 LISTS = {
@@ -68,10 +69,78 @@ def test_preferences_load_as_people_save_them_with_unequal_sides(name, data, tmp
     }
 
 
+def matches_of(path):
+    result = pdes.run(marriage.build(preferences=path), engine="reference")
+    table = result.tables.get("matches", {"proposer": [], "reviewer": []})
+    assert result.summary["blocking_pairs"] == 0
+    return dict(zip(table["proposer"], table["reviewer"], strict=True))
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "side,name,choice 1,choice 2,choice 10",
+        "Role,Student,First,2nd,Last",
+        "group,id,pref_a,pref_b,pref_c",
+    ],
+)
+def test_columns_may_come_in_any_order(headings, tmp_path):
+    rows = [headings.split(","), *([*row, ""][:5] for row in ROWS)]
+    path = tmp_path / "lists.csv"
+    path.write_text(CSV, "utf-8")
+    expected = repr(read_preferences(path))
+    for order in itertools.permutations(range(5)):
+        path.write_text("\n".join(",".join(row[x] for x in order) for row in rows), "utf-8")
+        assert repr(read_preferences(path)) == expected
+
+
+def test_columns_of_remarks_are_skipped(tmp_path):
+    path = tmp_path / "lists.csv"
+    path.write_text(
+        "date,side,2nd,name,1st,note\nMay,proposer,y,a,x,late\n,reviewer,,x\n,reviewer,,y,a"
+    )
+    assert matches_of(path) == {"a": "y"}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_incomplete_lists_give_the_best_stable_matching_of_acceptable_pairs(seed, tmp_path):
+    rng, sides = random.Random(seed), ("abcd", "xyz")
+    wants = {
+        name: rng.sample(other, rng.randint(0, len(other)))
+        for own, other in (sides, sides[::-1])
+        for name in own
+    }
+    path = tmp_path / "lists.csv"
+    lines = [["proposer" if x in sides[0] else "reviewer", x, *to] for x, to in wants.items()]
+    path.write_text("\n".join(map(",".join, lines)))
+
+    def rank(name, other):
+        return [*wants[name], None].index(other)
+
+    pairs, stable = [(p, r) for p in sides[0] for r in wants[p] if p in wants[r]], []
+    for chosen in (x for size in range(4) for x in itertools.combinations(pairs, size)):
+        partner = dict(chosen) | {r: p for p, r in chosen}
+        if len(partner) == 2 * len(chosen):
+            blocking = sum(
+                rank(p, r) < rank(p, partner.get(p)) and rank(r, p) < rank(r, partner.get(r))
+                for p, r in pairs
+            )
+            partners = np.array([sides[0].find(partner.get(r, "?")) for r in sides[1]])
+            assert blocking_pairs(read_preferences(path), partners) == blocking
+            stable += [dict(chosen)] * (not blocking)
+    best = min(stable, key=lambda each: sum(rank(p, each.get(p)) for p in sides[0]))
+    assert matches_of(path) == best
+    if seed == 0:
+        assert pdes.compare(marriage.build(preferences=path)).ok
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (CSV.replace("b,x,y", "b,x"), "the list of b is incomplete: it leaves out y"),
+        (
+            "side,name,2nd,1st,other\nproposer,a,x,y,z\nreviewer,z",
+            "do not give the order .* line 2",
+        ),
         (CSV.replace("b,x,y", "b,x,x"), "b ranks x, twice"),
         (CSV.replace("b,x,y", "b,x,z"), "b ranks z, who has no list"),
         (CSV.replace("proposer,c", "propser,c"), "line 3 must start with"),
