@@ -13,8 +13,8 @@ def read_map(path: str | os.PathLike[str], cell_size: int = 1) -> NDArray[np.boo
     """Read which cells of an occupancy map are free.
 
     Args:
-        path: A ROS map (`.yaml`, `.yml`), an image whose light pixels are free (`.png`, `.pgm`),
-            or a MovingAI map (`.map`).
+        path: A ROS map (`.yaml`, `.yml`), a MovingAI map (`.map`), or an image (`.png`, `.pgm`).
+            An image is read by the ROS map beside it that names it. With none, light is free.
         cell_size: The side of a cell in pixels. A cell is free when all its pixels are. A part
             cell at the right or bottom edge is dropped.
 
@@ -39,7 +39,7 @@ def read_map(path: str | os.PathLike[str], cell_size: int = 1) -> NDArray[np.boo
 def read_pixels(path: Path) -> NDArray[np.bool_]:
     """Read which pixels of a map are free, in the format that its suffix names."""
     # Imported here, so that `import pdes` does not pay for YAML.
-    from pdes.space import images, movingai, ros
+    from pdes.space import bare_images, movingai, ros
 
     match path.suffix.lower():
         case ".yaml" | ".yml":
@@ -47,8 +47,7 @@ def read_pixels(path: Path) -> NDArray[np.bool_]:
         case ".map":
             return movingai.read_free(path)
         case ".png" | ".pgm":
-            lightness, opaque = images.read_lightness(path)
-            return (lightness >= 0.5) & opaque
+            return bare_images.read_free(path)
     raise InputError(
         f"Cannot tell the format of the map {path}: "
         "its name must end in .yaml or .yml (ROS), .png, .pgm or .map (MovingAI)."

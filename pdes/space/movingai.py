@@ -11,6 +11,8 @@ from pdes.support.decoding import read_limited
 MAX_BYTES = 1 << 27
 FREE = ".GS"  # ground, and swamp, which can be entered from ground
 BLOCKED = "@OTW"  # out of bounds, trees, water
+# HOG2's other types. Their heights make cliffs between cells, which free cells cannot express.
+TYPES_WITH_HEIGHTS = ("OCTILE-CORNER", "RAW")
 
 
 def read_free(path: Path) -> NDArray[np.bool_]:
@@ -23,6 +25,11 @@ def read_free(path: Path) -> NDArray[np.bool_]:
         raise InputError(f"{path} is not a MovingAI map: its header has no line `map`.")
     end = words.index(["MAP"])
     header, rows = {line[0]: line[-1] for line in words[:end]}, lines[end + 1 :]
+    if header.get("TYPE") in TYPES_WITH_HEIGHTS:
+        raise InputError(
+            f"The map {path} is of type {header['TYPE'].lower()}, which has heights, and only flat "
+            "maps can be read. Save it as `type octile`, with only its rows of terrain."
+        )
     for key in ("HEIGHT", "WIDTH"):
         if not header.get(key, "").isdecimal() or len(header[key]) > 9:
             raise InputError(f"The header of {path} does not give a number for `{key.lower()}`.")
