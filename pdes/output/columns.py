@@ -23,9 +23,28 @@ def plain(values: list[Any]) -> tuple[list[Any], set[type]]:
 
 
 def built_in(value: Any) -> Any:
+    """Return the built-in value that a NumPy scalar, an `IntEnum` or a `StrEnum` stands for."""
     if isinstance(value, ReprEnum):
         return value.value
-    return value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, np.generic):
+        return value
+    item = value.item()
+    if type(item) is int and value.dtype.kind in "mM":  # a bare count of some unit
+        return built_in_time(value)
+    return item
+
+
+def built_in_time(value: Any) -> Any:
+    """Return a NumPy date or duration as `datetime`'s type, or as it is if that cannot hold it."""
+    unit = np.datetime_data(value.dtype)[0]
+    if unit == "generic":
+        return value.item()
+    if (
+        unit in ("ns", "ps", "fs", "as")
+        and (coarse := value.astype(f"{value.dtype.kind}8[us]")) == value
+    ):
+        return coarse.item()
+    return value
 
 
 def as_column(values: list[Any], is_whole: bool = True) -> Column:

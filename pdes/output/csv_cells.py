@@ -6,18 +6,29 @@ sweep's file stands alone, so its cells are *untyped*: text that looks like a nu
 
 import ast
 import csv
+import datetime
+import functools
+import importlib
 import io
 import itertools
+import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from decimal import Decimal
+from enum import Enum
+from pathlib import Path
+from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 
+from pdes.output import time_cells
+
 # A spreadsheet runs text that starts with one of these. The apostrophe is the escape itself.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-WORDS = {"": None, "True": True, "False": False}
+# A spreadsheet saves truth values in capitals.
+WORDS = {"": None, "True": True, "False": False, "TRUE": True, "FALSE": False}
 
 
 def escape(text: str) -> str:
@@ -31,10 +42,22 @@ def unescape(cell: str) -> str:
 
 
 def write_cell(value: Any) -> Any:
-    """Return what `csv` should write for a value: a number, escaped text, or else its `repr`."""
+    """Return what `csv` should write for a value: a number, its type's text, or else its `repr`."""
     if value is None or type(value) in (bool, int, float):
         return value
-    return escape(value if type(value) is str else repr(without_numpy(value)))
+    if type(value) is str:
+        return escape(value)
+    text = text_of(value)
+    if text is None:
+        return escape(repr(without_numpy(value)))
+    return escape(text) if isinstance(value, Enum | os.PathLike) else text
+
+
+def text_of(value: Any) -> str | None:
+    """Return the plain text of a date, a duration, a decimal, an enum and the like, or None."""
+    if isinstance(value, Enum):
+        return str(value.value) if value.name is None else value.name  # an empty `Flag` has none
+    return CELL_TYPES[code].write(value) if (code := code_of(type(value))) else None
 
 
 def without_numpy(value: Any) -> Any:
@@ -52,13 +75,71 @@ def read_literal(cell: str) -> Any:
         return unescape(cell)
 
 
-TYPE_CODES: dict[type, int] = {bool: 1, int: 2, float: 3, str: 4}  # any other type has 0
-READERS: list[Callable[[str], Any]] = [read_literal, "True".__eq__, int, float, unescape]
+def read_member(cls: type[Enum], cell: str) -> Any:
+    """Read an enum's member by its name, or a `Flag` by the names and numbers of its bits."""
+    name = unescape(cell)
+    if name in cls.__members__:
+        return cls[name]
+    try:
+        return cls(
+            sum(cls[x].value if x in cls.__members__ else int(x, 0) for x in name.split("|"))
+        )
+    except (TypeError, ValueError):  # a member that `_missing_` made up
+        return name
 
 
-def read_column(cells: tuple[str, ...], codes: bytes) -> list[Any]:
+class CellType(NamedTuple):
+    """How the values of a class become text, and come back."""
+
+    name: str  # the class's package and name, since pandas need not be installed
+    write: Callable[[Any], str]
+    read: Callable[[str], Any]
+
+
+# A type code is a place in this list. Checkpoints hold the codes, so add only at the end.
+CELL_TYPES = [
+    CellType("", repr, read_literal),  # any other type
+    CellType("builtins.bool", str, "True".__eq__),
+    CellType("builtins.int", lambda x: str(int(x)), int),
+    CellType("builtins.float", lambda x: str(float(x)), float),
+    CellType("builtins.str", escape, unescape),
+    CellType("datetime.date", datetime.date.isoformat, datetime.date.fromisoformat),
+    CellType("datetime.datetime", time_cells.moment_text, datetime.datetime.fromisoformat),
+    CellType("datetime.time", datetime.time.isoformat, datetime.time.fromisoformat),
+    CellType("datetime.timedelta", time_cells.duration_text, time_cells.read_duration),
+    CellType("decimal.Decimal", str, Decimal),
+    CellType("numpy.datetime64", time_cells.numpy_moment_text, np.datetime64),
+    CellType("numpy.timedelta64", time_cells.duration_text, time_cells.read_numpy_duration),
+    CellType("pandas.Timestamp", time_cells.moment_text, time_cells.read_pandas_moment),
+    CellType("pandas.Timedelta", time_cells.duration_text, time_cells.read_pandas_duration),
+    CellType("pandas.NaTType", lambda _: "", lambda _: importlib.import_module("pandas").NaT),
+    CellType("pandas.NAType", lambda _: "", lambda _: importlib.import_module("pandas").NA),
+    CellType("pathlib.PurePath", str, lambda cell: Path(unescape(cell))),
+    CellType("uuid.UUID", str, UUID),
+]
+CODE_BY_NAME = {each.name: code for code, each in enumerate(CELL_TYPES)}
+# The codes from here to 255 stand for a table's own enums, in the order that it met them.
+FIRST_ENUM_CODE = 64
+
+
+def find_code(cls: type) -> int:
+    """Return the type code of a class, or that of its nearest base that has one, or 0."""
+    names = (f"{base.__module__.partition('.')[0]}.{base.__name__}" for base in cls.__mro__)
+    return next((CODE_BY_NAME[name] for name in names if name in CODE_BY_NAME), 0)
+
+
+code_of: Callable[[type], int] = functools.lru_cache(256)(find_code)
+
+
+def read_column(cells: Sequence[str], codes: bytes, enums: Sequence[type[Enum]]) -> list[Any]:
     """Read cells by their type codes: one for each, or one for all."""
-    return [READERS[code](cell) for cell, code in zip(cells, itertools.cycle(codes))]
+    readers: dict[int, Callable[[str], Any]] = {
+        code: CELL_TYPES[code].read
+        if code < FIRST_ENUM_CODE
+        else functools.partial(read_member, enums[code - FIRST_ENUM_CODE])
+        for code in set(codes)
+    }
+    return [readers[code](cell) for cell, code in zip(cells, itertools.cycle(codes))]
 
 
 def write_untyped(value: Any) -> Any:

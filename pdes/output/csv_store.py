@@ -5,18 +5,19 @@ import itertools
 import os
 import shutil
 import zlib
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
 from pdes.errors import InputError, warn
 from pdes.output.columns import Column, MemoryStore, plain
 from pdes.output.csv_cells import (
-    TYPE_CODES,
+    FIRST_ENUM_CODE,
     any_cell_size,
+    code_of,
     encode_rows,
     escape,
     read_column,
-    read_literal,
     write_cell,
 )
 from pdes.output.files import checksum_of
@@ -24,6 +25,8 @@ from pdes.output.files import checksum_of
 
 class CsvStore:
     """A table in a CSV file. The cells' type codes stay in memory: mostly one byte a chunk."""
+
+    enums: tuple[type[Enum], ...] = ()  # those of its cells, by type code
 
     def __init__(self, columns: list[str], path: Path) -> None:
         self.columns, self.path = columns, path.absolute()
@@ -55,6 +58,7 @@ class CsvStore:
         return {
             "columns": self.columns,
             "types": self.chunks,
+            "enums": self.enums,
             "size": self.size,
             "crc": self.checksum,
         }
@@ -62,6 +66,7 @@ class CsvStore:
     def restore(self, saved: dict[str, Any], homes: list[Path]) -> None:
         """Go on from the saved rows, in the first of this folder and `homes` that has them."""
         self.chunks, self.size, self.checksum = saved["types"], saved["size"], saved["crc"]
+        self.enums = saved.get("enums", ())
         files = [self.path, *(home / self.path.name for home in homes)]
         source = next((x for x in files if checksum_of(x, self.size) == self.checksum), None)
         if source is None:
@@ -84,24 +89,34 @@ class CsvStore:
         cells, codes = [], []
         for name, (values, types) in zip(self.columns, map(plain, columns), strict=True):
             cells.append(values if types <= {bool, int, float} else list(map(write_cell, values)))
-            self.check_others(name, values, types)
+            code_by_type = {cls: self.code_for(cls) for cls in types}
+            self.check_others(name, values, code_by_type)
             typed = values[:1] if len(types) == 1 else values
-            codes.append(bytes(TYPE_CODES.get(type(value), 0) for value in typed))
+            codes.append(bytes(code_by_type[type(value)] for value in typed))
         self.write("ab", zip(*cells, strict=True))
         self.chunks.append((len(cells[0]), codes))
 
     def append_arrays(self, columns: list[Column]) -> None:
         self.append([column.tolist() for column in columns])
 
-    def check_others(self, name: str, values: list[Any], types: set[type]) -> None:
-        """Warn once of each type that will not load back from its `repr`, by trying one value."""
-        for cls in types - {*TYPE_CODES, type(None)} - self.changed:
-            loaded = read_literal(write_cell(next(x for x in values if type(x) is cls)))
+    def code_for(self, cls: type) -> int:
+        """Return a class's type code. An enum gets its own, so that its members load back."""
+        if not issubclass(cls, Enum):
+            return code_of(cls)
+        if cls not in self.enums and FIRST_ENUM_CODE + len(self.enums) < 256:
+            self.enums += (cls,)
+        return FIRST_ENUM_CODE + self.enums.index(cls) if cls in self.enums else code_of(str)
+
+    def check_others(self, name: str, values: list[Any], code_by_type: dict[type, int]) -> None:
+        """Warn once of each type that will not load back as itself, by trying one value."""
+        for cls in code_by_type.keys() - {bool, int, float, str, type(None)} - self.changed:
+            cell = write_cell(next(x for x in values if type(x) is cls))
+            [loaded] = read_column([cell], bytes([code_by_type[cls]]), self.enums)
             if type(loaded) is not cls:
                 self.changed.add(cls)
                 warn(
                     f"A {cls.__name__} in the column {name} of {self.path.name} will load back as "
-                    f"a {type(loaded).__name__}. Emit numbers and text, or tuples of them."
+                    f"a {type(loaded).__name__}. Emit numbers, text, dates, decimals or enums."
                 )
 
     def __len__(self) -> int:
@@ -118,5 +133,7 @@ class CsvStore:
             next(rows)
             for count, codes in self.chunks[:max_chunks]:
                 columns = zip(*itertools.islice(rows, count), strict=True)
-                loaded.append(list(map(read_column, columns, codes)))
+                loaded.append(
+                    [read_column(*x, self.enums) for x in zip(columns, codes, strict=True)]
+                )
         return loaded.load()

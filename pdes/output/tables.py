@@ -1,4 +1,4 @@
-"""Output tables, in memory or in CSV files. Numbers and text come back alike from both."""
+"""Output tables, in memory or in CSV files. Values come back alike from both."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

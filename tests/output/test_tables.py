@@ -1,7 +1,11 @@
 import csv
+import datetime as dt
 import enum
+from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pdes
@@ -101,3 +105,57 @@ def test_rows_of_any_field_order_and_type_merge_from_workers_as_on_one():
     for name, column in wanted.tables["rows"].items():
         merged = result.tables["rows"][name]
         assert (merged.dtype, repr(merged.tolist())) == (column.dtype, repr(column.tolist()))
+
+
+Health = enum.Enum("Health", "WELL ILL")
+Access = enum.Flag("Access", "READ WRITE")
+NOON = dt.datetime(2024, 1, 2, 12)
+# For each column, its values and their cells.
+TYPED = {
+    "day": ([NOON.date(), None], ["2024-01-02", ""]),
+    "moment": (
+        [NOON, NOON.replace(microsecond=5)],
+        ["2024-01-02 12:00:00.000000", "2024-01-02 12:00:00.000005"],
+    ),
+    "stamp": ([pd.Timestamp(NOON, tz="UTC"), pd.NaT], ["2024-01-02 12:00:00.000000+00:00", ""]),
+    "clock": ([dt.time(8, 30), dt.time(0, 0, 1)], ["08:30:00", "00:00:01"]),
+    "stay": ([dt.timedelta(1, 7200), -dt.timedelta(seconds=1.5)], ["26:00:00", "-00:00:01.5"]),
+    "wait": (
+        [pd.Timedelta(-1), np.timedelta64(1, "ns")],
+        ["-00:00:00.000000001", "00:00:00.000000001"],
+    ),
+    "cost": ([Decimal("-1.50"), Decimal(2)], ["-1.50", "2"]),
+    "health": ([Health.ILL, "ILL"], ["ILL", "ILL"]),
+    "access": ([Access.READ | Access.WRITE, Access(0)], ["READ|WRITE", "0"]),
+    "file": ([Path("=a"), pd.NA], ["'=a", ""]),
+}
+TYPED_ROWS = [{name: values[row] for name, (values, _) in TYPED.items()} for row in range(2)]
+
+
+class Typist:
+    def start(self, ctx):
+        ctx.emit("rows", **TYPED_ROWS[int(ctx.now)])
+        ctx.send(ctx.id, 1, "start")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_dates_decimals_and_enums_are_plain_text_and_load_back_after_a_resume(workers, tmp_path):
+    pdes.run(pdes.Model([Typist()]), 1, out=tmp_path, checkpoint=tmp_path / "saved")
+    table = pdes.resume(tmp_path / "saved", 2, workers=workers).tables["rows"]
+    cells = pd.read_csv(tmp_path / "rows.csv", dtype=str, keep_default_na=False)
+    for name, (values, texts) in TYPED.items():
+        assert cells[name].tolist() == texts
+        assert list(map(repr, table[name])) == list(map(repr, values))
+    frame = pd.read_csv(tmp_path / "rows.csv", parse_dates=["day", "moment"])
+    assert frame["moment"].tolist() == TYPED["moment"][0]
+    assert pd.to_timedelta(frame["stay"]).tolist() == TYPED["stay"][0]
+    assert frame["cost"].sum() == 0.5
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_numpy_dates_in_nanoseconds_stay_dates(streamed, tmp_path):
+    whole = np.datetime64(NOON, "ns")
+    rows = [{"when": whole}, {"when": whole + np.timedelta64(1, "ns")}]
+    table = pdes.run(pdes.Model([Emitter(rows)]), out=tmp_path if streamed else None).tables["rows"]
+    assert list(map(repr, table["when"])) == [repr(NOON), repr(rows[1]["when"])]
