@@ -12,7 +12,8 @@ from pdes.checkpoint.index import Index, recover
 from pdes.errors import InputError
 from pdes.output.files import replacing
 from pdes.state.codec import Codec
-from pdes.support.user_module import USER_MODULE, add_to_path, file_of, load_module
+from pdes.support.neighbours import USER_MODULE, add_to_path
+from pdes.support.user_module import file_of, load_module
 
 VERSION = 2
 FIRST_LINE = re.compile(rb"pdes checkpoint (\d{1,9}) (paused|ended)\n")

@@ -22,7 +22,8 @@ from pdes.space.lattices import Grid, Torus
 from pdes.state.constants import constant, is_declared
 from pdes.state.names import name_of, sentinel_names
 from pdes.state.shapes import is_plain
-from pdes.support.user_module import USER_MODULE, file_of
+from pdes.support.neighbours import USER_MODULE, neighbours
+from pdes.support.user_module import file_of
 
 # Stored as their constructors' arguments, so that their private attributes are free to change.
 BUILT: dict[str, Any] = {cls.__name__: cls for cls in (Grid, Torus, Hexagons, Graph, Trails)}
@@ -45,7 +46,7 @@ class Index:
         if not (is_code or type(value) is object or type(value).__name__ in BUILT):
             return None
         if id(value) not in self.tokens:
-            self.uses_model_file |= getattr(value, "__module__", None) == USER_MODULE
+            self.uses_model_file |= neighbours.include(getattr(value, "__module__", None) or "")
             entry = self.entry_for(value)
             self.tokens[id(value)] = len(self.entries) if entry else None, value
             self.entries += [entry] if entry else []
@@ -71,7 +72,7 @@ class Index:
         return None
 
     def model_file(self) -> str | None:
-        """Return the path of the user's `file.py`, if any entry comes from it."""
+        """Return the path of the user's `file.py`, if any entry comes from it or its neighbours."""
         return file_of(USER_MODULE) if self.uses_model_file else None
 
     def saved(self) -> dict[str, Any]:
