@@ -229,6 +229,9 @@ def sweep(
         Parameter(help="A folder for runs.csv and report.html. The same command goes on from it."),
     ] = None,
     confidence: Annotated[float, Parameter(help="The level of the intervals.")] = 0.95,
+    common_seeds: Annotated[
+        bool, Parameter(help="Give each replication one 32-bit seed at every point.")
+    ] = False,
     config: Config = None,
     max_depth: MaxDepth = MAX_DEPTH,
     json: Json = False,
@@ -251,6 +254,7 @@ def sweep(
             out=out,
             max_depth=max_depth,
             confidence=confidence,
+            common_seeds=common_seeds,
         )
     total, errors = len(runs.runs["seed"]), list(map(error_of, runs.failures))
     if len(errors) == total and all(error.startswith("InputError: ") for error in errors):

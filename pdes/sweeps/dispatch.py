@@ -16,16 +16,18 @@ from pdes.transport.processes import launch
 
 BATCH_SECONDS = 0.05
 
+Answer = tuple[list[Row], list[str]]  # a batch's rows, and its worker's warnings so far
 
-def run_batch(plan: SweepPlan, batch: list[int]) -> list[Row]:
-    """Make as many of these runs as there is time for, and return their rows."""
+
+def run_batch(plan: SweepPlan, batch: list[int]) -> Answer:
+    """Make as many of these runs as there is time for."""
     rows, deadline = [], time.monotonic() + BATCH_SECONDS
     for number in batch:
         rows.append(plan.run(number))
         if time.monotonic() > deadline:
             break
     sys.stdout.flush()
-    return rows
+    return rows, plan.builder.warnings
 
 
 class Dispatcher:
@@ -42,6 +44,7 @@ class Dispatcher:
         self.waiting = deque(numbers)
         self.to_retry: deque[int] = deque()  # from a batch whose worker died: each runs alone
         self.size = 1
+        self.warnings: set[str] = set()
 
     def next_batch(self) -> list[int]:
         """Take the next batch from the queue. It is empty if nothing waits."""
@@ -50,8 +53,10 @@ class Dispatcher:
         size = min(self.size, -(-len(self.waiting) // self.workers))
         return [self.waiting.popleft() for _ in range(size)]
 
-    def record_batch(self, batch: list[int], rows: list[Row]) -> None:
+    def record_batch(self, batch: list[int], answer: Answer) -> None:
         """Record a batch's rows, queue again the runs that it left, and adapt the batch size."""
+        rows, warnings = answer
+        self.warnings.update(warnings)
         self.waiting.extendleft(reversed(batch[len(rows) :]))
         self.size = max(self.size, 2 * len(rows)) if len(rows) == len(batch) else len(rows)
         self.record(rows)

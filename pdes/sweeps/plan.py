@@ -3,23 +3,30 @@
 import inspect
 import itertools
 import math
-import os
+import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from pdes.driver.options import Options, resolve_options, with_program
+from pdes.driver.options import checked_switch
 from pdes.driver.run import run_with_summary
 from pdes.errors import InputError, Terminated, did_you_mean, whole_number
 from pdes.state.hashing import hash_value
+from pdes.sweeps.builder import Builder
+from pdes.sweeps.values import MAX_RUNS, Axis, Value, measure_cell
 
 Row = dict[str, Any]
 
-MAX_RUNS = 10_000_000
 SEEDS = 10**15  # a spreadsheet keeps this many digits
+COMMON_SEEDS = 2**31  # any library takes these, even as a signed 32-bit integer
 OUTCOME = ("events", "time", "reason", "digest", "error")
+REFUSED_SEED = re.compile(
+    r"seed|random.?state|2 ?\*\* ?3[12]|429496729|214748364|int32|\bC (unsigned )?int|signed int",
+    re.IGNORECASE,
+)
+SEED_HINT = (
+    "A sweep's seeds have up to 15 digits. For a library that takes only 32 bits, pass it "
+    "seed % 2**32, or sweep with common_seeds=True, which is --common-seeds on the command line."
+)
 
 
 class SweepPlan:
@@ -33,22 +40,30 @@ class SweepPlan:
         parameters: Mapping[str, Any],
         seed: int,
         options: dict[str, Any],
+        common_seeds: bool,
     ) -> None:
         self.build, self.parameters, self.options = build, dict(parameters), options
         self.replications = whole_number("replications", replications, 1, MAX_RUNS)
         self.seed = whole_number("seed", seed, 0)
-        self.axes = {name: values_of(name, values) for name, values in vary.items()}
-        self.count = self.replications * math.prod(map(len, self.axes.values()))
+        self.common_seeds = checked_switch("common_seeds", common_seeds)
+        self.axes = {name: Axis(name, values) for name, values in vary.items()}
+        self.grid = {name: axis.values for name, axis in self.axes.items()}
+        self.count = self.replications * math.prod(map(len, self.grid.values()))
         whole_number("The number of runs", self.count, 1, MAX_RUNS)
         self.declared = inspect.signature(build).parameters
         self.check_names()
-        combinations = itertools.product(*self.axes.values())
-        self.points = [dict(zip(self.axes, values, strict=True)) for values in combinations]
-        # A seed follows from its point's values, so a wider grid keeps the runs of a narrower one.
-        self.first_seeds = [hash_value((self.seed, identity(point))) for point in self.points]
-        self.fixed_cells = {name: as_cell(value) for name, value in self.parameters.items()}
+        # A point is a place on each axis.
+        self.points = list(itertools.product(*(range(len(x)) for x in self.grid.values())))
+        self.first_ids = list(map(self.first_id_at, self.points))
+        self.first_common_seed = hash_value((self.seed, "common"))
+        self.fixed = {name: Value(value) for name, value in self.parameters.items()}
+        self.fixed_cells = {name: value.cell for name, value in self.fixed.items()}
         self.columns = [*self.axes, *self.fixed_cells, "replication", "seed"]
-        self.built: tuple[int, Options] | None = None
+        self.id_column = "seed"  # the one that tells each run from every other
+        if self.common_seeds:
+            self.id_column = free_name("run_id", self.columns)
+            self.columns.append(self.id_column)
+        self.builder = Builder(build, self.grid, self.parameters, options)
 
     def check_names(self) -> None:
         """Raise unless the varied and fixed names fit the parameters of `build`."""
@@ -67,48 +82,50 @@ class SweepPlan:
             if is_named and each.default is each.empty and name not in given:
                 raise InputError(f"The model's parameter {name} has no default: fix it or vary it.")
 
-    def as_settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the fixed parameters as a folder records them: `given`, and other defaults."""
-        declared = self.declared.items()
-        fixed = {x: each.default for x, each in declared if each.default is not each.empty}
-        return {
-            f"parameter {name}": value
-            for name, value in identity({**fixed, **given})
-            if name not in (*self.axes, "seed", "until")
-        }
+    def first_id_at(self, point: tuple[int, ...]) -> int:
+        """Hash a point's values, so that a wider grid keeps the runs of a narrower one."""
+        places = zip(self.axes.items(), point, strict=True)
+        return hash_value((self.seed, sorted([name, axis.names[n]] for (name, axis), n in places)))
+
+    def id_of(self, number: int) -> int:
+        """Return the number that identifies a run in any grid. By default it is also its seed."""
+        point, replication = divmod(number, self.replications)
+        return (self.first_ids[point] + replication) % SEEDS
 
     def seed_of(self, number: int) -> int:
-        point, replication = divmod(number, self.replications)
-        return (self.first_seeds[point] + replication) % SEEDS
+        if self.common_seeds:
+            return (self.first_common_seed + number % self.replications) % COMMON_SEEDS
+        return self.id_of(number)
 
     def label(self, number: int) -> Row:
         """Return the cells that identify a run: its parameters, replication and seed."""
         point, replication = divmod(number, self.replications)
-        varied = {name: as_cell(value) for name, value in self.points[point].items()}
+        places = zip(self.axes.items(), self.points[point], strict=True)
         return {
-            **varied,
+            **{name: axis.cells[place] for (name, axis), place in places},
             **self.fixed_cells,
             "replication": replication,
             "seed": self.seed_of(number),
-        }
+        } | {self.id_column: self.id_of(number)}
 
     def run(self, number: int) -> Row:
         """Make one run, and return its row. An exception becomes the row's `error`."""
+        point, seed = number // self.replications, self.seed_of(number)
         try:
-            options = self.options_for(number)
-            result = run_with_summary(options)
+            result = run_with_summary(self.builder.options_for(point, self.points[point], seed))
         except Terminated:
             raise
         except (Exception, SystemExit) as error:
             notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
-            return self.failure(number, f"{type(error).__name__}: {error}{notes}")
+            hint = f" ({SEED_HINT})" * refuses_seed(error, seed)
+            return self.failure(number, f"{type(error).__name__}: {error}{notes}{hint}")
         row = self.label(number)
         for key, value in result.summary.items():
             is_bound = (
                 str(key).endswith(("_low", "_high")) and key.rpartition("_")[0] in result.summary
             )
             is_taken = is_bound or key in (*self.columns, *OUTCOME, "runs", "failed")
-            row[f"summary_{key}" if is_taken else str(key)] = as_cell(value)
+            row[f"summary_{key}" if is_taken else str(key)] = measure_cell(value)
         outcome = result.events, result.time, result.reason, result.digest, None
         return row | {
             self.outcome_column(name): value for name, value in zip(OUTCOME, outcome, strict=True)
@@ -122,52 +139,14 @@ class SweepPlan:
         """Return the row of a run that failed."""
         return {**self.label(number), self.outcome_column("error"): " ".join(message.split())}
 
-    def options_for(self, number: int) -> Options:
-        """Build the model of a run, and return its options.
 
-        A model that takes no seed is built, and compiled, once for all its replications.
-        """
-        point, seed = number // self.replications, self.seed_of(number)
-        if not self.built or self.built[0] != point or "seed" in self.declared:
-            arguments, options = self.parameters | self.points[point], dict(self.options)
-            options["until"] = arguments.pop("until", options["until"])
-            if "until" in self.declared and options["until"] is not None:
-                arguments["until"] = options["until"]
-            if "seed" in self.declared:
-                arguments["seed"] = seed
-            self.built = point, with_program(resolve_options(self.build(**arguments), **options))
-        return replace(self.built[1], seed=seed)
+def refuses_seed(error: BaseException, seed: int) -> bool:
+    """Tell whether an error reads like a library's refusal of a seed that is too large."""
+    is_refusal = isinstance(error, ValueError | OverflowError | TypeError | RuntimeError)
+    mentions_it = REFUSED_SEED.search(str(error)) or str(seed) in str(error)
+    return seed >= COMMON_SEEDS and is_refusal and bool(mentions_it)
 
 
-def values_of(name: str, values: Any) -> list[Any]:
-    """Check the values of a varied parameter, and return them as a list."""
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"To vary {name}, give a list of values, not {values!r}.")
-    listed = itertools.islice(values, MAX_RUNS + 1)
-    plain = [value.item() if isinstance(value, np.generic) else value for value in listed]
-    if not plain or len({repr(identity({name: value})) for value in plain}) < len(plain):
-        raise InputError(f"To vary {name}, give one value or more, and each only once.")
-    return plain
-
-
-def as_cell(value: Any) -> Any:
-    """Convert a value to what `runs.csv` can hold: None, a bool, a number or text."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if value is None or type(value) in (bool, int, float, str):
-        return value
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    text = getattr(value, "__qualname__", None) or repr(value)
-    if " at 0x" in text:  # an address differs from run to run
-        return f"{type(value).__name__} {hash_value(value):016x}"
-    return text
-
-
-def identity(values: Mapping[str, Any]) -> list[list[Any]]:
-    """Return a form of some parameters that is equal for 1 and 1.0, and in any order."""
-    cells = {name: as_cell(values[name]) for name in sorted(values)}
-    return [
-        [name, repr(int(x) if type(x) is float and x.is_integer() else x)]
-        for name, x in cells.items()
-    ]
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """Add underscores to the name of a column of the sweep's own, until it is not `taken`."""
+    return free_name(f"{name}_", taken) if name in taken else name

@@ -8,7 +8,7 @@ import numpy as np
 from pdes.report.charts import BLUE, literal, panels
 from pdes.report.origin import Origin
 from pdes.report.sections import opening
-from pdes.sweeps.summary import Sweep, notes_on, rows_of
+from pdes.sweeps.summary import Sweep, notes_on, numbers_in, rows_of
 
 MAX_PANELS, MAX_CURVES, MAX_ROWS = 12, 10, 200
 
@@ -29,7 +29,7 @@ def write_report(sweep: Sweep, folder: Path, origin: Origin) -> None:
 
 def samples_of(sweep: Sweep, name: str) -> Any:
     """Return the finite values of a measure over all runs."""
-    samples = sweep.runs[name].astype(float)
+    samples = numbers_in(sweep.runs[name])
     return samples[np.isfinite(samples)]
 
 

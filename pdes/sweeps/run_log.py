@@ -1,15 +1,14 @@
 """Keeps the finished runs of a sweep: in memory and, with a folder, in `runs.csv`."""
 
+import codecs
 import csv
 import fcntl
 import io
 import itertools
-import json
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from pdes.errors import InputError
 from pdes.output.csv_cells import (
@@ -22,9 +21,8 @@ from pdes.output.csv_cells import (
 )
 from pdes.output.files import replacing
 from pdes.support.decoding import read_text
+from pdes.sweeps.manifest import continued, manifest_of, read_manifest
 from pdes.sweeps.plan import OUTCOME, Row, SweepPlan
-
-VERSION = 1
 
 
 def as_csv(columns: list[str], rows: Iterable[Row], header: bool = True) -> bytes:
@@ -35,7 +33,7 @@ def as_csv(columns: list[str], rows: Iterable[Row], header: bool = True) -> byte
 
 
 class RunLog:
-    """The rows of the finished runs, by seed, which tells each run from every other."""
+    """The rows of the finished runs, by their ids."""
 
     def __init__(self, plan: SweepPlan, path: Path | None = None) -> None:
         self.plan, self.path = plan, path
@@ -44,7 +42,7 @@ class RunLog:
 
     def add(self, rows: list[Row]) -> None:
         """Add finished rows, and append them to the file."""
-        self.rows.update((row["seed"], row) for row in rows)
+        self.rows.update((row[self.plan.id_column], row) for row in rows)
         if any(row.keys() - self.columns for row in rows):
             self.rewrite()
         elif self.path:
@@ -54,7 +52,8 @@ class RunLog:
     def finish(self) -> list[Row]:
         """Return the plan's rows in its order. The file keeps an earlier grid's after them."""
         labels = map(self.plan.label, range(self.plan.count))  # a spreadsheet may have changed them
-        planned = {label["seed"]: self.rows[label["seed"]] | label for label in labels}
+        key = self.plan.id_column
+        planned = {label[key]: self.rows[label[key]] | label for label in labels}
         self.rows = planned | {x: row for x, row in self.rows.items() if x not in planned}
         self.rewrite()
         return list(planned.values())
@@ -69,17 +68,34 @@ class RunLog:
                 file.write(as_csv(self.columns, self.rows.values()))
 
 
-def read_rows(path: Path) -> list[Row]:
-    """Read `runs.csv`. A last row that was cut short is left out, so its run is made again."""
+def text_in(path: Path) -> str:
+    """Decode `runs.csv`: as written, perhaps cut within a character, or as a user has saved it."""
     data = path.read_bytes()
-    if data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):  # saved by another program
-        text = read_text(path) + "\n"
-    else:
-        text = data[: data.rfind(b"\n") + 1].decode("utf-8", "replace")
+    is_utf_16 = data[:2].count(0) == 1
+    if not (is_utf_16 or data.startswith(codecs.BOM_UTF8)):
+        with suppress(UnicodeDecodeError):
+            return codecs.getincrementaldecoder("utf-8")().decode(data)
+    return read_text(path)
+
+
+def read_lines(path: Path, error_column: str) -> list[list[str]]:
+    """Read the cells of `runs.csv`. A last row that was cut short is left out."""
+    text = text_in(path)
     with any_cell_size():
-        header, *lines = list(filter(None, csv.reader(io.StringIO(text, newline="")))) or [["seed"]]
-    if lines and len(lines[-1]) < len(header):
+        rows = csv.reader(io.StringIO(text, newline=""))
+        header, *lines = [cells for cells in rows if "".join(cells).strip()] or [[]]
+    is_as_written = "\r\n" in text and header[-1:] == [escape(error_column)]
+    # With all its cells but no line end, only a failed run's row may be cut: in its error.
+    if lines and len(lines[-1]) == len(header) and is_as_written and text[-1] not in "\r\n":
+        lines = lines if lines[-1][-2] else lines[:-1]
+    elif lines and len(lines[-1]) < len(header):
         lines.pop()
+    return [header, *lines]
+
+
+def read_rows(path: Path, plan: SweepPlan) -> list[Row]:
+    """Read the rows of the finished runs."""
+    header, *lines = read_lines(path, plan.outcome_column("error"))
     names = list(map(unescape, header))
     if lines and "seed" not in names:
         raise InputError(
@@ -93,15 +109,13 @@ def read_rows(path: Path) -> list[Row]:
                 f"Row {number} of {path} is not as the sweep wrote it, with a cell for each "
                 "column and a whole seed. Remove that row, or use another folder."
             )
+        row.pop("", None)  # a spreadsheet's empty column, or the index that pandas saves
     return rows
 
 
 @contextmanager
-def open_log(plan: SweepPlan, folder: Path | None, settings: dict[str, Any]) -> Iterator[RunLog]:
-    """Lock a sweep's folder, and give its log.
-
-    `settings` are all that must be the same for a sweep to go on from an earlier one.
-    """
+def open_log(plan: SweepPlan, folder: Path | None) -> Iterator[RunLog]:
+    """Lock a sweep's folder, and give its log."""
     if folder is None:
         yield RunLog(plan)
         return
@@ -113,45 +127,28 @@ def open_log(plan: SweepPlan, folder: Path | None, settings: dict[str, Any]) -> 
             raise InputError(f"Another sweep is writing to {folder}.") from None
         except OSError:
             pass  # a network file system may have no locks
-        yield load_log(plan, folder, settings)
+        yield load_log(plan, folder)
     finally:
         os.close(lock)
 
 
-def load_log(plan: SweepPlan, folder: Path, settings: dict[str, Any]) -> RunLog:
-    """Load the runs that a folder has, or raise if they are of a sweep with other settings."""
-    path, manifest = folder / "runs.csv", folder / "sweep.json"
+def load_log(plan: SweepPlan, folder: Path) -> RunLog:
+    """Load the runs that a folder has, or raise if they are of another sweep."""
+    path, manifest = folder / "runs.csv", manifest_of(plan)
     rows = []
     if path.exists():
-        # A parameter that the model has gained since then counts as having had its default.
-        earlier = plan.as_settings({}) | read_manifest(manifest)
-        rows = read_rows(path)
+        earlier, rows = read_manifest(folder / "sweep.json"), read_rows(path, plan)
         if all(row.get(plan.outcome_column("error")) for row in rows):  # nothing worth keeping
             rows = []
-        for key in settings | earlier if rows else ():
-            if earlier.get(key) != settings.get(key):
-                raise InputError(
-                    f"{folder} holds another sweep, whose {key} was {earlier.get(key, 'unset')}, "
-                    f"not {settings.get(key, 'unset')}. Use another folder, or remove that one."
-                )
+        else:
+            manifest = continued(earlier, manifest, plan, folder)
+    if any(type(row.get(plan.id_column)) is not int for row in rows):
+        raise InputError(
+            f"{path} lacks a whole number in the column `{plan.id_column}` of some row. Remove "
+            "that row, or use another folder."
+        )
     log = RunLog(plan, path)
-    with replacing(manifest) as file:
-        file.write(json.dumps({"version": VERSION, **settings}, indent=1).encode())
-    log.rows = {row["seed"]: row for row in rows}
+    log.rows = {row[plan.id_column]: row for row in rows}
+    manifest.write(folder / "sweep.json")
     log.rewrite()
     return log
-
-
-def read_manifest(path: Path) -> dict[str, Any]:
-    """Read the settings in `sweep.json`, after checking its version."""
-    try:
-        manifest = json.loads(path.read_bytes())
-        is_newer = manifest.pop("version") > VERSION
-    except (AttributeError, KeyError, OSError, TypeError, ValueError):
-        raise InputError(
-            f"{path.parent} has a runs.csv, but no readable {path.name} to say which sweep wrote "
-            "it. Use another folder, or remove that file."
-        ) from None
-    if is_newer:
-        raise InputError(f"{path} was written by a newer pdes. Upgrade, to go on with that sweep.")
-    return manifest

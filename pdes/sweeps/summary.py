@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pdes.output.columns import as_column
 from pdes.support.formatting import aligned, as_html
-from pdes.sweeps.plan import OUTCOME, Row, SweepPlan
+from pdes.sweeps.plan import OUTCOME, Row, SweepPlan, free_name
 
 Columns = dict[str, NDArray[Any]]
 
@@ -25,7 +25,10 @@ class Sweep:
     runs: Columns = field(repr=False)
     """A row for each run: its parameters, `replication`, `seed`, its summary, and `error`."""
     summary: Columns = field(repr=False)
-    """A row for each point: `runs`, `failed`, and the mean X, `X_low` and `X_high` of each X."""
+    """A row for each point: `runs`, `failed`, and the mean X, `X_low` and `X_high` of each X.
+
+    If some runs that did not fail have no number for X, `X_missing` counts them.
+    """
     varied: list[str]
     """The names of the parameters that were varied."""
     measures: list[str]
@@ -53,19 +56,58 @@ def error_of(failure: Row) -> str:
     return str([*failure.values()][-1])
 
 
+def summary_names(sweep: Sweep) -> list[str]:
+    """List the columns of the runs that follow the seed and precede the outcome."""
+    names = list(sweep.runs)
+    return names[names.index("seed") + 1 : -len(OUTCOME)]
+
+
+def numbers_in(column: NDArray[Any]) -> NDArray[Any]:
+    """Return a column as floats, with NaN for whatever is not a number."""
+    if column.dtype.kind in "bif":
+        return column.astype(float)
+    return np.array([x if is_number(x) else math.nan for x in column.tolist()], float)
+
+
+def is_number(cell: Any) -> bool:
+    return isinstance(cell, Real) and not (isinstance(cell, int) and cell.bit_length() > 1023)
+
+
+def missing_counts(sweep: Sweep) -> Columns:
+    """For each measure that some finished runs lack, count those runs at each point."""
+    failed = sweep.summary["failed"]
+    counts = {
+        name: np.isnan(numbers_in(sweep.runs[name])).reshape(len(failed), -1).sum(axis=1) - failed
+        for name in sweep.measures
+    }
+    return {name: each for name, each in counts.items() if each.any()}
+
+
 def rows_of(sweep: Sweep) -> list[list[str]]:
     """Return the table of means for display, with its heading."""
     table, names = sweep.summary, [*sweep.varied, "runs", *["failed"] * bool(sweep.failures)]
     rows = [[*names, *sweep.measures]]
-    for row in range(len(table["runs"])):
-        means = [with_margin(table[x][row], table[f"{x}_high"][row]) for x in sweep.measures]
-        rows.append([*(str(table[name][row]) for name in names), *means])
+    missing = missing_counts(sweep)
+    for row, runs in enumerate(table["runs"].tolist()):
+        means = {x: with_margin(table[x][row], table[f"{x}_high"][row]) for x in sweep.measures}
+        for name, counts in missing.items():
+            if counts[row]:
+                means[name] += f" ({runs - counts[row]:,} of {runs:,})"
+        rows.append([*(str(table[name][row]) for name in names), *means.values()])
     return rows
 
 
 def notes_on(sweep: Sweep) -> list[str]:
-    """Return the lines that go under the table: the level of confidence, and any failure."""
+    """Return the lines that go under the table: the level, what is missing, and any failure."""
     notes = [f"Means ± their {100 * sweep.confidence:g}% intervals."]
+    finished = int(sweep.summary["runs"].sum())
+    for name, counts in missing_counts(sweep).items():
+        notes.append(
+            f"{name} is MISSING in {counts.sum():,} of {finished:,} runs, which are left out."
+        )
+    for name in summary_names(sweep) if finished else ():
+        if name not in sweep.measures and all(x is None for x in sweep.runs[name]):
+            notes.append(f"{name} is MISSING in all {finished:,} runs.")
     for first in sweep.failures[:1]:
         which = ", ".join(f"{name} {first[name]}" for name in (*sweep.varied, "seed"))
         count = f"{len(sweep.failures):,} of {len(sweep.runs['seed']):,}"
@@ -89,17 +131,20 @@ def make_sweep(plan: SweepPlan, rows: list[Row], names: list[str], confidence: f
     error = plan.outcome_column("error")
     failed = np.array([bool(row.get(error)) for row in rows]).reshape(-1, plan.replications)
     summarised = names[len(plan.columns) : -len(OUTCOME)]
-    measures = [name for name in summarised if runs[name].dtype.kind in "bif"]
+    measures = [name for name in summarised if any(map(is_number, runs[name].tolist()))]
     if not measures and not failed.all():
         measures = [plan.outcome_column("events"), plan.outcome_column("time")]
     table = {name: runs[name][:: plan.replications] for name in plan.axes}
     table |= {"runs": (~failed).sum(axis=1), "failed": failed.sum(axis=1)}
     for name in measures:
-        samples = runs[name].astype(float).reshape(-1, plan.replications)
+        samples = numbers_in(runs[name]).reshape(-1, plan.replications)
         means, margins = np.array([estimate(each, confidence) for each in samples]).T
         table |= {name: means, f"{name}_low": means - margins, f"{name}_high": means + margins}
     failures = [{name: row.get(name) for name in names} for row in rows if row.get(error)]
-    return Sweep(runs, table, list(plan.axes), measures, failures, confidence)
+    sweep = Sweep(runs, table, list(plan.axes), measures, failures, confidence)
+    for name, counts in missing_counts(sweep).items():
+        table[free_name(f"{name}_missing", table)] = counts
+    return sweep
 
 
 def column_of(values: list[Any]) -> NDArray[Any]:

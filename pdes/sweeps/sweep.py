@@ -2,20 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
-from pathlib import Path
+from contextlib import nullcontext
 from typing import Any, get_args
 
-from pdes.driver.options import MAX_DEPTH, MAX_WORKERS, Engine, checked_until, resolve_options
-from pdes.driver.run import execute
-from pdes.errors import InputError, whole_number
+from pdes.driver.options import MAX_DEPTH, MAX_WORKERS, Engine, checked_until
+from pdes.errors import InputError, warn, whole_number
 from pdes.model import Model
 from pdes.output.files import make_folder, replacing
 from pdes.output.progress import reporting
 from pdes.report.origin import python_call
 from pdes.rounds.world import World
-from pdes.support.user_module import USER_MODULE, file_of
+from pdes.sweeps.builder import Ready
 from pdes.sweeps.dispatch import Dispatcher, dispatch_to_processes, dispatch_to_ranks, serve_on_rank
+from pdes.sweeps.generators import keeping_global_states
 from pdes.sweeps.plan import Row, SweepPlan
 from pdes.sweeps.report import write_report
 from pdes.sweeps.run_log import RunLog, as_csv, open_log
@@ -39,6 +38,7 @@ def sweep(
     progress: bool | Callable[[int, int], None] | None = None,
     max_depth: int = MAX_DEPTH,
     confidence: float = 0.95,
+    common_seeds: bool = False,
 ) -> Sweep:
     """Run `build(**point)` for every point of a grid, `replications` times each.
 
@@ -56,8 +56,10 @@ def sweep(
         out: A folder for `runs.csv`, `summary.csv` and `report.html`. Its runs are not repeated.
         progress: Whether to draw a bar. Or a function of the runs done and the runs in all.
         confidence: The level of the intervals.
+        common_seeds: Give each replication one seed at every point, below 2 ** 31. Differences
+            between points then have less noise.
     """
-    with joined(comm) as communicator:
+    with joined(comm) as communicator, keeping_global_states() if communicator else nullcontext():
         if not 0 < confidence < 1:
             raise InputError(f"confidence must be between 0 and 1, not {confidence}.")
         if engine not in (None, *get_args(Engine)):
@@ -67,22 +69,25 @@ def sweep(
         workers = whole_number("workers", workers, 1, MAX_WORKERS)
         until = None if until is None else checked_until(until)
         options = {"until": until, "engine": engine, "compiled": compiled, "max_depth": max_depth}
-        plan = SweepPlan(as_build(build), vary or {}, replications, parameters or {}, seed, options)
+        plan = SweepPlan(
+            as_build(build), vary or {}, replications, parameters or {}, seed, options, common_seeds
+        )
         if communicator and workers not in (1, communicator.size):
             raise InputError("With MPI the ranks are the workers, so do not give workers.")
         if communicator and not communicator.is_root:
             serve_on_rank(plan, communicator)
             return communicator.from_root(None)
         folder = None if out is None else make_folder(out)
-        with open_log(plan, folder, settings_of(build, plan) if folder else {}) as log:
+        with open_log(plan, folder) as log:
             run_missing(log, workers, communicator, progress)
             result = make_sweep(plan, log.finish(), log.columns, confidence)
             if folder:
                 write_summary(result, folder / "summary.csv")
                 asked = {
-                    "vary": plan.axes,
+                    "vary": plan.grid,
                     "replications": replications,
                     "parameters": plan.fixed_cells,
+                    "common_seeds": plan.common_seeds,
                 }
                 write_report(result, folder, python_call("sweep", until, seed, **asked))
         return communicator.from_root(result) if communicator else result
@@ -91,7 +96,7 @@ def sweep(
 def run_missing(log: RunLog, workers: int, communicator: Any, progress: Any) -> None:
     """Make the runs that the log lacks."""
     plan = log.plan
-    numbers = [number for number in range(plan.count) if plan.seed_of(number) not in log.rows]
+    numbers = [number for number in range(plan.count) if plan.id_of(number) not in log.rows]
     done = plan.count - len(numbers)
     with reporting(progress, "sweep", plan.count, "{:,} of {:,} runs") as report:
 
@@ -100,42 +105,25 @@ def run_missing(log: RunLog, workers: int, communicator: Any, progress: Any) -> 
             log.add(rows)
             report(done := done + len(rows), plan.count)
 
+        dispatcher = Dispatcher(
+            plan, numbers, communicator.size if communicator else workers, record
+        )
         if communicator:
-            dispatch_to_ranks(Dispatcher(plan, numbers, communicator.size, record), communicator)
+            dispatch_to_ranks(dispatcher, communicator)
         else:
-            dispatch_to_processes(Dispatcher(plan, numbers, workers, record))
+            dispatch_to_processes(dispatcher)
+    shared = plan.builder.one_shot_warnings() if plan.count > 1 else []
+    for message in sorted([*shared, *dispatcher.warnings]):
+        warn(message)
 
 
 def as_build(build: Any) -> Callable[..., Any]:
     """Return a function that builds the model, also for one that comes ready built."""
     if isinstance(build, Model | World):
-        return lambda: build
+        return Ready(build)
     if not callable(build):
         raise InputError(f"A sweep needs a model, or a function that builds one, not {build!r}.")
     return build
-
-
-def settings_of(build: Any, plan: SweepPlan) -> dict[str, Any]:
-    """Return what identifies a sweep in its folder.
-
-    A model that comes ready built has no name, so it is known by the digest of its starting state.
-    """
-    bound: dict[str, Any] = {}
-    if isinstance(build, partial):
-        build, bound = (
-            build.func,
-            {**{str(n): x for n, x in enumerate(build.args)}, **build.keywords},
-        )
-    if isinstance(build, Model | World):
-        name = execute(resolve_options(build, 0, engine="reference")).digest
-    else:
-        home = build.__module__
-        if home in (USER_MODULE, "__main__"):
-            home = Path(file_of(home) or home).stem
-        name = f"{home}.{getattr(build, '__qualname__', type(build).__name__)}"
-    until = plan.parameters.get("until", plan.options["until"])
-    settings = {"model": name, "seed": plan.seed, "grid": sorted(plan.axes), "horizon": repr(until)}
-    return settings | plan.as_settings(bound | plan.parameters)
 
 
 def write_summary(result: Sweep, path: Any) -> None:

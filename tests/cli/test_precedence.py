@@ -127,3 +127,18 @@ def test_report_repeats_the_option_only_if_it_is_off(function, tmp_path):
 def test_adaptive_must_be_a_bool(value):
     with pytest.raises(pdes.InputError, match="adaptive must be True or False"):
         pdes.run(phold.build(lps=2), 1, adaptive=value)
+
+
+@pytest.mark.parametrize(
+    ("parameter", "words", "is_paired"),
+    [
+        ("", "--common-seeds m.py", True),
+        (", common_seeds: bool = False", "m.py --common-seeds", False),
+        (", common_seeds: int = 0", "--common-seeds 3 m.py --pdes-common-seeds", True),
+    ],
+)
+def test_common_seeds_gives_way(command, parameter, words, is_paired):
+    printed = command(f"n: int = 0, seed: int = 0{parameter}", f"sweep {words} --vary n=1,2 --json")
+    one, other = json.loads(printed)["summary"]
+    assert (one["summary_seed"] == other["summary_seed"]) == is_paired
+    assert bool(one.get("summary_common_seeds")) == bool(parameter)

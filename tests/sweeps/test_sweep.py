@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -80,8 +81,7 @@ def test_wider_sweep_runs_only_what_is_new_and_text_loads_back(tmp_path):
         assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
 
 
-def test_file_cut_at_any_byte_goes_on_to_the_same_end(tmp_path, monkeypatch):
-    monkeypatch.setattr("pdes.sweeps.sweep.write_report", lambda *_: None)  # which is slow
+def test_file_cut_at_any_byte_goes_on_to_the_same_end(tmp_path, no_report):
     pdes.sweep(build, {"text": TEXTS[-2:]}, 2, out=tmp_path)
     whole = (tmp_path / "runs.csv").read_bytes()
     for size in range(0, len(whole), 9):
@@ -187,3 +187,75 @@ def test_seed_of_a_callable_value_does_not_depend_on_its_address():
 
     one, other = Law(), Law()
     assert seeds(one) == seeds(other)
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda data: data.replace(b"\r\n", b"\r"),
+        lambda data: data.rstrip(),
+        lambda data: data.replace(b"\r\n", b",\r\n  \r\n"),
+        lambda data: data.decode().encode("cp1252"),
+        lambda data: data.decode().encode("utf-16-le"),
+        lambda data: data.replace(b"\r\n", b"\n").rstrip(),
+    ],
+)
+def test_file_that_another_program_has_saved_repeats_no_run(tmp_path, no_report, resave):
+    options = {"parameters": {"log": tmp_path / "log", "text": "café"}, "out": tmp_path}
+    pdes.sweep(build, None, 3, **options)
+    whole = (tmp_path / "runs.csv").read_bytes()
+    (tmp_path / "runs.csv").write_bytes(resave(whole))
+    pdes.sweep(build, None, 3, **options)
+    assert len((tmp_path / "log").read_text().split()) == 3
+    assert (tmp_path / "runs.csv").read_bytes() == whole
+
+
+def test_truth_values_in_a_spreadsheets_capitals_stay_a_measure(tmp_path, no_report):
+    model = pdes.Model(summary=lambda _: {"full": True, "word": "FALSE"})
+    pdes.sweep(model, out=tmp_path)
+    (tmp_path / "runs.csv").write_text((tmp_path / "runs.csv").read_text().replace("True", "TRUE"))
+    sweep = pdes.sweep(model, out=tmp_path)
+    assert (sweep.summary["full"].tolist(), sweep.runs["word"].tolist()) == ([1], ["FALSE"])
+
+
+def test_common_seeds_pair_replications_and_go_on_in_a_wider_grid(tmp_path, no_report):
+    options = {"parameters": {"log": tmp_path / "log"}, "out": tmp_path, "common_seeds": True}
+    pdes.sweep(build, {"text": ["b", "c"]}, 2, **options)
+    runs = pdes.sweep(build, {"text": ["a", "b", "c"]}, 3, workers=2, **options).runs
+    seeds = runs["seed"][:3].tolist()
+    assert (runs["seed"].tolist(), len(set(seeds))) == (seeds * 3, 3)
+    assert max(seeds) < 2**31
+    assert runs["said"].tolist() == list("aaabbbccc")
+    assert len((tmp_path / "log").read_text().split()) == 9
+    assert pdes.run(build(), seed=seeds[1]).digest == runs["digest"][4]
+    assert pdes.sweep(build, seed=1, common_seeds=True).runs["seed"][0] not in seeds
+    with pytest.raises(pdes.InputError, match="common_seeds was True, not False"):
+        pdes.sweep(build, {"text": ["a"]}, **options | {"common_seeds": False})
+
+
+def test_seed_that_a_library_refuses_gets_a_hint_that_works():
+    def legacy(seed):
+        np.random.RandomState(seed)
+        return pdes.Model()
+
+    assert "common_seeds=True" in str(pdes.sweep(legacy))
+    assert not pdes.sweep(legacy, common_seeds=True).failures
+    assert "common_seeds" not in str(pdes.sweep(build, {"sides": [0]}))
+
+
+@pytest.mark.parametrize("gap", [{}, {"wait": None}, {"wait": np.nan}, {"wait": "n/a"}])
+def test_runs_without_a_measure_are_counted(gap):
+    def patchy(sides):
+        def summary(result):
+            roll = result.states[0].roll
+            return {"never": None} | (gap if roll > 1 else {"wait": Decimal(int(roll))})
+
+        return pdes.Model([Die(sides)], summary=summary)
+
+    sweep = pdes.sweep(patchy, {"sides": [6, 2, 0]}, 20)
+    waits = [x for x in sweep.runs["wait"][:20].tolist() if x in (0, 1)]
+    assert sweep.summary["wait_missing"].tolist() == [20 - len(waits), 0, 0]
+    assert sweep.summary["wait"][0] == pytest.approx(np.mean(waits))
+    assert f"({len(waits)} of 20)" in str(sweep)
+    assert f"wait is MISSING in {20 - len(waits)} of 40 runs" in str(sweep)
+    assert "never is MISSING in all 40 runs" in str(sweep)
