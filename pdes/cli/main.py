@@ -77,6 +77,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             saved = [note for note in getattr(stop, "__notes__", ()) if note.startswith("Saved")]
             print(". ".join(["pdes: interrupted", *saved]), file=sys.stderr)
             return INTERRUPTED if isinstance(stop, KeyboardInterrupt) else TERMINATED
+        except SystemExit as error:  # every rank has it, and only rank 0 is to print its message
+            if "--mpi" in tokens and launched_rank() and not isinstance(error.code, int | None):
+                return FAILED
+            raise
         except BrokenPipeError:  # the reader of standard output, such as `head`, has had enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return FAILED

@@ -27,6 +27,7 @@ from tblib import pickling_support
 from pdes.state.array_views import make_view, view_recipes
 from pdes.state.constants import constant, shared_values
 from pdes.state.copier import Copier, rejoin
+from pdes.state.exception_fields import exception_recipe
 from pdes.state.shapes import Opaque, Unsavable
 
 PICKLE_START = cython.declare(cython.int, pickle.PROTO[0])
@@ -68,6 +69,10 @@ class Codec:
         self.arrays: list[Any] = []
         self.file = io.BytesIO()
         self.pickler = HookedPickler(self.file, self)
+
+    def fresh_copy(self) -> Any:
+        """Return a codec with the same tokens, which can be used while this one is at work."""
+        return Codec(self.known, self.name_of)
 
     def dumps(self, value: object) -> bytes:
         data = self.encoder.encode(value) if self.name_of is None else None
@@ -181,7 +186,7 @@ class Codec:
         elif isinstance(value, types.ModuleType):
             return find_module, (value.__name__,)
         elif isinstance(value, BaseException):
-            return pickling_support.pickle_exception(value)
+            return exception_recipe(value)
         elif isinstance(value, types.TracebackType):
             return pickling_support.pickle_traceback(value)
         return NotImplemented

@@ -1,9 +1,15 @@
 """Makes an exception fit to travel to another process."""
 
 import traceback
+from typing import Any
 
 from pdes.errors import ModelError
 from pdes.state.codec import Codec
+
+
+def exit_code_of(error: SystemExit) -> int | str | None:
+    """Return an exit's status, or else the message that Python would print for it."""
+    return error.code if isinstance(error.code, int | None) else str(error.code)
 
 
 def portable(error: BaseException, codec: Codec) -> BaseException:
@@ -18,8 +24,10 @@ def portable(error: BaseException, codec: Codec) -> BaseException:
     if survives(error):
         return error
     try:
-        bare = type(error).__new__(type(error))
+        bare: Any = type(error).__new__(type(error))
         bare.args, bare.__notes__ = (str(error),), getattr(error, "__notes__", [])
+        if isinstance(error, SystemExit):
+            bare.code = exit_code_of(error)
         if str(bare) and survives(bare.with_traceback(error.__traceback__)):
             return bare
     except Exception:
