@@ -24,6 +24,8 @@ class InputError(ValueError):
 class WorkerError(RuntimeError):
     """A worker process could not start, or died."""
 
+    _lacks_threads = False  # of the program, in whose own process the model would run
+
 
 class Terminated(SystemExit):
     """SIGTERM, as an exception, so that what is open gets closed."""

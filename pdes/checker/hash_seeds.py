@@ -9,7 +9,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ from pdes.model import Model, build_lps
 from pdes.output.sink import Sink
 from pdes.state.hashing import hash_sharing
 from pdes.state.shapes import Unsavable, attributes, is_plain_object
+from pdes.support.threads import Threads
 
 HASH_SEEDS = (1, 2, 3, 4)
 MAX_EVENTS = 10_000
@@ -83,7 +83,7 @@ def find_hash_order(job: Job) -> list[Finding] | None:
         pickles = archive.pack((build_lps(job.model, range(len(job.model))), options))
     except (Unsavable, ModelError):
         return None
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+    with tempfile.TemporaryDirectory() as folder, Threads(len(HASH_SEEDS)) as pool:
         (given := Path(folder, "model")).write_bytes(pickle.dumps((sys.path, pickles)))
         first, *others = pool.map(lambda seed: trace_with(seed, given), HASH_SEEDS)
     if first is None or None in others:

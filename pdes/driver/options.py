@@ -14,6 +14,7 @@ from pdes.job import Cut, EventCut
 from pdes.model import Model
 from pdes.rounds.run import compile_world
 from pdes.rounds.world import World
+from pdes.support.forking import FORK_LOCK
 
 Engine = Literal["reference", "sequential", "timewarp", "threads"]
 
@@ -120,11 +121,12 @@ def with_program(options: Options) -> Options:
     model = options.model
     if options.program or options.engine == "reference":
         return options
-    if isinstance(model, World):
-        return replace(options, program=compile_world(model, bool(options.communicator)))
-    if not options.compiled:
+    if not (options.compiled or isinstance(model, World)):
         return options
-    from pdes.events.compiler.program import CompiledModel  # Numba is slow to import
+    with FORK_LOCK:
+        if isinstance(model, World):
+            return replace(options, program=compile_world(model, bool(options.communicator)))
+        from pdes.events.compiler.program import CompiledModel  # Numba is slow to import
 
-    calls = options.start.calls if isinstance(options.start, EventCut) else ()
-    return replace(options, program=CompiledModel(model, calls))
+        calls = options.start.calls if isinstance(options.start, EventCut) else ()
+        return replace(options, program=CompiledModel(model, calls))

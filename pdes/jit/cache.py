@@ -12,6 +12,7 @@ import numba
 
 from pdes.errors import ModelError
 from pdes.jit import frame, intrinsics
+from pdes.support.forking import FORK_LOCK
 
 
 def cache_folder() -> Path:
@@ -29,7 +30,9 @@ def load(source: str, *imported: types.ModuleType) -> types.ModuleType:
     support = [Path(module.__file__ or "").read_text() for module in (intrinsics, frame, *imported)]
     key = hashlib.blake2b("".join([source, *support, numba.__version__]).encode(), digest_size=16)
     name = f"pdes_compiled_{key.hexdigest()}"
-    if name not in sys.modules:
+    with FORK_LOCK:  # the module is in `sys.modules` before it is compiled
+        if name in sys.modules:
+            return sys.modules[name]
         path = store(name, source)
         try:
             execute(name, source, path)
@@ -44,7 +47,7 @@ def load(source: str, *imported: types.ModuleType) -> types.ModuleType:
             if path is None:
                 raise
             execute(name, source, None)  # a damaged cache must not stop a run
-    return sys.modules[name]
+        return sys.modules[name]
 
 
 def execute(name: str, source: str, path: Path | None) -> None:

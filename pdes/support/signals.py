@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -28,13 +28,21 @@ class Signals:
                 raise KeyboardInterrupt
             self.received = self.received or number
 
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main_thread() else ()
-        earlier = {number: signal.signal(number, receive) for number in numbers}
-        try:
+        with handling(signal.SIGINT, receive), handling(signal.SIGTERM, receive):
             yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)
+
+
+@contextmanager
+def handling(number: int, handler: Callable[[int, Any], None]) -> Iterator[None]:
+    """Handle a signal while the block runs. On any thread but the main one, do nothing."""
+    if not is_main_thread():
+        yield
+        return
+    earlier = signal.signal(number, handler)
+    try:
+        yield
+    finally:  # a handler that was not set from Python cannot be put back
+        signal.signal(number, signal.SIG_DFL if earlier is None else earlier)
 
 
 @contextmanager

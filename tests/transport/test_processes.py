@@ -32,7 +32,7 @@ result = pdes.run(model, workers=2)
 print(result.digest == pdes.run(model).digest, result.reason, type(result.states[0]) is Node)
 """
 HUNDRED_RUNS = """
-import gc, os, multiprocess, pdes
+import gc, os, psutil, pdes
 from pdes_models import phold
 
 class Failing:
@@ -42,7 +42,7 @@ class Failing:
 def leftovers():
     gc.collect()
     shared = [line for line in open("/proc/self/maps") if " rw-s " in line]
-    print(len(os.listdir("/dev/fd")), len(shared), multiprocess.active_children())
+    print(len(os.listdir("/dev/fd")), len(shared), psutil.Process().children())
 
 pdes.run(phold.build(4), 1, workers=2)
 leftovers()

@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from typing import TypeVar
 
 from pdes.result import Load
+from pdes.support.threads import Threads
 from pdes.transport.cores import usable_cores
 
 T = TypeVar("T")
@@ -20,7 +21,7 @@ class ThreadPool:
     def __init__(self, workers: int) -> None:
         self.helpers = workers - 1
         self.tasks = 1 if workers == 1 else min(4 * workers, max(64, workers))
-        self.executor = ThreadPoolExecutor(max(1, self.helpers), "pdes")
+        self.executor = Threads(self.helpers)
         self.is_cancelled = False
         self.helper_seconds = [0.0] * self.helpers  # that each has worked
         self.waited = 0.0  # by the first thread, for the helpers

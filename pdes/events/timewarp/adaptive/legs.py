@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from pdes.errors import warn
+from pdes.errors import WorkerError, warn
 from pdes.events.sequential import SequentialRun
 from pdes.events.timewarp.adaptive.scaling import Scaler
 from pdes.events.timewarp.collector import Collector, Discarded
@@ -56,6 +56,12 @@ class Legs:
             except Discarded:
                 self.record(collector, began, None)
                 outcome = self.run_alone(min(collector.released))
+            except WorkerError as error:
+                if not (error._lacks_threads and self.scaler) or self.job.checkpointer:
+                    raise
+                warn(f"The run goes on with one worker. {error}")
+                self.record(collector, began, None)
+                outcome = self.run_alone(min(collector.released), to_the_end=True)
             else:
                 outcome = self.take_over(collector, began)
         return self.with_stats(outcome)
@@ -94,7 +100,7 @@ class Legs:
             self.job, count, self.owners[count], states, handler_table, is_later_leg=True
         )
 
-    def run_alone(self, muted_before: Any = None) -> Outcome | None:
+    def run_alone(self, muted_before: Any = None, to_the_end: bool = False) -> Outcome | None:
         """Run a sequential leg. Return the outcome, or None if a parallel leg is to follow.
 
         After a discarded leg, the output before the key `muted_before` is not given again.
@@ -108,7 +114,10 @@ class Legs:
             run.mute(muted_before)
         installed, scaler = time.perf_counter(), self.scaler
         has_ended = run.advance(
-            lambda events: scaler.wants_workers(time.perf_counter() - installed, events - first)
+            lambda events: (
+                not to_the_end
+                and scaler.wants_workers(time.perf_counter() - installed, events - first)
+            )
         )
         outcome = run.outcome() if has_ended else None
         self.events, seconds = run.events, time.perf_counter() - began
