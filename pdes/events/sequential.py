@@ -1,9 +1,7 @@
 """The sequential engine: pop the earliest event, run it, repeat."""
 
-import io
 import time
 from collections.abc import Callable
-from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
 import cython
@@ -17,6 +15,7 @@ from cython.cimports.pdes.kernel.records import Event, Status, as_key, min_key, 
 from pdes.job import CutReason, EventCut, Job, Outcome
 from pdes.kernel.cut import begin, calls_of, streams_of
 from pdes.kernel.digest import hash_states
+from pdes.output.diversion import muted
 from pdes.result import Stats
 
 SLICE_SECONDS = 0.02  # between looks at Ctrl-C and the progress bar
@@ -131,8 +130,8 @@ class SequentialRun:
         )
 
     def catch_up(self) -> bool:
-        """Run the muted events, and drop what they print. Return whether the run goes on."""
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        """Run the muted events, and drop what they show. Return whether the run goes on."""
+        with muted():
             while self.is_muted():
                 if not self.context.advance(self.job.until, 1):
                     return False

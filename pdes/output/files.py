@@ -3,11 +3,12 @@
 import os
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from pdes.errors import InputError
+from pdes.output.diversion import muted
 
 
 @contextmanager
@@ -53,6 +54,6 @@ def make_folder(out: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def silence() -> Iterator[None]:
-    """Discard what is printed to standard output within a block."""
-    with open(os.devnull, "w", encoding="utf-8") as nowhere, redirect_stdout(nowhere):
+    """Discard what is printed to standard output, or logged, within a block."""
+    with muted("stdout", "logs"):
         yield

@@ -12,7 +12,9 @@ from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
 from pdes.errors import ModelError
 from pdes.kernel.outputs import Text, TraceRecord
+from pdes.output.log_records import Logged
 from pdes.output.tables import Tables, new_store, restored_store
+from pdes.output.warned import Warned
 from pdes.support.hints import locate
 
 CHUNK_CELLS = cython.declare(cython.Py_ssize_t, 1 << 15)
@@ -86,6 +88,7 @@ class Sink:
         self.tables: dict[Any, Any] = {}
         self.folder = folder
         self.on_step: Any = on_step
+        self.warnings_shown: set[Any] = set()
 
     def deliver(self, time: float, lp: int64_t, handler: cython.int, outputs: list[Any]) -> None:
         """Take the outputs of one committed event."""
@@ -96,6 +99,10 @@ class Sink:
                 self.row_hash = mix(self.row_hash, table.add(time, lp, row))
             elif type(item) is Text:
                 getattr(sys, item.stream).write(item.text)
+            elif type(item) is Logged:
+                item.show()
+            elif type(item) is Warned:
+                item.show(self.warnings_shown)
             else:
                 self.on_step(item)
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from pdes.errors import WorkerError
+from pdes.sweeps.forwarding import Forwarder, Receiver
 from pdes.sweeps.plan import Row, SweepPlan
 from pdes.transport.collectives import Communicator
 from pdes.transport.processes import launch
@@ -66,13 +67,16 @@ class Dispatcher:
 
 def serve(plan: SweepPlan, rank: int, pipe: Any) -> None:
     """Run batches from a pipe, as a worker process."""
-    while True:
-        pipe.send(run_batch(plan, pipe.recv()))
+    forwarder = Forwarder(pipe)
+    with forwarder.installed():
+        while True:
+            forwarder.send(run_batch(plan, pipe.recv()))
 
 
 def dispatch_to_processes(dispatcher: Dispatcher) -> None:
     """Make all waiting runs on forked processes, and replace any process that dies."""
     batches: dict[int, list[int]] = {}
+    receiver = Receiver()
     with launch(
         min(dispatcher.workers, len(dispatcher.waiting)), partial(serve, dispatcher.plan)
     ) as processes:
@@ -87,8 +91,10 @@ def dispatch_to_processes(dispatcher: Dispatcher) -> None:
                 if isinstance(answer, WorkerError):
                     dispatcher.record_death(batches.pop(rank), answer)
                     processes.start(rank)
+                elif isinstance(message := pickle.loads(answer), bytes):
+                    receiver.show(message)
                 else:
-                    dispatcher.record_batch(batches.pop(rank), pickle.loads(answer))
+                    dispatcher.record_batch(batches.pop(rank), message)
 
 
 def dispatch_to_ranks(dispatcher: Dispatcher, communicator: Communicator) -> None:

@@ -1,43 +1,45 @@
-"""Turns what a handler prints into output of its event, which appears only if it commits."""
+"""Turns what a handler prints, logs or warns of into output, which appears if its event commits."""
 
-import io
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+import logging
+import threading
+from collections.abc import Callable
 from typing import Any
 
 from pdes.kernel.outputs import Text
+from pdes.output.diversion import Diversion
+from pdes.output.log_records import LogPacker
+from pdes.output.portable_copies import PortableCopier
+from pdes.output.warned import pack_warning, unregister
+from pdes.state.codec import Codec
 
 
-class Capture:
-    """Sends printed text to `listener`. While that is None, text passes through."""
+class Capture(Diversion):
+    """Sends those outputs to `listener`. While that is None, they pass through.
 
-    def __init__(self) -> None:
-        self.listener: Callable[[Text], None] | None = None
+    `codec` is the one by which they will travel.
+    """
 
-    @contextmanager
-    def installed(self) -> Iterator[None]:
-        """Replace `sys.stdout` and `sys.stderr` while the block runs."""
-        with redirect_stdout(Tap(self, "stdout")), redirect_stderr(Tap(self, "stderr")):
-            yield
+    def __init__(self, codec: Codec | None = None) -> None:
+        self.listener: Callable[[Any], None] | None = None
+        self.copier = PortableCopier(codec or Codec({}))
+        self.packer = LogPacker(self.copier)
+        # An MPI rank has the program's other threads, whose output belongs to no event.
+        self.bystanders = set(threading.enumerate()) - {threading.current_thread()}
 
+    def takes(self, channel: str) -> bool:
+        return self.listener is not None and threading.current_thread() not in self.bystanders
 
-class Tap(io.TextIOBase):
-    """The stand-in for one of the two streams."""
+    def take_text(self, stream: str, text: str) -> None:
+        self.give(Text(stream, text))
 
-    def __init__(self, capture: Capture, stream: str) -> None:
-        self.capture, self.stream = capture, stream
-        self.original: Any = getattr(sys, stream)
+    def take_record(self, logger: logging.Logger, record: logging.LogRecord) -> None:
+        for item in self.packer.pack(logger, record):
+            self.give(item)
 
-    def writable(self) -> bool:
-        return True
+    def take_warning(self, message: Any, category: Any, filename: str, lineno: int) -> None:
+        self.give(pack_warning(message, category, filename, lineno, self.copier))
+        unregister(str(message), category, filename, lineno)
 
-    def write(self, text: str) -> int:
-        if not isinstance(text, str):
-            raise TypeError(f"write() argument must be str, not {type(text).__name__}")
-        if self.capture.listener is None:
-            self.original.write(text)
-            self.original.flush()
-        else:
-            self.capture.listener(Text(self.stream, text))
-        return len(text)
+    def give(self, item: Any) -> None:
+        assert self.listener is not None
+        self.listener(item)
