@@ -3,7 +3,6 @@
 import gc
 import os
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from mmap import mmap
 from typing import Any
@@ -16,9 +15,11 @@ from pdes.events.timewarp.adaptive.scaling import Scaler
 from pdes.events.timewarp.collector import Collector
 from pdes.events.timewarp.config import WorkerConfig, make_config
 from pdes.events.timewarp.lifecycle import serve
+from pdes.events.timewarp.watchdog import PATIENCE
 from pdes.job import Job, Outcome
 from pdes.state.codec import Codec, inherited
 from pdes.state.exceptions import portable
+from pdes.support.threads import Threads
 from pdes.transport.cores import HomeCore, usable_cores
 from pdes.transport.processes import launch
 from pdes.transport.rings import RingTransport, shared_memory
@@ -41,11 +42,12 @@ def fork_workers(collector: Collector) -> None:
     """Run one leg: fork its workers, and pass their updates to the collector until all end."""
     config = collector.config
     config.codec, defers = Codec(inherited()), bool(config.job.checkpointer)
+    patience = max(PATIENCE.values())  # after which a handler that waits in vain may be unwound
     with (
         # A long command waits until its worker reads it, which may wait to send a long update.
-        ThreadPoolExecutor(1) as sender,
+        Threads(1) as sender,
         shared_memory(config.workers) as memory,
-        launch(config.workers, partial(work, config, memory), defers_to_parent=defers) as processes,
+        launch(config.workers, partial(work, config, memory), defers, patience) as processes,
     ):
         collector.send = lambda rank, command: sender.submit(processes.send, rank, command)
         while collector.running:

@@ -14,7 +14,7 @@ import numpy as np
 
 from pdes.events.timewarp.capture import Capture
 from pdes.events.timewarp.config import WorkerConfig
-from pdes.events.timewarp.watchdog import watching
+from pdes.events.timewarp.watchdog import Watchdog
 from pdes.events.timewarp.worker import Worker
 from pdes.kernel import cut
 from pdes.kernel.digest import hash_states
@@ -44,14 +44,14 @@ def serve(
 
     `on_installed` is called once the worker has all its LPs.
     """
-    capture = Capture()
+    capture = Capture(config.codec)
     with capture.installed():
         if config.handler_table is None:
             yield from build_own_lps(config, transport.rank, commands)
         with paused_gc():
             service = Service(config, transport, capture, commands)
             on_installed()
-        with watching(service.worker.on_tick):
+        with Watchdog(service.worker).watching():
             yield from service.work(service.progress_period)
 
 

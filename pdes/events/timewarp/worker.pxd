@@ -13,7 +13,7 @@ from pdes.events.timewarp.messages cimport Messenger, Message
 from pdes.events.timewarp.migration.move cimport Migration
 from pdes.events.timewarp.history.rollback cimport Rollback
 from pdes.events.timewarp.sync.gvt_loop cimport GvtLoop
-from pdes.events.timewarp.worker_state cimport WorkerState
+from pdes.events.timewarp.worker_state cimport Fiber, WorkerState
 from pdes.events.timewarp.history.snapshots cimport StateSaver
 from pdes.events.timewarp.contexts.speculative cimport SpeculativeContext
 from pdes.events.timewarp.throttle cimport Throttle
@@ -38,8 +38,10 @@ cdef class Worker:
     cdef list spare_fibers
     cdef double until
     cdef double deadline
-    cdef int64_t processed_at_tick
+    cdef Fiber pinned
+    cdef list held_back
     cdef int64_t processed_at_commit
+    cdef bint has_ready(self) except -1
     cdef bint should_run(self) except -1
     cdef int step(self, SpeculativeContext speculative, DirectContext direct) except -1
     cdef double next_time(self) noexcept
@@ -49,6 +51,7 @@ cdef class Worker:
     cdef int run_window(self, DirectContext direct, double slowest) except -1
     cdef int allow_safe_events(self, double clock, double slowest) except -1
     cdef int resume_preempted(self, SpeculativeContext speculative, DirectContext direct, double horizon) except -1
+    cdef bint must_unwind_pinned(self) except -1
     cdef int run_batch(self, SpeculativeContext speculative, DirectContext direct, double horizon, int64_t budget) except -1
     cdef int run_safe(self, DirectContext direct, Event event, Lp process) except -1
     cdef bint may_run(self, Event event, double horizon) noexcept

@@ -5,6 +5,7 @@ greenlet, and another takes over the loop.
 """
 
 from collections.abc import Iterable
+from contextvars import copy_context
 from typing import Any
 
 import cython
@@ -41,6 +42,8 @@ from cython.cimports.pdes.kernel.records import Event, Lp, Role, min_key, preced
 from cython.cimports.pdes.transport.channels import Transport
 from greenlet import getcurrent, greenlet
 
+from pdes.events.timewarp.variables import separate_copy
+
 # A commit scans the log. One that only makes way for safe events may scan this much for each event.
 SCANNED_PER_EVENT = cython.declare(int64_t, 32)
 
@@ -70,7 +73,9 @@ class Worker:
         self.throttle = Throttle(shared, self.deadline, transport.batch_seconds)
         self.gvt_loop = GvtLoop(self.barrier, self.committer, self.throttle, until)
         self.spare_fibers: list[Any] = []
-        self.processed_at_tick, self.processed_at_commit = -1, 0
+        self.pinned: Fiber = None
+        self.held_back: list[Any] = []  # fibers that are ready, and wait for the pinned one
+        self.processed_at_commit = 0
 
     def install(self, originals: Iterable[tuple[int, Any]]) -> None:
         """Take in this worker's LPs, and start its clock."""
@@ -83,7 +88,7 @@ class Worker:
         self.deadline = self.throttle.now + seconds
         fiber: Fiber
         try:
-            while self.shared.ready or self.should_run():
+            while self.has_ready() or self.should_run():
                 if self.shared.ready or self.spare_fibers:
                     fiber = (
                         self.shared.ready.pop(0) if self.shared.ready else self.spare_fibers.pop()
@@ -91,10 +96,19 @@ class Worker:
                 else:
                     fiber = Fiber()
                     fiber.greenlet = greenlet(self.run_fiber)
+                    fiber.greenlet.gr_context = separate_copy(self.saver.variables)
                 fiber.greenlet.parent = getcurrent()
                 fiber.greenlet.switch(fiber)
         finally:
             self.shared.capture.listener = None
+
+    def has_ready(self) -> bool:
+        """Return whether a parked handler can go on. None does while another is pinned."""
+        ready = self.shared.ready
+        if self.pinned is not None and ready:
+            self.held_back += [fiber for fiber in ready if fiber is not self.pinned]
+            ready[:] = [self.pinned] if self.pinned.awake else []
+        return len(ready) > 0
 
     def run_fiber(self, fiber: Fiber) -> None:
         """Run the loop in one greenlet, which gives way whenever a parked handler can go on."""
@@ -122,6 +136,7 @@ class Worker:
     def step(self, speculative: SpeculativeContext, direct: DirectContext) -> int:
         """Exchange messages, take part in GVT, and then run one batch of events."""
         shared, throttle, transport = self.shared, self.throttle, self.transport
+        self.saver.variables = copy_context()
         clock = self.next_time()
         if self.barrier.stage != Stage.CLOSED:
             self.clocks.announce(min(clock, self.gvt_loop.first_held().time))
@@ -146,11 +161,25 @@ class Worker:
             return self.resume_preempted(speculative, direct, throttle.horizon(clock, slowest))
         return self.run_batch(speculative, direct, throttle.horizon(clock, slowest), throttle.batch)
 
-    def on_tick(self) -> None:
-        """Interrupt a handler that was already running at the last tick."""
-        before, self.processed_at_tick = self.processed_at_tick, self.shared.counters.processed
-        if self.shared.running and before == self.processed_at_tick and not self.kernel.copier.busy:
-            cython.cast(WorkerContext, self.shared.running).interrupt()
+    def running_handler(self) -> Any:
+        """Return what identifies the running handler, or None if none can be interrupted."""
+        if not self.shared.running or self.kernel.copier.busy:
+            return None
+        return self.shared.counters.processed, cython.cast(cython.size_t, self.shared.running)
+
+    def interrupt(self, pin: bool) -> None:
+        """Suspend the running handler, from within it. With `pin`, no other runs meanwhile."""
+        if not self.shared.running:
+            return
+        context: WorkerContext = cython.cast(WorkerContext, self.shared.running)
+        if pin and not context.fiber.abandoned:
+            self.pinned = context.fiber
+        try:
+            context.interrupt()
+        finally:
+            self.pinned = None
+            self.shared.ready += self.held_back
+            self.held_back.clear()
 
     def next_time(self) -> float:
         """Return the time of the earliest pending event."""
@@ -272,12 +301,27 @@ class Worker:
         fiber, event = self.shared.first_preempted(), self.kernel.pending.first()
         if fiber is None:
             return 0
+        if self.pinned is not None and self.pinned.abandoned:
+            return 0
+        if self.pinned is not None and self.must_unwind_pinned():
+            return self.rollback.revoke(self.pinned.event)
         if event and precedes(cython.address(event.key), cython.address(fiber.event.key)):
             return self.run_batch(speculative, direct, horizon, 1)
         if self.may_run(fiber.event, INFINITY):
             self.throttle.has_resumed = True
             self.shared.wake(fiber.event.receiver)
         return 0
+
+    def must_unwind_pinned(self) -> bool:
+        """Return whether an earlier event or handler waits to run."""
+        key, event = cython.address(self.pinned.event.key), self.kernel.pending.first()
+        fiber: Fiber
+        for fiber in self.shared.parked.values():
+            if (fiber.awake or fiber.is_preempted) and precedes(
+                cython.address(fiber.event.key), key
+            ):
+                return True
+        return event != cython.NULL and precedes(cython.address(event.key), key)
 
     def run_batch(
         self,

@@ -22,6 +22,7 @@ from pdes_models import allocation, ants, birth_death, density, marriage, phold,
 from tests.soak import draw
 from tests.support.breaks import broken_off
 from tests.support.drawn import Recipe, late_recipe
+from tests.support.gossip import gossip, overhear
 from tests.support.menagerie import menagerie
 from tests.support.numeric import numeric_model
 from tests.support.shuffled import observe, tally
@@ -248,6 +249,22 @@ def failures():
         with pytest.raises(error):
             pdes.run(model, comm=WORLD, **options)
     assert pdes.compare(phold.build(8), 5, comm=WORLD).ok
+
+
+def logs_warnings_and_exits():
+    class Leaver:
+        def start(self, ctx):
+            if ctx.id == 1:
+                sys.exit("negative stock")
+
+    expected = overhear(pdes.run, gossip())
+    for number in range(4):
+        with fickle(number, 0.1):
+            heard = overhear(pdes.run, gossip(), comm=WORLD)
+        assert heard.lines == (expected.lines if IS_ROOT else [])
+    with pytest.raises(SystemExit) as caught:
+        pdes.run(pdes.Model([Leaver(), Leaver()]), comm=WORLD)
+    assert caught.value.code == "negative stock"
 
 
 def sweeps():

@@ -41,7 +41,7 @@ if __name__ == "__main__":
         (3, "round_models"),
         (3, "other_spaces_and_traffic"),
         (2, "checkpoints checkpoints_across_legs"),
-        (3, "sweeps"),
+        (3, "sweeps logs_warnings_and_exits"),
     ],
 )
 def test_on_ranks(mpiexec, ranks, names):

@@ -21,6 +21,7 @@ cdef class StateSaver:
     cdef Kernel kernel
     cdef CoastingContext coasting
     cdef Flattener flattener
+    cdef object variables
     cdef Stack replay_stack
     cdef Stack fossils
     cdef SnapshotPool snapshot_pool

@@ -6,6 +6,7 @@ entry that cannot be coasted through sets `events_to_snapshot` to 0, so the entr
 has a snapshot.
 """
 
+from contextvars import copy_context
 from typing import Any
 
 import cython
@@ -18,6 +19,7 @@ from cython.cimports.pdes.kernel.records import Event, Lp, Snapshot, SnapshotRec
 from cython.cimports.pdes.primitives.capi import Ref, items_of, prefetch, release, retain
 from cython.cimports.pdes.primitives.memory import Slabs, Stack
 from cython.cimports.pdes.state.flat_snapshot import Flattener
+from greenlet import getcurrent
 
 # Nanoseconds. A snapshot that costs less is taken at every event: a kept history would go cold.
 ALWAYS_SAVE_BELOW_NS = cython.declare(cython.float, 40)
@@ -57,6 +59,7 @@ class StateSaver:
         self.shared = shared
         self.kernel = shared.kernel
         self.coasting = CoastingContext(shared)
+        self.variables = copy_context()  # the context variables, as they are between events
         self.flattener = Flattener()
         self.replay_stack = Stack()
         self.fossils = Stack()
@@ -219,9 +222,14 @@ class StateSaver:
         self.load(lp, entry.snapshot)
         capture = self.shared.capture
         listener, capture.listener = capture.listener, discard
-        while self.replay_stack.size:
-            self.coasting.repeat(cython.cast(Event, self.replay_stack.pop()))
-        capture.listener = listener
+        # A handler that touches this LP may have set context variables for itself.
+        fiber = getcurrent()
+        variables, fiber.gr_context = fiber.gr_context, self.variables.copy()
+        try:
+            while self.replay_stack.size:
+                self.coasting.repeat(cython.cast(Event, self.replay_stack.pop()))
+        finally:
+            capture.listener, fiber.gr_context = listener, variables
         return 0
 
     def load(self, lp: int32_t, snapshot: Snapshot) -> int:

@@ -156,7 +156,8 @@ class GvtLoop:
             lp = shared.movers.pop()
             self.pending_moves[lp] = shared.kernel.lps[lp].preferred_worker
         self.pending_moves.update(self.balancer.plan(now, self.gvt.idle_shares))
-        if self.pending_moves and now >= self.next_migration:
+        # An LP coasts before it departs, and no handler may run while another is pinned.
+        if self.pending_moves and now >= self.next_migration and not shared.preempted_count:
             moves, pending_moves, self.pending_moves = {}, self.pending_moves, {}
             for lp, destination in pending_moves.items():
                 if shared.owners[lp] != shared.rank or destination == shared.rank:
