@@ -56,13 +56,27 @@ class Context(Protocol):
         Args:
             to: The id of the receiving LP, which may be this one.
             delay: The simulated time until the call. It may be 0.
-            handler: A method or its name. It is looked up by name on the receiver.
+            handler: A method or its name. It is looked up by name on the receiver. A method that
+                is bound to some third object is refused.
             *args: The handler's arguments. They are copied, so neither end sees the other's
-                changes.
+                changes, even if both ends are one LP.
             priority: A 32-bit integer. Among events of one time and depth, a lower one runs first.
 
         Returns:
             A ticket for `cancel`. It is equal on every engine.
+        """
+
+    def send_at(
+        self,
+        to: SupportsIndex,
+        time: SupportsFloat,
+        handler: Callable[..., object] | str,
+        *args: Any,
+        priority: int = 0,
+    ) -> int:
+        """Schedule a call of a handler at exactly `time`, which is `now` or later.
+
+        The rest is as for `send`, whose `now + (time - now)` may round to another time.
         """
 
     def cancel(self, ticket: int) -> None:
@@ -72,6 +86,14 @@ class Context(Protocol):
         """Add a row to an output table, once this event commits.
 
         A table's first row fixes its fields. The names `time` and `lp` are reserved.
+        """
+
+    def on_commit(self, function: Callable[..., object], /, *args: Any) -> None:
+        """Call `function(*args)` once this event commits, in the process that began the run.
+
+        It is for an action outside the model, such as writing to a file. Such calls are made once,
+        in event order. What the LP or the handler holds is copied now. An object that the code
+        reaches through a global or enclosing variable, or a class attribute, is the caller's own.
         """
 
     def stop(self) -> None:

@@ -1,13 +1,17 @@
 """Defines the `Job` that an engine is given, and the `Cut` and `Outcome` that it gives back."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+from pdes.kernel.global_draws import GlobalDraws
 from pdes.kernel.handlers import HandlerTable, classify_lps
-from pdes.model import build_lps
+from pdes.kernel.outside import Outside
+from pdes.model import added_ids, build_lps, is_lazy
 from pdes.output.sink import Sink
 from pdes.result import Activity, Reason, Stats
 from pdes.state.ownership import check_ownership
@@ -86,6 +90,8 @@ class Job:
     """A `pdes.checkpoint.checkpointer.Checkpointer`, if the run has checkpoints."""
     start: Any = None
     """The `EventCut` or `WorldCut` from which a resumed run goes on."""
+    outside: Outside = field(default_factory=Outside)
+    global_draws: GlobalDraws = field(default_factory=GlobalDraws)
     began: float = field(default_factory=time.perf_counter)
 
     def begin(self) -> None:
@@ -96,6 +102,16 @@ class Job:
     def has_stopped(self) -> bool:
         """Whether this job resumes a run that was ended by `stop`, which is final."""
         return bool(self.start) and self.start.reason == "stopped"
+
+    @cached_property
+    def original_ids(self) -> dict[int, int]:
+        """The id of each LP that the model holds, by the address of the user's own object."""
+        return added_ids(self.model)
+
+    def build_lps(self, ids: Iterable[int]) -> list[Any]:
+        """Return the LPs with these ids. What a lazy model draws to build them is no handler's."""
+        with self.global_draws.ignored() if is_lazy(self.model) else nullcontext():
+            return build_lps(self.model, ids)
 
     def is_due(self, events: float) -> bool:
         """Tell whether it is time for a checkpoint, after this many committed events."""
@@ -111,7 +127,7 @@ class Job:
         if self.program:
             originals, handler_table = list(self.program.originals), self.program.handler_table
         else:
-            originals = build_lps(self.model, range(len(self.model)))
+            originals = self.build_lps(range(len(self.model)))
             check_ownership(enumerate(originals))
             handler_table = HandlerTable(*classify_lps(originals))
         self.sink.handler_table = handler_table

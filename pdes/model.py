@@ -80,6 +80,11 @@ def build_lps(model: Model, ids: Iterable[int]) -> list[Any]:
     return [checked(lp, make(lp)) if make and lp < made else added[lp - made] for lp in ids]
 
 
+def added_ids(model: Model) -> dict[int, int]:
+    """Map the address of each LP that is not lazy to its id."""
+    return {id(state): lp for lp, state in enumerate(model._added, model._made)}
+
+
 def checked(lp: int, state: Any) -> Any:
     """Return `state`, or raise `ModelError` if it cannot be an LP."""
     if isinstance(state, type):

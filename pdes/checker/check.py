@@ -46,7 +46,7 @@ def check(
     search = FaultSearch()
     with silence():
         try:
-            search.run(options, Outputs(progress=progress))
+            search.run(options, Outputs(progress=progress, acts=False))
         except InputError:
             raise
         except Exception as error:
@@ -70,7 +70,7 @@ class FaultSearch:
             first, outputs, self.check_rounds if is_world else self.check_events
         ).digest
         second = options if is_world else replace(options, engine="sequential")
-        if not self.findings and execute(second).digest != digest:
+        if not self.findings and execute(second, Outputs(acts=False)).digest != digest:
             found = find_divergence(first, second) if options.compiled or is_world else None
             message = str(found or "A second run of this model gave another result.")
             self.findings[None] = Finding("differs", "", "", None, 0.0, message)
@@ -78,6 +78,7 @@ class FaultSearch:
     def check_events(self, job: Job, options: Options) -> Outcome:
         """Run each event twice, and then look for a dependence on the hashes of strings."""
         from pdes.checker.double_run import DoubleRun
+        from pdes.checker.generators import check_generators
         from pdes.checker.hash_seeds import find_hash_order
 
         double_run = self.double_run = DoubleRun(job, self.findings)
@@ -89,6 +90,7 @@ class FaultSearch:
             double_run.note(*violation)
         self.double_run = None
         check_ownership(enumerate(double_run.lps))
+        self.findings.update(check_generators(double_run.lps, job.build_lps))
         if not self.findings:
             found = find_hash_order(job)
             self.findings.update(enumerate(found or ()))

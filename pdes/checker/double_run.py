@@ -11,6 +11,7 @@ from pdes.checker.side_effects import RULE, SideEffectMonitor
 from pdes.events.reference import Event, Key, ReferenceContext, Simulation
 from pdes.job import Job
 from pdes.kernel.cut import pack_streams, unpack_streams
+from pdes.kernel.outside import SCALARS
 from pdes.kernel.rng import Rng
 from pdes.state.constants import is_declared
 from pdes.state.hashing import hash_sharing
@@ -27,8 +28,8 @@ class EffectContext(ReferenceContext):
         super().__init__(simulation, key, lp)
         self.effects: list[tuple[str, Any]] = []
 
-    def send(self, to: Any, delay: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
-        ticket = super().send(to, delay, handler, *args, priority=priority)
+    def send_at(self, to: Any, time: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
+        ticket = super().send_at(to, time, handler, *args, priority=priority)
         key = self.simulation.keys[ticket]
         self.effects.append(("the events that it sends", (key, self.simulation.pending[key])))
         return ticket
@@ -40,6 +41,11 @@ class EffectContext(ReferenceContext):
     def emit(self, table: str, /, **fields: Any) -> None:
         super().emit(table, **fields)
         self.effects.append((f"the row that it emits to {table!r}", self.outputs[-1]))
+
+    def on_commit(self, function: Any, /, *args: Any) -> None:
+        super().on_commit(function, *args)
+        scalars = [arg for arg in args if type(arg) in SCALARS]  # others may be outside objects
+        self.effects.append(("its calls of ctx.on_commit", (self.outputs[-1].name, scalars)))
 
     def stop(self) -> None:
         super().stop()

@@ -16,9 +16,8 @@ from functools import partial
 from types import CodeType, FrameType
 from typing import Any
 
-import numpy as np
-
 from pdes.checker.findings import Cause
+from pdes.kernel.global_draws import ADVICE, numpy_state
 from pdes.state.hashing import hash_value
 from pdes.state.shapes import Unsavable
 
@@ -91,7 +90,7 @@ class SideEffectMonitor:
             owner = getattr(called, "__self__", None)
             if owner is random.random.__self__ or called is os.urandom:  # type: ignore[attr-defined]
                 source = "the system" if called is os.urandom else "the global `random` module"
-                self.violations.append(("random", "", f"it draws from {source}. Use ctx.rng."))
+                self.violations.append(("random", "", f"it draws from {source}. {ADVICE}"))
             elif self.is_users.get(frame.f_code) and is_clock(called, owner):
                 what = f"it reads the clock, by {called.__qualname__}(). Use ctx.now."
                 self.violations.append(("clock", "", what))
@@ -175,7 +174,7 @@ class SideEffectMonitor:
         """Return the violations since the last report. With `force`, costly values count too."""
         found, self.violations = self.violations, []
         if (state := numpy_state()) != self.numpy_state:
-            found.append(("random", "", "it draws from the global `numpy.random`. Use ctx.rng."))
+            found.append(("random", "", f"it draws from the global `numpy.random`. {ADVICE}"))
             self.numpy_state = state
         for each in self.watched.values():
             who = "it, or an event shortly before," if each.due else "it"
@@ -185,15 +184,6 @@ class SideEffectMonitor:
                     (each.cause, each.label, f"{who} changes {each.what} {each.label}. {advice}")
                 )
         return found
-
-
-def numpy_state() -> Any:
-    """Return a cheap value that changes with each draw from `numpy.random`."""
-    state: Any = np.random.get_state(legacy=False)
-    words = state["state"]
-    return (
-        (int(words["key"][1]), words["pos"], state["has_gauss"]) if "key" in words else repr(state)
-    )
 
 
 def is_clock(called: Any, owner: Any) -> bool:

@@ -19,6 +19,8 @@ TAGGED: dict[str, Name] = {
     "module": ("pdes.state.codec", "find_module"),
     "dead proxy": ("pdes.kernel.proxy", "Proxy"),
     "rng": ("pdes.kernel.rng", "Rng"),
+    "sent method": ("pdes.kernel.methods", "SentMethod"),
+    "sent built-in": ("pdes.kernel.methods", "SentBuiltin"),
     "blank cell": ("pdes.rounds.world", "Cell"),
     "blank observer": ("pdes.rounds.world", "Observer"),
     "Repeat": ("pdes.rounds.world", "Repeat"),

@@ -51,8 +51,8 @@ def compare(
     """Run `model` on the reference engine, the sequential one, and each number of `workers`.
 
     If the digests differ, it runs the model again to find the first event that does. Only the
-    first run prints, records and writes to `out`. The options that are not listed here are those
-    of `run`.
+    first run prints, records, writes to `out` and makes the calls of `ctx.on_commit`. The options
+    that are not listed here are those of `run`.
 
     Args:
         workers: One number of workers, or several.
@@ -93,7 +93,7 @@ def compare(
 def run_all(runs: list[Options], outputs: Outputs) -> list[Result]:
     """Make each run in turn. Only the first one prints and writes."""
     first = run_with_summary(runs[0], outputs)
-    quiet = Outputs(progress=outputs.progress)
+    quiet = Outputs(progress=outputs.progress, acts=False)
     with silence():
         if first.engine == "sequential" and (outputs.out or outputs.record or outputs.checkpoint):
             first.seconds = execute(runs[0], quiet).seconds  # the others do not pay for writing
@@ -106,10 +106,9 @@ def compare_on_ranks(
     """Run the baselines on rank 0 while the others wait, and then the run on all ranks."""
     own = run_all(baselines, outputs) if distributed.is_root else [None] * len(baselines)
     results = [shared_result(distributed, result) for result in own]
+    quiet = Outputs(progress=outputs.progress, acts=False)
     with silence():
-        return Comparison(
-            [*results, run_with_summary(distributed, Outputs(progress=outputs.progress))], None
-        )
+        return Comparison([*results, run_with_summary(distributed, quiet)], None)
 
 
 def variant(options: Options, engine: Engine, workers: int) -> Options:

@@ -32,7 +32,7 @@ def trace(options: Options, skip: int, count: int) -> list[TraceRecord]:
             raise TraceLimit
 
     with contextlib.suppress(TraceLimit):
-        execute(options, Outputs(on_step=keep))
+        execute(options, Outputs(on_step=keep, acts=False))
     return steps
 
 

@@ -14,6 +14,7 @@ from pdes.job import Cut, EventCut
 from pdes.model import Model
 from pdes.rounds.run import compile_world
 from pdes.rounds.world import World
+from pdes.support.hints import is_time, time_hint
 
 Engine = Literal["reference", "sequential", "timewarp", "threads"]
 
@@ -99,8 +100,8 @@ def resolve_options(
 
 
 def checked_until(until: Any) -> float:
-    if not (isinstance(until, Real) and float(until) >= 0):
-        raise InputError(f"until must be a number, zero or more, not {until!r}.")
+    if is_time(until) or not (isinstance(until, Real) and float(until) >= 0):
+        raise InputError(f"until must be a number, zero or more, not {until!r}.{time_hint(until)}")
     return float(until)
 
 

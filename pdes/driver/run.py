@@ -20,6 +20,7 @@ from pdes.events.timewarp.mpi import run_on_ranks
 from pdes.job import Job, Outcome
 from pdes.kernel.digest import combine
 from pdes.kernel.outputs import TraceRecord
+from pdes.kernel.own_generators import warn_of_unseeded
 from pdes.model import Model
 from pdes.output.files import make_folder
 from pdes.output.progress import Report, reporting
@@ -113,6 +114,9 @@ class Outputs:
     checkpoint_every: float = EVERY
     progress: bool | Report | None = False
     on_step: Callable[[TraceRecord], None] | None = None  # if given, each event is traced
+    acts: bool = (
+        True  # False in a run that repeats another: no `ctx.on_commit`, no warnings of draws
+    )
     # For a resumed run: its checkpoint, the output so far, and where those files may be.
     resumed: Path | None = None
     saved: Any = None
@@ -188,6 +192,7 @@ def execute(
     """
     check_size(options)
     sink = Sink(None if outputs.out is None else make_folder(outputs.out), outputs.on_step)
+    sink.acts = outputs.acts
     try:
         with ExitStack() as stack:
             report = stack.enter_context(reporting(outputs.progress, options.engine, options.until))
@@ -195,6 +200,10 @@ def execute(
             job = make_job(options, sink, timeline, tracing=outputs.on_step is not None)
             attach_outputs(job, options, outputs, stack)
             outcome = (engine or run_engine)(job, options)
+            if outcome and outputs.acts:
+                job.global_draws.report()
+                if isinstance(options.model, Model):
+                    warn_of_unseeded(outcome.states, job.build_lps)
     finally:
         forget_proofs()
         forget_type_infos()

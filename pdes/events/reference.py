@@ -1,15 +1,17 @@
 """The reference engine: the meaning of a model, in plain Python. All others must equal it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from sortedcontainers import SortedDict
 
 from pdes.job import CutReason, EventCut, Job, Outcome
 from pdes.kernel import validation
+from pdes.kernel.actions import pack_action
 from pdes.kernel.cut import pack_streams, unpack_streams
 from pdes.kernel.digest import hash_call, hash_states
+from pdes.kernel.methods import check_handler, stand_ins_for
 from pdes.kernel.outputs import trace_step
 from pdes.kernel.proxy import expire, make_proxy
 from pdes.kernel.rng import Rng
@@ -123,10 +125,14 @@ class Simulation:
         """Call an event's handler, check what it left behind, and deliver its output."""
         lp, state = event.receiver, self.lps[event.receiver]
         try:
-            returned = getattr(state, event.handler)(ctx, *event.args)
+            try:
+                returned = getattr(state, event.handler)(ctx, *event.args)
+            except TypeError as error:
+                validation.check_not_hidden(state, event.handler, error)
+                raise
             if returned is not None:
                 validation.check_returned(returned)
-            touched = [(other, self.lps[other]) for other in (lp, *ctx.states.proxies)]
+            touched = list(ctx.states.touched().items())
             if len(touched) > 1:
                 check_ownership(touched)
             if self.job.tracing:
@@ -144,6 +150,7 @@ class Simulation:
                 )
 
 
+@Sequence.register
 class ReferenceStates:
     """`ctx.states`: proxies that live as long as one event."""
 
@@ -156,6 +163,10 @@ class ReferenceStates:
         if lp == self.running:
             return self.lps[lp]
         return self.proxies.setdefault(lp, make_proxy(lp, self.lps[lp]))
+
+    def touched(self) -> dict[int, Any]:
+        """Return the states of the running LP and of those that it has touched, by id."""
+        return {lp: self.lps[lp] for lp in (self.running, *self.proxies)}
 
     def expire(self) -> None:
         for proxy in self.proxies.values():
@@ -182,12 +193,22 @@ class ReferenceContext:
         raise TypeError(validation.CONTEXT_IS_NO_STATE)
 
     def send(self, to: Any, delay: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
-        sim = self.simulation
-        to = validation.lp_id(to, len(sim.lps))
+        to = validation.lp_id(to, len(self.simulation.lps))
         time = self.now + validation.as_delay(delay)
-        name = sim.handler_table.names[sim.handler_table.resolve(to, handler)]
+        return self.send_at(to, time, handler, *args, priority=priority)
+
+    def send_at(self, to: Any, time: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
+        sim, table = self.simulation, self.simulation.handler_table
+        to = validation.lp_id(to, len(sim.lps))
+        time = validation.as_time(time, self.now)
+        name = table.names[table.resolve(to, handler)]
+        if hasattr(handler, "__self__"):
+            check_handler(handler, to, table.kind_name(to), self.id, self.states.touched(), sim.job)
         priority = validation.as_priority(priority)
-        args = validation.by_value(sim.copier, args, "args")
+        sent = validation.by_value(sim.copier, args, "args")
+        if sim.copier.met_method:
+            stand_ins = stand_ins_for(args, self.id, self.states.touched(), sim.job)
+            sent = validation.with_stand_ins(sim.copier, args, stand_ins)
         depth = 0 if time > self.now else self.depth + 1
         if depth > sim.job.max_depth:
             raise validation.depth_error(self.id, time, sim.job.max_depth)
@@ -195,7 +216,7 @@ class ReferenceContext:
             raise validation.flood_error(self.id, time, sim.job.max_depth)
         key = Key(time, depth, priority, self.id, sim.sends[self.id])
         sim.sends[self.id] += 1
-        return sim.schedule(key, to, name, args)
+        return sim.schedule(key, to, name, sent)
 
     def cancel(self, ticket: Any) -> None:
         sim = self.simulation
@@ -205,6 +226,10 @@ class ReferenceContext:
 
     def emit(self, table: str, /, **fields: Any) -> None:
         self.outputs.append((table, validation.as_row(self.simulation.copier, table, fields)))
+
+    def on_commit(self, function: Any, /, *args: Any) -> None:
+        sim = self.simulation
+        self.outputs.append(pack_action(sim.job.outside, type(sim.lps[self.id]), function, args))
 
     def stop(self) -> None:
         self.simulation.stopped = True

@@ -32,6 +32,7 @@ from pdes.jit.types import (
     join,
     leaves,
 )
+from pdes.support import hints
 
 Keywords = dict[str, Value]
 
@@ -279,6 +280,7 @@ def call_rng(out: Emitter, name: str, args: list[Value], keywords: Keywords) -> 
         bind(f"ctx.rng.{name}", DRAWS[name], out, *args, **keywords)
         return DRAWS[name](out, *args, **keywords)
     if name not in FLOAT_DRAWS + INT_DRAWS:
-        raise Unsupported(f"ctx.rng.{name} is not supported")
+        hint = f". {hints.DRAWS[name].removesuffix('.')}" if name in hints.DRAWS else ""
+        raise Unsupported(f"ctx.rng.{name} is not supported{hint}")
     result = FLOAT if name in FLOAT_DRAWS else INT
     return in_python(out, name, lambda ctx: getattr(ctx.rng, name), args, keywords, result)

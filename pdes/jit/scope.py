@@ -135,6 +135,8 @@ class Scope:
                 return self.own_attribute(name)
             case Static() if owner.type == CTX:
                 return self.context_attribute(name)
+            case Static() if owner.type == RNG and name == "generator":
+                raise Unsupported("ctx.rng.generator is not supported: draw from ctx.rng in a loop")
             case Static() if owner.type == RNG:
                 return Value(Static(Special("draw", name)))
             case Static(Special("super", classes)):

@@ -11,7 +11,7 @@ from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import INT32_MAX, INT32_MIN, int64_t
 from cython.cimports.pdes.kernel.context import FrameRef, Function, KernelContext
 from cython.cimports.pdes.kernel.records import words_of
-from cython.cimports.pdes.kernel.validation import as_delay, as_priority, lp_id
+from cython.cimports.pdes.kernel.validation import as_delay, as_priority, as_time, lp_id
 from cython.cimports.pdes.primitives.memory import Address
 
 cnp.import_array()
@@ -47,27 +47,34 @@ def floats(frame: FrameRef) -> cython.p_double:
 @cython.cfunc
 @cython.exceptval(-1)
 def send(
-    frame: FrameRef, to: int64_t, delay: float, specialisation: int64_t, priority: int64_t
+    frame: FrameRef, to: int64_t, when: float, specialisation: int64_t, priority: int64_t
 ) -> int64_t:
     """Send an event for compiled code, whose arguments are in the frame's words.
 
-    Specialisations count back from the end of the handler table. If a quick check fails, the
-    ordinary checks are run to raise the ordinary error.
+    Specialisations count back from the end of the handler table. `when` is a delay, or for
+    `send_at` a time, and then `specialisation` is inverted. If a quick check fails, the ordinary
+    checks are run to raise the ordinary error.
     """
     context = cython.cast(KernelContext, frame.context)
     handler_table = context.kernel.handler_table
+    time: float = frame.now + when
+    if specialisation < 0:
+        lp_id(to, handler_table.count)
+        time, specialisation = when + 0.0, ~specialisation
+        if not time >= frame.now:
+            as_time(when, frame.now)
     handler = handler_table.width - 1 - specialisation
     if not (
         0 <= to < handler_table.count
-        and delay >= 0
+        and when >= 0
         and handler_table.handles(to, handler)
         and INT32_MIN <= priority <= INT32_MAX
     ):
         lp_id(to, handler_table.count)
-        as_delay(delay)
+        as_delay(when)
         handler_table.resolve(to, handler_table.names[handler])
         as_priority(priority)
-    event = context.new_event(to, delay, handler, priority)
+    event = context.new_event(to, time, handler, priority)
     for index in range(context.kernel.pool.words):
         words_of(event)[index] = frame.words[index]
     ticket = context.kernel.pool.ticket_of(event)

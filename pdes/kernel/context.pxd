@@ -4,7 +4,11 @@ from libc.stdint cimport int32_t, int64_t
 from pdes.kernel.core cimport Kernel
 from pdes.kernel.records cimport Event, RngAndSendCount
 from pdes.kernel.rng cimport Rng
+from pdes.primitives.capi cimport Ref
 from pdes.primitives.memory cimport Address
+
+cdef extern from "Python.h":
+    Ref method_self "PyMethod_GET_SELF"(object method)
 
 cdef enum:
     FRAME_WORDS = 64
@@ -39,7 +43,10 @@ cdef class KernelContext:
     cdef Frame frame
     cdef int call(self, Event event, int32_t lp, Address state, RngAndSendCountRef streams, bint again) except -1
     cdef int call_method(self, Event event, bint again) except -1
-    cdef Event new_event(self, int32_t receiver, double delay, int handler, int32_t priority) except NULL
+    cdef object schedule(self, int32_t receiver, double time, object handler, tuple args, object priority)
+    cdef int check_bound(self, int32_t receiver, object handler) except -1
+    cdef dict touched(self)
+    cdef Event new_event(self, int32_t receiver, double time, int handler, int32_t priority) except NULL
     cdef object reach(self, int32_t lp)
     cdef int expire_proxies(self) except -1
     cdef int output(self, object item) except -1

@@ -1,10 +1,12 @@
 """The `ctx` of the sequential engine and Time Warp, and the call of a handler."""
 
+from collections.abc import Sequence
+from types import FunctionType, MethodType
 from typing import Any, NoReturn
 
 import cython
 from cython.cimports.libc.stdint import int32_t, int64_t
-from cython.cimports.pdes.kernel.context import Frame, Function, RngAndSendCountRef
+from cython.cimports.pdes.kernel.context import Frame, Function, RngAndSendCountRef, method_self
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.proxy import Proxy, make_proxy
 from cython.cimports.pdes.kernel.records import Event, Key, as_tuple, words_of
@@ -13,18 +15,30 @@ from cython.cimports.pdes.kernel.validation import (
     as_delay,
     as_priority,
     as_row,
+    as_time,
     by_value,
     check_returned,
     lp_id,
     own_ticket,
+    with_stand_ins,
 )
 from cython.cimports.pdes.primitives.capi import PyObject_VectorcallMethod, Ref, items_of, retain
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.state.shapes import holds_only_scalars
 
+from pdes.kernel.actions import pack_action
+from pdes.kernel.methods import check_handler, stand_ins_for
 from pdes.kernel.outputs import trace_step
-from pdes.kernel.validation import CONTEXT_IS_NO_STATE, SHALLOW, depth_error, flood_error
+from pdes.kernel.validation import (
+    CONTEXT_IS_NO_STATE,
+    SHALLOW,
+    check_not_hidden,
+    depth_error,
+    flood_error,
+)
 
+FUNCTION = cython.declare(object, FunctionType)
+METHOD = cython.declare(object, MethodType)
 SHALLOW_DEPTH = cython.declare(int32_t, SHALLOW)
 # Up to this many proxies are found by a scan, which beats a dictionary.
 FEW_PROXIES = cython.declare(cython.Py_ssize_t, 8)
@@ -63,15 +77,29 @@ class KernelContext:
         return self.frame.sender
 
     def send(self, to: Any, delay: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
+        receiver = lp_id(to, self.kernel.count)
+        return self.schedule(receiver, self.frame.now + as_delay(delay), handler, args, priority)
+
+    def send_at(self, to: Any, time: Any, handler: Any, *args: Any, priority: Any = 0) -> int:
+        receiver = lp_id(to, self.kernel.count)
+        return self.schedule(receiver, as_time(time, self.frame.now), handler, args, priority)
+
+    def schedule(
+        self, receiver: int32_t, time: float, handler: Any, args: tuple[Any, ...], priority: Any
+    ) -> Any:
+        """Check the rest of a send, post its event, and return its ticket."""
         kernel = self.kernel
-        receiver = lp_id(to, kernel.count)
-        wait = as_delay(delay)
         number = kernel.handler_table.resolve(receiver, handler)
+        if type(handler) is not FUNCTION and type(handler) is not str:
+            self.check_bound(receiver, handler)
         checked_priority = as_priority(priority)
         sent: Any = args
         if args and not holds_only_scalars(args):
             sent = by_value(kernel.copier, args, "args")
-        event = self.new_event(receiver, wait, number, checked_priority)
+            if kernel.copier.met_method:
+                stand_ins = stand_ins_for(args, self.frame.id, self.touched(), kernel.job)
+                sent = with_stand_ins(kernel.copier, args, stand_ins)
+        event = self.new_event(receiver, time, number, checked_priority)
         if args:
             event.args = cython.cast(Ref, sent)
             event.mutable_args = sent is not args
@@ -80,11 +108,31 @@ class KernelContext:
         self.post(event)
         return ticket
 
+    def check_bound(self, receiver: int32_t, handler: Any) -> int:
+        """Raise if a handler is a method of some object other than the sender or the receiver."""
+        if type(handler) is not METHOD or cython.cast(Address, method_self(handler)) != self.state:
+            kind = self.kernel.handler_table.kind_name(receiver)
+            check_handler(handler, receiver, kind, self.frame.id, self.touched(), self.kernel.job)
+        return 0
+
+    def touched(self) -> dict[Any, Any]:
+        """Return the states of the running LP and of those that it has touched, by id."""
+        states = {self.frame.id: cython.cast(object, self.state)}
+        proxy: Proxy
+        for proxy in self.proxies:
+            states[proxy.lp] = proxy.target
+        return states
+
     def cancel(self, ticket: Any) -> None:
         self.withdraw(own_ticket(ticket, self.frame.id, self.streams.sends, self.kernel.count))
 
     def emit(self, table: Any, /, **fields: Any) -> None:
         self.output((table, as_row(self.kernel.copier, table, fields)))
+
+    def on_commit(self, function: Any, /, *args: Any) -> None:
+        kernel, lp = self.kernel, self.frame.id
+        state = kernel.program.originals[lp] if kernel.compiled else cython.cast(object, self.state)
+        self.output(pack_action(kernel.job.outside, type(state), function, args))
 
     def stop(self) -> None:
         self.stopped = True
@@ -117,22 +165,25 @@ class KernelContext:
             args = self.kernel.copier.copy(args)
         stack = cython.declare(Ref[10])
         count: cython.Py_ssize_t = len(cython.cast(tuple, args))
-        if count > 8:
-            returned = getattr(state, name)(self, *args)
-        else:
-            stack[0], stack[1] = cython.cast(Ref, state), cython.cast(Ref, self)
-            for index in range(count):
-                stack[2 + index] = items_of(args)[index]
-            returned = PyObject_VectorcallMethod(name, stack, 2 + count, cython.NULL)
+        try:
+            if count > 8:
+                returned = getattr(state, name)(self, *args)
+            else:
+                stack[0], stack[1] = cython.cast(Ref, state), cython.cast(Ref, self)
+                for index in range(count):
+                    stack[2 + index] = items_of(args)[index]
+                returned = PyObject_VectorcallMethod(name, stack, 2 + count, cython.NULL)
+        except TypeError as error:
+            check_not_hidden(state, name, error)
+            raise
         if returned is not None:
             check_returned(returned)
         return 0
 
     def new_event(
-        self, receiver: int32_t, delay: float, handler: cython.int, priority: int32_t
+        self, receiver: int32_t, time: float, handler: cython.int, priority: int32_t
     ) -> Event:
         """Take a record and give it its key. Raise if a zero-delay chain has run away."""
-        time = self.frame.now + delay
         depth = 0 if time > self.frame.now else self.depth + 1
         if depth > self.kernel.max_depth:
             raise depth_error(self.frame.id, time, self.kernel.max_depth)
@@ -215,3 +266,6 @@ class StateProxies:
 
     def __iter__(self) -> Any:
         return map(self.__getitem__, range(self.context.kernel.count))
+
+
+Sequence.register(StateProxies)  # so that `choice` touches one LP, and not all before it

@@ -17,6 +17,7 @@ cdef class Kernel:
     cdef Address block
     cdef Lp lps
     cdef int64_t count
+    cdef object job
     cdef object program
     cdef bint compiled
     cdef size_t* state_sizes

@@ -34,6 +34,7 @@ class Kernel:
     def __init__(self, job: Any, handler_table: HandlerTable) -> None:
         self.handler_table = handler_table
         self.count = handler_table.count
+        self.job: Any = job
         self.program: Any = job.program
         self.compiled = job.program is not None
         self.pool = Pool(self.count, self.program.words if self.compiled else 0)

@@ -11,6 +11,7 @@ from cython.cimports.libc.stdint import int32_t, uint8_t, uint64_t
 from numpy.typing import NDArray
 
 from pdes.errors import ModelError, did_you_mean
+from pdes.kernel.validation import hidden_error
 from pdes.state.hashing import hash_value
 
 cnp.import_array()
@@ -34,7 +35,13 @@ def classify_lps(states: Iterable[Any]) -> tuple[list[LpClass], NDArray[np.int32
 
 def handlers_of(cls: Any) -> tuple[str, ...]:
     names = [name for name in dir(cls) if not name.startswith("__")]
-    return tuple(name for name in names if callable(getattr(cls, name, None)))
+    handlers = tuple(name for name in names if callable(getattr(cls, name, None)))
+    # A hidden `start` would never be missed. One that is None or False is turned off on purpose.
+    if "start" in names and "start" not in handlers:
+        own, *inherited = [vars(base)["start"] for base in cls.__mro__ if "start" in vars(base)]
+        if own is not None and own is not False and any(map(callable, inherited)):
+            raise hidden_error(cls, "start")
+    return handlers
 
 
 class HandlerTable:
@@ -78,7 +85,8 @@ class HandlerTable:
         """Do the slow part of `resolve`, and cache the method for the next time."""
         name = handler if isinstance(handler, str) else getattr(handler, "__name__", None)
         if name is None:
-            raise ModelError(f"A handler must be a method or its name, not {handler!r}.")
+            hint = "" if callable(handler) else " Does an attribute hide the method?"
+            raise ModelError(f"A handler must be a method or its name, not {handler!r}.{hint}")
         kind = self.kinds[self.kind_of[lp]]
         if name not in kind.handlers:
             hint = did_you_mean(name, kind.handlers)

@@ -19,7 +19,7 @@ cdef class Rng:
     cdef RngState own
     cdef object state_owner
     cdef bitgen_t bits
-    cdef object generator
+    cdef object numpy_generator
     cdef object numpy(self)
     cdef double draw_random(self) noexcept
     cdef int64_t draw_between(self, int64_t low, int64_t high) except? -1

@@ -8,14 +8,12 @@ seed. Such a state has a `counter` of 0, which SFC64's never has.
 """
 
 import operator
-import threading
-import types
 from collections.abc import MutableSequence, Sequence
-from typing import Any, NoReturn, SupportsIndex
+from typing import Any, NoReturn, SupportsFloat, SupportsIndex
 
 import cython
 import numpy as np
-from cython.cimports.cpython.pycapsule import PyCapsule_New
+from cython.cimports.cpython.pycapsule import PyCapsule_GetPointer
 from cython.cimports.libc.math import isfinite
 from cython.cimports.libc.stdint import int64_t, uint32_t, uint64_t
 from cython.cimports.numpy.random import bitgen_t
@@ -25,8 +23,12 @@ from cython.cimports.pdes.kernel.rng import (
     random_standard_exponential,
     random_standard_normal,
 )
+from cython.cimports.pdes.kernel.validation import as_number
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.state.hashing import hash_value, mix
+
+from pdes.kernel.picking import UNORDERED, as_built_in, as_list, item_at
+from pdes.kernel.stream_bits import StreamBits, StreamSeeds
 
 STREAM_STRIDE = cython.declare(uint64_t, 0xD1B54A32D192ED03)
 
@@ -105,7 +107,8 @@ class Rng:
 
     Each LP has its own, which is rolled back with it. In a world, each member gets one for each
     step. So draws do not depend on the workers. The methods are named as in
-    `numpy.random.Generator`, and draw one built-in number at a time. Do not store it in a state.
+    `numpy.random.Generator`, and draw one built-in number at a time. `generator` draws arrays, and
+    serves libraries. Do not store either in a state.
     """
 
     def __init__(self, seed: int, lp: int) -> None:
@@ -113,7 +116,7 @@ class Rng:
         self.bits: Any
         self.state = cython.address(self.own)
         self.state_owner: object = None  # owns the memory that `state` points into
-        self.generator: Any = None
+        self.numpy_generator: Any = None
         self.bits.state = cython.address(self.state)
         self.bits.next_uint64 = self.bits.next_raw = next_word
         self.bits.next_uint32 = next_half
@@ -125,11 +128,29 @@ class Rng:
 
     def numpy(self) -> Any:
         """Return a NumPy `Generator` that reads this stream, made at first use."""
-        if self.generator is None:
-            capsule = PyCapsule_New(cython.address(self.bits), "BitGenerator", cython.NULL)
-            source: Any = types.SimpleNamespace(capsule=capsule, lock=threading.RLock())
-            self.generator = np.random.Generator(source)
-        return self.generator
+        if self.numpy_generator is None:
+            source = StreamBits(StreamSeeds(self))
+            functions = PyCapsule_GetPointer(source.capsule, "BitGenerator")
+            cython.cast(cython.pointer[bitgen_t], functions)[0] = self.bits
+            self.numpy_generator = np.random.Generator(source)
+        return self.numpy_generator
+
+    @property
+    def generator(self) -> np.random.Generator:
+        """A `numpy.random.Generator` on this same stream, so its draws are rolled back too.
+
+        Use it for `size=`, and as the `random_state`, `rng` or `seed` of a library's draw.
+        """
+        return self.numpy()
+
+    @property
+    def _words(self) -> tuple[Any, ...]:
+        state = self.state
+        return state.a, state.b, state.c, state.counter, state.spare_half, state.has_spare
+
+    @_words.setter
+    def _words(self, words: Any) -> None:
+        self.state[0] = RngState(words[0], words[1], words[2], words[3], words[4], words[5])
 
     def draw_random(self) -> float:
         return next_fraction(cython.address(self.state))
@@ -173,17 +194,17 @@ class Rng:
         except OverflowError:
             return int(self.numpy().integers(low, high, endpoint=endpoint))
 
-    def uniform(self, low: float = 0.0, high: float = 1.0) -> float:
+    def uniform(self, low: SupportsFloat = 0.0, high: SupportsFloat = 1.0) -> float:
         """Draw a float, uniform from `low` up to `high`."""
-        return self.draw_uniform(low, high)
+        return self.draw_uniform(as_number(low), as_number(high))
 
-    def exponential(self, scale: float = 1.0) -> float:
+    def exponential(self, scale: SupportsFloat = 1.0) -> float:
         """Draw from the exponential distribution whose mean is `scale`."""
-        return self.draw_exponential(scale)
+        return self.draw_exponential(as_number(scale))
 
-    def normal(self, loc: float = 0.0, scale: float = 1.0) -> float:
+    def normal(self, loc: SupportsFloat = 0.0, scale: SupportsFloat = 1.0) -> float:
         """Draw from the normal distribution with mean `loc` and standard deviation `scale`."""
-        return self.draw_normal(loc, scale)
+        return self.draw_normal(as_number(loc), as_number(scale))
 
     def standard_exponential(self) -> float:
         """Draw from the exponential distribution with mean 1."""
@@ -194,53 +215,64 @@ class Rng:
         return self.draw_normal(0.0, 1.0)
 
     def choice(self, a: Any, *, p: Sequence[float] | None = None) -> Any:
-        """Draw an item of the sequence `a`, or of `range(a)`, with probabilities `p` if given."""
+        """Draw an item of `a`, or of `range(a)`, with probabilities `p` if given.
+
+        It picks by position, also from a pandas `Series` or a networkx view.
+        """
         items = range(a) if isinstance(a, (int, np.integer)) else a
-        if isinstance(items, (set, frozenset, dict)):
+        is_plain: bool = type(items) is list or type(items) is tuple or type(items) is range
+        if not is_plain and isinstance(items, UNORDERED):
             raise TypeError(f"choice needs a sequence, not a {type(a).__name__}: use sorted(...)")
         if not len(items):
             raise ValueError("choice needs at least one item")
         if p is None:
-            item = items[self.draw_between(0, len(items))]
+            position: int64_t = self.draw_between(0, len(items))
         else:
-            item = items[self.numpy().choice(len(items), p=p)]
-        return item.item() if isinstance(item, np.generic) else item
+            position = self.numpy().choice(len(items), p=p)
+        item = items[position] if is_plain else item_at(items, position)
+        return as_built_in(item) if isinstance(item, np.generic) else item
 
     def shuffle(self, x: MutableSequence[Any] | np.ndarray[Any, Any]) -> None:
-        """Shuffle a list or an array in place."""
-        self.numpy().shuffle(x)
+        """Shuffle a list, an array or the values of a pandas `Series`, in place."""
+        labelled: Any = x
+        if type(x) is list or not hasattr(type(x), "iloc"):
+            self.numpy().shuffle(x)
+        elif labelled.ndim == 1:
+            labelled.iloc[:] = labelled.array[self.permutation(len(x))]
+        else:
+            raise TypeError("shuffle takes no DataFrame: use df.iloc[ctx.rng.permutation(len(df))]")
 
     def permutation(self, x: Any) -> list[Any]:
         """Return a shuffled list of the items of `x`, or of `range(x)`."""
         if isinstance(x, (int, np.integer)):
             x = range(x)
-        items = x.tolist() if isinstance(x, np.ndarray) else list(x)
+        items = as_list(x) if isinstance(x, np.ndarray) else list(x)
         self.shuffle(items)
         return items
 
-    def beta(self, a: float, b: float) -> float:
+    def beta(self, a: SupportsFloat, b: SupportsFloat) -> float:
         """Draw from the beta distribution with shapes `a` and `b`."""
-        return self.numpy().beta(a, b)
+        return self.numpy().beta(as_number(a), as_number(b))
 
-    def binomial(self, n: SupportsIndex, p: float) -> int:
+    def binomial(self, n: SupportsIndex, p: SupportsFloat) -> int:
         """Draw the number of successes in `n` trials, each of probability `p`."""
-        return self.numpy().binomial(n, p)
+        return self.numpy().binomial(n, as_number(p))
 
-    def chisquare(self, df: float) -> float:
+    def chisquare(self, df: SupportsFloat) -> float:
         """Draw from the chi-squared distribution with `df` degrees of freedom."""
-        return self.numpy().chisquare(df)
+        return self.numpy().chisquare(as_number(df))
 
-    def gamma(self, shape: float, scale: float = 1.0) -> float:
+    def gamma(self, shape: SupportsFloat, scale: SupportsFloat = 1.0) -> float:
         """Draw from the gamma distribution, whose mean is `shape * scale`."""
-        return self.numpy().gamma(shape, scale)
+        return self.numpy().gamma(as_number(shape), as_number(scale))
 
-    def geometric(self, p: float) -> int:
+    def geometric(self, p: SupportsFloat) -> int:
         """Draw the number of trials of probability `p` up to and including the first success."""
-        return self.numpy().geometric(p)
+        return self.numpy().geometric(as_number(p))
 
-    def gumbel(self, loc: float = 0.0, scale: float = 1.0) -> float:
+    def gumbel(self, loc: SupportsFloat = 0.0, scale: SupportsFloat = 1.0) -> float:
         """Draw from the Gumbel distribution whose mode is `loc`."""
-        return self.numpy().gumbel(loc, scale)
+        return self.numpy().gumbel(as_number(loc), as_number(scale))
 
     def hypergeometric(
         self, ngood: SupportsIndex, nbad: SupportsIndex, nsample: SupportsIndex
@@ -248,54 +280,54 @@ class Rng:
         """Draw the number of good items among `nsample` taken without replacement."""
         return self.numpy().hypergeometric(ngood, nbad, nsample)
 
-    def laplace(self, loc: float = 0.0, scale: float = 1.0) -> float:
+    def laplace(self, loc: SupportsFloat = 0.0, scale: SupportsFloat = 1.0) -> float:
         """Draw from the Laplace distribution centred on `loc`."""
-        return self.numpy().laplace(loc, scale)
+        return self.numpy().laplace(as_number(loc), as_number(scale))
 
-    def logistic(self, loc: float = 0.0, scale: float = 1.0) -> float:
+    def logistic(self, loc: SupportsFloat = 0.0, scale: SupportsFloat = 1.0) -> float:
         """Draw from the logistic distribution centred on `loc`."""
-        return self.numpy().logistic(loc, scale)
+        return self.numpy().logistic(as_number(loc), as_number(scale))
 
-    def lognormal(self, mean: float = 0.0, sigma: float = 1.0) -> float:
+    def lognormal(self, mean: SupportsFloat = 0.0, sigma: SupportsFloat = 1.0) -> float:
         """Draw a number whose logarithm is normal, with `mean` and standard deviation `sigma`."""
-        return self.numpy().lognormal(mean, sigma)
+        return self.numpy().lognormal(as_number(mean), as_number(sigma))
 
-    def negative_binomial(self, n: float, p: float) -> int:
+    def negative_binomial(self, n: SupportsFloat, p: SupportsFloat) -> int:
         """Draw the number of failures before `n` successes, each of probability `p`."""
-        return self.numpy().negative_binomial(n, p)
+        return self.numpy().negative_binomial(as_number(n), as_number(p))
 
-    def pareto(self, a: float) -> float:
+    def pareto(self, a: SupportsFloat) -> float:
         """Draw from the Pareto II (Lomax) distribution with shape `a`, which starts at 0."""
-        return self.numpy().pareto(a)
+        return self.numpy().pareto(as_number(a))
 
-    def poisson(self, lam: float = 1.0) -> int:
+    def poisson(self, lam: SupportsFloat = 1.0) -> int:
         """Draw from the Poisson distribution whose mean is `lam`."""
-        return self.numpy().poisson(lam)
+        return self.numpy().poisson(as_number(lam))
 
-    def rayleigh(self, scale: float = 1.0) -> float:
+    def rayleigh(self, scale: SupportsFloat = 1.0) -> float:
         """Draw from the Rayleigh distribution whose mode is `scale`."""
-        return self.numpy().rayleigh(scale)
+        return self.numpy().rayleigh(as_number(scale))
 
     def standard_cauchy(self) -> float:
         """Draw from the Cauchy distribution with mode 0 and scale 1."""
         return self.numpy().standard_cauchy()
 
-    def standard_t(self, df: float) -> float:
+    def standard_t(self, df: SupportsFloat) -> float:
         """Draw from Student's t distribution with `df` degrees of freedom."""
-        return self.numpy().standard_t(df)
+        return self.numpy().standard_t(as_number(df))
 
-    def triangular(self, left: float, mode: float, right: float) -> float:
+    def triangular(self, left: SupportsFloat, mode: SupportsFloat, right: SupportsFloat) -> float:
         """Draw from the triangular distribution from `left` to `right`, peaking at `mode`."""
-        return self.numpy().triangular(left, mode, right)
+        return self.numpy().triangular(as_number(left), as_number(mode), as_number(right))
 
-    def vonmises(self, mu: float, kappa: float) -> float:
+    def vonmises(self, mu: SupportsFloat, kappa: SupportsFloat) -> float:
         """Draw an angle in [-pi, pi] with mode `mu` and concentration `kappa`."""
-        return self.numpy().vonmises(mu, kappa)
+        return self.numpy().vonmises(as_number(mu), as_number(kappa))
 
-    def weibull(self, a: float) -> float:
+    def weibull(self, a: SupportsFloat) -> float:
         """Draw from the Weibull distribution with shape `a` and scale 1."""
-        return self.numpy().weibull(a)
+        return self.numpy().weibull(as_number(a))
 
-    def zipf(self, a: float) -> int:
+    def zipf(self, a: SupportsFloat) -> int:
         """Draw an integer k from 1, with a probability proportional to k ** -a."""
-        return self.numpy().zipf(a)
+        return self.numpy().zipf(as_number(a))

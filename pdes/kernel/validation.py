@@ -15,7 +15,7 @@ from cython.cimports.pdes.state.shapes import is_scalar
 from pdes.errors import ModelError
 from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
-from pdes.support.hints import WAIT
+from pdes.support.hints import WAIT, is_time, time_hint
 
 SHALLOW = 2  # a broadcast and its answers, however wide, are no chain
 CONTEXT_IS_NO_STATE = "a context belongs to one event, so pass it to the methods that need it"
@@ -45,15 +45,44 @@ def lp_id(value: object, count: int64_t) -> int32_t:
     return lp
 
 
-def as_delay(value: object) -> float:
-    delay: float = -1.0
-    try:  # noqa: SIM105
-        delay = value if type(value) is float else PyFloat_AsDouble(value)
+def as_number(value: Any) -> float:
+    """Convert to a float. A date or a duration raises: NumPy would convert it in some units."""
+    if type(value) is float:
+        return value
+    if not isinstance(value, (float, int)) and is_time(value):
+        raise TypeError(f"a number is needed, not {value!r}.{time_hint(value)}")
+    return PyFloat_AsDouble(value)
+
+
+@cython.cfunc
+@cython.inline
+def number_or_negative(value: Any) -> float:
+    """Convert to a float, or return -1, which no caller accepts."""
+    if type(value) is float:
+        return value
+    try:
+        return as_number(value)
     except (TypeError, OverflowError):
-        pass
+        return -1.0
+
+
+def as_delay(value: object) -> float:
+    delay = number_or_negative(value)
     if not delay >= 0:
-        raise ModelError(f"A delay must be a number, zero or more, not {value!r}.")
+        hint = time_hint(value)
+        raise ModelError(f"A delay must be a number, zero or more, not {value!r}.{hint}")
     return delay
+
+
+def as_time(value: object, now: float) -> float:
+    """Check the time of `ctx.send_at`, and return it as a float."""
+    time = number_or_negative(value)
+    if not time >= now:
+        raise ModelError(
+            f"An event's time must be a number, ctx.now ({now!r}) or later, not {value!r}."
+            + time_hint(value)
+        )
+    return time + 0.0  # the queue and the digest read its bits, so -0.0 must become 0.0
 
 
 def as_priority(value: object) -> int32_t:
@@ -112,6 +141,15 @@ def by_value(copier: Copier, value: object, name: str) -> Any:
     return clone
 
 
+def with_stand_ins(copier: Copier, args: object, stand_ins: Any) -> Any:
+    """Copy an event's arguments, with `stand_ins` in place of the methods at those addresses."""
+    copier.stand_ins = stand_ins
+    try:
+        return copier.copy(args)
+    finally:
+        copier.stand_ins = None
+
+
 def as_row(copier: Copier, table: object, fields: dict[Any, Any]) -> dict[Any, Any]:
     """Check the arguments of `ctx.emit`, and return the fields, copied if they could change."""
     if not isinstance(table, str):
@@ -122,6 +160,18 @@ def as_row(copier: Copier, table: object, fields: dict[Any, Any]) -> dict[Any, A
         if not is_scalar(cython.cast(Ref, value)):
             return by_value(copier, fields, "fields")
     return fields
+
+
+def check_not_hidden(state: object, name: str, error: Any) -> None:
+    """Raise if `error` came of calling an attribute that has the name of a handler."""
+    if str(error).endswith("object is not callable") and not callable(getattr(state, name, None)):
+        raise hidden_error(type(state), name) from None
+
+
+def hidden_error(cls: Any, name: str) -> ModelError:
+    return ModelError(
+        f"The attribute {name} hides the handler {cls.__name__}.{name}. Rename one of the two."
+    )
 
 
 def check_returned(value: object) -> None:

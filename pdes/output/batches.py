@@ -18,6 +18,7 @@ from cython.cimports.pdes.primitives.capi import Ref, items_of
 from cython.cimports.pdes.primitives.memory import resize
 from cython.cimports.pdes.state.hashing import hash_value
 
+from pdes.kernel.actions import Action
 from pdes.output.columns import pack_column
 
 BATCH_ITEMS = cython.declare(int64_t, 1 << 13)
@@ -68,9 +69,11 @@ class OutputBuffer:
         free(self.items)
 
     def add(self, event: Event, outputs: list[Any]) -> int:
-        """Add an event's output: rows as `(table, fields)`, printed text, and trace records."""
+        """Add an event's output: rows as `(table, fields)`, text, actions and trace records."""
         if precedes(cython.address(event.key), cython.address(self.muted_before)):
             return 0
+        if len(outputs) > 1:
+            outputs = with_actions_last(outputs)
         for output in outputs:
             item = self.new_item(event)
             if type(output) is tuple:
@@ -190,6 +193,16 @@ class OutputBuffer:
             self.bulk *= count / (self.size + 0.0)
             self.size = count
         return 0
+
+
+@cython.cfunc
+def with_actions_last(outputs: list[Any]) -> list[Any]:
+    """Put an event's actions after its prints, which a sequential run lets out at once."""
+    for output in outputs:
+        if type(output) is not tuple and type(output) is Action:
+            actions = [x for x in outputs if type(x) is Action]
+            return [x for x in outputs if type(x) is not Action] + actions
+    return outputs
 
 
 @cython.cfunc

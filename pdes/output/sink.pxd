@@ -21,6 +21,7 @@ cdef class Sink:
     cdef dict tables
     cdef readonly object folder
     cdef object on_step
+    cdef public bint acts
     cpdef deliver(self, double time, int64_t lp, int handler, list outputs)
     cdef Table table_at(self, object name, dict row, double time, int64_t lp, int handler)
     cdef Table table_for(self, object name, dict row)

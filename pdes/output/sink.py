@@ -11,6 +11,7 @@ from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.pdes.state.hashing import float_bits, hash_value, mix
 
 from pdes.errors import ModelError
+from pdes.kernel.actions import Action, perform
 from pdes.kernel.outputs import Text, TraceRecord
 from pdes.output.tables import Tables, new_store, restored_store
 from pdes.support.hints import locate
@@ -86,6 +87,7 @@ class Sink:
         self.tables: dict[Any, Any] = {}
         self.folder = folder
         self.on_step: Any = on_step
+        self.acts = False  # whether to make the calls of `ctx.on_commit`
 
     def deliver(self, time: float, lp: int64_t, handler: cython.int, outputs: list[Any]) -> None:
         """Take the outputs of one committed event."""
@@ -96,8 +98,20 @@ class Sink:
                 self.row_hash = mix(self.row_hash, table.add(time, lp, row))
             elif type(item) is Text:
                 getattr(sys, item.stream).write(item.text)
+            elif type(item) is Action:
+                self.act(item, time, lp, handler)
             else:
                 self.on_step(item)
+
+    def act(self, action: Any, time: float, lp: int64_t, handler: cython.int) -> None:
+        """Make a call of `ctx.on_commit`, if this run is to. An error says which event asked."""
+        try:
+            if self.acts:
+                perform(action)
+        except Exception as error:
+            table = self.handler_table
+            locate(error, lp, table.kind_name(lp), time, table.names[handler])
+            raise
 
     def table_at(
         self, name: Any, row: dict[Any, Any], time: float, lp: int64_t, handler: cython.int

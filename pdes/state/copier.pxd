@@ -11,6 +11,8 @@ cdef class Copier:
     cdef readonly bint met_set
     cdef bint met_opaque
     cdef bint met_view
+    cdef readonly bint met_method
+    cdef dict stand_ins
     cdef bint busy
     cdef WordMap clones
     cdef list held

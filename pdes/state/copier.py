@@ -5,6 +5,7 @@ reference count is 1 can be reached only once, so most states are copied without
 """
 
 import dis
+import types
 from typing import Any
 
 import cython
@@ -68,6 +69,8 @@ ITEM_COST = cython.declare(cython.int, 4)
 RECIPE_COST = cython.declare(cython.int, 2000)
 BYTES_PER_NANOSECOND = cython.declare(cython.int, 8)
 
+BOUND_METHODS = (types.MethodType, types.BuiltinMethodType, types.MethodWrapperType)
+
 
 class Copier:
     """Makes deep copies. After each, `cost`, `met_set` and `met_opaque` describe the value."""
@@ -79,6 +82,7 @@ class Copier:
         self.unfilled: list[Any] = []
         self.pieces: Any = None
         self.recipes: Any = None
+        self.stand_ins: Any = None  # what to copy in place of some bound methods, by address
 
     def copy(self, value: object) -> Any:
         """Return a copy of `value`, or `value` itself if it is immutable all the way down."""
@@ -109,7 +113,7 @@ class Copier:
         """Walk and copy a value. `copy` does so a second time if arrays proved to overlap."""
         self.clones.clear()
         self.cost = self.depth = self.strict = 0
-        self.met_set = self.met_opaque = self.met_view = False
+        self.met_set = self.met_opaque = self.met_view = self.met_method = False
         if self.pieces:
             self.pieces.clear()
         clone = self.clone(value, False)
@@ -384,6 +388,10 @@ class Copier:
         recipe = reduce(value)
         if not recipe:
             return value
+        if isinstance(value, BOUND_METHODS):
+            self.met_method = True
+            if self.stand_ins and id(value) in self.stand_ins:
+                recipe = reduce(self.stand_ins[id(value)])
         self.cost += RECIPE_COST
         make, arguments, state, items, pairs, set_state = recipe
         made = make(*self.clone_completely(arguments))

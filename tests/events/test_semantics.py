@@ -8,28 +8,7 @@ import numpy as np
 import pytest
 
 import pdes
-
-
-class Script:
-    """An LP whose `start` runs a given function, and that logs the events it gets."""
-
-    def __init__(self, action=None):
-        self.action = action
-        self.log = []
-
-    def start(self, ctx):
-        if self.action:
-            self.action(self, ctx)
-
-    def note(self, ctx, label=None):
-        self.log.append(label)
-
-    def run(self, ctx, action, *args):
-        action(self, ctx, *args)
-
-
-def scripts(*actions):
-    return pdes.Model(Script(action) for action in actions)
+from tests.support.scripts import Script, scripts
 
 
 def test_ties_fall_by_priority_then_sender_then_send_order(run):

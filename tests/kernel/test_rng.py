@@ -1,5 +1,11 @@
+import datetime
+import gc
+
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import qmc
 
 from pdes.kernel.rng import Rng
 from pdes.state.hashing import hash_value, mix
@@ -74,3 +80,70 @@ def test_stream_is_pinned():
 def test_impossible_draw_raises(call):
     with pytest.raises(ValueError, match=r"needs|no integer"):
         getattr(Rng(0, 0), call[0])(*call[1:])
+
+
+GRAPH = nx.Graph([(3, 2), (3, 0), (3, 1)])
+LABELLED = {
+    "sorted Series": pd.Series([10, 20, 30], index=[2, 0, 1]),
+    "filtered Series": pd.Series([10, 20, 30], index=[5, 7, 9]),
+    "Index": pd.Index([10, 20, 30]),
+    "nodes": GRAPH.nodes,
+    "nodes with data": GRAPH.nodes(data=True),
+    "edges": GRAPH.edges,
+    "neighbours": GRAPH[3],
+    "degrees": GRAPH.degree,
+    "graph": GRAPH,
+    "values": {1: "a", 0: "b"}.values(),
+}
+
+
+@pytest.mark.parametrize("name", LABELLED)
+def test_choice_picks_by_position(name):
+    items, ours, theirs = LABELLED[name], Rng(0, 0), Rng(0, 0)
+    for p in [None, np.arange(len(items)) / sum(range(len(items)))] * 10:
+        assert ours.choice(items, p=p) == theirs.choice(list(items), p=p)
+
+
+def test_choice_picks_a_row_of_a_frame_and_shuffle_moves_a_series_values():
+    frame = pd.DataFrame([[1, 2], [3, 4]], index=[1, 0])
+    assert Rng(0, 0).choice(frame, p=[1, 0]).tolist() == [1, 2]
+    series, plain = pd.Series(range(9), index=range(18, 0, -2)), list(range(9))
+    for items in series, plain:
+        Rng(0, 0).shuffle(items)
+    assert series.tolist() == plain != sorted(plain)
+
+
+@pytest.mark.parametrize("unit", ["Y", "D", "s", "us", "ns"])
+@pytest.mark.parametrize("kind", ["datetime64", "timedelta64"])
+def test_picked_time_stays_a_time_in_every_unit(kind, unit):
+    times, rng = np.array([7], f"{kind}[{unit}]"), Rng(0, 0)
+    records = np.array([(times[0],)], [("when", times.dtype)])
+    for picked in rng.choice(times), *rng.permutation(times), *rng.choice(records):
+        assert isinstance(picked, datetime.date | datetime.timedelta | times.dtype.type)
+        assert picked == times[0]
+
+
+def test_generator_is_numpys_own_on_the_same_stream():
+    ours, theirs = Rng(1, 2), numpy_twin(1, 2)
+    assert type(ours.generator) is np.random.Generator
+    for _ in range(3):
+        assert ours.generator.normal(size=4).tolist() == theirs.normal(size=4).tolist()
+        assert ours.integers(9) == theirs.integers(9)
+    generator = ours.generator
+    del ours
+    gc.collect()
+    state = generator.bit_generator.state
+    assert generator.bit_generator.random_raw() == theirs.bit_generator.random_raw()
+    first, generator.bit_generator.state = generator.random(), state
+    generator.bit_generator.random_raw()
+    assert generator.random() == first == theirs.random()
+
+
+def test_spawned_generators_follow_the_stream():
+    def draws(seed):
+        generator = Rng(seed, 0).generator
+        cube = qmc.LatinHypercube(1, seed=generator)
+        return [cube.random().item(), *(child.random() for child in generator.spawn(2))]
+
+    assert draws(1) == draws(1)
+    assert len({*draws(1), *draws(2)}) == 6

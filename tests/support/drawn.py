@@ -62,7 +62,8 @@ class Actor:
         return self.total >> 8
 
     def pick(self, ctx, options):
-        return options[self.stir(ctx.rng.integers(1 << 20)) % len(options)]
+        rng = ctx.rng if self.total % 8 else ctx.rng.generator
+        return options[self.stir(int(rng.integers(1 << 20))) % len(options)]
 
     def start(self, ctx):
         for _ in range(3):
@@ -97,7 +98,10 @@ class Actor:
         delay = self.pick(ctx, DELAYS[self.recipe.delays])
         if to != ctx.id and (self.recipe.keeps_least or ctx.now < self.recipe.calm_until):
             delay += self.recipe.least
-        return ctx.send(to, delay, handler, *args, priority=self.pick(ctx, (0, 0, -1, 1)))
+        priority = self.pick(ctx, (0, 0, -1, 1))
+        if self.total % 3:
+            return ctx.send(to, delay, handler, *args, priority=priority)
+        return ctx.send_at(to, ctx.now + delay, handler, *args, priority=priority)
 
     def anyone(self, ctx):
         return self.pick(ctx, range(self.recipe.lps))
@@ -140,7 +144,10 @@ class Actor:
         ctx.emit("log", total=self.total, bags=len(self.bag))
 
     def say(self, ctx):
-        print(ctx.now, ctx.id, self.total)
+        if self.total % 2:
+            print(ctx.now, ctx.id, self.total)
+        else:
+            ctx.on_commit(print, ctx.now, ctx.id, self.bag)
 
 
 def late_recipe(rng, change):

@@ -30,7 +30,10 @@ class Numeric:
             to, delay = self.pick(ctx, self.lps), DELAYS[self.pick(ctx, 5)]
             if to != ctx.id and ctx.now < self.calm_until:
                 delay += self.least
-            ticket = ctx.send(to, delay, Numeric.act, self.total % 1000, ctx.now)
+            if self.total % 3:
+                ticket = ctx.send(to, delay, Numeric.act, self.total % 1000, ctx.now)
+            else:
+                ticket = ctx.send_at(to, ctx.now + delay, Numeric.act, self.total % 1000, ctx.now)
             if to == ctx.id:
                 self.ticket, self.has_ticket = ticket, True
 
@@ -43,8 +46,10 @@ class Numeric:
             self.send(ctx)
         elif action == 1:
             ctx.emit("log", total=self.total, sent_at=sent_at)
-        elif action == 2:
+        elif action == 2 and self.total % 2:
             print(ctx.now, ctx.id, self.total)
+        elif action == 2:
+            ctx.on_commit(print, ctx.now, ctx.id, self.total)
         if ctx.now >= self.calm_until and self.pick(ctx, 12 * self.lps) == 0:
             if self.ending == 1:
                 ctx.stop()

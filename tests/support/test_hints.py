@@ -8,6 +8,13 @@ from pdes.cli.main import main
 EVENT_SLIPS = {
     "ctx.timeout(1)": "end the handler with ctx.send",
     "ctx.rng.expovariate(2)": "exponential(1 / rate)",
+    "ctx.rng.paretovariate(2)": "1 + pareto(alpha)",
+    "ctx.rng.generator.gauss(0, 1)": "Use normal",
+    "ctx.rng.dirichlet([1, 1])": "ctx.rng.generator.dirichlet",
+    "ctx.rng.normal(size=3)": "For size=, use ctx.rng.generator",
+    "ctx.rng.choice([1, 2], 2)": "For size=, use ctx.rng.generator",
+    "numpy.random.default_rng(ctx.rng)": "Give a library ctx.rng.generator",
+    "ctx.on_commit(print, 1, end='')": "functools.partial",
     "ctx.cancle(2)": "Did you mean 'cancel'",
     "ctx.send(1.0, 'serve')": "ctx.send(to, delay, handler, *args)",
     "ctx.send(0, 1, 'serve', since=3)": "args by position",
@@ -24,10 +31,14 @@ ROUND_SLIPS = {
     "self.group = ctx.count(Slipper)": "Only the observer",
     "ctx.trails.strongest()": "reads one with ctx.trail",
     "self.group = random.randrange(2)": "Draw from ctx.rng",
+    "self.group = int(ctx.rng.gauss(0, 1))": "Use normal",
+    "self.group = ctx.rng.generator.integers(2)": "draw from ctx.rng in a loop",
     "self.group = ctx.id / 3": "annotated `float`",
 }
 SOURCE = """
 import random
+
+import numpy
 
 class Slipper:
     def __init__(self):

@@ -1,6 +1,7 @@
 """What `self` and `ctx` mean in a compiled event handler: the LP's bytes, and the kernel."""
 
 import ast
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from pdes.events.compiler.layout import Field, StateLayout
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from pdes.events.compiler.program import EventUnit
 
 CONTEXT_WORDS = {"now": (FLOAT, frame.NOW), "id": (INT, frame.ID), "sender": (INT, frame.SENDER)}
+METHODS = ("send", "send_at", "cancel", "emit", "on_commit", "stop")
 
 
 class EventScope(Statements):
@@ -39,7 +41,7 @@ class EventScope(Statements):
             return self.out.load(CONTEXT_WORDS[name][0], "f", CONTEXT_WORDS[name][1])
         if name == "states":
             raise Unsupported("ctx.states is not supported: send events instead")
-        if name not in ("rng", "send", "cancel", "emit", "stop"):
+        if name not in ("rng", *METHODS):
             raise Unsupported(f"ctx has no attribute `{name}`")
         return Value(RNG if name == "rng" else Static(Special("ctx method", name)))
 
@@ -81,9 +83,9 @@ class EventScope(Statements):
         if not (isinstance(function, Special) and function.name == "ctx method"):
             return super().invoke(function, node, uses_result)
         name, (args, keywords) = function.subject, self.arguments(node)
-        if name == "send":
-            builtins.bind("ctx.send", self.send, *args, **keywords)
-            return self.send(*args, **keywords)
+        if name in ("send", "send_at"):
+            builtins.bind(f"ctx.{name}", getattr(self, name), *args, **keywords)
+            return getattr(self, name)(*args, **keywords)
         return builtins.in_python(
             self.out, f"ctx.{name}", lambda ctx: getattr(ctx, name), args, keywords, NONE
         )
@@ -91,7 +93,22 @@ class EventScope(Statements):
     def send(
         self, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = builtins.ZERO
     ) -> Value:
-        """Translate `ctx.send`, and queue the handler for these types of arguments."""
+        """Translate `ctx.send`."""
+        return self.schedule(to, delay, handler, args, priority, is_exact=False)
+
+    def send_at(
+        self, to: Value, time: Value, handler: Value, *args: Value, priority: Value = builtins.ZERO
+    ) -> Value:
+        """Translate `ctx.send_at`."""
+        return self.schedule(to, time, handler, args, priority, is_exact=True)
+
+    def schedule(
+        self, to: Value, when: Value, handler: Value, args: Any, priority: Value, is_exact: bool
+    ) -> Value:
+        """Emit a send, and queue the handler for these types of arguments.
+
+        `when` is a time if `is_exact`, and otherwise a delay.
+        """
         known: Any = handler.type.value if isinstance(handler.type, Static) else None
         if isinstance(known, Special) and known.name == "method":
             known = known.subject
@@ -100,9 +117,12 @@ class EventScope(Statements):
             raise Unsupported(
                 f"a handler must be a method or its name, not {describe(handler.type)}"
             )
+        if not isinstance(getattr(known, "__self__", None), type | ModuleType | None):
+            raise Unsupported(f"the handler {name} is bound to another object: write Class.{name}")
         payload, out = group([*args]), self.out
         check_sendable(payload)
         specialisation = self.unit.specialisation(name, payload.type)
-        codes = out.as_int(to), out.as_float(delay), str(specialisation), out.as_int(priority)
+        number = ~specialisation if is_exact else specialisation
+        codes = out.as_int(to), out.as_float(when), str(number), out.as_int(priority)
         out.put_words(payload)
         return Value(INT, (out.checked(f"kernel_send(f, {', '.join(codes)})"),))

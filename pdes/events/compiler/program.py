@@ -29,6 +29,7 @@ from pdes.jit.types import (
     words_of,
 )
 from pdes.kernel.handlers import HandlerTable, classify_lps
+from pdes.kernel.validation import hidden_error
 from pdes.model import Model, build_lps
 from pdes.state.ownership import check_ownership
 
@@ -74,7 +75,9 @@ class EventUnit(TranslationUnit):
     def entry(self, layout: StateLayout, name: str, args: Type) -> str:
         """Write the function that the kernel calls: it unpacks an event's words for a handler."""
         handler, holder = inspect.getattr_static(layout.cls, name), f"{layout.cls.__name__}.{name}"
-        if not isinstance(handler, FunctionType) or layout.has(name):
+        if layout.has(name):
+            raise ModelError(f"Cannot compile {holder}. {hidden_error(layout.cls, name)}")
+        if not isinstance(handler, FunctionType):
             raise ModelError(f"Cannot compile {holder}: a compiled handler is a plain method.")
         scope = EventScope(self, layout, handler, {})
         scope.out.where = holder

@@ -100,6 +100,7 @@ class Collector:
                 self.calls += calls
             case "totals", totals:
                 self.totals[rank], self.loads[rank] = totals, totals["load"]
+                self.job.global_draws.found.update(totals["global_draws"])
                 if totals["reason"] != "paused":
                     self.running.remove(rank)
                 elif len(self.totals) == self.config.workers:

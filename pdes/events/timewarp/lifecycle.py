@@ -18,8 +18,8 @@ from pdes.events.timewarp.watchdog import watching
 from pdes.events.timewarp.worker import Worker
 from pdes.kernel import cut
 from pdes.kernel.digest import hash_states
+from pdes.kernel.global_draws import GlobalDraws
 from pdes.kernel.handlers import HandlerTable, classify_lps
-from pdes.model import build_lps
 from pdes.result import Load
 from pdes.state.codec import Codec
 from pdes.state.exceptions import portable
@@ -58,7 +58,7 @@ def serve(
 def build_own_lps(config: WorkerConfig, rank: int, commands: deque[bytes]) -> Updates:
     """Build this worker's part of a lazy model, and learn the classes of the other LPs."""
     own = config.own(rank)
-    config.originals = dict(zip(own, build_lps(config.job.model, own), strict=True))
+    config.originals = dict(zip(own, config.job.build_lps(own), strict=True))
     check_ownership(config.originals.items())
     yield config.codec.dumps(("classes", *classify_lps(config.originals.values())))
     while not commands:
@@ -84,6 +84,7 @@ class Service:
         self.install_seconds = self.cpu_at_start - began
         self.began = self.worker.throttle.now
         self.sample_ends: float | None = None
+        self.global_draws = GlobalDraws()
 
     def progress_period(self) -> float:
         """Return the seconds until the next progress update."""
@@ -199,6 +200,7 @@ class Service:
             "event_hash": worker.kernel.event_hash,
             "time": worker.kernel.time,
             "set_path": worker.shared.set_path,
+            "global_draws": self.global_draws.modules(),
         }
 
 

@@ -121,6 +121,24 @@ def local_classes_constants_and_lazy_lps():
             result.states[0]
 
 
+SEEN = []
+
+
+class Hopper:
+    def start(self, ctx):
+        ctx.on_commit(SEEN.append, (ctx.now, ctx.id))
+        ctx.emit("hops")
+        ctx.send_at(ctx.rng.integers(6), ctx.now + ctx.rng.exponential(), "start")
+
+
+def actions_reach_the_objects_of_rank_0():
+    model = pdes.Model(Hopper() for _ in range(6))
+    pdes.run(model, 10, comm=WORLD, adaptive=False, checkpoint="hops")
+    result = pdes.resume("hops", 20, comm=WORLD)
+    hops = result.tables["hops"] if IS_ROOT else {"time": [], "lp": []}
+    assert list(zip(hops["time"], hops["lp"], strict=True)) == SEEN
+
+
 NOBODY = object()
 WEIGHTS = pdes.constant(np.arange(1.0, 9.0))
 

@@ -40,7 +40,7 @@ if __name__ == "__main__":
         (4, "drawn_worlds"),
         (3, "round_models"),
         (3, "other_spaces_and_traffic"),
-        (2, "checkpoints checkpoints_across_legs"),
+        (2, "checkpoints checkpoints_across_legs actions_reach_the_objects_of_rank_0"),
         (3, "sweeps"),
     ],
 )
