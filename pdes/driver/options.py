@@ -15,6 +15,7 @@ from pdes.model import Model
 from pdes.rounds.run import compile_world
 from pdes.rounds.world import World
 from pdes.support.forking import FORK_LOCK
+from pdes.support.hints import is_time, time_hint
 
 Engine = Literal["reference", "sequential", "timewarp", "threads"]
 
@@ -100,8 +101,8 @@ def resolve_options(
 
 
 def checked_until(until: Any) -> float:
-    if not (isinstance(until, Real) and float(until) >= 0):
-        raise InputError(f"until must be a number, zero or more, not {until!r}.")
+    if is_time(until) or not (isinstance(until, Real) and float(until) >= 0):
+        raise InputError(f"until must be a number, zero or more, not {until!r}.{time_hint(until)}")
     return float(until)
 
 

@@ -22,6 +22,7 @@ cdef class Sink:
     cdef readonly object folder
     cdef object on_step
     cdef set warnings_shown
+    cdef public bint acts
     cpdef deliver(self, double time, int64_t lp, int handler, list outputs)
     cdef Table table_at(self, object name, dict row, double time, int64_t lp, int handler)
     cdef Table table_for(self, object name, dict row)

@@ -40,8 +40,8 @@ if __name__ == "__main__":
         (4, "drawn_worlds"),
         (3, "round_models"),
         (3, "other_spaces_and_traffic subclasses_and_enums"),
-        (2, "checkpoints checkpoints_across_legs"),
         (3, "sweeps logs_warnings_and_exits"),
+        (2, "checkpoints checkpoints_across_legs actions_reach_the_objects_of_rank_0"),
     ],
 )
 def test_on_ranks(mpiexec, ranks, names):
