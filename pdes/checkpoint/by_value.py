@@ -13,6 +13,7 @@ import uuid
 import weakref
 from typing import Any
 
+from pdes.checkpoint.deferred_annotations import with_annotations
 from pdes.checkpoint.stored_names import find, is_private, stored_names
 from pdes.errors import InputError, ModelError
 from pdes.state.constants import constant, is_declared
@@ -51,7 +52,7 @@ def bundle(values: list[Any], sentinels: dict[int, tuple[str, str]], by_name: bo
             return name if is_named else None
 
         def reducer_override(self, value: Any) -> Any:
-            recipe = super().reducer_override(value)
+            recipe = with_annotations(super().reducer_override, value)
             if inspect.isfunction(value) and recipe is not NotImplemented:
                 drop_private_imports(recipe[2][1])
             return recipe

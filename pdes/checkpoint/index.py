@@ -22,6 +22,7 @@ from pdes.space.lattices import Grid, Torus
 from pdes.state.constants import constant, is_declared
 from pdes.state.names import name_of, sentinel_names
 from pdes.state.shapes import is_plain
+from pdes.support.annotations import signature
 from pdes.support.user_module import USER_MODULE, file_of
 
 # Stored as their constructors' arguments, so that their private attributes are free to change.
@@ -108,7 +109,7 @@ def arguments_of(value: Any) -> dict[str, Any]:
             "edges": np.stack([tails, value._heads], 1),
             "radius": value._radius,
         }
-    arguments = {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
+    arguments = {name: getattr(value, name) for name in signature(type(value)).parameters}
     return {**arguments, "depth": None} if getattr(value, "_is_flat", False) else arguments
 
 

@@ -13,6 +13,7 @@ from pdes.cli.config import read_config
 from pdes.cli.models import Build
 from pdes.cli.precedence import PREFIX, free_name, later_options
 from pdes.errors import InputError, did_you_mean
+from pdes.support.annotations import evaluated_parameters, names_of
 from pdes.support.decoding import with_decimal_point
 
 Parameters = Mapping[str, inspect.Parameter]
@@ -21,14 +22,10 @@ THOUSANDS_OR_FRACTION = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """Return the parameters that a flag can set, with their annotations evaluated."""
-    try:
-        signature = inspect.signature(function, eval_str=True)
-    except NameError:  # an annotation that only a type checker can see
-        signature = inspect.signature(function)
     return {
-        name: parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=flag_type(parameter))
-        for name, parameter in signature.parameters.items()
-        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+        each.name: each.replace(kind=each.KEYWORD_ONLY, annotation=flag_type(each))
+        for each in evaluated_parameters(function)
+        if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
     }
 
 
@@ -36,14 +33,13 @@ def flag_type(parameter: inspect.Parameter) -> Any:
     """Return a parameter's annotation or, if it has no usable one, its default's type."""
     hint, default = parameter.annotation, parameter.default
     if hint is parameter.empty or isinstance(hint, str):
-        simple = {"int": int, "float": float, "bool": bool}.get(str(hint))
-        return simple or (str if default in (None, parameter.empty) else type(default))
+        return str if default in (None, parameter.empty) else type(default)
     return hint
 
 
 def options_of(command: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """Return a command's options, which are its keyword-only parameters."""
-    named = inspect.getfullargspec(command).kwonlyargs
+    named = names_of(command, inspect.Parameter.KEYWORD_ONLY)
     return {name: each for name, each in parameters_of(command).items() if name in named}
 
 

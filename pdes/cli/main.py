@@ -18,6 +18,7 @@ from pdes.cli import analysis, commands, flags, models
 from pdes.cli.printing import prints_to_stderr
 from pdes.errors import InputError, Terminated, did_you_mean
 from pdes.report.origin import Origin, typed
+from pdes.support.annotations import names_of
 from pdes.support.signals import terminating
 from pdes.transport.collectives import joined, launched_rank, load_mpi
 
@@ -140,7 +141,8 @@ def plain_command(
     name: str, command: Callable[..., int], tokens: list[str], communicator: Any
 ) -> int:
     """Run a command that takes no model, and at most one word that is not a flag."""
-    wanted = [word.upper() for word in inspect.getfullargspec(command).args]
+    positional = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    wanted = [word.upper() for word in names_of(command, *positional)]
     word, tokens = flags.split_model(command, tokens) if wanted else (None, tokens)
     usage = " ".join(["pdes", name, *wanted])
     parsed = parse(usage, command, None, tokens, communicator)

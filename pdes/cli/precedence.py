@@ -7,6 +7,8 @@ import inspect
 from collections.abc import Callable, Collection
 from typing import Any
 
+from pdes.support.annotations import names_of
+
 PREFIX = "pdes_"
 SHARED = "until seed compiled config max_depth json"
 RUNNING = f"{SHARED} workers engine mpi out"
@@ -22,7 +24,7 @@ RESERVED = {
 
 def later_options(command: Callable[..., Any]) -> list[str]:
     """List the options that give way. A command that takes no model has none."""
-    options = inspect.getfullargspec(command).kwonlyargs
+    options = names_of(command, inspect.Parameter.KEYWORD_ONLY)
     return [name for name in options if name not in RESERVED.get(command.__name__, options)]
 
 

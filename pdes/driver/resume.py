@@ -17,6 +17,7 @@ from pdes.model import Model
 from pdes.output.progress import Report
 from pdes.result import Result
 from pdes.rounds.checkpoint import rebuild
+from pdes.support.annotations import signature
 from pdes.transport.collectives import joined
 
 
@@ -120,7 +121,7 @@ def check_calls(cut: EventCut) -> None:
             raise InputError(f"an event is pending for {cls.__name__}.{name}, which is gone")
         try:
             if inspect.isfunction(handler):
-                inspect.signature(handler).bind("self", "ctx", *range(count))
+                signature(handler).bind("self", "ctx", *range(count))
         except TypeError as error:
             raise InputError(
                 f"a pending event does not fit {cls.__name__}.{name}: {error}"

@@ -32,6 +32,7 @@ from pdes.jit.types import (
     join,
     leaves,
 )
+from pdes.support.annotations import signature
 
 Keywords = dict[str, Value]
 
@@ -48,7 +49,7 @@ REDUCTIONS = ("sum", "mean", "min", "max", "argmin", "argmax", "any", "all")
 def bind(name: str, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> None:
     """Raise `Unsupported` unless these arguments fit the signature of `function`."""
     try:
-        inspect.signature(function).bind(*args, **keywords)
+        signature(function).bind(*args, **keywords)
     except TypeError as error:
         raise Unsupported(f"this call of {name} is not supported ({error})") from None
 

@@ -26,6 +26,7 @@ from pdes.jit.types import (
     group,
     words_of,
 )
+from pdes.support.annotations import signature
 
 U = TypeVar("U", bound="TranslationUnit")
 
@@ -133,7 +134,7 @@ class TranslationUnit:
         if code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
             raise Unsupported(f"{name} takes *args or **keywords, which is not supported")
         try:
-            bound = inspect.signature(function, follow_wrapped=False).bind(*args, **keywords)
+            bound = signature(function, follow_wrapped=False).bind(*args, **keywords)
         except TypeError as error:
             raise Unsupported(f"this call does not fit {name} ({error})") from None
         bound.apply_defaults()

@@ -17,6 +17,7 @@ from pdes.jit.types import DTYPES
 from pdes.state.constants import is_declared
 from pdes.state.hashing import hash_value
 from pdes.state.shapes import attributes, is_plain_object
+from pdes.support.annotations import own_annotations
 
 Column = NDArray[Any]
 KindRole = Literal["agent", "cell", "observer"]
@@ -61,7 +62,7 @@ class Kind:
 
     def typed(self, name: str, value: Any) -> Column:
         """Return a field's default as an array of its type. An int annotated `float` is a float."""
-        hints = [vars(base).get("__annotations__", {}).get(name) for base in self.cls.__mro__]
+        hints = [own_annotations(base).get(name) for base in self.cls.__mro__]
         if type(value) is int and next(filter(None, hints), None) in (float, "float"):
             value = float(value)
         array = np.array(value if isinstance(value, Real | np.generic | np.ndarray) else None)

@@ -18,6 +18,7 @@ from pdes.rounds.population import Population
 from pdes.rounds.steps import PHASE, KindRegistry, Step
 from pdes.rounds.world import Repeat
 from pdes.state.hashing import hash_value, mix
+from pdes.support.annotations import signature
 
 T = TypeVar("T")
 
@@ -108,7 +109,7 @@ def plan(phases: list[Any], registry: KindRegistry) -> list[Step | RepeatBlock]:
 def steps_of(method: Any, registry: KindRegistry) -> list[Step]:
     """Check that a method can be a phase, and return its step for each class that has it."""
     try:
-        inspect.signature(method).bind("self", "ctx")
+        signature(method).bind("self", "ctx")
     except TypeError:
         raise ModelError(
             f"The phase {method.__qualname__} must take only (self, ctx). If it is the handler "

@@ -1,6 +1,5 @@
 """Numbers the runs of a sweep, gives each its seed, and makes one run into a row."""
 
-import inspect
 import itertools
 import math
 import os
@@ -14,6 +13,7 @@ from pdes.driver.options import Options, resolve_options, with_program
 from pdes.driver.run import run_with_summary
 from pdes.errors import InputError, Terminated, did_you_mean, whole_number
 from pdes.state.hashing import hash_value
+from pdes.support.annotations import signature
 
 Row = dict[str, Any]
 
@@ -40,7 +40,7 @@ class SweepPlan:
         self.axes = {name: values_of(name, values) for name, values in vary.items()}
         self.count = self.replications * math.prod(map(len, self.axes.values()))
         whole_number("The number of runs", self.count, 1, MAX_RUNS)
-        self.declared = inspect.signature(build).parameters
+        self.declared = signature(build).parameters
         self.check_names()
         combinations = itertools.product(*self.axes.values())
         self.points = [dict(zip(self.axes, values, strict=True)) for values in combinations]

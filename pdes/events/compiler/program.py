@@ -31,6 +31,7 @@ from pdes.jit.types import (
 from pdes.kernel.handlers import HandlerTable, classify_lps
 from pdes.model import Model, build_lps
 from pdes.state.ownership import check_ownership
+from pdes.support.annotations import signature
 
 START = ("start", TupleType(()))
 
@@ -80,7 +81,7 @@ class EventUnit(TranslationUnit):
         scope.out.where = holder
         values = [Value(SELF), Value(CTX), *scope.out.load(args, "a", 0).items()]
         try:
-            inspect.signature(handler, follow_wrapped=False).bind(*values)
+            signature(handler, follow_wrapped=False).bind(*values)
         except TypeError as error:  # another class's handler of this name may be the one meant
             message = f"{holder}(): {error}"
             scope.out.fail(lambda: TypeError(message))
