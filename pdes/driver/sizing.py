@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from pdes.driver.options import Options
+from pdes.errors import InputError
 from pdes.model import Model, build_lps, is_lazy
 from pdes.rounds.world import World
 from pdes.state.constants import is_declared
 from pdes.state.shapes import ATOMS, Unsavable, parts
-from pdes.support.memory import require_memory
+from pdes.support.memory import SURELY_FITS, free_by_limit, require_memory, shortage
 
 LP_BYTES = 128  # the kernel's record, in every worker
 AGENT_BYTES = 22  # its id, cell, destination, status, verdict and place in the agent index
@@ -19,15 +20,34 @@ FEW_LPS = 1000  # if these were built, they can be copied, and `make` is spared 
 
 
 def check_size(options: Options) -> None:
-    """Raise `InputError` if this process's share of the run needs more memory than is free."""
+    """Raise `InputError` if this machine's share of the run needs more memory than is free.
+
+    Under MPI it is a collective.
+    """
+    model, communicator = options.model, options.communicator
+    what = "This world" if isinstance(model, World) else f"{len(model):,} LPs"
+    size = process_bytes(options)
+    if communicator is None:
+        return require_memory(size, what)
+    limits = free_by_limit() if size * communicator.size > SURELY_FITS else {}
+    near = communicator.gather_on_machine((size, list(limits)))
+    for limit, free in limits.items():
+        sizes = [each for each, theirs in near if limit in theirs]
+        if sum(sizes) > free:
+            where = f"{what}, in {len(sizes)} of {communicator.size} ranks on one machine,"
+            advice = "Ask for more memory, or spread the ranks over more machines."
+            raise InputError(f"{shortage(sum(sizes), free, where)} {advice}")
+
+
+def process_bytes(options: Options) -> float:
+    """Estimate the least that this process and its forked workers have yet to take."""
     model, shares = options.model, options.workers if options.communicator else 1
     if isinstance(model, World):
-        require_memory(world_bytes(model) / shares, "This world")
-    elif len(model) > FEW_LPS:
-        local = options.workers / shares
-        require_memory(len(model) * LP_BYTES * local, f"{len(model):,} LPs")
-        copies = 1 + is_lazy(model)
-        require_memory(len(model) * copies * typical_bytes(model) / shares, f"{len(model):,} LPs")
+        return world_bytes(model) / shares
+    if len(model) <= FEW_LPS:
+        return 0
+    states = (1 + is_lazy(model)) * typical_bytes(model)
+    return len(model) * max(LP_BYTES * options.workers, states) / shares
 
 
 def world_bytes(world: World) -> float:

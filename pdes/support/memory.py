@@ -1,35 +1,27 @@
 """Refuses at once what could only end by filling the memory."""
 
+import os
 import resource
-from pathlib import Path
 
 from pdes.errors import InputError
+from pdes.support import cgroups
 
 SURELY_FITS = 1 << 26
-# The limit of a container, and what it uses that cannot be taken back, in both kinds of cgroup.
-CGROUPS = (
-    ("memory.max", "memory.stat", "anon"),
-    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
-)
 
 
-def available() -> int:
-    """Return the bytes that are free, within the limits of the process and of its container."""
+def free_by_limit() -> dict[str, float]:
+    """Return the bytes that are free under each limit on this process.
+
+    Two processes on one machine share a limit if they have the same key for it.
+    """
     import psutil
 
-    limits = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    swap = psutil.swap_memory().free
+    limits = {"machine": psutil.virtual_memory().available + swap, **cgroups.free_memory(swap)}
     space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if space != resource.RLIM_INFINITY:
-        limits.append(space - psutil.Process().memory_info().vms)
-    for limit, stat, key in CGROUPS:
-        try:
-            most, used = (
-                Path("/sys/fs/cgroup", name).read_text().split() for name in (limit, stat)
-            )
-            limits.append(int(most[0]) - int(used[used.index(key) + 1]))
-        except (OSError, ValueError):
-            continue
-    return max(0, min(limits))
+        limits[f"process {os.getpid()}"] = space - psutil.Process().memory_info().vms
+    return limits
 
 
 def require_memory(size: float, what: str) -> None:
@@ -40,10 +32,16 @@ def require_memory(size: float, what: str) -> None:
         what: What needs them, as the start of a sentence: `"A map of 1,000,000 cells"`.
 
     Raises:
-        InputError: If fewer bytes are free, on the machine or within a container's limit.
+        InputError: If fewer bytes are free, on the machine or within the limit of a container or
+            a batch job.
     """
-    if size > SURELY_FITS and size > (free := available()):
-        raise InputError(
-            f"{what} would need about {size / 2**30:,.1f} GiB of memory or more, but only "
-            f"{free / 2**30:,.1f} GiB is free."
-        )
+    if size > SURELY_FITS and size > (free := min(free_by_limit().values())):
+        raise InputError(shortage(size, free, what))
+
+
+def shortage(size: float, free: float, what: str) -> str:
+    """Say that `what` needs more bytes than are free."""
+    return (
+        f"{what} would need about {size / 2**30:,.1f} GiB of memory or more, but only "
+        f"{max(0, free) / 2**30:,.1f} GiB is free."
+    )

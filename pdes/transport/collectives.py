@@ -11,18 +11,20 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pdes.errors import InputError
 from pdes.state.codec import Codec
 from pdes.state.exceptions import portable
 from pdes.state.names import likely_shared
+from pdes.support.cgroups import core_quotas
 from pdes.transport.channels import back_off
 from pdes.transport.cores import usable_cores
 
 T = TypeVar("T")
 
-EXCHANGE, DIRECT, STREAM = range(3)  # tags
+EXCHANGE, DIRECT, STREAM, PIECE = range(4)  # tags: the pieces of a message have PIECE plus its own
+PIECE_BYTES = 1 << 30  # before MPI 4, and so in Open MPI 5, a message holds less than 2 GiB
 LAUNCHED_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 LAUNCHED_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 
@@ -54,6 +56,12 @@ def from_launcher(names: Sequence[str]) -> int:
     return next((int(value) for value in values if value.isdigit()), 0)
 
 
+class InPieces(NamedTuple):
+    """Announces a pickle of `size` bytes, which follows in pieces."""
+
+    size: int
+
+
 class Communicator:
     """Wraps an mpi4py communicator, with collectives that carry errors and waits that sleep."""
 
@@ -76,14 +84,27 @@ class Communicator:
         self.send_bytes(peer, pickle.dumps(value, protocol=5), DIRECT)
 
     def send_bytes(self, peer: int, data: bytes, tag: int) -> None:
+        """Send a pickle, in pieces if it is too long for one message."""
         self.bytes_sent += len(data)
         self.sending = [request for request in self.sending if not request.Test()]
-        self.sending.append(self.comm.Isend(data, peer, tag))
+        if len(data) <= PIECE_BYTES:
+            self.sending.append(self.comm.Isend(data, peer, tag))
+            return
+        self.sending.append(self.comm.Isend(pickle.dumps(InPieces(len(data))), peer, tag))
+        self.sending += [self.comm.Isend(piece, peer, PIECE + tag) for piece in pieces_of(data)]
 
     def take(self, peer: int, tag: int) -> list[Any]:
         """Return the next value from a peer in a list, or an empty list."""
         message = self.comm.improbe(peer, tag)
-        return [message.recv()] if message else []
+        if not message:
+            return []
+        value = message.recv()
+        if type(value) is InPieces:
+            data = bytearray(value.size)
+            for piece in pieces_of(data):
+                self.comm.Recv(piece, peer, PIECE + tag)
+            value = pickle.loads(data)
+        return [value]
 
     def wait(self, ready: Callable[[], T]) -> T:
         """Poll `ready` until it returns something true, and return that.
@@ -155,9 +176,21 @@ class Communicator:
 
     def is_oversubscribed(self) -> bool:
         """Return whether this machine has more ranks than cores for them. It is a collective."""
+        quotas = core_quotas()
+        near = self.gather_on_machine((usable_cores(), quotas))
+        return len(near) > len(set().union(*(cores for cores, _ in near))) or any(
+            sum(group in theirs for _, theirs in near) > quota for group, quota in quotas.items()
+        )
+
+    def gather_on_machine(self, value: T) -> list[T]:
+        """Return the values of the ranks on this machine. It is a collective of all ranks."""
         host = socket.gethostname()
-        near = [cores for name, cores in self.allgather((host, usable_cores())) if name == host]
-        return len(near) > len(set().union(*near))
+        return [each for name, each in self.allgather((host, value)) if name == host]
+
+
+def pieces_of(data: bytes | bytearray) -> list[memoryview]:
+    view = memoryview(data)
+    return [view[start : start + PIECE_BYTES] for start in range(0, len(view), PIECE_BYTES)]
 
 
 @contextmanager

@@ -4,10 +4,18 @@ import os
 import time
 from contextlib import suppress
 
+from pdes.support.cgroups import core_quotas
+
 STARVED = 0.75  # of a core
 
 
+def core_count() -> int:
+    """Return how many cores this process can keep busy, within its control groups' quotas."""
+    return min([len(usable_cores()), *core_quotas().values()])
+
+
 def usable_cores() -> set[int]:
+    """Return the numbers of the cores on which this process may run."""
     return (
         os.sched_getaffinity(0)
         if hasattr(os, "sched_getaffinity")

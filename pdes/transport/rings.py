@@ -13,7 +13,7 @@ from cython.cimports.pdes.primitives.capi import ACQUIRE, RELEASE, load_atomic, 
 from cython.cimports.pdes.transport.channels import Buffer, Transport, sched_yield
 from cython.cimports.pdes.transport.rings import Ring, RingHeader
 
-from pdes.transport.cores import usable_cores
+from pdes.transport.cores import core_count
 
 
 def ring_capacity(workers: int) -> int:
@@ -31,7 +31,7 @@ class RingTransport(Transport):
         Transport.__init__(self, rank, workers)
         self.memory = memory
         self.workers = workers
-        self.oversubscribed = workers > len(usable_cores())
+        self.oversubscribed = workers > core_count()
         self.capacity = ring_capacity(workers)
 
     def ring(self, source: cython.int, target: cython.int) -> Ring:

@@ -19,7 +19,7 @@ from pdes.events.timewarp.lifecycle import serve
 from pdes.job import Job, Outcome
 from pdes.state.codec import Codec, inherited
 from pdes.state.exceptions import portable
-from pdes.transport.cores import HomeCore, usable_cores
+from pdes.transport.cores import HomeCore, core_count
 from pdes.transport.processes import launch
 from pdes.transport.rings import RingTransport, shared_memory
 
@@ -30,7 +30,7 @@ def run_timewarp(job: Job, workers: int, owners: NDArray[np.int32] | None) -> Ou
     """Run a job on up to `workers` forked processes. `owners` is the user's placement, if any."""
     scaler, starts_alone = None, False
     if job.adaptive and workers > 1:
-        cores = len(usable_cores())
+        cores = core_count()
         first = workers if owners is not None else max(2, min(workers, cores))
         scaler, workers = Scaler(workers, cores, first, len(job.model)), first
         starts_alone = owners is None and scaler.starts_alone()

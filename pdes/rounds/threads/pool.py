@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from pdes.result import Load
-from pdes.transport.cores import usable_cores
+from pdes.transport.cores import core_count
 
 T = TypeVar("T")
 
@@ -59,7 +59,7 @@ class ThreadPool:
 
     def loads(self, seconds: float) -> list[Load]:
         """Return each thread's busy and idle time, for a run that took `seconds`."""
-        is_crowded = self.helpers >= len(usable_cores())
+        is_crowded = self.helpers > 0 and self.helpers >= core_count()
         return [
             Load(busy=busy, idle=max(0.0, seconds - busy), is_crowded=is_crowded)
             for busy in (seconds - self.waited, *self.helper_seconds)
