@@ -1,5 +1,6 @@
-"""Checks that MPI ranks were given the same run, and shares its result among them."""
+"""A run's start and end under MPI: the ranks' agreement, their signals, and their result."""
 
+import signal
 from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any, NoReturn
@@ -46,6 +47,17 @@ def fingerprint(model: Any) -> int:
             step = 1 + batch.count // SAMPLES
             sample += [kind.name, batch.count, *(np.array(column[::step]) for column in columns)]
     return hash_value(sample)
+
+
+def launcher_signals(options: Options) -> list[int]:
+    """List the signals that save a run under its launcher, besides Ctrl-C and SIGTERM.
+
+    At those two, Open MPI's launcher kills the ranks before they can save. It passes SIGUSR1 on,
+    which MPICH uses itself.
+    """
+    is_open_mpi = options.communicator and options.communicator.mpi.get_vendor()[0] == "Open MPI"
+    is_unused = signal.getsignal(signal.SIGUSR1) == signal.SIG_DFL
+    return [signal.SIGUSR1] if is_open_mpi and is_unused else []
 
 
 class RootOnly:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pdes.checkpoint.checkpointer import EVERY, Checkpointer
-from pdes.driver.mpi import check_agreement, shared_result
+from pdes.driver.mpi import check_agreement, launcher_signals, shared_result
 from pdes.driver.options import MAX_DEPTH, Engine, Options, resolve_options, with_program
 from pdes.driver.sizing import check_size
 from pdes.errors import ModelError
@@ -237,7 +237,7 @@ def attach_outputs(job: Job, options: Options, outputs: Outputs, stack: ExitStac
         )
         if options.is_root:
             job.checkpointer.prepare_path(outputs.resumed)
-        stack.enter_context(job.checkpointer.signals.held())
+        stack.enter_context(job.checkpointer.signals.held(*launcher_signals(options)))
     if outputs.saved and options.is_root:
         job.sink.restore(outputs.saved, list(outputs.homes))
 

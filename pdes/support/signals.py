@@ -20,15 +20,15 @@ class Signals:
         return KeyboardInterrupt() if self.received == signal.SIGINT else Terminated()
 
     @contextmanager
-    def held(self) -> Iterator[None]:
-        """Record Ctrl-C and SIGTERM in place of acting on them. A second Ctrl-C still raises."""
+    def held(self, *more: int) -> Iterator[None]:
+        """Record Ctrl-C, SIGTERM and `more` in place of acting. A second Ctrl-C still raises."""
 
         def receive(number: int, frame: Any) -> None:
             if self.received and number == signal.SIGINT:
                 raise KeyboardInterrupt
             self.received = self.received or number
 
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main_thread() else ()
+        numbers = (signal.SIGINT, signal.SIGTERM, *more) if is_main_thread() else ()
         earlier = {number: signal.signal(number, receive) for number in numbers}
         try:
             yield

@@ -10,6 +10,7 @@ from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -17,7 +18,10 @@ import pytest
 from mpi4py import MPI
 
 import pdes
+from pdes.driver.sizing import check_size
 from pdes.events.timewarp.mpi import Cluster
+from pdes.support import cgroups
+from pdes.transport import collectives
 from pdes_models import allocation, ants, birth_death, density, marriage, phold, sugarscape
 from tests.soak import draw
 from tests.support.breaks import broken_off
@@ -248,6 +252,45 @@ def failures():
         with pytest.raises(error):
             pdes.run(model, comm=WORLD, **options)
     assert pdes.compare(phold.build(8), 5, comm=WORLD).ok
+
+
+def checkpoint_longer_than_a_message():
+    """A small limit stands for the 2 GiB of Open MPI."""
+
+    class Limited(MPI.Intracomm):
+        def Isend(self, data, peer, tag):
+            assert len(data) <= 1000 or tag == collectives.STREAM
+            return super().Isend(data, peer, tag)
+
+    model = phold.build(64)
+    with mock.patch.object(collectives, "PIECE_BYTES", 1000):
+        pdes.run(model, 2, comm=Limited(WORLD), checkpoint="long")
+        resumed = pdes.resume("long", 4, comm=Limited(WORLD))
+    assert resumed.digest == pdes.run(model, 4).digest
+    assert not IS_ROOT or os.path.getsize("long") > 3000
+
+
+def limits_shared_by_ranks():
+    @dataclass
+    class Hoarder:
+        hoard: np.ndarray
+
+    world = pdes.World(None, [], until=1)
+    world.add(Hoarder(np.zeros(2**10)), 2**14)  # 128 MiB
+    with (
+        mock.patch.object(cgroups, "free_memory", return_value={"job": 100 * 2**20}),
+        pytest.raises(pdes.InputError, match="in 2 of 2 ranks on one machine"),
+    ):
+        pdes.run(world, comm=WORLD)
+    with collectives.joined(WORLD) as communicator:
+        with mock.patch.object(cgroups, "free_memory", return_value={WORLD.rank: 100 * 2**20}):
+            check_size(SimpleNamespace(model=world, communicator=communicator, workers=2))
+        for group, is_crowded in ("job", True), (WORLD.rank, False):
+            with (
+                mock.patch.object(collectives, "usable_cores", return_value={0, 1}),
+                mock.patch.object(collectives, "core_quotas", return_value={group: 1}),
+            ):
+                assert communicator.is_oversubscribed() == is_crowded
 
 
 def sweeps():

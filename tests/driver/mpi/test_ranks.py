@@ -4,14 +4,16 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
 import pdes
 from pdes_models import explore, phold
-from tests.driver.mpi.conftest import ROOT
+from tests.driver.mpi.conftest import LAUNCHER, ROOT, launcher_environment
 
 FAULTY = """
 import pdes
@@ -47,6 +49,27 @@ if __name__ == "__main__":
 def test_on_ranks(mpiexec, ranks, names):
     done = mpiexec(ranks, "-m", "mpi4py", "-m", "tests.driver.mpi.on_ranks", *names.split())
     assert (done.returncode, done.stdout, done.stderr) == (0, "passed\n", "")
+
+
+def test_long_checkpoint_resumes_and_ranks_share_their_limits(mpiexec):
+    test_on_ranks(mpiexec, 2, "checkpoint_longer_than_a_message limits_shared_by_ranks")
+
+
+def test_documented_signal_to_the_launcher_saves(tmp_path):
+    is_open_mpi = "Open MPI" in subprocess.check_output([LAUNCHER, "--version"], text=True)
+    saved = tmp_path / "saved"
+    run = [sys.executable, *"-m pdes run phold --until 1e9 --mpi --checkpoint".split(), saved]
+    with subprocess.Popen(
+        [LAUNCHER, "-n", "2", *run], env=launcher_environment(), stderr=subprocess.PIPE, text=True
+    ) as launcher:
+        while not saved.exists() and launcher.poll() is None:
+            time.sleep(0.01)
+        launcher.send_signal(signal.SIGUSR1 if is_open_mpi else signal.SIGTERM)
+        said = launcher.communicate()[1]
+    found = re.search(r"Saved at time (\S+)\. To go on", said)
+    assert found, said
+    until = float(found[1].replace(",", "")) + 1
+    assert pdes.resume(saved, until).digest == pdes.run(phold.build(), until).digest
 
 
 def test_command_prints_once_and_needs_its_files_only_on_rank_0(mpiexec, tmp_path):
