@@ -1,8 +1,12 @@
-"""The wheel holds every package, and `make setup` sees every compiled file."""
+"""What the wheel holds, what `make setup` rebuilds, and which systems the build refuses."""
 
 import os
+import platform
+import runpy
 import shutil
 import subprocess
+import sys
+import sysconfig
 import tomllib
 from pathlib import Path
 
@@ -38,3 +42,33 @@ def test_setup_rebuilds_a_compiled_module_at_any_depth(changed, is_rebuilt, tmp_
     (tmp_path / ".venv/bin/python").symlink_to(shutil.which("echo"))
     printed = subprocess.check_output(["make", "setup"], cwd=tmp_path, text=True)
     assert ("build_ext" in printed) == is_rebuilt
+
+
+def configured(name, value):
+    return lambda patch: patch.setitem(sysconfig.get_config_vars(), name, value)
+
+
+def without_headers(patch):
+    configured("INCLUDEPY", "nowhere")(patch)
+    patch.setattr(sysconfig, "get_path", lambda name: "nowhere")
+
+
+UNSUPPORTED = {
+    "Python 3.11 or later": lambda patch: patch.setattr(sys, "version_info", (3, 10, 0)),
+    "this is PyPy": lambda patch: patch.setattr(platform, "python_implementation", lambda: "PyPy"),
+    "free-threaded": configured("Py_GIL_DISABLED", 1),
+    "install it in WSL": lambda patch: patch.delattr(os, "fork"),
+    "64-bit": lambda patch: patch.setattr(sys, "maxsize", 2**31 - 1),
+    "little-endian": lambda patch: patch.setattr(sys, "byteorder", "big"),
+    "absent-cc is not found": lambda patch: patch.setenv("CC", "absent-cc -pthread"),
+    "C headers": without_headers,
+}
+
+
+@pytest.mark.parametrize("words", UNSUPPORTED)
+def test_unsupported_system_is_told_in_one_line(words, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "Cython.Build", None)  # so that nothing can be built
+        UNSUPPORTED[words](patch)
+        with pytest.raises(SystemExit, match=rf"^pdes needs .*{words}.*\.$"):
+            runpy.run_path(str(ROOT / "setup.py"))
