@@ -4,7 +4,7 @@ BIN := .venv/bin
 DECLARED := $(shell find pdes -name '*.pxd')
 COMPILED := $(DECLARED) $(wildcard $(DECLARED:.pxd=.py))
 
-.PHONY: setup demo test soak lint docs wheel bench clean
+.PHONY: setup demo test soak lint docs wheel newest bench clean
 
 setup: .venv/built
 
@@ -48,6 +48,10 @@ wheel: setup
 	build/clean/bin/pip install --quiet dist/*.whl
 	PATH="$(CURDIR)/build/clean/bin:$$PATH" sh .ci/try-installed
 	cd examples && ../$(BIN)/mypy --config-file= --strict --python-executable ../build/clean/bin/python .
+
+# The quick tests, on a wheel for the newest Python, and on Open MPI.
+newest: setup
+	.ci/newest $(ARGS)
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -313,9 +313,10 @@ def share_inside_tuple(lp, ctx):
 
 @pytest.mark.parametrize("share", [share_list, share_self, share_memory, share_inside_tuple])
 @pytest.mark.parametrize(
-    "options", [{"engine": "reference"}, {"engine": "timewarp"}, {"workers": 2}]
+    "options", [{"engine": "reference"}, {"engine": "timewarp"}, {"workers": 2, "adaptive": False}]
 )
 def test_sharing_left_by_a_cross_state_event_raises(share, options):
+    """On a busy machine an adaptive run may turn to the sequential engine, which does not look."""
     with pytest.raises(pdes.ModelError, match="share one"):
         pdes.run(scripts(share, None), **options)
 
