@@ -14,6 +14,7 @@ import uuid
 import weakref
 from typing import Any
 
+from pdes.checkpoint.deferred_annotations import with_annotations
 from pdes.checkpoint.stored_names import find, is_private, stored_names
 from pdes.errors import InputError, ModelError
 from pdes.jit.source import source_attributes
@@ -53,7 +54,7 @@ def bundle(values: list[Any], sentinels: dict[int, tuple[str, str]], by_name: bo
             return name if is_named else None
 
         def reducer_override(self, value: Any) -> Any:
-            recipe = super().reducer_override(value)
+            recipe = with_annotations(super().reducer_override, value)
             if inspect.isfunction(value) and recipe is not NotImplemented:
                 attributes, slots = recipe[2]
                 drop_private_imports(slots)

@@ -19,6 +19,7 @@ from pdes.jit.types import DTYPES, as_member, is_number_enum
 from pdes.state.constants import is_declared
 from pdes.state.hashing import hash_value
 from pdes.state.shapes import attributes, is_plain_object
+from pdes.support.annotations import own_annotations
 
 Column = NDArray[Any]
 KindRole = Literal["agent", "cell", "observer"]
@@ -70,7 +71,7 @@ class Kind:
 
     def typed(self, name: str, value: Any) -> Column:
         """Return a field's default as an array of its type. An int annotated `float` is a float."""
-        hints = [vars(base).get("__annotations__", {}).get(name) for base in self.cls.__mro__]
+        hints = [own_annotations(base).get(name) for base in self.cls.__mro__]
         hints += [field.type for field in attrs_fields(self.cls) if field.name == name]
         if type(value) is int and next(filter(None, hints), None) in (float, "float"):
             value = float(value)

@@ -19,6 +19,7 @@ from pdes.rounds.source_checks import does_nothing
 from pdes.rounds.steps import PHASE, KindRegistry, Step, versions_of
 from pdes.rounds.world import Repeat
 from pdes.state.hashing import hash_value, mix
+from pdes.support.annotations import signature
 
 T = TypeVar("T")
 
@@ -136,7 +137,7 @@ def check_phase(method: Any, kind: Kind) -> None:
     if not inspect.isfunction(method):
         raise ModelError(f"{kind.name} overrides a phase by {method!r}, which is no plain method.")
     try:
-        inspect.signature(method).bind("self", "ctx")
+        signature(method).bind("self", "ctx")
     except TypeError:
         raise ModelError(
             f"The phase {method.__qualname__} must take only (self, ctx). If it is the handler "

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from pdes.errors import Terminated
@@ -20,15 +20,17 @@ class Signals:
         return KeyboardInterrupt() if self.received == signal.SIGINT else Terminated()
 
     @contextmanager
-    def held(self) -> Iterator[None]:
-        """Record Ctrl-C and SIGTERM in place of acting on them. A second Ctrl-C still raises."""
+    def held(self, *more: int) -> Iterator[None]:
+        """Record Ctrl-C, SIGTERM and `more` in place of acting. A second Ctrl-C still raises."""
 
         def receive(number: int, frame: Any) -> None:
             if self.received and number == signal.SIGINT:
                 raise KeyboardInterrupt
             self.received = self.received or number
 
-        with handling(signal.SIGINT, receive), handling(signal.SIGTERM, receive):
+        with ExitStack() as stack:
+            for number in signal.SIGINT, signal.SIGTERM, *more:
+                stack.enter_context(handling(number, receive))
             yield
 
 

@@ -1,6 +1,5 @@
 """Numbers the runs of a sweep, gives each its seed, and makes one run into a row."""
 
-import inspect
 import itertools
 import math
 import re
@@ -11,6 +10,7 @@ from pdes.driver.options import checked_switch
 from pdes.driver.run import run_with_summary
 from pdes.errors import InputError, Terminated, did_you_mean, whole_number
 from pdes.state.hashing import hash_value
+from pdes.support.annotations import signature
 from pdes.sweeps.builder import Builder
 from pdes.sweeps.values import MAX_RUNS, Axis, Value, measure_cell
 
@@ -50,7 +50,7 @@ class SweepPlan:
         self.grid = {name: axis.values for name, axis in self.axes.items()}
         self.count = self.replications * math.prod(map(len, self.grid.values()))
         whole_number("The number of runs", self.count, 1, MAX_RUNS)
-        self.declared = inspect.signature(build).parameters
+        self.declared = signature(build).parameters
         self.check_names()
         # A point is a place on each axis.
         self.points = list(itertools.product(*(range(len(x)) for x in self.grid.values())))

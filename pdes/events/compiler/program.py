@@ -32,6 +32,7 @@ from pdes.kernel.handlers import HandlerTable, classify_lps
 from pdes.kernel.validation import hidden_error
 from pdes.model import Model, build_lps
 from pdes.state.ownership import check_ownership
+from pdes.support.annotations import signature
 
 START = ("start", TupleType(()))
 
@@ -83,7 +84,7 @@ class EventUnit(TranslationUnit):
         scope.out.where = holder
         values = [Value(SELF), Value(CTX), *scope.out.load(args, "a", 0).items()]
         try:
-            inspect.signature(handler, follow_wrapped=False).bind(*values)
+            signature(handler, follow_wrapped=False).bind(*values)
         except TypeError as error:  # another class's handler of this name may be the one meant
             message = f"{holder}(): {error}"
             scope.out.fail(lambda: TypeError(message))
