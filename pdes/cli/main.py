@@ -18,6 +18,7 @@ from pdes.cli import analysis, commands, flags, models
 from pdes.cli.printing import prints_to_stderr
 from pdes.errors import InputError, Terminated, did_you_mean
 from pdes.report.origin import Origin, typed
+from pdes.support.annotations import names_of
 from pdes.support.signals import terminating
 from pdes.transport.collectives import joined, launched_rank, load_mpi
 
@@ -77,6 +78,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             saved = [note for note in getattr(stop, "__notes__", ()) if note.startswith("Saved")]
             print(". ".join(["pdes: interrupted", *saved]), file=sys.stderr)
             return INTERRUPTED if isinstance(stop, KeyboardInterrupt) else TERMINATED
+        except SystemExit as error:  # every rank has it, and only rank 0 is to print its message
+            if "--mpi" in tokens and launched_rank() and not isinstance(error.code, int | None):
+                return FAILED
+            raise
         except BrokenPipeError:  # the reader of standard output, such as `head`, has had enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return FAILED
@@ -140,7 +145,8 @@ def plain_command(
     name: str, command: Callable[..., int], tokens: list[str], communicator: Any
 ) -> int:
     """Run a command that takes no model, and at most one word that is not a flag."""
-    wanted = [word.upper() for word in inspect.getfullargspec(command).args]
+    positional = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    wanted = [word.upper() for word in names_of(command, *positional)]
     word, tokens = flags.split_model(command, tokens) if wanted else (None, tokens)
     usage = " ".join(["pdes", name, *wanted])
     parsed = parse(usage, command, None, tokens, communicator)

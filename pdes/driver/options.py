@@ -14,6 +14,8 @@ from pdes.job import Cut, EventCut
 from pdes.model import Model
 from pdes.rounds.run import compile_world
 from pdes.rounds.world import World
+from pdes.support.forking import FORK_LOCK
+from pdes.support.hints import is_time, time_hint
 
 Engine = Literal["reference", "sequential", "timewarp", "threads"]
 
@@ -99,8 +101,8 @@ def resolve_options(
 
 
 def checked_until(until: Any) -> float:
-    if not (isinstance(until, Real) and float(until) >= 0):
-        raise InputError(f"until must be a number, zero or more, not {until!r}.")
+    if is_time(until) or not (isinstance(until, Real) and float(until) >= 0):
+        raise InputError(f"until must be a number, zero or more, not {until!r}.{time_hint(until)}")
     return float(until)
 
 
@@ -120,11 +122,12 @@ def with_program(options: Options) -> Options:
     model = options.model
     if options.program or options.engine == "reference":
         return options
-    if isinstance(model, World):
-        return replace(options, program=compile_world(model, bool(options.communicator)))
-    if not options.compiled:
+    if not (options.compiled or isinstance(model, World)):
         return options
-    from pdes.events.compiler.program import CompiledModel  # Numba is slow to import
+    with FORK_LOCK:
+        if isinstance(model, World):
+            return replace(options, program=compile_world(model, bool(options.communicator)))
+        from pdes.events.compiler.program import CompiledModel  # Numba is slow to import
 
-    calls = options.start.calls if isinstance(options.start, EventCut) else ()
-    return replace(options, program=CompiledModel(model, calls))
+        calls = options.start.calls if isinstance(options.start, EventCut) else ()
+        return replace(options, program=CompiledModel(model, calls))

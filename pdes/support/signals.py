@@ -2,8 +2,8 @@
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from pdes.errors import Terminated
@@ -20,21 +20,31 @@ class Signals:
         return KeyboardInterrupt() if self.received == signal.SIGINT else Terminated()
 
     @contextmanager
-    def held(self) -> Iterator[None]:
-        """Record Ctrl-C and SIGTERM in place of acting on them. A second Ctrl-C still raises."""
+    def held(self, *more: int) -> Iterator[None]:
+        """Record Ctrl-C, SIGTERM and `more` in place of acting. A second Ctrl-C still raises."""
 
         def receive(number: int, frame: Any) -> None:
             if self.received and number == signal.SIGINT:
                 raise KeyboardInterrupt
             self.received = self.received or number
 
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main_thread() else ()
-        earlier = {number: signal.signal(number, receive) for number in numbers}
-        try:
+        with ExitStack() as stack:
+            for number in signal.SIGINT, signal.SIGTERM, *more:
+                stack.enter_context(handling(number, receive))
             yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)
+
+
+@contextmanager
+def handling(number: int, handler: Callable[[int, Any], None]) -> Iterator[None]:
+    """Handle a signal while the block runs. On any thread but the main one, do nothing."""
+    if not is_main_thread():
+        yield
+        return
+    earlier = signal.signal(number, handler)
+    try:
+        yield
+    finally:  # a handler that was not set from Python cannot be put back
+        signal.signal(number, signal.SIG_DFL if earlier is None else earlier)
 
 
 @contextmanager

@@ -29,8 +29,10 @@ from pdes.jit.types import (
     words_of,
 )
 from pdes.kernel.handlers import HandlerTable, classify_lps
+from pdes.kernel.validation import hidden_error
 from pdes.model import Model, build_lps
 from pdes.state.ownership import check_ownership
+from pdes.support.annotations import signature
 
 START = ("start", TupleType(()))
 
@@ -74,13 +76,15 @@ class EventUnit(TranslationUnit):
     def entry(self, layout: StateLayout, name: str, args: Type) -> str:
         """Write the function that the kernel calls: it unpacks an event's words for a handler."""
         handler, holder = inspect.getattr_static(layout.cls, name), f"{layout.cls.__name__}.{name}"
-        if not isinstance(handler, FunctionType) or layout.has(name):
+        if layout.has(name):
+            raise ModelError(f"Cannot compile {holder}. {hidden_error(layout.cls, name)}")
+        if not isinstance(handler, FunctionType):
             raise ModelError(f"Cannot compile {holder}: a compiled handler is a plain method.")
         scope = EventScope(self, layout, handler, {})
         scope.out.where = holder
         values = [Value(SELF), Value(CTX), *scope.out.load(args, "a", 0).items()]
         try:
-            inspect.signature(handler, follow_wrapped=False).bind(*values)
+            signature(handler, follow_wrapped=False).bind(*values)
         except TypeError as error:  # another class's handler of this name may be the one meant
             message = f"{holder}(): {error}"
             scope.out.fail(lambda: TypeError(message))
