@@ -1,6 +1,7 @@
 """Drawn models against the reference, for far longer than the tests can: `make soak`.
 
 Model number n is drawn from n alone, so `--first n --models 1` repeats a failure.
+With `--programs`, the models are drawn as source text, and compiled runs are held against plain.
 """
 
 import argparse
@@ -19,6 +20,9 @@ from pdes.driver.run import Outputs
 from tests.support.breaks import broken_off
 from tests.support.drawn import ACTIONS, DELAYS, Recipe, Trouble, late_recipe
 from tests.support.numeric import numeric_model
+from tests.support.programs.campaign import run_campaign
+from tests.support.programs.grammar import FEATURES, KINDS
+from tests.support.programs.program import SIZE, draw_program
 from tests.support.shuffled import observe, run_shuffled, tally
 from tests.support.whims import LOOKAHEADS, fickle
 
@@ -95,12 +99,49 @@ def burn():
         pass
 
 
-def main():
+def soak_programs(options):
+    """Check drawn programs, or only print them. Returns whether any failed."""
+    seeds, counts = range(options.first, options.first + options.models), Counter()
+    drawing = {"features": set(options.features) - set(options.without), "size": options.size}
+    kinds = options.programs or sorted(KINDS)
+    if options.show:
+        print(*(draw_program(x, kind, **drawing).source for x in seeds for kind in kinds), sep="\n")
+        return False
+    failed = run_campaign(
+        seeds, kinds, counts, shrinks=options.shrink, compiled=not options.plain, **drawing
+    )
+    print_counts(counts)
+    print(f"{failed} of {len(seeds) * len(kinds):,} programs differ from their plain runs.")
+    return bool(failed)
+
+
+def print_counts(counts):
+    for name, count in counts.items():
+        if isinstance(count, int):
+            print(f"{name:>26} {count:>12,}")
+
+
+def parse_options():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=10_000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--burners", type=int, default=1, help="processes that only take CPU")
-    options, counts, failed = parser.parse_args(), Counter(), []
+    add = parser.add_argument_group("drawn programs").add_argument
+    add("--programs", nargs="*", choices=sorted(KINDS), help="by default, of both kinds")
+    names = {"nargs": "+", "choices": sorted(FEATURES), "metavar": "NAME"}
+    add("--features", **names, default=FEATURES, help="by default all of: %(choices)s")
+    add("--without", **names, default=(), help="features to leave out")
+    add("--size", type=int, default=SIZE, help="the statements of a program's main method")
+    add("--shrink", action="store_true", help="print the smallest source for each cause of failure")
+    add("--show", action="store_true", help="print the programs, and run none")
+    add("--plain", action="store_true", help="compile nothing, to test the programs themselves")
+    return parser.parse_args()
+
+
+def main():
+    options, counts, failed = parse_options(), Counter(), []
+    if options.programs is not None:
+        return soak_programs(options)
     for _ in range(options.burners):
         multiprocessing.Process(target=burn, daemon=True).start()
     for number in range(options.first, options.first + options.models):
@@ -110,9 +151,7 @@ def main():
             print(f"Model {number} DIFFERS ({way})", flush=True)
         if (number + 1) % 500 == 0:
             print(f"Up to model {number:,}", flush=True)
-    for name, count in counts.items():
-        if isinstance(count, int):
-            print(f"{name:>26} {count:>12,}")
+    print_counts(counts)
     print(f"{len(failed)} of {options.models:,} differ from the reference.")
     return bool(failed)
 

@@ -39,9 +39,7 @@ def activity(result: Result) -> Any:
     busy, idle = [load.busy for load in loads], [load.idle for load in loads]
     stack(seconds, "Load", "seconds", {"busy": (busy, BLUE), "waiting": (idle, GREY)})
     for axes in events:
-        run, undone = (
-            np.array([x.count(n) for x in loads]) for n in ("processed", "rolled_back")
-        )
+        run, undone = (np.array([x.count(n) for x in loads]) for n in ("processed", "rolled_back"))
         parts = {"committed": (run - undone, BLUE), "rolled back": (undone, ORANGE)}
         stack(axes, "Events", "events", parts)
     return figure
