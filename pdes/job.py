@@ -125,7 +125,7 @@ class Job:
     def prepare(self) -> tuple[list[Any], HandlerTable]:
         """Build the model's own LPs, which must not be changed, and the table of their handlers."""
         if self.program:
-            originals, handler_table = list(self.program.originals), self.program.handler_table
+            originals, handler_table = list(self.program.states), self.program.handler_table
         else:
             originals = self.build_lps(range(len(self.model)))
             check_ownership(enumerate(originals))

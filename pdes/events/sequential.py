@@ -104,12 +104,8 @@ class SequentialRun:
         self.kernel = kernel = Kernel(job, handler_table)
         lp: int32_t
         for lp in range(kernel.count):
-            state, originals[lp] = originals[lp], None
-            if kernel.compiled:
-                state = kernel.encoded(lp, state)
-            elif must_copy:
-                state = kernel.copy_of(lp, state)
-            kernel.set_state(lp, state)
+            state, originals[lp] = kernel.store.taken_over(originals[lp]), None
+            kernel.set_state(lp, kernel.copy_of(lp, state) if must_copy else state)
         begin(kernel, range(kernel.count), job.start)
         self.context = SequentialContext(kernel, job.sink)
         self.context.stopped = job.has_stopped
@@ -184,7 +180,7 @@ class SequentialRun:
             events=kernel.events,
             time=kernel.time,
             event_hash=kernel.event_hash,
-            states=[kernel.get_state(x) if is_raw else kernel.readable_state(x) for x in lps],
+            states=[kernel.state_for_cut(x, is_raw) for x in lps],
             streams=[streams_of(kernel, lp) for lp in lps],
             calls=calls_of(kernel, is_raw),
         )

@@ -73,6 +73,15 @@ class Session:
         self.finish()
         return value
 
+    def to_values(self, converters: list[Any], blocks: list[Any]) -> list[Any]:
+        """Return the values for some blocks, which share whatever the blocks do."""
+        values = []
+        converter: Reference
+        for converter, block in zip(converters, blocks, strict=True):
+            values.append(converter.value_for(cython.cast(Block, block), self))
+        self.finish()
+        return values
+
     def to_words(self, converter: Converter, value: Any, is_constant: bool, shape: int) -> Any:
         """Return a value's words, and the block of one item of `shape` that holds them."""
         block = new_block(shape, 1)

@@ -31,6 +31,7 @@ cdef struct Frame:
 ctypedef Frame* FrameRef
 
 cdef Block reserve(FrameRef frame, uint64_t shape, int64_t count) noexcept nogil
+cdef int64_t let_go_later(FrameRef frame, Block block) noexcept nogil
 cdef void end_event(FrameRef frame) noexcept
 cdef void end_step(FrameRef frame) noexcept nogil
 cdef void free_frame(FrameRef frame) noexcept

@@ -50,9 +50,6 @@ def allocate(frame: FrameRef, shape: uint64_t, count: int64_t) -> Block:
     return block
 
 
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
 def let_go_later(frame: FrameRef, block: Block) -> int64_t:
     """Take over a reference until the event ends. With no memory to note it, it is leaked."""
     if not block:

@@ -14,6 +14,7 @@ from pdes.jit import ir, machine
 from pdes.jit.builder import Builder
 from pdes.jit.types.blocks import Heap, shape_for
 from pdes.jit.values import NONE, Type, Value, positions, reachable
+from pdes.kernel import rng
 from pdes.state.copier import Copier
 
 # Adds a reference to an object, unless there is none or Python has made it immortal.
@@ -83,8 +84,8 @@ class Image:
         symbols: dict[str, int],
     ) -> None:
         self.text = "\n".join([*declarations.values(), HOLD, text, ir.METADATA])
-        self.entries, self.declared = entries, list(declarations)
-        self.symbols = frame.SYMBOLS | natives.SYMBOLS | wide.SYMBOLS | symbols
+        self.entries = entries
+        self.symbols = frame.SYMBOLS | natives.SYMBOLS | wide.SYMBOLS | rng.SYMBOLS | symbols
         self.converters: dict[Type, Any] = {}
         self.constants, self.origins = ConstantTable(), list[Any]()
         self.sites = [
@@ -110,6 +111,11 @@ class Image:
         symbols = {f"pdes_{name}": address for name, address in self.symbols.items()}
         addresses = machine.load(self.text, symbols, self.entries)
         self.addresses = dict(zip(self.entries, addresses, strict=True))
+
+    def note_site(self, error: BaseException, site: int) -> None:
+        """Add to an error the user's line at which compiled code failed, if that is known."""
+        if site:
+            error.add_note(self.sites[site - 1])
 
     def new_session(self) -> Any:
         return Session(self.constants, self.origins, Copier().copy)

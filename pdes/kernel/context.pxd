@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
+from pdes.heap.converters cimport Session
+from pdes.heap.frame cimport Frame, FrameRef
 from pdes.kernel.core cimport Kernel
 from pdes.kernel.records cimport Event, RngAndSendCount
 from pdes.kernel.rng cimport Rng
@@ -10,20 +12,6 @@ from pdes.primitives.memory cimport Address
 cdef extern from "Python.h":
     Ref method_self "PyMethod_GET_SELF"(object method)
 
-cdef enum:
-    FRAME_WORDS = 64
-    FRAME_CALLS = 8
-
-# All that a compiled handler sees of the engine. Each member is one or more 64-bit words.
-cdef struct Frame:
-    double now
-    int64_t id
-    int64_t sender
-    Address context
-    Address calls[FRAME_CALLS]
-    int64_t words[FRAME_WORDS]
-
-ctypedef Frame* FrameRef
 ctypedef RngAndSendCount* RngAndSendCountRef
 ctypedef int64_t (*Function)(FrameRef frame, Address state, int64_t* args) except -1
 
@@ -39,9 +27,11 @@ cdef class KernelContext:
     cdef list proxies
     cdef dict proxy_index
     cdef Function* functions
-    cdef object function_array
+    cdef list callbacks
+    cdef Session session
     cdef Frame frame
     cdef int call(self, Event event, int32_t lp, Address state, RngAndSendCountRef streams, bint again) except -1
+    cdef int call_compiled(self, Event event, bint again) except -1
     cdef int call_method(self, Event event, bint again) except -1
     cdef object schedule(self, int32_t receiver, double time, object handler, tuple args, object priority)
     cdef int check_bound(self, int32_t receiver, object handler) except -1

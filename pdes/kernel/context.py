@@ -6,7 +6,9 @@ from typing import Any, NoReturn
 
 import cython
 from cython.cimports.libc.stdint import int32_t, int64_t
-from cython.cimports.pdes.kernel.context import Frame, Function, RngAndSendCountRef, method_self
+from cython.cimports.pdes.heap.block import Block, words_in
+from cython.cimports.pdes.heap.frame import Frame, end_event, free_frame
+from cython.cimports.pdes.kernel.context import Function, RngAndSendCountRef, method_self
 from cython.cimports.pdes.kernel.core import Kernel
 from cython.cimports.pdes.kernel.proxy import Proxy, make_proxy
 from cython.cimports.pdes.kernel.records import Event, Key, as_tuple, words_of
@@ -60,6 +62,9 @@ class KernelContext:
         self.outputs: Any = None
         self.proxies: list[Any] = []
         self.proxy_index: dict[Any, Any] = {}
+
+    def __dealloc__(self) -> None:
+        free_frame(cython.address(self.frame))
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(CONTEXT_IS_NO_STATE)
@@ -130,9 +135,12 @@ class KernelContext:
         self.output((table, as_row(self.kernel.copier, table, fields)))
 
     def on_commit(self, function: Any, /, *args: Any) -> None:
-        kernel, lp = self.kernel, self.frame.id
-        state = kernel.program.originals[lp] if kernel.compiled else cython.cast(object, self.state)
-        self.output(pack_action(kernel.job.outside, type(state), function, args))
+        cls = self.kernel.store.class_of(self.frame.id, cython.cast(object, self.state))
+        self.output(pack_action(self.kernel.job.outside, cls, function, args))
+
+    def _draw(self, name: str, /, *args: Any, **keywords: Any) -> Any:
+        """Make a draw for compiled code, with unusual arguments. Most often it raises."""
+        return getattr(self.rng, name)(*args, **keywords)
 
     def stop(self) -> None:
         self.stopped = True
@@ -146,11 +154,28 @@ class KernelContext:
         self.state = state
         self.streams = streams
         self.rng.state = cython.address(streams.rng)
-        if not self.functions:
-            return self.call_method(event, again)
-        handler_table = self.kernel.handler_table
-        function = self.functions[handler_table.kind_of[lp] * handler_table.width + event.handler]
-        function(cython.address(self.frame), state, words_of(event))
+        return self.call_compiled(event, again) if self.functions else self.call_method(event, again)
+
+    def call_compiled(self, event: Event, again: bool) -> int:
+        """Call a compiled handler, and then free what it has let go of."""
+        table, frame, words = self.kernel.handler_table, cython.address(self.frame), words_of(event)
+        function = self.functions[table.kind_of[frame.id] * table.width + event.handler]
+        # Both are held here, since a rollback may free them while the handler is parked.
+        state = cython.cast(object, self.state)
+        if event.args:
+            args = cython.cast(object, event.args)
+            if again and event.mutable_args:
+                args = self.kernel.store.copy(args)
+            words = words_in(cython.cast(Block, args))
+        try:
+            function(frame, cython.cast(Address, state), words)
+        except BaseException as error:
+            self.kernel.job.program.image.note_site(error, frame.site)
+            frame.site = frame.depth = 0
+            end_event(frame)
+            raise
+        if frame.held_count:
+            end_event(frame)
         return 0
 
     @cython.boundscheck(False)
@@ -231,7 +256,7 @@ class KernelContext:
         states = [(event.receiver, self.kernel.readable_state(event.receiver))]
         proxy: Proxy
         for proxy in self.proxies:
-            states.append((proxy.lp, proxy.target))
+            states.append((proxy.lp, self.kernel.store.readable(proxy.lp, proxy.target)))
         key, name = (
             as_tuple(cython.address(event.key)),
             self.kernel.handler_table.names[event.handler],

@@ -5,13 +5,13 @@ from typing import Any
 import cython
 from cython.cimports.libc.stdint import int32_t
 from cython.cimports.libc.stdlib import free
-from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.kernel.digest import hash_event
 from cython.cimports.pdes.kernel.handlers import HandlerTable
 from cython.cimports.pdes.kernel.pool import Pool
 from cython.cimports.pdes.kernel.queue.pending import Queue
 from cython.cimports.pdes.kernel.records import Event, Key, Lp, LpRecord
 from cython.cimports.pdes.kernel.rng import seed_stream
+from cython.cimports.pdes.kernel.store import BlockStore, StateStore
 from cython.cimports.pdes.primitives.capi import Ref, prefetch, release, retain
 from cython.cimports.pdes.primitives.memory import aligned, allocate
 from cython.cimports.pdes.state.copier import Copier
@@ -28,18 +28,20 @@ from pdes.support.hints import locate
 class Kernel:
     """The LP records, the event pool and queue, and the totals for the digest.
 
-    An LP's state is the user's object or, in a compiled run, the bytes that `program` makes of it.
+    Only the `store` and the handlers look inside an LP's state.
     """
 
     def __init__(self, job: Any, handler_table: HandlerTable) -> None:
         self.handler_table = handler_table
         self.count = handler_table.count
         self.job: Any = job
-        self.program: Any = job.program
-        self.compiled = job.program is not None
-        self.pool = Pool(self.count, self.program.words if self.compiled else 0)
+        self.pool = Pool(self.count, job.program.words if job.program else 0)
         self.pending = Queue(self.pool)
         self.copier = Copier()
+        if job.program:
+            self.store = BlockStore(handler_table, self.copier, job.program)
+        else:
+            self.store = StateStore(handler_table, self.copier)
         self.block = allocate((self.count + 1) * cython.sizeof(LpRecord))
         self.lps = cython.cast(Lp, aligned(self.block))
         self.seed = hash_value(job.seed)
@@ -49,17 +51,12 @@ class Kernel:
         self.tracing = job.tracing
         self.events = self.event_hash = 0
         self.time = 0.0
-        sizes = self.program.sizes if self.compiled else []
-        self.state_sizes = cython.cast(cython.pointer[cython.size_t], allocate(8 * len(sizes)))
-        for kind, size in enumerate(sizes):
-            self.state_sizes[kind] = size
 
     def __dealloc__(self) -> None:
         if self.lps:
             for lp in range(self.count):
                 self.drop_state(lp)
         free(self.block)
-        free(self.state_sizes)
 
     def begin(self, lp: int32_t) -> int:
         """Seed an LP's stream, and schedule its `start`."""
@@ -71,52 +68,33 @@ class Kernel:
             self.pending.push(event)
         return 0
 
-    def size_of(self, lp: int32_t) -> cython.size_t:
-        """Return the number of bytes in a compiled LP's state."""
-        return self.state_sizes[self.handler_table.kind_of[lp]]
-
     def set_state(self, lp: int32_t, state: Any) -> int:
+        retain(cython.cast(Ref, state))
         self.drop_state(lp)
-        record = self.lps + lp
-        if self.compiled:
-            record.state = allocate(self.size_of(lp))
-            memcpy(record.state, cython.cast(cython.p_char, state), self.size_of(lp))
-        else:
-            retain(cython.cast(Ref, state))
-            record.state = cython.cast(Ref, state)
+        self.lps[lp].state = cython.cast(Ref, state)
         return 0
 
     def get_state(self, lp: int32_t) -> Any:
-        state = self.lps[lp].state
-        if self.compiled:
-            return cython.cast(cython.p_char, state)[: self.size_of(lp)]
-        return cython.cast(object, state)
+        return cython.cast(object, self.lps[lp].state)
 
     def drop_state(self, lp: int32_t) -> None:
-        state = self.lps[lp].state
-        if state:
-            self.lps[lp].state = cython.NULL
-            if self.compiled:
-                free(state)
-            else:
-                release(cython.cast(Ref, state))
+        state, self.lps[lp].state = self.lps[lp].state, cython.NULL
+        release(cython.cast(Ref, state))
 
     def copy_of(self, lp: int32_t, state: object) -> Any:
         """Copy a state, or raise a `ModelError` that names the part that cannot be copied."""
         try:
-            return self.copier.copy(state)
+            return self.store.copy(state)
         except Unsavable as error:
             raise unsavable_error(error, state, f"LP {lp}") from None
 
-    def encoded(self, lp: int32_t, original: object) -> bytes:
-        """Return a compiled LP's bytes, from the model's object or another process's bytes."""
-        program = self.program
-        return program.relocate(lp, original) if type(original) is bytes else program.encode(lp)
-
     def readable_state(self, lp: int32_t) -> Any:
         """Return the LP as the user's object, whether or not the run is compiled."""
-        state = self.get_state(lp)
-        return self.program.decode(lp, state) if self.compiled else state
+        return self.store.readable(lp, self.get_state(lp))
+
+    def state_for_cut(self, lp: int32_t, is_raw: bool) -> Any:
+        """Return an LP as the user's object or, if `is_raw`, for the next leg of this run."""
+        return self.store.handed_over(self.get_state(lp)) if is_raw else self.readable_state(lp)
 
     def prefetch_next_lp(self) -> None:
         """Prefetch the record of an LP that is likely to run soon."""

@@ -19,11 +19,8 @@ from cython.cimports.pdes.kernel.records import (
     RngState,
     Status,
     as_tuple,
-    words_of,
 )
 from cython.cimports.pdes.kernel.rng import Rng
-from cython.cimports.pdes.primitives.capi import Ref, retain
-from cython.cimports.pdes.state.shapes import holds_only_scalars
 
 CALL_RECEIVER = 5  # the receiver's index in a call
 
@@ -39,14 +36,7 @@ def calls_of(kernel: Kernel, is_raw: bool) -> list[Any]:
     for index in range(queued.size):
         event = cython.cast(Event, queued.items[index])
         if event.status == Status.PENDING:
-            args: Any = cython.cast(object, event.args) if event.args else ()
-            name = kernel.handler_table.names[event.handler]
-            if kernel.compiled:
-                args = cython.cast(cython.p_char, words_of(event))[: 8 * kernel.pool.words]
-                if is_raw:
-                    name = event.handler
-                else:
-                    args = kernel.program.decode_args(event.handler, args)
+            name, args = kernel.store.call_of(event, is_raw)
             calls.append((*as_tuple(cython.address(event.key)), event.receiver, name, args))
     return calls
 
@@ -77,17 +67,8 @@ def schedule(kernel: Kernel, call: Any) -> cython.void:
     event = kernel.pool.take()
     event.key = Key(time=time, n=n, depth=depth, priority=priority, sender=sender)
     event.receiver = receiver
-    if kernel.compiled and n >= 0:
-        words: bytes
-        is_raw = type(name) is int
-        event.handler, words = (name, args) if is_raw else kernel.program.encode_args(name, args)
-        memcpy(words_of(event), cython.cast(cython.p_char, words), len(words))
-    else:
-        event.handler = 0 if n < 0 else kernel.handler_table.ids[name]
-        if args and not kernel.compiled:
-            args = kernel.copier.copy(args)  # the cut may be needed again
-            event.args, event.mutable_args = cython.cast(Ref, args), not holds_only_scalars(args)
-            retain(event.args)
+    if n >= 0:  # or else it is a `start`
+        kernel.store.set_call(event, name, args)
     kernel.pending.push(event)
 
 

@@ -60,7 +60,7 @@ cdef struct EventRecord:
     uint8_t owns_children   # some of its children are stubs or cancellations, which it owns
     uint8_t read_only       # a request whose host has not changed the guest
     uint8_t is_safe         # it runs with no history, since nothing can precede it
-    Ref args                # a tuple, or NULL for none
+    Ref args                # a tuple or a block, or NULL for none
     # The rest is for Time Warp.
     uint64_t id             # unique in the run, once it has crossed workers; else 0
     EventRecord* earlier    # the entry before it in its LP's history, or the next one waiting
@@ -77,7 +77,7 @@ ctypedef EventRecord* Event
 
 cdef struct LpRecord:
     RngAndSendCount streams
-    Address state           # a Python object, or a compiled LP's bytes
+    Address state           # the user's object, or a compiled LP's block
     # The rest is for Time Warp.
     Event last              # the newest entry of its history
     double clock            # no entry of its history is later

@@ -10,8 +10,6 @@ cdef extern from "numpy/random/distributions.h" nogil:
     uint64_t random_bounded_uint64(bitgen_t*, uint64_t, uint64_t, uint64_t, bint)
 
 cdef void seed_stream(RngRef state, uint64_t seed, int64_t lp) noexcept
-cdef double exponential_from(bitgen_t* bits) noexcept nogil
-cdef double normal_from(bitgen_t* bits) noexcept nogil
 
 @cython.final
 cdef class Rng:

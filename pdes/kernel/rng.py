@@ -63,14 +63,6 @@ def reseed(rng: Any, key: uint64_t, member: uint64_t) -> None:
     cython.cast(Rng, rng).state[0] = RngState(0, key + member * STREAM_STRIDE, 0, 0, 0, 0)
 
 
-def exponential_from(bits: cython.pointer[bitgen_t]) -> float:
-    return random_standard_exponential(bits)
-
-
-def normal_from(bits: cython.pointer[bitgen_t]) -> float:
-    return random_standard_normal(bits)
-
-
 # NumPy calls these with the address of an Rng's `state`, which moves from LP to LP.
 @cython.cfunc
 @cython.nogil
@@ -331,3 +323,19 @@ class Rng:
     def zipf(self, a: SupportsFloat) -> int:
         """Draw an integer k from 1, with a probability proportional to k ** -a."""
         return self.numpy().zipf(as_number(a))
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def fraction_from(bits: cython.pointer[bitgen_t]) -> float:
+    return next_fraction(bits.state)
+
+
+# What compiled code calls for the commonest draws, with the `bits` of an `Rng`.
+SYMBOLS = {
+    "random": cython.cast(cython.size_t, fraction_from),
+    "exponential": cython.cast(cython.size_t, random_standard_exponential),
+    "normal": cython.cast(cython.size_t, random_standard_normal),
+    "bounded": cython.cast(cython.size_t, random_bounded_uint64),
+}

@@ -26,6 +26,12 @@ def framed(length: uint64_t) -> uint64_t:
     return cython.sizeof(Header) + (length + 7) // 8 * 8
 
 
+@cython.cfunc
+@cython.inline
+def is_marshalled(args: object) -> bool:
+    return type(args) is tuple and holds_only_scalars(args)
+
+
 def payload_of(message: Message) -> bytes:
     """Return a copy of a message's payload."""
     return cython.cast(cython.p_char, message + 1)[: message.length]
@@ -100,7 +106,7 @@ class Messenger:
         if not event.args:
             return None
         args = cython.cast(object, event.args)
-        if holds_only_scalars(args):
+        if is_marshalled(args):
             return marshal(args, 2)
         return self.pickle(args, "This call", "args")
 
@@ -114,7 +120,7 @@ class Messenger:
         message = self.send(
             peer, MessageType.DELIVER, event, cython.cast(cython.p_char, args), len(args)
         )
-        simple = holds_only_scalars(cython.cast(object, event.args))
+        simple = is_marshalled(cython.cast(object, event.args))
         message.encoding = Encoding.MARSHALLED if simple else Encoding.PICKLED
         return 0
 
@@ -131,7 +137,7 @@ class Messenger:
             data = cython.cast(cython.p_char, message + 1)
             args = unmarshal(data, message.length)
         else:
-            args = self.shared.codec.loads(payload_of(message))
+            args = self.shared.kernel.store.loads(payload_of(message))
             event.mutable_args = True
         event.args = cython.cast(Ref, args)
         retain(event.args)
@@ -139,19 +145,17 @@ class Messenger:
 
     def pack_state(self, lp: int32_t, state: Any) -> bytes:
         """Return an LP's state as bytes."""
-        if self.shared.kernel.compiled:
-            return state
         return self.pickle(state, lp, "")
 
     def pickle(self, value: object, owner: object, name: str) -> bytes:
         """Encode a value, or raise an error that names the part that cannot be saved."""
         try:
-            data = self.shared.codec.dumps(value)
+            data = self.shared.kernel.store.dumps(value)
         except Unsavable as error:
             raise unsavable_error(
                 error, value, str(owner) if name else f"LP {owner}", name
             ) from None
-        if self.shared.codec.met_set:
+        if self.shared.kernel.store.met_set:
             self.shared.look_for_set(value, name, frozenset)
         return data
 

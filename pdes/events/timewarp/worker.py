@@ -403,10 +403,10 @@ class Worker:
         self.shared.capture.listener = None
 
     def final_state(self, lp: cython.int, is_raw: bool) -> Any:
-        """Return an LP's committed state. If `is_raw`, a compiled one stays bytes."""
+        """Return an LP's committed state. If `is_raw`, it is for the next leg."""
         kernel: Kernel = self.kernel
         if kernel.lps[lp].stale:
             self.saver.restore(lp)
-        if not kernel.compiled and self.shared.wants_sets_in(lp):
+        if self.shared.wants_sets_in(lp):
             self.saver.copy(lp, kernel.get_state(lp))  # the last chance to meet a set
-        return kernel.get_state(lp) if is_raw else kernel.readable_state(lp)
+        return kernel.state_for_cut(lp, is_raw)

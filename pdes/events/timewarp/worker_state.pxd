@@ -6,7 +6,6 @@ from pdes.kernel.records cimport Event, Key, Lp, RngAndSendCount
 from pdes.output.batches cimport OutputBuffer
 from pdes.primitives.memory cimport Address, Stack
 from pdes.primitives.wordmap cimport WordMap
-from pdes.state.codec cimport Codec
 from pdes.events.timewarp.migration.traffic cimport Traffic
 
 cdef enum:
@@ -52,7 +51,6 @@ cdef class Fiber:
 @cython.final
 cdef class WorkerState:
     cdef Kernel kernel
-    cdef Codec codec
     cdef object capture
     cdef readonly int rank
     cdef int workers

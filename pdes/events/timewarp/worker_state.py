@@ -79,7 +79,7 @@ class WorkerState:
     ) -> None:
         self.counters: Counters
         self.kernel = kernel
-        self.codec = codec
+        kernel.store.codec = codec
         self.capture = capture
         self.rank, self.workers = rank, workers
         # Exact for this worker's own LPs. For others it may name an earlier owner, which forwards.

@@ -59,7 +59,7 @@ class ThreadEngine(RoundEngine):
             storage.journals,
             storage.trails,
         )
-        self.tasks = [Task(memory, program.callbacks, pool) for memory in storage.frames]
+        self.tasks = [Task(memory, program, pool) for memory in storage.frames]
         self.inboxes = [Inbox() for _ in self.tasks]
         self.seconds_per_member = dict.fromkeys(program.steps, 50e-9)
         self.waiting: set[Step] = set()

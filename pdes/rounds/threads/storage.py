@@ -112,8 +112,6 @@ class Storage:
                 return self.agent_indexes[kind].crowd_array.ctypes.data
             case "heads", kind, _:
                 return self.agent_indexes[kind].head_array.ctypes.data
-            case "table", number, _:
-                return self.program.tables[number][1].ctypes.data
             case "journal", key, _:
                 return self.journals[key].addresses()
         count = self.targets_of(binding.subject)

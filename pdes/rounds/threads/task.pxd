@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t
-from numpy.random cimport bitgen_t
 
-from pdes.kernel.context cimport Frame
+from pdes.heap.converters cimport Session
+from pdes.heap.frame cimport Frame
 from pdes.kernel.records cimport RngState
 from pdes.kernel.rng cimport Rng
 
@@ -10,7 +10,6 @@ from pdes.kernel.rng cimport Rng
 cdef struct TaskFrame:
     Frame common
     RngState rng
-    bitgen_t* bits
 
 ctypedef TaskFrame* TaskRef
 ctypedef int64_t (*EntryPoint)(TaskRef frame, size_t slots, size_t records) noexcept nogil
@@ -20,7 +19,11 @@ cdef class Task:
     cdef TaskRef frame
     cdef object memory
     cdef object pool
-    cdef object callbacks
+    cdef object image
+    cdef list callbacks
+    cdef Session session
+    cdef list texts
+    cdef object registry
     cdef object copier
     cdef readonly Rng rng
     cdef public list outputs

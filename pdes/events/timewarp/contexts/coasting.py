@@ -8,9 +8,7 @@ from cython.cimports.pdes.events.timewarp.worker_state import Effects, WorkerSta
 from cython.cimports.pdes.kernel.callbacks import attach
 from cython.cimports.pdes.kernel.context import KernelContext
 from cython.cimports.pdes.kernel.records import Event, Role
-from cython.cimports.pdes.primitives.capi import Ref
 from cython.cimports.pdes.primitives.memory import Address
-from cython.cimports.pdes.state.flat_snapshot import Flattener, is_flat_snapshot
 
 from pdes.errors import ModelError
 
@@ -27,7 +25,6 @@ class CoastingContext(KernelContext):
         KernelContext.__init__(self, shared.kernel)
         attach(self)
         self.shared = shared
-        self.flattener = Flattener()
         self.coasting = 0
         self.before_images: Any = None
 
@@ -69,14 +66,6 @@ class CoastingContext(KernelContext):
         self.before_images = None
         return 0
 
-    def state_from(self, saved_state: Any) -> Any:
-        """Return a state to work on, from a flat snapshot, a copy, or bytes from another worker."""
-        if is_flat_snapshot(cython.cast(Ref, saved_state)):
-            return self.flattener.restore(saved_state)
-        if type(saved_state) is bytes:
-            return self.shared.codec.loads(saved_state)
-        return self.kernel.copier.copy(saved_state)
-
     def post(self, event: Event) -> int:
         """Drop an event, which was sent the first time."""
         self.kernel.pool.give(event)
@@ -92,5 +81,5 @@ class CoastingContext(KernelContext):
             return self.kernel.get_state(lp)
         for index in range(0, len(self.before_images or ()), 2):
             if self.before_images[index] == lp:
-                return self.state_from(self.before_images[index + 1])
+                return self.kernel.store.restore(self.before_images[index + 1])
         raise ModelError(f"It touched LP {lp}, which it did not touch the first time.")

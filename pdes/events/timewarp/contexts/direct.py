@@ -15,10 +15,8 @@ from cython.cimports.pdes.events.timewarp.worker_state import effects_of
 from cython.cimports.pdes.kernel.records import Event, Lp, Status, successor
 from cython.cimports.pdes.primitives.capi import Ref
 from cython.cimports.pdes.primitives.memory import Stack
-from cython.cimports.pdes.state.ownership import is_unshared
 
 from pdes.events.timewarp.rendezvous.host import Abandoned
-from pdes.state.ownership import check_ownership
 
 
 class DirectContext(WorkerContext):
@@ -80,7 +78,7 @@ class DirectContext(WorkerContext):
         kernel = self.kernel
         if self.fiber.abandoned:
             return self.refuse_post(event)
-        if event.mutable_args and kernel.copier.met_set:
+        if event.mutable_args and kernel.store.met_set:
             self.shared.look_for_set(cython.cast(object, event.args), "args", set)
         if self.shared.owners[event.receiver] != self.shared.rank:
             self.send_remote(event)
@@ -150,19 +148,19 @@ class DirectContext(WorkerContext):
 
         That would show in the reference counts of both, so the largest LP is not walked.
         """
-        host, processes = self.host, self.kernel.lps
+        host, processes, store = self.host, self.kernel.lps, self.kernel.store
         heaviest = processes + self.event.receiver
         proven_unshared: bool = host.are_borrowed_unshared()
         for index in range(self.guests.size):
             lighter = cython.cast(Lp, self.guests.items[index])
             if lighter.save_cost > heaviest.save_cost:
                 lighter, heaviest = heaviest, lighter
-            proven_unshared = proven_unshared and is_unshared(cython.cast(Ref, lighter.state), 1)
+            proven_unshared = proven_unshared and store.is_unshared(cython.cast(Ref, lighter.state))
         if not proven_unshared:
             local = [self.event.receiver]
             for index in range(self.guests.size):
                 local.append(cython.cast(Lp, self.guests.items[index]) - processes)
-            check_ownership(host.states_of(local))
+            store.check_ownership(host.states_of(local))
         return 0
 
     def unblock(self) -> int:

@@ -64,11 +64,11 @@ class SpeculativeContext(WorkerContext):
         kernel = self.kernel
         if self.fiber.abandoned:
             return self.refuse_post(event)
-        if event.args:
+        if event.args and type(cython.cast(object, event.args)) is tuple:
             self.shared.uncommitted_cost += payload_cost(cython.cast(object, event.args))
         if event.mutable_args:
-            self.shared.uncommitted_cost += kernel.copier.cost
-            if kernel.copier.met_set:
+            self.shared.uncommitted_cost += kernel.store.cost
+            if kernel.store.met_set:
                 self.shared.look_for_set(cython.cast(object, event.args), "args", set)
         add_child(self.event, event)
         if self.shared.owners[event.receiver] != self.shared.rank:

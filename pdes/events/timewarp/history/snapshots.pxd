@@ -4,23 +4,18 @@ from libc.stdint cimport int32_t
 from pdes.kernel.core cimport Kernel
 from pdes.kernel.records cimport Event, Lp, Snapshot
 from pdes.primitives.memory cimport Slabs, Stack
-from pdes.state.flat_snapshot cimport Flattener
 from pdes.events.timewarp.contexts.coasting cimport CoastingContext
 from pdes.events.timewarp.worker_state cimport WorkerState
 
 @cython.final
 cdef class SnapshotPool:
     cdef Slabs objects
-    cdef list by_kind
-    cdef Snapshot take(self, int32_t kind) except NULL
-    cdef void give(self, int32_t kind, Snapshot snapshot) noexcept
 
 @cython.final
 cdef class StateSaver:
     cdef WorkerState shared
     cdef Kernel kernel
     cdef CoastingContext coasting
-    cdef Flattener flattener
     cdef object variables
     cdef Stack replay_stack
     cdef Stack fossils

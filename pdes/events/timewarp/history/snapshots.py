@@ -12,13 +12,11 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import sqrtf
 from cython.cimports.libc.stdint import int32_t
-from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.events.timewarp.contexts.coasting import CoastingContext
 from cython.cimports.pdes.events.timewarp.worker_state import WorkerState
 from cython.cimports.pdes.kernel.records import Event, Lp, Snapshot, SnapshotRecord, Status
-from cython.cimports.pdes.primitives.capi import Ref, items_of, prefetch, release, retain
+from cython.cimports.pdes.primitives.capi import Ref, prefetch, release, retain
 from cython.cimports.pdes.primitives.memory import Slabs, Stack
-from cython.cimports.pdes.state.flat_snapshot import Flattener
 from greenlet import getcurrent
 
 # Nanoseconds. A snapshot that costs less is taken at every event: a kept history would go cold.
@@ -33,23 +31,14 @@ PRIOR_EVENTS = cython.declare(cython.float, 16)
 @cython.no_gc
 @cython.cclass
 class SnapshotPool:
-    """Memory for snapshots. A compiled LP's bytes follow the record, so each kind has its size."""
+    """Memory for snapshots' records, which lets go of their states when it is freed."""
 
-    def __init__(self, sizes: list[Any]) -> None:
+    def __init__(self) -> None:
         self.objects = Slabs(cython.sizeof(SnapshotRecord))
-        self.by_kind = [Slabs(cython.sizeof(SnapshotRecord) + size) for size in sizes]
 
     def __dealloc__(self) -> None:
         for index in range(self.objects.count()):
             release(cython.cast(Ref, cython.cast(Snapshot, self.objects.at(index)).state))
-
-    def take(self, kind: int32_t) -> Snapshot:
-        """Return memory for a snapshot of a compiled LP of this kind."""
-        return cython.cast(Snapshot, cython.cast(Slabs, items_of(self.by_kind)[kind]).take())
-
-    def give(self, kind: int32_t, snapshot: Snapshot) -> None:
-        """Take that memory back."""
-        cython.cast(Slabs, items_of(self.by_kind)[kind]).give(snapshot)
 
 
 class StateSaver:
@@ -60,19 +49,15 @@ class StateSaver:
         self.kernel = shared.kernel
         self.coasting = CoastingContext(shared)
         self.variables = copy_context()  # the context variables, as they are between events
-        self.flattener = Flattener()
         self.replay_stack = Stack()
         self.fossils = Stack()
-        self.snapshot_pool = SnapshotPool(self.kernel.program.sizes if self.kernel.compiled else [])
+        self.snapshot_pool = SnapshotPool()
 
     def install(self, lp: int32_t, original: object) -> int:
         """Give an LP its first state. The model's own object serves as the first snapshot."""
-        if self.kernel.compiled:
-            self.kernel.set_state(lp, self.kernel.encoded(lp, original))
-            self.kernel.lps[lp].save_cost = 20 + self.kernel.size_of(lp) / 16.0
-        else:
-            self.kernel.set_state(lp, self.copy(lp, original))
-            self.kernel.lps[lp].current_snapshot = self.as_snapshot(lp, original)
+        original = self.kernel.store.taken_over(original)
+        self.kernel.set_state(lp, self.copy(lp, original))
+        self.kernel.lps[lp].current_snapshot = self.as_snapshot(lp, original)
         return 0
 
     def add_entry(self, entry: Event, process: Lp, save: bool) -> int:
@@ -120,8 +105,8 @@ class StateSaver:
     def copy(self, lp: int32_t, state: object) -> Any:
         """Return a structural copy of a state, and note what it cost."""
         clone = self.kernel.copy_of(lp, state)
-        self.kernel.lps[lp].save_cost = self.kernel.copier.cost
-        if self.kernel.copier.met_set:
+        self.kernel.lps[lp].save_cost = self.kernel.store.cost
+        if self.kernel.store.met_set:
             self.shared.look_for_set(state, "", set)
         return clone
 
@@ -138,24 +123,18 @@ class StateSaver:
         process = self.kernel.lps + lp
         self.shared.counters.snapshots += 1
         self.shared.uncommitted_cost += process.save_cost
-        if not self.kernel.compiled:
-            saved_state = self.flatten(lp, cython.NULL)
-            if saved_state is None:
-                saved_state = self.copy(lp, cython.cast(object, process.state))
-            return self.as_snapshot(lp, saved_state)
-        kind = self.kernel.handler_table.kind_of[lp]
-        snapshot = self.snapshot_pool.take(kind)
-        snapshot.streams = process.streams
-        memcpy(snapshot + 1, process.state, self.kernel.state_sizes[kind])
-        return snapshot
+        saved_state = self.flatten(lp, cython.NULL)
+        if saved_state is None:
+            saved_state = self.copy(lp, cython.cast(object, process.state))
+        return self.as_snapshot(lp, saved_state)
 
     def flatten(self, lp: int32_t, earlier: Snapshot) -> Any:
         """Return a flat snapshot of an LP, or None if its state is not a tree."""
         process = self.kernel.lps + lp
         known = cython.cast(Ref, earlier.state if earlier else cython.NULL)
-        flat = self.flattener.flatten(cython.cast(Ref, process.state), known)
+        flat = self.kernel.store.flatten(cython.cast(Ref, process.state), known)
         if flat is not None:
-            process.save_cost = self.flattener.cost
+            process.save_cost = self.kernel.store.cost
         return flat
 
     def save_after(self, entry: Event) -> bool:
@@ -176,12 +155,9 @@ class StateSaver:
         """Free a snapshot, if there is one."""
         if not snapshot:
             return 0
-        if self.kernel.compiled:
-            self.snapshot_pool.give(self.kernel.handler_table.kind_of[lp], snapshot)
-        else:
-            release(cython.cast(Ref, snapshot.state))
-            snapshot.state = cython.NULL
-            self.snapshot_pool.objects.give(snapshot)
+        release(cython.cast(Ref, snapshot.state))
+        snapshot.state = cython.NULL
+        self.snapshot_pool.objects.give(snapshot)
         return 0
 
     def mark_fossil(self, newest: Event) -> int:
@@ -236,10 +212,7 @@ class StateSaver:
         """Set an LP's state and random stream from a snapshot, which stays as it is."""
         process = self.kernel.lps + lp
         process.streams = snapshot.streams
-        if self.kernel.compiled:
-            memcpy(process.state, snapshot + 1, self.kernel.size_of(lp))
-        else:
-            self.kernel.set_state(lp, self.coasting.state_from(cython.cast(object, snapshot.state)))
+        self.kernel.set_state(lp, self.kernel.store.restore(cython.cast(object, snapshot.state)))
         self.shared.restore_cost += process.save_cost
         return 0
 

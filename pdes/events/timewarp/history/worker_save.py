@@ -40,7 +40,7 @@ class WorkerSave:
                 memcpy(self.records.extend(self.record_size), event, self.record_size)
                 if event.args:
                     args = cython.cast(object, event.args)
-                    self.arguments.append(kernel.copier.copy(args) if event.mutable_args else args)
+                    self.arguments.append(kernel.store.copy(args) if event.mutable_args else args)
         shared.counters.saves += 1
         self.key, self.counters = key[0], shared.counters
         self.events, self.event_hash, self.time = kernel.events, kernel.event_hash, kernel.time
@@ -94,7 +94,7 @@ class WorkerSave:
             if event.args:
                 event.args = cython.NULL  # until it holds a reference of its own
                 args = next(arguments)
-                args = kernel.copier.copy(args) if event.mutable_args else args
+                args = kernel.store.copy(args) if event.mutable_args else args
                 event.args = cython.cast(Ref, args)
                 retain(event.args)
             kernel.pool.index(event)

@@ -152,10 +152,7 @@ class Migration:
         process: Lp = self.kernel.lps + lp
         memcpy(process, message + 1, cython.sizeof(LpRecord))
         data = payload_of(message)[cython.sizeof(LpRecord) :]
-        program = self.kernel.program
-        self.kernel.set_state(
-            lp, program.relocate(lp, data) if program else self.shared.codec.loads(data)
-        )
+        self.kernel.set_state(lp, self.kernel.store.loads(data))
         self.shared.owners[lp] = self.shared.rank
         notice = Notice(lp, process.version)
         return self.messenger.broadcast(

@@ -56,7 +56,7 @@ class RendezvousMessages:
             if not request.snapshot:  # the host changed a copy, so the old state is one for free
                 request.snapshot = self.saver.as_snapshot(lp, kernel.get_state(lp))
             self.shared.uncommitted_cost += message.length / 8.0
-            kernel.set_state(lp, self.shared.codec.loads(payload_of(message)))
+            kernel.set_state(lp, kernel.store.loads(payload_of(message)))
             kernel.lps[lp].events_to_snapshot = 0
             request.read_only = False
         request.status = Status.PROCESSED

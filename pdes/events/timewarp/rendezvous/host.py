@@ -28,9 +28,6 @@ from cython.cimports.pdes.events.timewarp.worker_state import (
 from cython.cimports.pdes.kernel.records import Event, Lp, Role, Status
 from cython.cimports.pdes.primitives.capi import Ref, items_of, retain
 from cython.cimports.pdes.primitives.memory import Stack
-from cython.cimports.pdes.state.ownership import is_unshared
-
-from pdes.state.ownership import check_ownership
 
 # Nanoseconds. An LP that is saved in less gains nothing from keeping before-images.
 IMAGES_COST = cython.declare(cython.float, 250)
@@ -129,7 +126,7 @@ class Host:
         if state_bytes is None:
             self.rollback.cancel_child(stub)
             return None
-        state = self.shared.codec.loads(state_bytes)
+        state = self.kernel.store.loads(state_bytes)
         self.stubs.push(stub)
         self.borrowed.append(state)
         self.borrowed_bytes.append(state_bytes)
@@ -185,20 +182,18 @@ class Host:
         for index in range(self.entries.size):
             entry = cython.cast(Event, self.entries.items[index])
             if entry != self.heaviest and not self.saver.save_after(entry):
-                proven_unshared = proven_unshared and is_unshared(
-                    cython.cast(Ref, self.process_of(entry).state), 1
-                )
+                proven_unshared = proven_unshared and self.kernel.store.is_unshared(cython.cast(Ref, self.process_of(entry).state))
         if not proven_unshared:
             local = [
                 cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)
             ]
-            check_ownership(self.states_of(local))
+            self.kernel.store.check_ownership(self.states_of(local))
         return 0
 
     def are_borrowed_unshared(self) -> bool:
         """Return whether reference counts prove that no remote guest shares a part."""
         for index in range(self.stubs.size):
-            if not is_unshared(items_of(self.borrowed)[index], 1):
+            if not self.kernel.store.is_unshared(items_of(self.borrowed)[index]):
                 return False
         return True
 
