@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from pdes.driver.options import Options, resolve_options, with_program
+from pdes.support.annotations import signature
 from pdes.sweeps.arguments import Argument
 from pdes.sweeps.contents import SCALARS, Contents, Reach
 from pdes.sweeps.generators import Generators, states_of, watching_entropy
@@ -58,7 +59,7 @@ class Builder:
         parameters: Mapping[str, Any],
         options: dict[str, Any],
     ) -> None:
-        self.options, self.declared = options, inspect.signature(build).parameters
+        self.options, self.declared = options, signature(build).parameters
         self.is_ready = isinstance(build, Ready)
         self.generators = [] if self.is_ready else generators_of(build)
         # A partial, a method or an object holds arguments of its own.
