@@ -1,5 +1,6 @@
 import functools
 import gc
+import math
 import runpy
 import textwrap
 
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import pdes
+from pdes.checker import side_effects
 from pdes.events.timewarp.adaptive import scaling
 
 settings.register_profile(
@@ -51,7 +53,11 @@ def private_cache(tmp_path_factory, worker_id):
 
 @pytest.fixture(autouse=True)
 def idle_machine(monkeypatch):
-    """Other tests keep the cores busy, and that must not make a run start on one worker."""
+    """Other tests keep the cores busy, and that must change no choice that goes by the clock.
+
+    A run would start on one worker, and `check` would look less often at a value.
+    """
+    monkeypatch.setattr(side_effects, "COSTLY_SECONDS", math.inf)
     monkeypatch.setattr(scaling, "has_second_core", lambda *_: True)
 
 

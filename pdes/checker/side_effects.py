@@ -24,7 +24,9 @@ from pdes.state.shapes import Unsavable
 LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 CLOCKS = "time monotonic perf_counter process_time thread_time clock_gettime".split()
 CLOCK_CALLS = {getattr(time, name + unit) for name in CLOCKS for unit in ("", "_ns")}
-COSTLY_SECONDS = 1e-3  # a value that takes longer to hash is not looked at after every event
+# A value that takes longer to hash is not looked at after every event. It must do so twice
+# running, since a busy machine can delay any one hash.
+COSTLY_SECONDS = 1e-3
 RULE = "A handler must depend only on its LP, its arguments and ctx."
 MISSING = object()
 
@@ -41,6 +43,7 @@ class Watched:
     read: Callable[[], Any]
     last: Any = None
     due: float = 0.0
+    seconds: float = 0.0  # that the last hash took
 
     def has_changed(self, force: bool) -> bool:
         """Hash the value again and compare. A costly one is skipped until due, unless `force`."""
@@ -53,7 +56,8 @@ class Watched:
         except Unsavable:
             self.last = id(value)
         cost = time.perf_counter() - began
-        self.due = began + 20 * cost if cost > COSTLY_SECONDS else 0.0
+        self.due = began + 20 * cost if min(cost, self.seconds) > COSTLY_SECONDS else 0.0
+        self.seconds = cost
         return self.last != before
 
 

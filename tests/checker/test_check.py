@@ -5,11 +5,13 @@ import random
 import threading
 import time
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import pdes
+from pdes.checker import side_effects
 from pdes.cli.main import main
 from pdes_models import cleaning, explore
 from tests.support.drawn import ACTIONS, Recipe
@@ -95,6 +97,26 @@ def test_enclosing_variable_that_changes_is_found():
     seen = []
     [finding] = pdes.check(model_with(lambda self, ctx: seen.append(1))).findings
     assert (finding.cause, finding.attribute) == ("global", "seen")
+
+
+@pytest.mark.parametrize(("slow_hashes", "seen_at_once"), [(1, True), (2, False)])
+def test_only_a_value_that_stays_slow_to_hash_waits_for_a_later_look(
+    slow_hashes, seen_at_once, monkeypatch
+):
+    clock, log, delays = SimpleNamespace(now=0.0), [], iter([1.0] * slow_hashes)
+
+    def read():
+        clock.now += next(delays, 0.0)
+        return log
+
+    monkeypatch.setattr(side_effects, "COSTLY_SECONDS", 0.5)
+    monkeypatch.setattr(side_effects, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    watched = side_effects.Watched("global", "log", "the global variable", read)
+    for _ in range(slow_hashes):
+        watched.has_changed(force=False)
+    log.append(1)
+    assert watched.has_changed(force=False) == seen_at_once
+    assert watched.has_changed(force=True) != seen_at_once
 
 
 def test_open_file_and_sharing_at_the_start_are_named(tmp_path):
