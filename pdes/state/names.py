@@ -46,7 +46,9 @@ def sentinel_names() -> dict[int, Name]:
 def likely_shared() -> dict[Any, Any]:
     """Key the values that another process of this program has too, and pickle cannot find.
 
-    Namesakes are told apart by the order in which they were made.
+    Namesakes are told apart by the order in which they were made. A class from a checkpoint is
+    the original in the process that saved it and a copy in the others, so it also goes by the id
+    that cloudpickle stored with it.
     """
     gc.collect()  # a dead class would count as one
     groups, hashes = defaultdict[Any, list[Any]](list), dict[Any, Any]()
@@ -63,4 +65,7 @@ def likely_shared() -> dict[Any, Any]:
     for value in shared_values():
         if not inspect.isfunction(value):
             groups["constant", hash_sharing(value, hashes)].append(value)
+    pickler = sys.modules.get("cloudpickle.cloudpickle")
+    for stored_id, cls in list(getattr(pickler, "_DYNAMIC_CLASS_TRACKER_BY_ID", {}).items()):
+        groups["stored class", stored_id].append(cls)
     return {(*key, n, len(own)): x for key, own in groups.items() for n, x in enumerate(own)}

@@ -128,6 +128,22 @@ def local_classes_constants_and_lazy_lps():
             result.states[0]
 
 
+def local_classes_resume_in_the_process_that_saved_them():
+    class Note:
+        pass
+
+    class Node:
+        def start(self, ctx, note=None):
+            assert ctx.now == 0 or type(note) is Note
+            ctx.send((ctx.id + 1) % 4, 1, "start", Note())
+
+    model = pdes.Model(Node() for _ in range(4))
+    pdes.run(model, 3, comm=WORLD, adaptive=False, checkpoint="local")
+    result = pdes.resume("local", 6, comm=WORLD, adaptive=False)
+    assert result.digest == pdes.run(model, 6).digest
+    assert not IS_ROOT or {type(state) for state in result.states} == {Node}
+
+
 SEEN = []
 
 

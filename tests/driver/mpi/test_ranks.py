@@ -51,8 +51,9 @@ def test_on_ranks(mpiexec, ranks, names):
     assert (done.returncode, done.stdout, done.stderr) == (0, "passed\n", "")
 
 
-def test_long_checkpoint_resumes_and_ranks_share_their_limits(mpiexec):
-    test_on_ranks(mpiexec, 2, "checkpoint_longer_than_a_message limits_shared_by_ranks")
+def test_long_and_local_checkpoints_resume_and_ranks_share_their_limits(mpiexec):
+    names = "checkpoint_longer_than_a_message local_classes_resume_in_the_process_that_saved_them"
+    test_on_ranks(mpiexec, 2, f"{names} limits_shared_by_ranks")
 
 
 def test_documented_signal_to_the_launcher_saves(tmp_path):
