@@ -13,7 +13,7 @@ from pdes.job import Job
 from pdes.kernel.cut import pack_streams, unpack_streams
 from pdes.kernel.outside import SCALARS
 from pdes.kernel.rng import Rng
-from pdes.state.constants import is_declared
+from pdes.state.constants import declare_cached_values, is_declared
 from pdes.state.hashing import hash_sharing
 from pdes.state.paths import first_difference, labelled_parts, unsavable_error
 from pdes.state.shapes import Unsavable
@@ -86,6 +86,7 @@ class DoubleRun(Simulation):
     def watch_constants(self, states: Iterable[Any]) -> None:
         """Have the monitor watch each constant that these states hold."""
         unvisited, seen = [(type(state).__name__, state) for state in states], {}
+        unvisited += declare_cached_values()
         while unvisited:
             path, value = unvisited.pop()
             if is_declared(value):

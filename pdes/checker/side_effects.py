@@ -18,7 +18,7 @@ from typing import Any
 
 from pdes.checker.findings import Cause
 from pdes.kernel.global_draws import ADVICE, numpy_state
-from pdes.state.hashing import hash_value
+from pdes.state.hashing import hash_watched
 from pdes.state.shapes import Unsavable
 
 LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
@@ -49,7 +49,7 @@ class Watched:
             return False
         value, before = self.read(), self.last
         try:
-            self.last = hash_value(value)
+            self.last = hash_watched(value)
         except Unsavable:
             self.last = id(value)
         cost = time.perf_counter() - began
@@ -169,6 +169,7 @@ class SideEffectMonitor:
         if key not in self.watched:
             self.watched[key] = Watched(cause, label, what, read)
             self.watched[key].has_changed(force=True)
+            self.watched[key].due = 0.0  # the first hash also studies the classes, so it is slow
 
     def report(self, force: bool = False) -> list[Violation]:
         """Return the violations since the last report. With `force`, costly values count too."""

@@ -19,9 +19,10 @@ from pdes.rounds.trails import Trails
 from pdes.space.graphs import Graph
 from pdes.space.hexagons import Hexagons
 from pdes.space.lattices import Grid, Torus
+from pdes.state.classes import is_plain
 from pdes.state.constants import constant, is_declared
+from pdes.state.copier import is_copied
 from pdes.state.names import name_of, sentinel_names
-from pdes.state.shapes import is_plain
 from pdes.support.annotations import signature
 from pdes.support.neighbours import USER_MODULE, neighbours
 from pdes.support.user_module import file_of
@@ -59,6 +60,8 @@ class Index:
             return ("engine", own[1]) if own[0] == ENGINE else ("named", own, shape_of(value))
         if BUILT.get(type(value).__name__) is type(value):
             return "built", type(value).__name__, arguments_of(value), is_declared(value)
+        if isinstance(value, types.FunctionType) and is_copied(value):
+            return None  # what it holds is stored with the states, which may hold the same
         name = self.sentinels.get(id(value)) or name_of(value)
         if name and name[0] != "__main__":
             is_library = not (id(value) in self.sentinels or shape_of(value))

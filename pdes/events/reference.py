@@ -134,7 +134,7 @@ class Simulation:
                 validation.check_returned(returned)
             touched = list(ctx.states.touched().items())
             if len(touched) > 1:
-                check_ownership(touched)
+                check_ownership(touched, after_event=True)
             if self.job.tracing:
                 ctx.outputs.append(
                     trace_step(tuple(key), event.handler, touched, self.sends[lp], ctx.outputs)

@@ -11,6 +11,7 @@ from cython.cimports.pdes.kernel.records import Key, KeyRef
 from cython.cimports.pdes.state.hashing import float_bits, hash_sharing, hash_value, mix
 
 from pdes.state.paths import unsavable_error
+from pdes.state.presumed import check_presumptions
 from pdes.state.shapes import Unsavable
 
 
@@ -32,8 +33,10 @@ def hash_call(key: tuple[Any, ...], receiver: int32_t, handler: str) -> int:
     return hash_event(cython.address(packed), receiver, hash_value(handler))
 
 
-def hash_states(states: Iterable[tuple[int, Any]]) -> int:
+def hash_states(states: Iterable[tuple[int, Any]], are_final: bool = True) -> int:
     """Sum a hash of each pair of an LP's id and its state."""
+    if are_final:
+        check_presumptions()
     total: uint64_t = 0
     remembered: dict[Any, Any] = {}
     for lp, state in states:

@@ -33,5 +33,5 @@ def trace_step(
 ) -> TraceRecord:
     """Build an event's trace record. `states` has the LP that ran, then those it touched."""
     rows = hash_value([item for item in outputs if type(item) is tuple])
-    hashes = tuple((lp, hash_states([(lp, state)])) for lp, state in states)
+    hashes = tuple((lp, hash_states([(lp, state)], False)) for lp, state in states)
     return TraceRecord(key, states[0][0], handler, sends, rows, hashes)

@@ -43,6 +43,9 @@ class Proxy(Opaque):
     def __str__(self) -> str:
         return str(self.reach())
 
+    def __format__(self, spec: str) -> str:
+        return format(self.reach(), spec)
+
     def __bool__(self) -> bool:
         return bool(self.reach())
 
@@ -51,6 +54,9 @@ class Proxy(Opaque):
 
     def __eq__(self, other: object) -> Any:
         return self.reach() == unwrap(other)
+
+    def __ne__(self, other: object) -> Any:
+        return self.reach() != unwrap(other)
 
     def __lt__(self, other: object) -> Any:
         return self.reach() < unwrap(other)
@@ -72,6 +78,9 @@ class Proxy(Opaque):
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.reach())
+
+    def __reversed__(self) -> Iterator[Any]:
+        return reversed(self.reach())
 
     def __contains__(self, item: object) -> bool:
         return item in self.reach()

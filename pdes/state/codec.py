@@ -14,6 +14,7 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cpython.buffer import PyObject_CheckBuffer
 from cython.cimports.cpython.dict import PyDict_Next
 from cython.cimports.pdes.primitives.capi import Ref, Type, type_of
 from cython.cimports.pdes.primitives.wordmap import WordMap
@@ -24,10 +25,13 @@ from cython.cimports.pdes.state.encoder import Encoder
 from cython.cimports.pdes.state.shapes import is_scalar
 from tblib import pickling_support
 
-from pdes.state.array_views import make_view, view_recipes
+from pdes.state.array_views import is_buffer, make_view, view_key, view_recipes
+from pdes.state.caches import declared_attributes, recipe_without_caches, without_caches
 from pdes.state.constants import constant, shared_values
 from pdes.state.copier import Copier, rejoin
 from pdes.state.exception_fields import exception_recipe
+from pdes.state.functions import blank_copy, blank_function, contents_of, fill_function, is_global
+from pdes.state.recipes import fields_of, for_pickle, own_recipe, pickle_recipe, recipe_maker
 from pdes.state.shapes import Opaque, Unsavable
 
 PICKLE_START = cython.declare(cython.int, pickle.PROTO[0])
@@ -65,8 +69,8 @@ class Codec:
         self.loaded_globals: dict[bytes, Any] = {}
         self.global_loader = self.load_global
         self.constants: dict[int, Any] = {}  # met in this value, and not known
-        self.recipes: dict[int, Any] = {}
-        self.arrays: list[Any] = []
+        self.recipes: dict[Any, Any] = {}
+        self.arrays: list[Any] = []  # and buffers
         self.file = io.BytesIO()
         self.pickler = HookedPickler(self.file, self)
 
@@ -100,6 +104,7 @@ class Codec:
             self.pickler.dump((value, pieces, self.constants))
             data = self.file.getvalue()
             overlapping = len(self.arrays) > 1 and view_recipes(self.arrays)
+            held = self.arrays.copy()  # so that no other array gets the address of one
         finally:
             self.pickler.memo = {}
             self.file.seek(0)
@@ -112,6 +117,7 @@ class Codec:
                 return self.dump_with_constants(value, pieces)
             finally:
                 self.recipes = {}
+                held.clear()
         return data
 
     def loads(self, data: bytes) -> Any:
@@ -165,21 +171,24 @@ class Codec:
         self.met_set |= type(value) is frozenset  # it is built anew on arrival, in another order
         if declared.holds(value):
             self.constants[id(value)] = value
+        if PyObject_CheckBuffer(value) and is_buffer(value):
+            self.arrays.append(value)
         return None
 
     def recipe_for(self, value: Any) -> Any:
         """Reduce the values that pickle would refuse or alter, as its `reducer_override`."""
         if type(value) is np.ndarray:
-            if id(value) in self.recipes:
-                return make_view, self.recipes[id(value)]
+            if self.recipes and view_key(value) in self.recipes:
+                return make_view, self.recipes[view_key(value)]
             self.arrays.append(value)
             if not value.flags.writeable:
                 return make_read_only, (value.copy("K"),)
-        elif type(value) is types.FunctionType and "<" in value.__qualname__:
+        elif type(value) is types.FunctionType and not is_global(value):
+            contents = contents_of(value)  # these may lead back to it
+            if self.name_of is not None:  # which stores the code of a function that holds nothing
+                return blank_copy, (blank_copy(value),), contents, None, None, fill_function
             # It is bound to the receiver's globals. cloudpickle would send copies of them.
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            outline = marshal.dumps(value.__code__), value.__module__, len(cells)
-            contents = cells, value.__defaults__, value.__kwdefaults__  # these may lead back to it
+            outline = marshal.dumps(value.__code__), value.__globals__.get("__name__")
             return make_function, outline, contents, None, None, fill_function
         elif isinstance(value, Opaque):
             return type(value), ()
@@ -189,6 +198,12 @@ class Codec:
             return exception_recipe(value)
         elif isinstance(value, types.TracebackType):
             return pickling_support.pickle_traceback(value)
+        elif not isinstance(value, type):
+            recipe = own_recipe(value) if recipe_maker(type(value)) else None
+            if declared.holds(value) and has_late_caches(value):
+                recipe = recipe_without_caches(value, recipe or pickle_recipe(value), True, False)
+            if recipe:
+                return for_pickle(recipe)
         return NotImplemented
 
 
@@ -196,6 +211,15 @@ class Codec:
 @cython.inline
 def address_of(value: object) -> cython.size_t:
     return cython.cast(cython.size_t, cython.cast(Ref, value))
+
+
+def has_late_caches(value: object) -> bool:
+    """Return whether a read has stored something on a constant since it was declared."""
+    fields = fields_of(value)[0] if id(value) in declared_attributes else None
+    if not fields:
+        return False
+    before = without_caches(value, fields, True)
+    return any([name not in before or before[name] is not fields[name] for name in fields])  # noqa: C419
 
 
 def inherited() -> dict[Any, Any]:
@@ -253,12 +277,5 @@ def make_read_only(array: Any) -> Any:
     return array
 
 
-def make_function(code: bytes, module: str, cells: int) -> Any:
-    closure = tuple([types.CellType() for _ in range(cells)])
-    return types.FunctionType(marshal.loads(code), vars(find_module(module)), None, None, closure)
-
-
-def fill_function(function: Any, contents: Any) -> None:
-    values, function.__defaults__, function.__kwdefaults__ = contents
-    for cell, value in zip(function.__closure__ or (), values, strict=True):
-        cell.cell_contents = value
+def make_function(code: bytes, module: str) -> Any:
+    return blank_function(marshal.loads(code), vars(find_module(module)))

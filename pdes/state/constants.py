@@ -5,11 +5,15 @@ from typing import Any, TypeVar
 import cython
 import numpy as np
 from cython.cimports import numpy as cnp
+from cython.cimports.cpython.buffer import PyObject_CheckBuffer
 from cython.cimports.pdes.primitives.capi import Ref, items_of, refcount
 from cython.cimports.pdes.primitives.wordmap import WordMap
 from cython.cimports.pdes.state.shapes import Shape, parts, type_info
 
-from pdes.state.shapes import Unsavable
+from pdes.state.caches import cached_names, declared_attributes, may_cache
+from pdes.state.functions import defaults_of, is_global
+from pdes.state.recipes import fields_of
+from pdes.state.shapes import Unsavable, attributes
 
 T = TypeVar("T")
 cnp.import_array()
@@ -58,6 +62,7 @@ class Registry:
 
 declared = Registry()  # by the user, with `constant`
 proven = Registry()  # by a walk during this run, which need not be made again
+presumptions: dict[int, Any] = {}  # see `presumed`
 
 
 @cython.binding(True)  # so that `help` shows its signature
@@ -68,16 +73,52 @@ def constant(value: T) -> T:
     a world, it makes an attribute one constant for its whole class, and not a field. It is a
     promise: the value is not made read-only.
     """
-    unmarked = [value]
+    for part in mark(value, declared):
+        if type_info(part).shape in (Shape.OBJECT, Shape.REDUCED) and may_cache(type(part)):
+            declared_attributes[id(part)] = {x: y is None for x, y in all_attributes(part).items()}
+    return value
+
+
+@cython.cfunc
+def mark(value: object, registry: Registry) -> list[Any]:
+    """Add a value and all that it holds to a registry, and list those that are new to it."""
+    marked, unmarked = [], [value]
     while unmarked:
         part = unmarked.pop()
-        if type_info(part).shape != Shape.ATOM and not declared.holds(part):
-            declared.add(part)
+        shape = type_info(part).shape
+        if shape != Shape.ATOM and not declared.holds(part) and not registry.holds(part):
+            registry.add(part)
+            marked.append(part)
+            if shape == Shape.FUNCTION and not is_global(part):
+                unmarked += [*defaults_of(part), *vars(part).values()]
             try:
                 unmarked.extend(parts(part))
             except Unsavable:
                 continue
-    return value
+    return marked
+
+
+def mark_proven(value: object) -> list[Any]:
+    """Share a value and all that it holds until the run ends. List those that were not yet."""
+    return mark(value, proven)
+
+
+@cython.cfunc
+def all_attributes(value: object) -> dict[str, Any]:
+    if type_info(value).shape == Shape.OBJECT:
+        return attributes(value)
+    return fields_of(value)[0] or {}
+
+
+def declare_cached_values() -> list[tuple[str, Any]]:
+    """Declare what `cached_property` has since stored on constants, and list it with its names."""
+    found = []
+    for value in [each for each in declared.members if id(each) in declared_attributes]:
+        late = cached_names(type(value)) - declared_attributes[id(value)].keys()
+        for name, item in all_attributes(value).items() if late else ():
+            if name in late:
+                found.append((f"{type(value).__name__}.{name}", constant(item)))
+    return found
 
 
 def is_shared(value: object) -> bool:
@@ -96,7 +137,11 @@ def shared_values() -> list[Any]:
 def forget_proofs() -> None:
     """Forget what was proven immutable: a read-only array may be writable in the next run."""
     proven.clear()
+    presumptions.clear()
     declared.prune()
+    for address in list(declared_attributes):
+        if not declared.addresses.get(address):
+            del declared_attributes[address]
 
 
 def note_immutable(container: Any) -> int:
@@ -122,7 +167,7 @@ def is_read_only(array: Any) -> bool:
             if isinstance(base, np.ndarray):
                 return False
             base = base.base  # the stand-in behind `as_strided`
-        elif memoryview(base).readonly:
+        elif PyObject_CheckBuffer(base) and memoryview(base).readonly:
             break
         else:
             return False

@@ -4,12 +4,12 @@ A copy shares what is immutable, and keeps aliases, cycles and overlapping array
 reference count is 1 can be reached only once, so most states are copied without a memo.
 """
 
-import dis
 import types
 from typing import Any
 
 import cython
 from cython.cimports import numpy as cnp
+from cython.cimports.cpython.buffer import PyObject_CheckBuffer
 from cython.cimports.cpython.dict import PyDict_Next, PyDict_Update
 from cython.cimports.cpython.list import PyList_SetSlice
 from cython.cimports.pdes.primitives.capi import (
@@ -53,7 +53,21 @@ from cython.cimports.pdes.state.shapes import (
     type_info,
 )
 
-from pdes.state.array_views import make_view, view_recipes
+from pdes.state.array_views import is_buffer, make_view, view_key, view_recipes
+from pdes.state.classes import CACHED_HASH
+from pdes.state.constants import is_shared as is_constant  # a Python function, to pass on
+from pdes.state.functions import (
+    blank_copy,
+    closure_of,
+    contents_of,
+    defaults_of,
+    fill_function,
+    has_attributes,
+    is_enclosed_by_running_code,
+    local_functions,
+    rebound_names,
+)
+from pdes.state.recipes import fill
 from pdes.state.shapes import Unsavable
 
 cnp.import_array()
@@ -78,7 +92,7 @@ class Copier:
     def __init__(self) -> None:
         self.clones = WordMap()
         self.held: list[Any] = []  # keeps the addresses in `clones` alive
-        self.arrays: list[Any] = []  # those that might overlap another
+        self.arrays: list[Any] = []  # and buffers, that might overlap another
         self.unfilled: list[Any] = []
         self.pieces: Any = None
         self.recipes: Any = None
@@ -361,15 +375,22 @@ class Copier:
         if info.shape == Shape.FROZENSET:
             return self.remember(value, frozenset(clones))
         clone = empty_like(value, info)
-        set_attributes(clone, dict(zip(attributes(value), clones, strict=True)))
+        fields = dict(zip(attributes(value), clones, strict=True))
+        if CACHED_HASH in fields:  # which may depend on the addresses of the parts
+            fields[CACHED_HASH] = None
+        set_attributes(clone, fields)
         return self.remember(value, clone)
 
     def clone_array(self, array: Any, alone: bool) -> Any:
         if is_read_only(array):
             return array
         self.cost += CONTAINER_COST + cnp.PyArray_NBYTES(array) // BYTES_PER_NANOSECOND
-        if self.recipes and id(array) in self.recipes:
-            return self.remember(array, make_view(*self.recipes[id(array)]))
+        recipe = self.recipes.get(view_key(array)) if self.recipes else None
+        if recipe:
+            memory = (
+                recipe[0] if cnp.PyArray_CheckExact(recipe[0]) else self.clone(recipe[0], False)
+            )
+            return self.remember(array, make_view(memory, *recipe[1:]))
         clone = cnp.PyArray_NewCopy(array, cnp.NPY_KEEPORDER)
         is_view = cnp.PyArray_BASE(array) != cython.NULL
         if is_view or not alone:
@@ -384,7 +405,7 @@ class Copier:
         return clone
 
     def clone_reduced(self, value: object) -> Any:
-        """Clone a value by pickle's recipe for it."""
+        """Clone a value by its recipe."""
         recipe = reduce(value)
         if not recipe:
             return value
@@ -398,27 +419,40 @@ class Copier:
         clone = self.remember(value, made)
         if clone is not made:
             return clone
-        if state is not None:
-            (set_state or restore_state)(clone, self.clone_completely(state))
-        for item in items:
-            clone.append(self.clone(item, False))
-        for key, item in pairs:
-            clone[self.clone_key(key)] = self.clone(item, False)
+        if PyObject_CheckBuffer(value) and is_buffer(value):
+            self.arrays.append(value)
+            self.met_view |= cnp.PyArray_Check(value)
+        are_keys: bool = isinstance(value, set)
+        self.cost += 3 * ITEM_COST * (len(items) + 2 * len(pairs))
+        items = [self.clone_key(item) if are_keys else self.clone(item, False) for item in items]
+        pairs = [(self.clone_key(key), self.clone(item, False)) for key, item in pairs]
+        fill(clone, (self.clone_completely(state), items, pairs, set_state))
         return clone
 
     def clone_function(self, function: Any) -> Any:
-        """Return the function itself, or raise if it closes over something that can change."""
-        self.remember(function, function)
-        code = function.__code__
-        rebound = [
-            step.argval for step in dis.get_instructions(code) if step.opname == "STORE_DEREF"
-        ]
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            if name in rebound or self.clone(cell.cell_contents, False) is not cell.cell_contents:
+        """Clone a function if what it holds can change. Raise if its closure is mutable."""
+        changes: bool = False
+        for each in local_functions(function, is_constant):
+            changes |= has_attributes(each) or is_enclosed_by_running_code(each)
+            for default in defaults_of(each):
+                if type_info(default).shape != Shape.FUNCTION:
+                    changes |= self.clone(default, False) is not default
+        made = blank_copy(function) if changes else function
+        clone = self.remember(function, made)
+        if clone is not made:
+            return clone
+        rebound = rebound_names(function.__code__)
+        for name, value in closure_of(function).items():
+            is_function: bool = type_info(value).shape == Shape.FUNCTION
+            if name in rebound or (self.clone(value, False) is not value and not is_function):
                 advice = "use a method or functools.partial"
                 raise Unsavable(function, f"it closes over {name!r}, which can change; {advice}")
-        proven.add(function)
-        return function
+        if changes:
+            self.cost += RECIPE_COST
+            fill_function(clone, self.clone_completely(contents_of(function)))
+        else:
+            proven.add(function)
+        return clone
 
 
 @cython.cfunc
@@ -437,15 +471,12 @@ def set_attributes(target: object, values: dict[str, Any]) -> None:
         object.__setattr__(target, name, value)
 
 
-def restore_state(target: Any, state: Any) -> None:
-    """Apply the state in a recipe, as pickle does."""
-    if hasattr(type(target), "__setstate__"):
-        target.__setstate__(state)
-        return
-    fields, slots = state if isinstance(state, tuple) else (state, None)
-    if fields:
-        vars(target).update(fields)
-    set_attributes(target, slots or {})
+def is_copied(function: object) -> bool:
+    """Return whether a function holds what can change, so that a copy of it is a new function."""
+    try:
+        return Copier().copy(function) is not function
+    except Unsavable:
+        return False
 
 
 def rejoin(pieces: list[Any]) -> None:

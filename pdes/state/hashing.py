@@ -20,6 +20,7 @@ from cython.cimports.pdes.primitives.splitmix import splitmix
 from cython.cimports.pdes.state.constants import is_shared
 from cython.cimports.pdes.state.fields import next_field, read_slot
 from cython.cimports.pdes.state.shapes import (
+    Collection,
     Shape,
     TypeInfo,
     attributes,
@@ -30,6 +31,8 @@ from cython.cimports.pdes.state.shapes import (
 )
 
 from pdes.errors import ModelError
+from pdes.state.caches import may_cache
+from pdes.state.hashed_parts import hashed_attributes, hashed_recipe, is_hashed_by_recipe
 from pdes.state.shapes import Opaque, Unsavable
 
 INTEGER = cython.declare(uint64_t, 1)
@@ -42,6 +45,8 @@ LONG = cython.declare(uint64_t, 7)
 
 # A longer sequence may be a constant, whose hash is worth remembering.
 MAX_FLAT_LENGTH = cython.declare(cython.Py_ssize_t, 15)
+
+WATCHED = cython.declare(object, object())  # a key of `remembered`: see `hash_watched`
 
 
 def mix(seed: uint64_t, word: uint64_t) -> uint64_t:
@@ -152,7 +157,14 @@ def chosen_attributes(value: Any) -> Any:
 def outline(value: object) -> int:
     """Hash the scalars that a value holds directly, as a key by which to order a set."""
     chooses = hasattr(type(value), "__digest_attributes__")
-    held = chosen_attributes(value).values() if chooses else parts(value)
+    shape = type_info(value).shape
+    held: Any
+    if chooses:
+        held = chosen_attributes(value).values()
+    elif shape == Shape.REDUCED or (shape == Shape.OBJECT and is_hashed_by_recipe(type(value))):
+        held = hashed_recipe(value, False)
+    else:
+        held = hashed_attributes(value, False).values() if shape == Shape.OBJECT else parts(value)
     return hash_value([part for part in held if is_scalar(cython.cast(Ref, part))])
 
 
@@ -173,16 +185,23 @@ class ClassPlan:
     info: TypeInfo
     name: uint64_t
     chooses: bool  # it has `__digest_attributes__`
+    by_recipe: bool
+    may_cache: bool
+    is_watched: bool
     is_plain: bool  # its instances are their attributes: either all in slots, or none
     names: list[Any]  # of the last instance's attributes, in their own order
     order: list[Any]  # for each of those, last name first: its index, and its name's hash
     values: list[Any]
 
-    def __init__(self, info: TypeInfo) -> None:
-        self.info = info
+    def __init__(self, info: TypeInfo, is_watched: bool) -> None:
+        self.info, self.is_watched = info, is_watched
         self.name = hash_scalar(info.cls.__name__)
         self.chooses = hasattr(info.cls, "__digest_attributes__")
-        self.is_plain = info.shape == Shape.OBJECT and not self.chooses
+        is_object: bool = info.shape == Shape.OBJECT
+        self.by_recipe = is_hashed_by_recipe(info.cls) if is_object else info.shape == Shape.REDUCED
+        self.by_recipe &= info.collection == Collection.NO_COLLECTION  # `parts` is faster
+        self.may_cache = is_object and may_cache(info.cls)
+        self.is_plain = is_object and not (self.chooses or self.by_recipe or self.may_cache)
         self.values = []
         self.set_names([slot.__name__ for slot in info.slots])
         if info.slots and (info.has_dict or len(set(self.names)) < len(self.names)):
@@ -241,7 +260,7 @@ class ClassPlan:
 def plan_of(info: TypeInfo, remembered: dict[Any, Any]) -> ClassPlan:
     plan = remembered.get(info)
     if plan is None:
-        plan = remembered[info] = ClassPlan(info)
+        plan = remembered[info] = ClassPlan(info, WATCHED in remembered)
     return cython.cast(ClassPlan, plan)
 
 
@@ -265,14 +284,23 @@ class Node:
             if not all([is_scalar(cython.cast(Ref, part)) for part in value]):  # noqa: C419
                 # Members that refer to each other must be entered in the same order everywhere.
                 self.unvisited.sort(key=outline)
-        elif plan.chooses or shape == Shape.OBJECT:
-            named = chosen_attributes(value) if plan.chooses else attributes(value)
+        elif plan.chooses or (shape == Shape.OBJECT and not plan.by_recipe):
+            if plan.chooses:
+                named = chosen_attributes(value)
+            elif plan.may_cache:
+                named = hashed_attributes(value, plan.is_watched)
+            else:
+                named = attributes(value)
             self.unvisited = [part for pair in sorted(named.items()) for part in pair]
         elif shape == Shape.ARRAY:
             self.unvisited = array_parts(value)
         else:
             try:
-                self.unvisited = parts(value) or [getattr(value, "__name__", None)]
+                if plan.by_recipe:
+                    held = hashed_recipe(value, plan.is_watched)
+                else:
+                    held = list(value) if shape == Shape.TUPLE else parts(value)
+                self.unvisited = held or [getattr(value, "__name__", None)]
             except Unsavable:
                 if not is_shared(value):
                     raise
@@ -286,6 +314,11 @@ class Node:
 
 def hash_value(value: object) -> uint64_t:
     return hash_sharing(value, {})
+
+
+def hash_watched(value: object) -> int:
+    """Hash a value that must not change, leaving out all that a read may cache in it."""
+    return hash_sharing(value, {WATCHED: None})
 
 
 def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:

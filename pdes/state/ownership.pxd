@@ -18,7 +18,13 @@ cdef class OwnerTable:
     cdef dict states
     cdef list held
     cdef list arrays
+    cdef list managers
+    cdef list functions
     cdef bint met_view
+    cdef bint after_event
+    cdef bint presumes
+    cdef bint knows_caches
     cpdef add(self, Py_ssize_t lp, object state)
+    cdef int walk(self, Py_ssize_t lp, object state, object root) except -1
     cdef bint claim(self, Py_ssize_t lp, object value) except -1
     cdef Py_ssize_t owner(self, object value) noexcept

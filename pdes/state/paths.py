@@ -1,5 +1,6 @@
 """Finds where in a state a value sits, to name it in a message. Slow, and only used for that."""
 
+import types
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -8,7 +9,11 @@ import numpy as np
 from sortedcontainers import SortedSet
 
 from pdes.errors import ModelError
+from pdes.state import frames
+from pdes.state.array_views import as_array
 from pdes.state.constants import is_declared
+from pdes.state.functions import is_global
+from pdes.state.recipes import container_recipe, recipe_maker
 from pdes.state.shapes import ATOMS, Unsavable, attributes, is_plain_object, parts
 
 MAX_PATH_LENGTH = 200
@@ -18,7 +23,21 @@ def labelled_parts(value: Any) -> Iterator[tuple[str, Any]]:
     """Yield each part of a value, with the step of a path that leads to it."""
     if isinstance(value, ATOMS):
         return
-    if isinstance(value, dict):
+    if recipe_maker(type(value)) is container_recipe:  # whose methods must not run
+        _, (_, whole), (fields, slots), items, pairs, _ = container_recipe(value)
+        yield from (
+            (f".{name}", item) for name, item in [*dict.items(fields or {}), *slots.items()]
+        )
+        for key, item in pairs or ():
+            yield f"[{key!r}]", item
+            yield ".keys()", key
+        members = whole if type(whole) is tuple else items or ()
+        yield from ((f"[{index}]", item) for index, item in enumerate(members))
+    elif type(value) is types.FunctionType and not is_global(value):
+        yield ".__defaults__", value.__defaults__
+        yield ".__kwdefaults__", value.__kwdefaults__
+        yield from ((f".{name}", item) for name, item in vars(value).items())
+    elif isinstance(value, dict):
         for key, item in value.items():
             yield f"[{key!r}]", item
             yield ".keys()", key
@@ -61,7 +80,14 @@ def find_path(
 
 
 def path_to(root: object, target: object, name: str = "") -> str:
-    return find_path(root, lambda value: value is target, name) or name or type(root).__name__
+    """Return the path to a value or, for a view that a recipe made, to an array on its memory."""
+
+    def overlaps(value: Any) -> bool:
+        is_array = isinstance(target, np.ndarray) and not isinstance(value, ATOMS)
+        return is_array and np.shares_memory(as_array(value), as_array(target))
+
+    path = find_path(root, lambda value: value is target, name) or find_path(root, overlaps, name)
+    return path or name or type(root).__name__
 
 
 def find_set(state: object, name: str, kind: type) -> str | None:
@@ -102,6 +128,7 @@ def sharing_error(
 ) -> ModelError:
     state, other_state = states[lp], states[other]
     what = "array's memory" if isinstance(value, np.ndarray) else type(value).__name__
+    what = "DataFrame's memory" if frames.is_manager(type(value)) else what
     verb = "is" if value is other_value else "overlaps"
     advice = "Copy it, or wrap it in pdes.constant() if it never changes."
     where = f": {path_to(state, value)} {verb} {path_to(other_state, other_value)}"

@@ -20,6 +20,19 @@ from cython.cimports.pdes.primitives.wordmap import WordMap
 from cython.cimports.pdes.state.fields import next_field, read_slot
 from cython.cimports.pdes.state.shapes import Collection, Shape, is_scalar
 
+from pdes.state.classes import (
+    CACHED_HASH,
+    CONSTRUCTION_HOOKS,
+    forget_classes,
+    is_frozen,
+    is_plain,
+    is_plain_named_tuple,
+    overrides,
+    slots_of,
+)
+from pdes.state.libraries import global_generator
+from pdes.state.recipes import own_recipe, pickle_recipe, recipe_maker
+
 
 class Unsavable(Exception):
     """Raised with the value that cannot be saved and the reason. `paths` says where it is."""
@@ -70,9 +83,7 @@ COLLECTIONS = {
     collections.defaultdict: Collection.DEFAULT_DICT,
     collections.OrderedDict: Collection.ORDERED_DICT,
 }
-PICKLE_HOOKS = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate__")
-CONSTRUCTION_HOOKS = ("__new__", "__getnewargs__", "__getnewargs_ex__")
-HEAP_TYPE, IMMUTABLE_TYPE = 1 << 9, 1 << 8
+TUPLE_ITEMS = cython.declare(object, tuple.__iter__)  # a subclass may have its own
 
 infos = cython.declare(list, [])
 infos_by_class = cython.declare(WordMap, WordMap())
@@ -81,24 +92,18 @@ infos_by_class = cython.declare(WordMap, WordMap())
 class TypeInfo:
     """What all instances of one class have in common.
 
-    `pickles_plainly` says that unpickling one runs none of the model's code.
+    `pickles_plainly` says that one can be rebuilt from its attributes or items alone.
     """
 
     def __init__(self, cls: Any) -> None:
-        options = getattr(cls, "__dataclass_params__", None)
         self.cls = cls
         self.shape = shape_of(cls)
         self.frozen = self.shape in (Shape.TUPLE, Shape.FROZENSET) or (
-            self.shape == Shape.OBJECT and options is not None and options.frozen
+            self.shape == Shape.OBJECT and is_frozen(cls)
         )
         self.hashed_by_value = cls.__hash__ not in (None, object.__hash__)
         self.has_dict = cls.__dictoffset__ != 0
-        self.slots = tuple(
-            member
-            for base in cls.__mro__
-            for member in vars(base).values()
-            if isinstance(member, types.MemberDescriptorType) and member.__objclass__ is base
-        )
+        self.slots = slots_of(cls)
         self.collection = Collection.NO_COLLECTION
         self.pickles_plainly = False
         if cls not in copyreg.dispatch_table:
@@ -106,8 +111,7 @@ class TypeInfo:
             if self.shape == Shape.TUPLE:
                 self.pickles_plainly = is_plain_named_tuple(cls)
             elif self.shape == Shape.OBJECT:
-                is_set_directly = not self.slots or self.frozen or not overrides(cls, "__setattr__")
-                self.pickles_plainly = is_set_directly and not overrides(cls, *CONSTRUCTION_HOOKS)
+                self.pickles_plainly = not overrides(cls, CACHED_HASH, *CONSTRUCTION_HOOKS)
 
 
 def shape_of(cls: Any) -> int:
@@ -122,34 +126,11 @@ def shape_of(cls: Any) -> int:
     return Shape.REDUCED
 
 
-def is_plain(cls: Any) -> bool:
-    """Return whether a class is written in Python and leaves pickling alone."""
-    members = vars(cls)
-    hooks = [members[name] for name in PICKLE_HOOKS if name in members]
-    return (
-        cls.__flags__ & (HEAP_TYPE | IMMUTABLE_TYPE) == HEAP_TYPE
-        and not isinstance(members.get("__new__"), types.BuiltinFunctionType)
-        and all(getattr(hook, "__module__", None) == "dataclasses" for hook in hooks)
-    )
-
-
-def overrides(cls: Any, *names: str) -> bool:
-    return any(name in vars(base) for base in cls.__mro__[:-1] for name in names)
-
-
-def is_plain_named_tuple(cls: Any) -> bool:
-    """Return whether a class is a named tuple that is built and pickled in the standard way."""
-    bases = [vars(base) for base in cls.__mro__ if base not in (tuple, object)]
-    hooks = [(name, base) for base in bases for name in (*PICKLE_HOOKS, *CONSTRUCTION_HOOKS)]
-    return hasattr(cls, "_make") and all(
-        name not in base or ("_make" in base and name in CONSTRUCTION_HOOKS) for name, base in hooks
-    )
-
-
 def forget_type_infos() -> None:
     """Empty the cache: classes can change between runs, and must not be kept alive by it."""
     infos_by_class.clear()
     infos.clear()
+    forget_classes()
 
 
 def holds_only_scalars(items: Any) -> bool:
@@ -216,28 +197,32 @@ def attributes(value: object) -> dict[str, Any]:
     return found
 
 
-def reduce(value: Any) -> tuple[Any, ...]:
-    """Return pickle's recipe for a value: (make, arguments, state, items, pairs, set_state).
+def is_found_by_name(value: Any) -> bool:
+    """Return whether a value is a built-in function, or a built-in method of what cannot change."""
+    return isinstance(value, types.BuiltinFunctionType) and isinstance(value.__self__, ATOMS)
 
-    Empty for a value that pickle finds by name, and that is therefore shared.
+
+def reduce(value: Any) -> tuple[Any, ...]:
+    """Return the recipe for a value: (make, arguments, state, items, pairs, set_state).
+
+    Empty for a value that is found by name, and that is therefore shared.
     """
-    if isinstance(value, types.BuiltinFunctionType) and isinstance(value.__self__, ATOMS):
+    if is_found_by_name(value):
         return ()
-    reducer = copyreg.dispatch_table.get(type(value))
     try:
-        recipe: Any = reducer(value) if reducer else value.__reduce_ex__(4)
+        recipe = (recipe_maker(type(value)) and own_recipe(value)) or pickle_recipe(value)
     except Exception as error:
-        raise Unsavable(value, str(error)) from error
-    if isinstance(recipe, str):
-        return ()
-    make, arguments, state, items, pairs, set_state = (*recipe, None, None, None, None)[:6]
-    return make, arguments, state, list(items or ()), list(pairs or ()), set_state
+        advice = "; keep a view from np.frombuffer instead" * (type(value) is memoryview)
+        raise Unsavable(value, f"{error}{advice}") from error
+    return () if recipe and recipe[0] is global_generator else recipe
 
 
 def parts(value: Any) -> list[Any]:
     """List the values that `value` holds directly."""
     shape = type_info(value).shape
-    if shape in (Shape.TUPLE, Shape.FROZENSET, Shape.LIST, Shape.SET):
+    if shape == Shape.TUPLE:
+        return list(TUPLE_ITEMS(value))
+    if shape in (Shape.FROZENSET, Shape.LIST, Shape.SET):
         return list(value)
     if shape == Shape.DICT:
         return [part for pair in value.items() for part in pair]

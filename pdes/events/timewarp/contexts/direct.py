@@ -162,7 +162,7 @@ class DirectContext(WorkerContext):
             local = [self.event.receiver]
             for index in range(self.guests.size):
                 local.append(cython.cast(Lp, self.guests.items[index]) - processes)
-            check_ownership(host.states_of(local))
+            check_ownership(host.states_of(local), after_event=True)
         return 0
 
     def unblock(self) -> int:

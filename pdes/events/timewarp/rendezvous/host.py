@@ -192,7 +192,7 @@ class Host:
             local = [
                 cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)
             ]
-            check_ownership(self.states_of(local))
+            check_ownership(self.states_of(local), after_event=True)
         return 0
 
     def are_borrowed_unshared(self) -> bool:
