@@ -8,6 +8,7 @@ from pdes.kernel.records cimport Event, Key
 cdef class SequentialContext(KernelContext):
     cdef object sink
     cdef Key muted_before
+    cdef bytearray has_met
     cdef bint advance(self, double until, int64_t budget) except -1
     cdef int execute(self, Event event) except -1
     cdef int deliver(self, Event event) except -1

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import cython
@@ -17,6 +18,7 @@ from pdes.kernel.cut import begin, calls_of, streams_of
 from pdes.kernel.digest import hash_states
 from pdes.output.diversion import muted
 from pdes.result import Stats
+from pdes.state.ownership import check_ownership
 
 SLICE_SECONDS = 0.02  # between looks at Ctrl-C and the progress bar
 
@@ -31,6 +33,7 @@ class SequentialContext(KernelContext):
         attach(self)
         self.sink = sink
         self.muted_before = min_key()
+        self.has_met = bytearray(kernel.count)  # by LP: it took part in a cross-state event
 
     def advance(self, until: float, budget: int64_t) -> bool:
         """Run up to `budget` events. Return whether the run goes on."""
@@ -90,6 +93,7 @@ class SequentialContext(KernelContext):
 
     def touch(self, lp: int32_t) -> Any:
         """Return the state behind `ctx.states[lp]`."""
+        self.has_met[lp] = self.has_met[self.frame.id] = 1
         return self.kernel.get_state(lp)
 
 
@@ -156,6 +160,11 @@ class SequentialRun:
             began = time.perf_counter()
             budget = 2 * budget if seconds < SLICE_SECONDS else budget // 2 + 1
         return True
+
+    def check_sharing(self) -> None:
+        """Raise `ModelError` if the cross-state events so far have left two LPs one object."""
+        met = compress(range(self.kernel.count), self.context.has_met)
+        check_ownership([(lp, self.kernel.get_state(lp)) for lp in met], after_event=True)
 
     def outcome(self) -> Outcome:
         """Return the result of a run that has ended, and write its last checkpoint."""

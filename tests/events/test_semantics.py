@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import pdes
+from pdes.events.timewarp.adaptive.scaling import Scaler
 from tests.support.scripts import Script, scripts
 
 
@@ -292,12 +293,20 @@ def share_inside_tuple(lp, ctx):
 
 @pytest.mark.parametrize("share", [share_list, share_self, share_memory, share_inside_tuple])
 @pytest.mark.parametrize(
-    "options", [{"engine": "reference"}, {"engine": "timewarp"}, {"workers": 2, "adaptive": False}]
+    "options", [{"engine": "reference"}, {"engine": "timewarp"}, {"workers": 2}]
 )
 def test_sharing_left_by_a_cross_state_event_raises(share, options):
-    """On a busy machine an adaptive run may turn to the sequential engine, which does not look."""
     with pytest.raises(pdes.ModelError, match="share one"):
         pdes.run(scripts(share, None), **options)
+
+
+@pytest.mark.parametrize("share", [share_list, share_self, share_memory, share_inside_tuple])
+def test_sharing_raises_also_if_a_parallel_run_goes_on_alone(share, monkeypatch):
+    monkeypatch.setattr(Scaler, "starts_alone", lambda _: True)
+    monkeypatch.setattr(Scaler, "wants_workers", lambda *_: False)
+    assert pdes.run(scripts(None, None), workers=2).stats.sequential_events == 2
+    with pytest.raises(pdes.ModelError, match="share one"):
+        pdes.run(scripts(share, None), workers=2)
 
 
 def test_moving_an_object_and_sharing_constants_are_fine(run):

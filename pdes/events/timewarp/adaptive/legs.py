@@ -119,6 +119,7 @@ class Legs:
                 and scaler.wants_workers(time.perf_counter() - installed, events - first)
             )
         )
+        run.check_sharing()  # which workers do after each cross-state event
         outcome = run.outcome() if has_ended else None
         self.events, seconds = run.events, time.perf_counter() - began
         self.legs.append(Leg(1, self.events - first, seconds, 1.0))
