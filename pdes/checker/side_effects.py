@@ -7,7 +7,6 @@ import inspect
 import os
 import random
 import sys
-import sysconfig
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -19,9 +18,9 @@ from typing import Any
 from pdes.checker.findings import Cause
 from pdes.kernel.global_draws import ADVICE, numpy_state
 from pdes.state.hashing import hash_watched
+from pdes.state.libraries import LIBRARY_FOLDERS
 from pdes.state.shapes import Unsavable
 
-LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 CLOCKS = "time monotonic perf_counter process_time thread_time clock_gettime".split()
 CLOCK_CALLS = {getattr(time, name + unit) for name in CLOCKS for unit in ("", "_ns")}
 # A value that takes longer to hash is not looked at after every event. It must do so twice
@@ -101,7 +100,7 @@ class SideEffectMonitor:
 
     def is_users_module(self, name: str, file: str | None) -> bool:
         package = name.partition(".")[0]
-        is_library = package in sys.stdlib_module_names or (file or "").startswith(LIBRARIES)
+        is_library = package in sys.stdlib_module_names or (file or "").startswith(LIBRARY_FOLDERS)
         return package in self.packages or not (is_library or package == "pdes")
 
     def watch_new_code(self, frame: FrameType) -> None:

@@ -10,13 +10,14 @@ import io
 import marshal
 import pickle
 from collections.abc import Callable
-from functools import cached_property
-from types import CellType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from pdes.errors import ModelError
 from pdes.kernel.outside import SCALARS, Outside, Place
+from pdes.state.caches import cached_names
 from pdes.state.constants import is_declared
+from pdes.state.functions import blank_function, contents_of, fill_function
 from pdes.state.names import name_of
 from pdes.state.shapes import Opaque, attributes, is_plain_object
 
@@ -53,9 +54,8 @@ class CallPickler(pickle.Pickler):
         if type(value) is not FunctionType or name_of(value):
             return NotImplemented
         home = value.__module__ if self.share(value.__globals__) is None else value.__globals__
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        outline = marshal.dumps(value.__code__), home, len(cells)
-        contents = cells, value.__defaults__, value.__kwdefaults__  # these may lead back to it
+        outline = marshal.dumps(value.__code__), home
+        contents = contents_of(value)  # these may lead back to it
         return make_function, outline, contents, None, None, fill_function
 
 
@@ -66,26 +66,16 @@ class ImagePickler(CallPickler):
         cls = type(value)
         if cls is FunctionType and not name_of(value):
             # Its code is left out, since what `marshal` writes varies with reference counts.
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            return tuple, (), (cells, value.__defaults__, value.__kwdefaults__)
-        members = (item for base in cls.__mro__ for item in vars(base).items())
-        caches = {name for name, member in members if isinstance(member, cached_property)}
-        if caches and is_plain_object(value):
+            return tuple, (), contents_of(value)
+        if (caches := cached_names(cls)) and is_plain_object(value):
             return tuple, (), [item for item in attributes(value).items() if item[0] not in caches]
         return super().reducer_override(value)
 
 
-def make_function(code: bytes, home: Any, cells: int) -> Any:
+def make_function(code: bytes, home: Any) -> Any:
     """Make a function with empty cells. `home` is its globals, or the name of their module."""
     namespace = vars(Place(home).find()) if isinstance(home, str) else home
-    closure = tuple(CellType() for _ in range(cells))
-    return FunctionType(marshal.loads(code), namespace, None, None, closure)
-
-
-def fill_function(function: Any, contents: Any) -> None:
-    values, function.__defaults__, function.__kwdefaults__ = contents
-    for cell, value in zip(function.__closure__ or (), values, strict=True):
-        cell.cell_contents = value
+    return blank_function(marshal.loads(code), namespace)
 
 
 def is_same_everywhere(value: Any) -> bool:

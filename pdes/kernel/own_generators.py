@@ -13,10 +13,11 @@ from pdes.kernel.global_draws import ADVICE
 from pdes.kernel.outside import SCALARS
 from pdes.state.constants import is_declared
 from pdes.state.hashing import hash_value
+from pdes.state.libraries import GLOBAL_GENERATORS
 from pdes.state.paths import MAX_PATH_LENGTH, labelled_parts
 
 GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-GLOBAL = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
+GLOBAL = tuple(GLOBAL_GENERATORS.values())
 # NumPy takes 128 bits from the system for a generator that is given no seed.
 LEAST_SYSTEM_ENTROPY = 2**96
 # A run looks at one LP of each class among so many, and at so many values in it.

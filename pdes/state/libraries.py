@@ -4,6 +4,7 @@ import functools
 import inspect
 import random
 import sys
+import sysconfig
 import typing
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from pdes.state.classes import cached_by_class
 
 LIBRARIES = frozenset({"networkx", "numpy", "pandas", "pyarrow", "scipy", "sklearn"})
+LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 GLOBAL_GENERATORS = {
     "numpy.random": np.random.random.__self__,  # type: ignore[attr-defined]
     "random": random.random.__self__,  # type: ignore[attr-defined]

@@ -11,7 +11,6 @@ import io
 import pickle
 import random
 import sys
-import sysconfig
 from collections.abc import Callable, Iterator
 from enum import Enum, IntEnum
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
@@ -19,9 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from pdes.sweeps.variables import enclosed_by, instructions_of, parts_read
+from pdes.state.functions import closure_of
+from pdes.state.libraries import LIBRARY_FOLDERS
+from pdes.sweeps.variables import instructions_of, parts_read
 
-LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 SCALARS = frozenset({type(None), bool, int, float, complex, str, bytes})
 GENERATORS = random.Random, np.random.RandomState, np.random.BitGenerator, np.random.SeedSequence
 
@@ -149,7 +149,7 @@ class Contents:
         if not is_users and "<" not in function.__qualname__:
             return [function.__module__, function.__qualname__]
         parts = [function.__qualname__, function.__defaults__, function.__kwdefaults__]
-        variables = enclosed_by(function)
+        variables = closure_of(function)
         if is_users and self.reach:
             variables |= self.globals_of(function)
         if is_users and self.reach == Reach.GLOBALS:
@@ -187,7 +187,7 @@ class Contents:
         if package == "pdes" or package in sys.builtin_module_names:
             return False
         file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
-        return package == self.package or not file.startswith(LIBRARIES)
+        return package == self.package or not file.startswith(LIBRARY_FOLDERS)
 
     def one_shot_iterators(self) -> list[Any]:
         """List the iterators met that cannot be copied, and so can be read only once."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pdes.state.hashing import hash_value
+from pdes.state.libraries import GLOBAL_GENERATORS
 
 
 class Generators:
@@ -19,7 +20,8 @@ class Generators:
     """
 
     def __init__(self, own: Iterable[Any]) -> None:
-        self.all = list({id(each): each for each in (*global_generators(), *own)}.values())
+        shared = GLOBAL_GENERATORS["random"], GLOBAL_GENERATORS["numpy.random"]
+        self.all = list({id(each): each for each in (*shared, *own)}.values())
 
     def seed(self, seed: int, purpose: str) -> None:
         """Give each generator a stream that follows from a run's seed and from `purpose`."""
@@ -36,11 +38,6 @@ class Generators:
 def states_of(generators: Iterable[Any]) -> list[Any]:
     """Return a value that changes with any draw from these generators."""
     return [x.getstate() if isinstance(x, random.Random) else pickle.dumps(x) for x in generators]
-
-
-def global_generators() -> list[Any]:
-    functions: tuple[Any, ...] = random.random, np.random.random
-    return [function.__self__ for function in functions]
 
 
 def seed_legacy(generator: Any, number: int) -> None:

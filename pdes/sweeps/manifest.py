@@ -12,13 +12,14 @@ from pdes.driver.options import resolve_options
 from pdes.driver.run import execute
 from pdes.errors import InputError, warn
 from pdes.output.files import replacing
+from pdes.state.functions import closure_of
 from pdes.support.neighbours import USER_MODULE
 from pdes.support.user_module import file_of
 from pdes.sweeps.builder import Ready
 from pdes.sweeps.contents import Contents, Reach
 from pdes.sweeps.plan import SweepPlan
 from pdes.sweeps.values import Value
-from pdes.sweeps.variables import enclosed_by, parts_read
+from pdes.sweeps.variables import parts_read
 
 VERSION = 2
 ABRIDGED = re.compile(r"\.\.\.|<lambda>|<locals>")  # in a name that may stand for several values
@@ -97,7 +98,7 @@ def add_variables(manifest: Manifest, build: Any) -> None:
     around = {} if inspect.isfunction(build) else {"self": getattr(build, "__self__", build)}
     if inspect.isfunction(function := getattr(function, "__func__", function)):
         around |= parts_read(function, contents.globals_of(function))
-        for name, value in parts_read(function, enclosed_by(function)).items():
+        for name, value in parts_read(function, closure_of(function)).items():
             if is_data(value):
                 manifest.contents[f"variable {name}"] = contents.fingerprint(value)
     manifest.surroundings = {x: contents.fingerprint(y) for x, y in around.items() if is_data(y)}

@@ -16,9 +16,9 @@ from pdes.errors import InputError
 from pdes.output.columns import built_in
 from pdes.output.csv_cells import text_of
 from pdes.state.hashing import hash_value
+from pdes.state.libraries import GLOBAL_GENERATORS
 from pdes.state.shapes import Unsavable
 from pdes.sweeps.contents import Contents, Reach
-from pdes.sweeps.generators import global_generators
 
 MAX_RUNS = 10_000_000
 CELL_TYPES = (type(None), bool, int, float, str)
@@ -77,7 +77,7 @@ class Value:
         """Tell whether the value holds a global generator, as a SciPy distribution does."""
         contents = Contents(Reach.CLOSURES)
         contents.checksum(self.value)
-        return any(id(each) in contents.generators for each in global_generators())
+        return any(id(each) in contents.generators for each in GLOBAL_GENERATORS.values())
 
     def by_contents(self) -> str:
         return f"{type(self.value).__name__} {self.fingerprint}"

@@ -1,21 +1,11 @@
 """Finds the values that a function takes from outside itself, by reading its bytecode."""
 
-import contextlib
 import dis
 from collections.abc import Iterator
 from types import CodeType, ModuleType
 from typing import Any
 
 LOADS = ("LOAD_DEREF", "LOAD_GLOBAL", "LOAD_NAME")
-
-
-def enclosed_by(function: Any) -> dict[str, Any]:
-    """Map the variables that a function takes from the functions round it to their values."""
-    found = {}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # it is not bound yet
-            found[name] = cell.cell_contents
-    return found
 
 
 def instructions_of(code: CodeType) -> Iterator[dis.Instruction]:
