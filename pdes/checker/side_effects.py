@@ -7,7 +7,6 @@ import inspect
 import os
 import random
 import sys
-import sysconfig
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,13 +17,15 @@ from typing import Any
 
 from pdes.checker.findings import Cause
 from pdes.kernel.global_draws import ADVICE, numpy_state
-from pdes.state.hashing import hash_value
+from pdes.state.hashing import hash_watched
+from pdes.state.libraries import LIBRARY_FOLDERS
 from pdes.state.shapes import Unsavable
 
-LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 CLOCKS = "time monotonic perf_counter process_time thread_time clock_gettime".split()
 CLOCK_CALLS = {getattr(time, name + unit) for name in CLOCKS for unit in ("", "_ns")}
-COSTLY_SECONDS = 1e-3  # a value that takes longer to hash is not looked at after every event
+# A value that takes longer to hash is not looked at after every event. It must do so twice
+# running, since a busy machine can delay any one hash.
+COSTLY_SECONDS = 1e-3
 RULE = "A handler must depend only on its LP, its arguments and ctx."
 MISSING = object()
 
@@ -41,6 +42,7 @@ class Watched:
     read: Callable[[], Any]
     last: Any = None
     due: float = 0.0
+    seconds: float = 0.0  # that the last hash took
 
     def has_changed(self, force: bool) -> bool:
         """Hash the value again and compare. A costly one is skipped until due, unless `force`."""
@@ -49,11 +51,12 @@ class Watched:
             return False
         value, before = self.read(), self.last
         try:
-            self.last = hash_value(value)
+            self.last = hash_watched(value)
         except Unsavable:
             self.last = id(value)
         cost = time.perf_counter() - began
-        self.due = began + 20 * cost if cost > COSTLY_SECONDS else 0.0
+        self.due = began + 20 * cost if min(cost, self.seconds) > COSTLY_SECONDS else 0.0
+        self.seconds = cost
         return self.last != before
 
 
@@ -97,7 +100,7 @@ class SideEffectMonitor:
 
     def is_users_module(self, name: str, file: str | None) -> bool:
         package = name.partition(".")[0]
-        is_library = package in sys.stdlib_module_names or (file or "").startswith(LIBRARIES)
+        is_library = package in sys.stdlib_module_names or (file or "").startswith(LIBRARY_FOLDERS)
         return package in self.packages or not (is_library or package == "pdes")
 
     def watch_new_code(self, frame: FrameType) -> None:
@@ -169,6 +172,7 @@ class SideEffectMonitor:
         if key not in self.watched:
             self.watched[key] = Watched(cause, label, what, read)
             self.watched[key].has_changed(force=True)
+            self.watched[key].due = 0.0  # the first hash also studies the classes, so it is slow
 
     def report(self, force: bool = False) -> list[Violation]:
         """Return the violations since the last report. With `force`, costly values count too."""

@@ -67,7 +67,7 @@ class StateStore:
 
     def check_ownership(self, states: list[Any]) -> int:
         """Raise if two states, given with their ids, share a mutable object after an event."""
-        check_ownership(states)
+        check_ownership(states, after_event=True)
         return 0
 
     def readable(self, lp: int32_t, state: Any) -> Any:
