@@ -18,7 +18,6 @@ from pdes.kernel.cut import begin, calls_of, streams_of
 from pdes.kernel.digest import hash_states
 from pdes.output.diversion import muted
 from pdes.result import Stats
-from pdes.state.ownership import check_ownership
 
 SLICE_SECONDS = 0.02  # between looks at Ctrl-C and the progress bar
 
@@ -160,7 +159,7 @@ class SequentialRun:
     def check_sharing(self) -> None:
         """Raise `ModelError` if the cross-state events so far have left two LPs one object."""
         met = compress(range(self.kernel.count), self.context.has_met)
-        check_ownership([(lp, self.kernel.get_state(lp)) for lp in met], after_event=True)
+        self.kernel.store.check_ownership([(lp, self.kernel.get_state(lp)) for lp in met])
 
     def outcome(self) -> Outcome:
         """Return the result of a run that has ended, and write its last checkpoint."""

@@ -35,17 +35,12 @@ HASH_MULTIPLIER = -0x61C8864680B583EB  # 2**64 over the golden ratio
 UNSET = type("Unset", (), {})()  # the value of an attribute or variable that has none
 
 
-@cython.cclass
 class Buffer:
     """Writes and reads the buffers that hold items of one type."""
-
-    item: Converter
-    shape: uint64_t
 
     def __init__(self, item: Converter, shape: uint64_t) -> None:
         self.item, self.shape = item, shape
 
-    @cython.cfunc
     def holding(self, items: Any, capacity: int64_t, session: Session) -> Any:
         """Return a new buffer that starts with these items."""
         if not capacity:
@@ -54,75 +49,56 @@ class Buffer:
         self.write(cython.cast(Block, buffer), items, session)
         return buffer
 
-    @cython.cfunc
-    def write(self, buffer: Block, items: Any, session: Session) -> cython.void:
+    def write(self, buffer: Block, items: Any, session: Session) -> int:
         index: int64_t = 0
         for item in items:
             words = cython.cast(Words, item_in(buffer, index))
             self.item.encode(item, words, words + self.item.refs, session)
             index += 1
+        return 0
 
-    @cython.cfunc
     def read(self, buffer: Block, index: int64_t, session: Session) -> Any:
         words = cython.cast(Words, item_in(buffer, index))
         return self.item.decode(words, words + self.item.refs, session)
 
 
-@cython.cclass
 class Container(Reference):
     """The base of the containers. `link` comes after `__init__`, as a type may contain itself."""
-
-    shape: uint64_t
-    items: Buffer
-    values: Buffer
 
     def link(self, shape: uint64_t, items: Buffer, values: Buffer = None) -> None:  # type: ignore[assignment]
         self.shape, self.items, self.values = shape, items, values
 
-    @cython.cfunc
     def make_block(self, value: Any) -> Any:
         return new_block(self.shape, 1)
 
 
-@cython.cclass
 class Tuple(Container):
     """A tuple of any length, which is a buffer itself."""
 
-    @cython.cfunc
     def block_for(self, value: Any, session: Session) -> Any:
         return Reference.block_for(self, value, session) if value else session.constants.blocks[0]
 
-    @cython.cfunc
     def make_block(self, value: Any) -> Any:
         return new_block(self.shape, len(value))
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
+    def fill_block(self, block: Block, value: Any, session: Session) -> int:
         self.items.write(block, value, session)
         return 0
 
-    @cython.cfunc
     def make_value(self, block: Block, session: Session) -> Any:
         return tuple([self.items.read(block, index, session) for index in range(block.count)])
 
 
-@cython.cclass
 class List(Container):
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
+    def fill_block(self, block: Block, value: Any, session: Session) -> int:
         fields = cython.cast(cython.pointer[ListFields], words_in(block))
         fields.size = len(value)
         return put_reference(words_in(block), self.items.holding(value, fields.size, session))
 
-    @cython.cfunc
     def make_value(self, block: Block, session: Session) -> Any:
         return []
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_value(self, value: Any, block: Block, session: Session) -> cython.int:
+    def fill_value(self, value: Any, block: Block, session: Session) -> int:
         fields = cython.cast(cython.pointer[ListFields], words_in(block))
         for index in range(fields.size):
             cython.cast(list, value).append(self.items.read(fields.items, index, session))
@@ -138,24 +114,18 @@ def power_of_two(least: int64_t) -> int64_t:
     return capacity
 
 
-@cython.cclass
 class Deque(Container):
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
+    def fill_block(self, block: Block, value: Any, session: Session) -> int:
         fields = cython.cast(cython.pointer[DequeFields], words_in(block))
         fields.size, fields.limit = len(value), -1 if value.maxlen is None else value.maxlen
         buffer = self.items.holding(value, power_of_two(fields.size), session)
         return put_reference(words_in(block), buffer)
 
-    @cython.cfunc
     def make_value(self, block: Block, session: Session) -> Any:
         limit = cython.cast(cython.pointer[DequeFields], words_in(block)).limit
         return self.cls((), None if limit < 0 else limit)
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_value(self, value: Any, block: Block, session: Session) -> cython.int:
+    def fill_value(self, value: Any, block: Block, session: Session) -> int:
         fields = cython.cast(cython.pointer[DequeFields], words_in(block))
         for index in range(fields.head, fields.head + fields.size):
             value.append(self.items.read(fields.items, index & (fields.items.count - 1), session))
@@ -185,21 +155,13 @@ def hash_key(key: Any) -> int64_t:
     return total
 
 
-@cython.cclass
 class Dict(Container):
     """A dict of any standard kind, or a set. `factory` is a `defaultdict`'s."""
 
-    factory = cython.declare(object, visibility="public")
-    integers = cython.declare(Buffer, visibility="public")
-
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def accepts(self, value: Any, session: Session) -> cython.bint:
+    def accepts(self, value: Any, session: Session) -> bool:
         return type(value) is self.cls and getattr(value, "default_factory", None) is self.factory
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
+    def fill_block(self, block: Block, value: Any, session: Session) -> int:
         fields = cython.cast(cython.pointer[DictFields], words_in(block))
         capacity = power_of_two(len(value))
         fields.size = fields.end = fields.filled = len(value)
@@ -222,7 +184,6 @@ class Dict(Container):
             entry += 1
         return 0
 
-    @cython.cfunc
     def make_value(self, block: Block, session: Session) -> Any:
         if self.cls is frozenset:
             members: Any = set()
@@ -230,9 +191,7 @@ class Dict(Container):
             return frozenset(members)
         return self.cls() if self.factory is None else self.cls(self.factory)
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_value(self, value: Any, block: Block, session: Session) -> cython.int:
+    def fill_value(self, value: Any, block: Block, session: Session) -> int:
         fields = cython.cast(cython.pointer[DictFields], words_in(block))
         for entry in range(fields.first, 0 if type(value) is frozenset else fields.end):
             if words_in(fields.hashes)[entry]:
@@ -246,31 +205,21 @@ class Dict(Container):
         return 0
 
 
-@cython.cclass
 class Object(Reference):
     """A plain object. Its attributes that no compiled code names stay with its *origin*.
 
     If there are any, its last word is the position of the origin among the session's, from 1.
     """
 
-    shape: uint64_t
-    fields: list[Any]
-    names: Any
-    has_origin: cython.bint
-    field_refs: cython.int
-
     def link(self, shape: uint64_t, fields: dict[str, Any], has_origin: bool) -> None:
         self.shape, self.fields, self.has_origin = shape, list(fields.items()), has_origin
         self.names = frozenset(fields)
         self.field_refs = sum([field.refs for field in fields.values()])
 
-    @cython.cfunc
     def make_block(self, value: Any) -> Any:
         return new_block(self.shape, 1)
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_block(self, block: Block, value: Any, session: Session) -> cython.int:
+    def fill_block(self, block: Block, value: Any, session: Session) -> int:
         held: dict[Any, Any] = attributes(value)
         refs, raws = words_in(block), words_in(block) + self.field_refs
         field: Converter
@@ -278,17 +227,13 @@ class Object(Reference):
             field.encode(held.get(name, UNSET), refs, raws, session)
             refs, raws = refs + field.refs, raws + field.raws
         if self.has_origin:
-            session.origins.append(value)
-            raws[0] = len(session.origins)
+            raws[0] = session.origin_number(value)
         return 0
 
-    @cython.cfunc
     def make_value(self, block: Block, session: Session) -> Any:
         return object.__new__(self.cls)
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def fill_value(self, value: Any, block: Block, session: Session) -> cython.int:
+    def fill_value(self, value: Any, block: Block, session: Session) -> int:
         origin: int64_t = words_in(block)[(self.shape & 0xFFFF) // 8 - 1] if self.has_origin else 0
         if origin:
             held: dict[Any, Any] = attributes(session.origins[origin - 1])
@@ -312,17 +257,13 @@ def is_writable(array: Any, is_constant: bool) -> bool:
     return array.flags.writeable and not (is_constant or is_declared(array))
 
 
-@cython.cclass
 class Elements(Reference):
     """All the elements of an array, in one block of bytes."""
-
-    shape: uint64_t
 
     def __init__(self, shape: uint64_t) -> None:
         Reference.__init__(self, np.ndarray, False)
         self.shape = shape
 
-    @cython.cfunc
     def make_block(self, value: Any) -> Any:
         data: bytes = value.tobytes()
         block = new_block(self.shape, len(data))
@@ -330,31 +271,22 @@ class Elements(Reference):
         return block
 
 
-@cython.cclass
 class Array(Converter):
     """An array: its block, the offset of its first element from the block's start, and its shape.
 
     With no block, the offset is an address, such as one in a world's column.
     """
 
-    dtype: Any
-    writable: cython.bint
-    elements: Elements
-
     def __init__(self, dtype: Any, ndim: int, writable: bool, elements: Elements) -> None:
         self.refs, self.raws = 1, 1 + ndim
         self.dtype, self.writable, self.elements = np.dtype(dtype), writable, elements
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def accepts(self, value: Any, session: Session) -> cython.bint:
+    def accepts(self, value: Any, session: Session) -> bool:
         if type(value) is not np.ndarray or (value.dtype, value.ndim) != (self.dtype, self.raws - 1):
             return False
         return is_writable(value, session.is_constant) == self.writable
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
+    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> int:
         raws[0] = cython.sizeof(Header)
         for axis in range(1, self.raws):
             raws[axis] = value.shape[axis - 1]
@@ -363,7 +295,6 @@ class Array(Converter):
         session.is_constant = was_constant
         return 0
 
-    @cython.cfunc
     def decode(self, refs: Words, raws: Words, session: Session) -> Any:
         block = cython.cast(Block, refs[0])
         shape = tuple([raws[axis] for axis in range(1, self.raws)])
@@ -384,6 +315,5 @@ class Array(Converter):
         first = (raws[0] - cython.sizeof(Header)) // self.dtype.itemsize
         return whole.reshape(-1)[first : first + math.prod(shape)].reshape(shape)
 
-    @cython.cfunc
     def copy_of(self, start: cython.p_char, size: int64_t, shape: Any) -> Any:
         return np.frombuffer(start[:size], self.dtype).reshape(shape).copy()

@@ -12,6 +12,8 @@ cdef class Session:
     cdef list unfilled
     cdef int depth
     cdef bint is_constant
+    cdef dict origin_numbers
+    cdef int64_t origin_number(self, object value) except -1
     cdef int finish(self) except -1
 
 cdef class Converter:
@@ -32,3 +34,50 @@ cdef class Reference(Converter):
     cdef int fill_value(self, object value, Block block, Session session) except -1
 
 cdef int64_t put_reference(Words word, object held) noexcept
+
+cdef class Known(Converter):
+    cdef object value
+    cdef bint accepts(self, object value, Session session) except -1
+    cdef int encode(self, object value, Words refs, Words raws, Session session) except -1
+    cdef object decode(self, Words refs, Words raws, Session session)
+
+cdef class Number(Converter):
+    cdef tuple classes
+    cdef object kind
+    cdef object result
+    cdef bint accepts(self, object value, Session session) except -1
+    cdef int encode(self, object value, Words refs, Words raws, Session session) except -1
+    cdef object decode(self, Words refs, Words raws, Session session)
+
+cdef class Wide(Converter):
+    cdef tuple classes
+    cdef bint accepts(self, object value, Session session) except -1
+    cdef int encode(self, object value, Words refs, Words raws, Session session) except -1
+    cdef object decode(self, Words refs, Words raws, Session session)
+
+cdef class Text(Converter):
+    cdef bint accepts(self, object value, Session session) except -1
+    cdef int encode(self, object value, Words refs, Words raws, Session session) except -1
+    cdef object decode(self, Words refs, Words raws, Session session)
+
+cdef class Mapped(Converter):
+    cdef object cls
+    cdef Converter inner
+    cdef object forth
+    cdef object back
+    cdef bint accepts(self, object value, Session session) except -1
+    cdef int encode(self, object value, Words refs, Words raws, Session session) except -1
+    cdef object decode(self, Words refs, Words raws, Session session)
+
+cdef class Items(Converter):
+    cdef object cls
+    cdef list items
+    cdef bint accepts(self, object value, Session session) except -1
+    cdef int encode(self, object value, Words refs, Words raws, Session session) except -1
+    cdef object decode(self, Words refs, Words raws, Session session)
+
+cdef class Choice(Converter):
+    cdef list members
+    cdef bint is_nullable
+    cdef int encode(self, object value, Words refs, Words raws, Session session) except -1
+    cdef object decode(self, Words refs, Words raws, Session session)

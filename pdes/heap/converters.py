@@ -39,6 +39,7 @@ class Session:
 
     def __init__(self, constants: ConstantTable, origins: list[Any], copy: Any) -> None:
         self.constants, self.origins, self.copy = constants, origins, copy
+        self.origin_numbers: dict[Any, Any] = {}
         self.own: dict[Any, Any] = {}
         self.shared: dict[Any, Any] = {}
         self.unfilled: list[Any] = []
@@ -57,6 +58,13 @@ class Session:
         if self.own:
             self.own.clear()
         return 0
+
+    def origin_number(self, value: Any) -> int64_t:
+        """Return an object's position among the origins, from 1. A second call gives the same."""
+        if id(value) not in self.origin_numbers:
+            self.origins.append(value)
+            self.origin_numbers[id(value)] = len(self.origins)
+        return self.origin_numbers[id(value)]
 
     def to_block(self, converter: Reference, value: Any, is_constant: bool = False) -> Any:
         """Return the block for a value."""
@@ -198,56 +206,38 @@ def put_reference(word: Words, held: Any) -> int64_t:
     return 0
 
 
-@cython.cclass
 class Known(Converter):
     """One object that is known when compiling, such as None. It takes no words."""
-
-    value: Any
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def accepts(self, value: Any, session: Session) -> cython.bint:
+    def accepts(self, value: Any, session: Session) -> bool:
         return value is self.value
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
+    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> int:
         return 0
 
-    @cython.cfunc
     def decode(self, refs: Words, raws: Words, session: Session) -> Any:
         return self.value
 
 
-@cython.cclass
 class Number(Converter):
     """A bool, an int or a float, of one of `classes`. It comes back as `result`."""
-
-    classes: tuple[Any, ...]
-    kind: Any
-    result: Any
 
     def __init__(self, kind: Any, classes: tuple[Any, ...], result: Any) -> None:
         self.raws, self.kind, self.classes, self.result = 1, kind, classes, result
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def accepts(self, value: Any, session: Session) -> cython.bint:
+    def accepts(self, value: Any, session: Session) -> bool:
         return type(value) in self.classes
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
+    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> int:
         if self.kind is float:
             cython.cast(cython.p_double, raws)[0] = value
         else:
             raws[0] = value if type(value) is int else int(value)
         return 0
 
-    @cython.cfunc
     def decode(self, refs: Words, raws: Words, session: Session) -> Any:
         value: Any
         if self.kind is float:
@@ -259,23 +249,16 @@ class Number(Converter):
         return value if self.result is self.kind else self.result(value)
 
 
-@cython.cclass
 class Wide(Converter):
     """An int of any size, in the form that `pdes.heap.wide` describes."""
-
-    classes: tuple[Any, ...]
 
     def __init__(self, classes: tuple[Any, ...]) -> None:
         self.refs, self.raws, self.classes = 1, 1, classes
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def accepts(self, value: Any, session: Session) -> cython.bint:
+    def accepts(self, value: Any, session: Session) -> bool:
         return type(value) in self.classes
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
+    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> int:
         whole: Any = int(value)
         if (whole if whole >= 0 else ~whole).bit_length() < 64:
             raws[0] = whole
@@ -291,7 +274,6 @@ class Wide(Converter):
         raws[0] = zeros
         return put_reference(refs, block)
 
-    @cython.cfunc
     def decode(self, refs: Words, raws: Words, session: Session) -> Any:
         block = cython.cast(Block, refs[0])
         if not block:
@@ -301,76 +283,51 @@ class Wide(Converter):
         return int.from_bytes(limbs, "little", signed=True) << 64 * zeros
 
 
-@cython.cclass
 class Text(Converter):
     """A str, which compiled code holds as it is."""
 
     def __init__(self) -> None:
         self.refs = 1
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def accepts(self, value: Any, session: Session) -> cython.bint:
+    def accepts(self, value: Any, session: Session) -> bool:
         return type(value) is str
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
+    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> int:
         return put_reference(refs, value)
 
-    @cython.cfunc
     def decode(self, refs: Words, raws: Words, session: Session) -> Any:
         return cython.cast(object, cython.cast(Block, refs[0]))
 
 
-@cython.cclass
 class Mapped(Converter):
     """An instance of `cls` that two functions turn into a value of `inner`, and back."""
-
-    cls: Any
-    inner: Converter
-    forth: Any
-    back: Any
 
     def __init__(self, cls: Any, inner: Converter, forth: Any, back: Any) -> None:
         self.refs, self.raws = inner.refs, inner.raws
         self.cls, self.inner, self.forth, self.back = cls, inner, forth, back
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def accepts(self, value: Any, session: Session) -> cython.bint:
+    def accepts(self, value: Any, session: Session) -> bool:
         return type(value) is self.cls
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
+    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> int:
         return self.inner.encode(self.forth(value), refs, raws, session)
 
-    @cython.cfunc
     def decode(self, refs: Words, raws: Words, session: Session) -> Any:
         return self.back(self.inner.decode(refs, raws, session))
 
 
-@cython.cclass
 class Items(Converter):
     """A tuple or named tuple of a fixed length."""
-
-    cls: Any
-    items: list[Any]
 
     def __init__(self, cls: Any, items: list[Any]) -> None:
         self.cls, self.items = cls, items
         self.refs = sum([item.refs for item in items])
         self.raws = sum([item.raws for item in items])
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def accepts(self, value: Any, session: Session) -> cython.bint:
+    def accepts(self, value: Any, session: Session) -> bool:
         return type(value) is self.cls
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
+    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> int:
         was_constant = session.is_constant
         item: Converter
         for index in range(len(self.items)):
@@ -379,7 +336,6 @@ class Items(Converter):
             refs, raws, session.is_constant = refs + item.refs, raws + item.raws, was_constant
         return 0
 
-    @cython.cfunc
     def decode(self, refs: Words, raws: Words, session: Session) -> Any:
         values = []
         item: Converter
@@ -389,24 +345,18 @@ class Items(Converter):
         return tuple(values) if self.cls is tuple else tuple.__new__(self.cls, values)
 
 
-@cython.cclass
 class Choice(Converter):
     """A union. Its first raw word is the member's number, unless it `is_nullable`.
 
     Then it has two members, and the first, which takes no words, is a reference of 0.
     """
 
-    members: list[Any]
-    is_nullable: cython.bint
-
     def __init__(self, members: list[Any], is_nullable: bool) -> None:
         self.members, self.is_nullable = members, is_nullable
         self.refs = max([member.refs for member in members])
         self.raws = max([member.raws for member in members]) + (not is_nullable)
 
-    @cython.cfunc
-    @cython.exceptval(-1)
-    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> cython.int:
+    def encode(self, value: Any, refs: Words, raws: Words, session: Session) -> int:
         member: Converter
         for index in range(len(self.members)):
             member = self.members[index]
@@ -416,7 +366,6 @@ class Choice(Converter):
                 return member.encode(value, refs, raws + 1, session)
         raise TypeError(f"compiled code did not expect a {type(value).__name__} here")
 
-    @cython.cfunc
     def decode(self, refs: Words, raws: Words, session: Session) -> Any:
         index: int64_t = refs[0] != 0 if self.is_nullable else raws[0]
         return cython.cast(Converter, self.members[index]).decode(refs, raws + 1, session)

@@ -12,6 +12,7 @@ from pdes.heap.converters import Session
 from pdes.heap.packing import ConstantTable
 from pdes.jit import ir, machine
 from pdes.jit.builder import Builder
+from pdes.jit.calls import draws
 from pdes.jit.types.blocks import Heap, shape_for
 from pdes.jit.values import NONE, Type, Value, positions, reachable
 from pdes.kernel import rng
@@ -85,7 +86,7 @@ class Image:
     ) -> None:
         self.text = "\n".join([*declarations.values(), HOLD, text, ir.METADATA])
         self.entries = entries
-        self.symbols = frame.SYMBOLS | natives.SYMBOLS | wide.SYMBOLS | rng.SYMBOLS | symbols
+        self.symbols = frame.SYMBOLS | natives.SYMBOLS | wide.SYMBOLS | rng.SYMBOLS | draws.symbols() | symbols
         self.converters: dict[Type, Any] = {}
         self.constants, self.origins = ConstantTable(), list[Any]()
         self.sites = [

@@ -43,6 +43,7 @@ class Unit:
     has_safepoints_in_all_loops: bool  # or only in those that may be long
     python_symbol: str  # the C function that runs a callback
     safepoint: Any  # the callback that long loops call
+    print: Any  # the callback for `print`
     fallback: str  # tells the user how to run without the compiler
 
     def __init__(self) -> None:

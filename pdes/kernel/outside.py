@@ -64,7 +64,7 @@ def users_frames() -> Iterator[FrameType]:
         if not module.startswith("pdes."):
             is_inside = True
             yield frame
-        elif is_inside or module == "pdes.events.compiler.context":  # a compiled handler has no frame
+        elif is_inside:
             return
         frame = frame.f_back
 

@@ -1,1 +1,1 @@
-"""Compiles an event model's handlers with `pdes.jit`, and lays its LPs out as bytes."""
+"""Compiles an event model's handlers with `pdes.jit`, and turns its LPs into blocks and back."""

@@ -1,128 +1,198 @@
-"""What `self` and `ctx` mean in a compiled event handler: the LP's bytes, and the kernel."""
+"""The types of `ctx`, `ctx.states` and its LPs in a compiled event handler."""
 
-import ast
+from collections.abc import Hashable, Iterable
+from functools import partial
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pdes.events.compiler.layout import Field, StateLayout
-from pdes.jit import builtins, frame
-from pdes.jit.scope import MISSING, Widened, check_sendable, look_up
-from pdes.jit.statements import Statements
-from pdes.jit.types import (
-    FLOAT,
-    INT,
-    NONE,
-    RNG,
-    Array,
-    Special,
-    Static,
+from pdes.heap import block, frame
+from pdes.jit import ir
+from pdes.jit.builder import Builder
+from pdes.jit.calls import apply
+from pdes.jit.calls.draws import ZERO, Stream
+from pdes.jit.ir import Operand
+from pdes.jit.types.known import Known
+from pdes.jit.types.numbers import FLOAT, INT, built_in, integer
+from pdes.jit.types.objects import Instance
+from pdes.jit.types.text import Literal
+from pdes.jit.types.tuples import pack
+from pdes.jit.values import (
+    Consume,
+    Keywords,
+    Method,
+    Type,
+    Union,
     Unsupported,
     Value,
-    describe,
-    group,
-    join,
+    bound,
+    reachable,
 )
+from pdes.kernel.context import KernelContext
+from pdes.support.hints import instead_of
 
-if TYPE_CHECKING:
-    from pdes.events.compiler.program import EventUnit
-
-CONTEXT_WORDS = {"now": (FLOAT, frame.NOW), "id": (INT, frame.ID), "sender": (INT, frame.SENDER)}
-METHODS = ("send", "send_at", "cancel", "emit", "on_commit", "stop")
+WORDS = {"now": (FLOAT, frame.NOW), "id": (INT, frame.ID), "sender": (INT, frame.SENDER)}
+RNG = Value(Stream())
 
 
-class EventScope(Statements):
-    """Translates one function of an event model. In its code, `s` is the address of the state."""
+class Context(Type):
+    """`ctx`. `on_x` translates `ctx.x(...)`."""
 
-    unit: "EventUnit"
-    layout: StateLayout
+    cls = KernelContext
 
-    def context_attribute(self, name: str) -> Value:
-        if name in CONTEXT_WORDS:
-            return self.out.load(CONTEXT_WORDS[name][0], "f", CONTEXT_WORDS[name][1])
-        if name == "states":
-            raise Unsupported("ctx.states is not supported: send events instead")
-        if name not in ("rng", *METHODS):
-            raise Unsupported(f"ctx has no attribute `{name}`")
-        return Value(RNG if name == "rng" else Static(Special("ctx method", name)))
+    def __str__(self) -> str:
+        return "`ctx`"
 
-    def own_attribute(self, name: str) -> Value:
-        classes = self.layout.cls.__mro__
-        member = look_up(name, classes)
-        if isinstance(member, property) or (member is not MISSING and not self.layout.has(name)):
-            return self.class_attribute(name, classes)
-        return self.read(self.layout.field(name))
+    def stored(self) -> Type:
+        raise Unsupported("ctx cannot be kept or sent: each handler is given its own")
 
-    def set_own_attribute(self, name: str, value: Value) -> None:
-        cls, holder = self.layout.cls, f"{self.layout.cls.__name__}.{name}"
-        if cls.__setattr__ is not object.__setattr__:
-            raise Unsupported(f"{holder} cannot be set in the ordinary way")
-        field = self.layout.field(name)
-        if isinstance(field.type, Array):
-            raise Unsupported(f"{holder} has a fixed place in memory: set its items instead")
-        if not field.written and not self.layout.all_have(name):
-            raise Unsupported(f"{holder} must belong to each LP before the run: set it in __init__")
-        wide = join(field.type, value.type, holder)
-        field.written = True
-        if wide != field.type:
-            field.retype(wide)
-            raise Widened
-        self.out.store(self.out.widen(value, wide), "s", field.offset)
+    def get_attribute(self, out: Builder, value: Value, name: str) -> Value:
+        if name in WORDS:
+            of, offset = WORDS[name]
+            return out.load_value(of, out.frame + offset)
+        if name in ("rng", "states"):
+            return RNG if name == "rng" else STATES
+        if not hasattr(self, f"on_{name}"):
+            offered = [x for x in dir(KernelContext) if not x.startswith("_")]
+            raise Unsupported(f"ctx has no attribute `{name}`.{instead_of(name, offered)}")
+        return bound(value, name)
 
-    def array_constant(self, value: Any, holder: str) -> Value:
-        return self.read(self.layout.constant(value, holder))
+    def call_method(
+        self, out: Builder, value: Value, name: str, args: list[Value], keywords: Keywords
+    ) -> Value:
+        return apply(f"ctx.{name}", getattr(self, f"on_{name}"), out, *args, **keywords)
 
-    def read(self, field: Field) -> Value:
-        """Emit the load of a field from the LP's bytes."""
-        value = self.out.load(field.type, "s", field.offset)
-        if isinstance(field.type, Array) and field.type.writable:
-            items = self.out.temp(f"s + {field.offset + field.format.size}")
-            return Value(field.type, (items, *value.words[1:]))
-        return value
+    def on_send(
+        self, out: Builder, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = ZERO
+    ) -> Value:
+        return out.dispatch(handler, partial(schedule, out, to, delay, args, priority, False))
 
-    def invoke(self, function: Any, node: ast.Call, uses_result: bool) -> Value:
-        if not (isinstance(function, Special) and function.name == "ctx method"):
-            return super().invoke(function, node, uses_result)
-        name, (args, keywords) = function.subject, self.arguments(node)
-        if name in ("send", "send_at"):
-            builtins.bind(f"ctx.{name}", getattr(self, name), *args, **keywords)
-            return getattr(self, name)(*args, **keywords)
-        return builtins.in_python(
-            self.out, f"ctx.{name}", lambda ctx: getattr(ctx, name), args, keywords, NONE
+    def on_send_at(
+        self, out: Builder, to: Value, time: Value, handler: Value, *args: Value, priority: Value = ZERO
+    ) -> Value:
+        return out.dispatch(handler, partial(schedule, out, to, time, args, priority, True))
+
+    def on_cancel(self, out: Builder, ticket: Value) -> None:
+        out.check(out.runtime(ir.INT, "cancel", out.frame, out.to_int(ticket)) < 0)
+
+    def on_emit(self, out: Builder, table: Value, /, **fields: Value) -> None:
+        out.python("emit", [table], {name: built_in(x) for name, x in fields.items()})
+
+    def on_on_commit(self, out: Builder, function: Value, /, *args: Value) -> None:
+        out.python("on_commit", [function, *args])
+
+    def on_stop(self, out: Builder) -> None:
+        out.python("stop", [])
+
+
+def schedule(
+    out: Builder, to: Value, when: Value, args: Any, priority: Value, is_exact: bool, handler: Value
+) -> Value:
+    """Translate a send, and queue its handler for these types of arguments."""
+    receiver, time = out.to_int(to), out.to_float(when)
+    name = handler_name(out, receiver, handler)
+    payload = pack(args)
+    call = out.unit.call_of(name, payload.type)  # type: ignore[attr-defined]
+    payload = call.accept(out, payload)
+    number = out.later(lambda: ~call.number if is_exact else call.number)
+    words = receiver, time, number, out.to_int(priority), out.later(call.shape)
+    out.put_words(payload)
+    ticket = out.runtime(ir.INT, "send", out.frame, *words)
+    out.check(ticket < 0)
+    return integer(ticket)
+
+
+def handler_name(out: Builder, receiver: Operand, handler: Value) -> str:
+    of = handler.type
+    if type(of) is Literal:
+        return of.value
+    if type(of) is Method and getattr(of.owner, "tag", 0):
+        out.check(out.runtime(ir.INT, "check_bound", out.frame, receiver, handler.word) < 0)
+        return str(of.function.__name__)
+    known = of.value if type(of) is Known else None
+    is_foreign = not isinstance(getattr(known, "__self__", None), type | ModuleType | None)
+    if is_foreign or type(of) is Method:
+        raise Unsupported(f"the handler {of} is bound to another object: write Class.method")
+    if not hasattr(known, "__name__"):
+        raise Unsupported(f"a handler must be a method, or a constant name, and not {of}: write Class.method")
+    return str(known.__name__)  # type: ignore[union-attr]
+
+
+class States(Type):
+    """`ctx.states`."""
+
+    cls = list
+    is_states = True
+
+    def __str__(self) -> str:
+        return "`ctx.states`"
+
+    def stored(self) -> Type:
+        raise Unsupported("ctx.states cannot be kept or sent: each handler has it")
+
+    def length(self, out: Builder, value: Value) -> Operand:
+        return out.unit.load_constant(out, out.unit.count, INT, "count").word  # type: ignore[attr-defined]
+
+    def get_item(self, out: Builder, value: Value, index: Value) -> Value:
+        state = out.runtime(ir.INT, "touch", out.frame, out.to_int(index))
+        out.check(state == -1)
+        guests = out.unit.guests  # type: ignore[attr-defined]
+        tag = out.load_word(ir.INT, state + block.SHAPE) >> block.TAG_BIT & block.MAX_TAG
+        if out.unit.has_other_lps:  # type: ignore[attr-defined]
+            out.fail_if(tag == 0, partial(TypeError, "compiled code reaches only LPs of plain classes"))
+        return Value(guests, state, tag - 1) if type(guests) is Union else Value(guests, state)
+
+    def iterate(self, out: Builder, value: Value, consume: Consume) -> None:
+        out.iterate(out.library("iterables.by_index", value), consume)
+
+
+class Guest(Type):
+    """An LP from `ctx.states`, which acts as the LP itself but must not outlive its event."""
+
+    words = (ir.REF,)
+    is_proxy = True
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.cls = instance, instance.cls
+
+    @property
+    def family(self) -> Hashable:
+        return self
+
+    def check_convertible(self) -> None:
+        raise Unsupported(
+            "an LP from ctx.states dies with its event: keep or send its id, or its attributes"
         )
 
-    def send(
-        self, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = builtins.ZERO
-    ) -> Value:
-        """Translate `ctx.send`."""
-        return self.schedule(to, delay, handler, args, priority, is_exact=False)
+    def parts(self) -> Iterable[Type]:
+        return [self.instance]
 
-    def send_at(
-        self, to: Value, time: Value, handler: Value, *args: Value, priority: Value = builtins.ZERO
-    ) -> Value:
-        """Translate `ctx.send_at`."""
-        return self.schedule(to, time, handler, args, priority, is_exact=True)
+    def sample(self) -> Any:
+        return object()
 
-    def schedule(
-        self, to: Value, when: Value, handler: Value, args: Any, priority: Value, is_exact: bool
-    ) -> Value:
-        """Emit a send, and queue the handler for these types of arguments.
+    def behind_proxy(self, value: Value) -> Value:
+        return Value(self.instance, value.word) if value.type is self else value
 
-        `when` is a time if `is_exact`, and otherwise a delay.
-        """
-        known: Any = handler.type.value if isinstance(handler.type, Static) else None
-        if isinstance(known, Special) and known.name == "method":
-            known = known.subject
-        name = known if isinstance(known, str) else getattr(known, "__name__", None)
-        if name is None:
-            raise Unsupported(
-                f"a handler must be a method or its name, not {describe(handler.type)}"
-            )
-        if not isinstance(getattr(known, "__self__", None), type | ModuleType | None):
-            raise Unsupported(f"the handler {name} is bound to another object: write Class.{name}")
-        payload, out = group([*args]), self.out
-        check_sendable(payload)
-        specialisation = self.unit.specialisation(name, payload.type)
-        number = ~specialisation if is_exact else specialisation
-        codes = out.as_int(to), out.as_float(when), str(number), out.as_int(priority)
-        out.put_words(payload)
-        return Value(INT, (out.checked(f"kernel_send(f, {', '.join(codes)})"),))
+    def identical(self, out: Builder, a: Value, b: Value) -> Operand:
+        return a.word == b.word
+
+    def binary(self, out: Builder, symbol: str, a: Value, b: Value) -> Value | None:
+        return out.binary(symbol, self.behind_proxy(a), self.behind_proxy(b))
+
+
+def forwarded(name: str) -> Any:
+    def method(self: Guest, out: Builder, value: Value, *rest: Any) -> Any:
+        return getattr(self.instance, name)(out, self.behind_proxy(value), *rest)
+
+    return method
+
+
+for operation in """call contains delete_item get_attribute get_item iterate length set_attribute
+set_item truth""".split():
+    setattr(Guest, operation, forwarded(operation))
+
+
+def holds_guest(of: Type) -> Guest | None:
+    return next((each for each in reachable([of]) if type(each) is Guest), None)
+
+
+CTX, STATES = Value(Context()), Value(States())

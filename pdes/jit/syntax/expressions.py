@@ -130,7 +130,20 @@ class Expressions:
         return self.out.constant(node.value)
 
     def on_Attribute(self, node: ast.Attribute) -> Value:
-        return self.out.get_attribute(self.value(node.value), self.code.mangled(node.attr))
+        """Translate a read. If only one of a variable's types has the attribute, it has that type."""
+        out, owner, name = self.out, self.value(node.value), self.code.mangled(node.attr)
+        survivors = []
+
+        def read(member: Value) -> Value:
+            found = member.type.get_attribute(out, member, name)
+            survivors.append(member)
+            return found
+
+        found = out.dispatch(owner, read)
+        key = self.variable(node.value.id) if isinstance(node.value, ast.Name) else None
+        if len(survivors) == 1 and key and out.variables.get(key) is owner:
+            out.variables[key] = survivors[0]
+        return found
 
     def on_Subscript(self, node: ast.Subscript) -> Value:
         items, index = self.value(node.value), self.value(node.slice)

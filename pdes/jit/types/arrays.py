@@ -213,6 +213,13 @@ def locate(out: "Builder", array: Value, index: Value) -> Value:
     return Value(replace(array.type, ndim=len(shape)), base, offset, *shape)
 
 
+def row_of(array: Value, index: Operand) -> Value:
+    """Return the view of one row, with no check."""
+    base, offset, _, *shape = array.words
+    offset += index * (math.prod(shape) * array.type.itemsize)
+    return Value(replace(array.type, ndim=len(shape)), base, offset, *shape)
+
+
 def slice_bounds(index: Value) -> list[Value] | None:
     return unpack(index) if index.type.cls is slice else None
 
