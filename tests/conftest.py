@@ -27,6 +27,21 @@ ENGINES = {
     "timewarp-2": {"workers": 2},
     "classic-2": {"workers": 2, "adaptive": False},
 }
+# These go first, so that no process is left to run a slow file alone at the end.
+SLOW_FILES = (
+    "tests/driver/mpi/test_ranks.py",
+    "tests/test_docs.py",
+    "tests/events/timewarp/test_switching.py",
+    "tests/rounds/test_semantics.py",
+    "tests/events/timewarp/test_differential.py",
+    "tests/checkpoint/test_resume.py",
+    "tests/models/test_ants.py",
+    "tests/rounds/test_differential.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.nodeid.partition("::")[0] not in SLOW_FILES)
 
 
 def pytest_collection_finish():

@@ -19,6 +19,8 @@ def blocks(page, language):
 def commands(page):
     """Python's blocks make one program, which a command may name as its model."""
     lines = re.findall(r"^(?:pdes|mpiexec) .*", blocks(page, "sh"), re.MULTILINE)
+    # A race is sized to be worth timing, which a test has no use for.
+    lines = [x + " --until 100" * (" compare " in x and "--until" not in x) for x in lines]
     return ["python example.py"] * bool(blocks(page, "python")) + lines
 
 

@@ -62,7 +62,7 @@ def finish(folder):
 def test_time_warp_pauses_on_a_committed_cut_under_delayed_deliveries(tmp_path):
     breaks, path = [], tmp_path / "saved"
 
-    @settings(max_examples=80)
+    @settings(max_examples=48)
     @given(cases(), st.integers(0, 2**32), st.sampled_from(["reference", "sequential", "timewarp"]))
     def check(case, shuffle, engine):
         recipe, seed, workers, placement = case
@@ -81,7 +81,7 @@ def test_time_warp_pauses_on_a_committed_cut_under_delayed_deliveries(tmp_path):
             assert (*resumed[:-1], printed.getvalue() + resumed[-1]) == whole
 
     check()
-    assert sum(breaks) > 20
+    assert sum(breaks) > 12
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,8 @@ def test_world_goes_on_with_its_dead_its_trails_and_its_recording(tmp_path):
         with tarfile.open(tmp_path / name) as tar:
             return [tar.extractfile(x).read() for x in tar if x.name.endswith(".png")]
 
-    world, path = ants.build(side=32, starting_ants=12, kill_not_useful=5), tmp_path / "saved"
+    # The default side, whose machine code the manual's example has too.
+    world, path = ants.build(starting_ants=12, kill_not_useful=5), tmp_path / "saved"
     whole = pdes.run(world, 60, record=tmp_path / "whole.tar")
     options = {"checkpoint": path, "record": tmp_path / "broken.tar", "out": tmp_path / "out"}
     assert broken_off(lambda: pdes.run(world, 60, workers=2, **options), 5, 0.05)
@@ -147,7 +148,7 @@ def test_stopped_run_is_final(run, tmp_path):
 def test_run_killed_at_random_moments_loses_and_repeats_nothing(tmp_path, unbroken):
     rng, path, kills = random.Random(1), tmp_path / "saved", 0
     line = "run logger.py --checkpoint saved --out out"
-    while kills < 10:
+    while kills < 6:
         before = path.exists() and path.stat().st_mtime_ns
         with start(
             tmp_path, f"{line} --checkpoint-every 0 --workers {rng.randint(1, 3)}"

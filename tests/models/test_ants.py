@@ -32,10 +32,17 @@ def yard():
     return pixels
 
 
+def save_walled_in(pixels, path):
+    """Walls bring every map to one size, so that all share their machine code."""
+    height, width, _ = pixels.shape
+    margins = (0, 98 - height), (0, 96 - width), (0, 0)
+    Image.fromarray(np.pad(pixels, margins, constant_values=128)).save(path)
+
+
 @pytest.fixture
 def path(tmp_path):
     (tmp_path / "maps").mkdir()
-    Image.fromarray(yard()).save(tmp_path / "maps" / "yard.png")
+    save_walled_in(yard(), tmp_path / "maps" / "yard.png")
     return tmp_path / "maps" / "yard.png"
 
 
@@ -71,7 +78,7 @@ def test_trails_bring_home_clearly_more_food(tmp_path):
     """The heap lies off the lines along which the ants burst out and, turning round, come back."""
     pixels = np.zeros((96, 96, 3), np.uint8)
     pixels[36:66, 60:90], pixels[30, 14] = (0, 255, 0), (255, 0, 0)
-    Image.fromarray(pixels).save(tmp_path / "field.png")
+    save_walled_in(pixels, tmp_path / "field.png")
 
     def delivered(threshold):
         world = ants.build(tmp_path / "field.png", use_pheromone=threshold)

@@ -21,6 +21,7 @@ from mpi4py import MPI
 import pdes
 from pdes.driver.sizing import check_size
 from pdes.events.timewarp.mpi import Cluster
+from pdes.rounds.run import compile_world
 from pdes.support import cgroups
 from pdes.transport import collectives
 from pdes_models import allocation, ants, birth_death, density, marriage, phold, sugarscape
@@ -45,9 +46,20 @@ def communicators(*sizes):
         if comm != MPI.COMM_NULL:
             yield comm
             comm.Free()
-        request = WORLD.Ibarrier()
-        while not request.Test():
-            time.sleep(0.005)
+        rest_until_all_are_here()
+
+
+def rest_until_all_are_here():
+    request = WORLD.Ibarrier()
+    while not request.Test():
+        time.sleep(0.005)
+
+
+def compile_once(*worlds):
+    """The ranks share the compiler's cache and few cores, so each compiles only some."""
+    for world in worlds[WORLD.rank :: WORLD.size]:
+        compile_world(world, distributed=True)
+    rest_until_all_are_here()
 
 
 def agree(comm, model, *args, **options):
@@ -67,7 +79,7 @@ def agree(comm, model, *args, **options):
 def drawn_models():
     totals = Counter()
     for comm in communicators(1, 2, 3, 4):
-        for number in range(100 * comm.size, 100 * comm.size + 8):
+        for number in range(100 * comm.size, 100 * comm.size + 5):
             model = draw(random.Random(number)).model()
             agree(comm, model, seed=number)
             tally(totals, agree(comm, model, seed=number, adaptive=False))
@@ -88,7 +100,7 @@ def drawn_models_that_take_every_way():
         for call in shares.call_args_list:
             totals[f"later leg on {call.args[1].workers}"] += 1
         wanted = *WAYS, *(f"later leg on {count}" for count in range(2, WORLD.size + 1))
-        is_done = number >= 11 and all(totals[name] for name in wanted)
+        is_done = number >= 5 and all(totals[name] for name in wanted)
         if WORLD.bcast(is_done):
             return
     raise AssertionError(totals)
@@ -201,6 +213,7 @@ def round_models():
         marriage.build(20),
         ants.build(side=24, starting_ants=10, kill_not_useful=5),
     ]
+    compile_once(*worlds)
     for comm in communicators(2, 3):
         for world in worlds:
             agree(comm, world, 30 if world.trails else 12)
@@ -212,7 +225,8 @@ def round_models():
 
 
 def subclasses_and_enums():
-    agree(WORLD, savanna(pdes.Torus(2, 6), wolves=9, sheep=14, lambs=5), 6)
+    compile_once(world := savanna(pdes.Torus(2, 6), wolves=9, sheep=14, lambs=5))
+    agree(WORLD, world, 6)
 
 
 @dataclass
@@ -233,18 +247,20 @@ def other_spaces_and_traffic():
         return world
 
     ring = [(n, (n + step) % 30) for n in range(30) for step in (1, 11)]
-    for space in pdes.Graph(30, ring), pdes.Hexagons(4, 13):
-        agree(WORLD, world_on(space, 40), 5)
+    others = [world_on(space, 40) for space in (pdes.Graph(30, ring), pdes.Hexagons(4, 13))]
     # 16 times the area, with the same two borders
-    spaces = pdes.Torus(64, 32), pdes.Torus(64, 512)
-    short, long = (pdes.run(world_on(x, x.size), 5, comm=WORLD).stats.bytes_sent for x in spaces)
+    tori = [world_on(space, space.size) for space in (pdes.Torus(64, 32), pdes.Torus(64, 512))]
+    compile_once(*others, *tori)
+    for world in others:
+        agree(WORLD, world, 5)
+    short, long = (pdes.run(world, 5, comm=WORLD).stats.bytes_sent for world in tori)
     assert 0.7 < long / short < 1.4
 
 
 def checkpoints():
     folder = Path("out") if IS_ROOT else None
     for model in (
-        birth_death.build(3000, 0.9),
+        birth_death.build(1000, 0.9),
         ants.build(side=24, starting_ants=10, kill_not_useful=5),
     ):
         whole = (

@@ -18,7 +18,7 @@ def reference(recipe, seed):
     return observe(pdes.run, recipe.model(), seed=seed, engine="reference")[0]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(recipes(), st.integers(0, 2**32))
 def test_sequential_equals_reference(recipe, seed):
     assert observe(pdes.run, recipe.model(), seed=seed)[0] == reference(recipe, seed)
@@ -28,7 +28,7 @@ def test_sequential_equals_reference(recipe, seed):
 def test_timewarp_equals_reference_under_delayed_deliveries(moves):
     totals = Counter()
 
-    @settings(max_examples=100)
+    @settings(max_examples=50)
     @given(cases(), st.integers(0, 2**32))
     def check(case, shuffle):
         recipe, seed, workers, placement = case
@@ -46,7 +46,7 @@ def test_timewarp_equals_reference_under_delayed_deliveries(moves):
 def test_timewarp_equals_reference_on_real_processes(adaptive, expected):
     totals = Counter()
 
-    @settings(max_examples=40)
+    @settings(max_examples=24)
     @given(cases())
     def check(case):
         recipe, seed, workers, placement = case

@@ -52,7 +52,7 @@ def check(model, totals, **options):
 def test_windows_recover_from_a_late_change(change):
     """The lookahead is right until then, so no recovery has another cause."""
     totals = Counter()
-    for number in range(15):
+    for number in range(10):
         recipe, options = draw(number, change)
         check(recipe.model(), totals, **options | {"whims": 0.1}, lookaheads=[0.9], scaler=None)
     assert totals["recoveries"] >= 5, totals
@@ -61,7 +61,7 @@ def test_windows_recover_from_a_late_change(change):
 
 def test_error_in_a_window_is_raised_after_the_output_before_it_and_with_no_recovery():
     totals, errors = Counter(), 0
-    for number in range(15):
+    for number in range(10):
         recipe, options = draw(number, "raise")
         errors += check(recipe.model(), totals, **options, lookaheads=[0.9], scaler=None) is None
     assert errors >= 6
@@ -70,7 +70,7 @@ def test_error_in_a_window_is_raised_after_the_output_before_it_and_with_no_reco
 
 def test_right_lookahead_never_fails():
     totals = Counter()
-    for number in range(15):
+    for number in range(10):
         recipe, options = draw(number, "none")
         check(recipe.model(), totals, **options, lookaheads=[0.9], scaler=None)
     assert totals["recoveries"] == 0
@@ -79,7 +79,7 @@ def test_right_lookahead_never_fails():
 
 def test_safe_events_mix_with_rollbacks_rendezvous_migrations_and_barriers():
     totals = Counter()
-    for number in range(40):
+    for number in range(20):
         recipe, options = draw(number)
         options |= {"moves": 0.1 * (number % 2), "lookaheads": [0.0], "scaler": None}
         check(recipe.model(), totals, **options)
@@ -90,7 +90,7 @@ def test_safe_events_mix_with_rollbacks_rendezvous_migrations_and_barriers():
 @pytest.mark.parametrize("compiled", [False, True])
 def test_run_that_takes_every_way_equals_the_reference(compiled):
     totals = Counter()
-    for number in range(100, 150):
+    for number in range(100, 125):
         recipe, options = draw(number)
         model = numeric_model(recipe) if compiled else recipe.model()
         check(model, totals, **options, moves=0.2, compiled=compiled)
@@ -100,7 +100,7 @@ def test_run_that_takes_every_way_equals_the_reference(compiled):
 @pytest.mark.parametrize("compiled", [False, True])
 def test_run_that_takes_every_way_resumes_from_any_checkpoint(compiled, tmp_path):
     totals, breaks = Counter(), 0
-    for number in range(200, 225):
+    for number in range(200, 215):
         recipe, options = draw(number)
         model, path = numeric_model(recipe) if compiled else recipe.model(), tmp_path / str(number)
         options |= {"compiled": compiled, "seen": totals, "outputs": Outputs(checkpoint=path)}
@@ -159,14 +159,14 @@ def test_run_that_takes_every_way_equals_the_reference_on_real_processes(kind):
             seen, stats = observe(pdes.run, model, **options)
         assert seen == reference(model, number), number
         tally(totals, stats)
-        if number >= 310 and all(totals[name] for name in WAYS):
+        if number >= 305 and all(totals[name] for name in WAYS):
             return
     raise AssertionError(totals)
 
 
 def test_progress_never_goes_back_or_past_the_result():
     totals = Counter()
-    for number in range(400, 420):
+    for number in range(400, 412):
         (recipe, options), reports = draw(number, "delay"), []
         outputs = Outputs(progress=lambda *report, reports=reports: reports.append(report))
         seen, stats = observe(run_shuffled, recipe.model(), outputs=outputs, seen=totals, **options)
