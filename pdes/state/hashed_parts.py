@@ -1,5 +1,6 @@
 """Lists what stands for an object in its hash. Digests are stored, so this must stay as it is."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,9 @@ def hashed_recipe(value: Any, is_watched: bool) -> list[Any]:
         recipe = pickle_recipe(stand_in(value))[1:5]
     except Exception as error:
         raise Unsavable(value, str(error)) from error
+    if type(value) is functools.partial and not recipe[1][-1]:
+        # Its `vars` are None until something looks at them.
+        recipe = recipe[0], (*recipe[1][:-1], None), *recipe[2:]
     if may_cache(type(value)):
         recipe = recipe_without_caches(value, recipe, is_declared(value), is_watched)
     return list(recipe)
