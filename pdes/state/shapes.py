@@ -101,7 +101,7 @@ class TypeInfo:
         self.frozen = self.shape in (Shape.TUPLE, Shape.FROZENSET) or (
             self.shape == Shape.OBJECT and is_frozen(cls)
         )
-        self.hashed_by_value = cls.__hash__ not in (None, object.__hash__)
+        self.hashed_by_value = cls.__hash__ is not None and cls.__hash__ is not object.__hash__
         self.has_dict = cls.__dictoffset__ != 0
         self.slots = slots_of(cls)
         self.collection = Collection.NO_COLLECTION
