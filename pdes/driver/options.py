@@ -127,7 +127,7 @@ def with_program(options: Options) -> Options:
     with FORK_LOCK:
         if isinstance(model, World):
             return replace(options, program=compile_world(model, bool(options.communicator)))
-        from pdes.events.compiler.program import CompiledModel  # Numba is slow to import
+        from pdes.events.compiler.program import CompiledModel  # LLVM is slow to import
 
         calls = options.start.calls if isinstance(options.start, EventCut) else ()
         return replace(options, program=CompiledModel(model, calls))

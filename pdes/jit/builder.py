@@ -169,7 +169,7 @@ class Builder(Flow):
 
     def allocate(self, shape: Operand, count: Operand = 1, is_zeroed: bool = True) -> Operand:
         """Return a new block, which lasts until the event ends unless it is stored."""
-        self.unit.allocates = True
+        self.unit.allocates.add(True)
         block = self.runtime(INT, "allocate" if is_zeroed else "reserve", self.frame, shape, count)
         self.fail_if(block == 0, MemoryError)
         return block

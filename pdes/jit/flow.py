@@ -4,8 +4,8 @@ Each local variable holds a `Value`, so its type may differ from line to line. W
 their types are joined. A path ends by raising `Unreachable`, which the nearest branch catches.
 """
 
-from collections.abc import Callable, Hashable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 from pdes.jit.ir import Block, Operand, Routine, is_known, phi
@@ -97,6 +97,29 @@ class Flow(Routine):
                 break
             self.block = rest
         return merge.place()
+
+    @contextmanager
+    def when(self, test: Operand) -> Iterator[None]:
+        """Run what is written in the `with` only if `test`. It sets no variable."""
+        self.block, after = self.fork(test)
+        variables = self.variables
+        with suppress(Unreachable):
+            yield
+            self.jump(after)
+        self.block, self.variables = after, variables
+
+    @contextmanager
+    def repeat(self, count: Operand) -> Iterator[Operand]:
+        """Run what is written in the `with` for each index below `count`. It sets no variable."""
+        counter, head = self.slot(0), self.new_block()
+        self.jump(head)
+        self.block = head
+        index = counter.get()
+        with self.when(index < count):
+            yield index
+            counter.set(index + 1)
+            self.jump(head)
+            raise Unreachable
 
     def loop(self, body: Path, assigned: Iterable[Variable]) -> NoReturn:
         """Write a loop that only a jump leaves. `assigned` are the variables that it may set."""

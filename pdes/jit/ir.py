@@ -165,29 +165,6 @@ class Routine:
         self.line(f"br {typed(test)}, label %{yes.label}, label %{no.label}" + ", !prof !1" * is_rare)
         return yes, no
 
-    @contextmanager
-    def when(self, test: Operand) -> Iterator[None]:
-        """Run the instructions written in the `with` only if `test`. They must fall through."""
-        self.block, after = self.fork(test)
-        yield
-        self.jump(after)
-        self.block = after
-
-    @contextmanager
-    def repeat(self, count: Operand) -> Iterator[Operand]:
-        """Run the instructions written in the `with` for each index below `count`."""
-        counter, head = self.slot(0), self.new_block()
-        self.jump(head)
-        self.block = head
-        index = counter.get()
-        self.block, after = self.fork(index < count)
-        try:
-            yield index
-            counter.set(index + 1)
-            self.jump(head)
-        finally:
-            self.block = after
-
     def slot(self, first: Operand) -> "Slot":
         """Return a variable for one word, set to `first`."""
         return Slot(self, first)

@@ -22,14 +22,15 @@ from pdes.jit.survey import Survey
 from pdes.jit.syntax.code import Code, Scope
 from pdes.jit.syntax.statements import Refusal, Statements
 from pdes.jit.types.arrays import Array, check_dtype
-from pdes.jit.types.enums import Member, word_of
+from pdes.jit.types.enums import Member
+from pdes.support.number_types import word_of
 from pdes.jit.types.iterators import RANGE, Generator
 from pdes.jit.types.known import Data, Known, is_code
 from pdes.jit.types.numbers import BOOL, FLOAT, INT, number_type
 from pdes.jit.types.text import Literal
 from pdes.jit.types.tuples import MAX_LENGTH, pack
 from pdes.jit.types.wide import WIDE
-from pdes.jit.values import NONE, Consume, Keywords, Type, Unsupported, Value
+from pdes.jit.values import NONE, Consume, Fact, Keywords, Type, Unsupported, Value
 
 MAX_FUNCTIONS = 5000
 MAX_INLINING = 50
@@ -52,7 +53,7 @@ class Unit:
         self.codes: dict[Hashable, Code] = {}
         self.specialisations: dict[Code, list[Specialisation]] = {}
         self.function_count = 0
-        self.allocates = False
+        self.allocates = Fact()
 
     # Constants
 

@@ -56,6 +56,9 @@ class Place(NamedTuple):
         return found
 
 
+ENGINES = ("pdes.driver.", "pdes.events.")
+
+
 def users_frames() -> Iterator[FrameType]:
     """Yield the frames of the running handler and of what it has called, innermost first."""
     frame, is_inside = inspect.currentframe(), False
@@ -64,7 +67,7 @@ def users_frames() -> Iterator[FrameType]:
         if not module.startswith("pdes."):
             is_inside = True
             yield frame
-        elif is_inside:
+        elif is_inside or module.startswith(ENGINES):  # a compiled handler has no frame
             return
         frame = frame.f_back
 

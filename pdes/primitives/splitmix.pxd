@@ -1,5 +1,5 @@
 # SplitMix64 (Steele, Lea and Flood, 2014), which hashes and random streams are built on.
-# Numba cannot inline C, so `pdes.rounds.compiler.runtime.mix` repeats it for generated code.
+# Generated code cannot inline C, so `pdes.rounds.compiler.draws.mix` repeats it.
 from libc.stdint cimport uint64_t
 
 cdef extern from *:

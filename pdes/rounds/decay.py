@@ -3,16 +3,16 @@
 
 No pass over the trails makes them fade. Each place stores the strength that it would have had in
 round 0, and a read subtracts the decay since then. So a place keeps one rate for the whole run,
-drawn from its `noise`: a random 64-bit word. `decay`, `fuzz` and `most` are those of `Trails`.
+drawn from its `noise`: 53 random bits. `decay`, `fuzz` and `most` are those of `Trails`.
 
-Cython compiles this file for the two stores of trails, and Numba compiles it for generated code. So
+Cython compiles this file for the two stores of trails, and `pdes.jit` for generated code. So
 it holds only arithmetic, imports nothing, and leaves its C types to the .pxd.
 """
 
 
 def total_decay(noise: int, decay: float, fuzz: float, round: float) -> float:
     """Return what a place has lost from round 0 to `round`."""
-    u = (noise >> 11) / 4503599627370496.0 - 1  # 53 bits over 2**52: uniform in [-1, 1)
+    u = noise / 4503599627370496.0 - 1  # 53 bits over 2**52: uniform in [-1, 1)
     return decay * (1 + fuzz * u) * round
 
 

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError, ModelError, did_you_mean
-from pdes.jit.types import DTYPES, as_member, is_number_enum
 from pdes.state.constants import is_declared
 from pdes.state.hashing import hash_value
 from pdes.state.shapes import attributes, is_plain_object
 from pdes.support.annotations import own_annotations
+from pdes.support.number_types import DTYPES, is_number_enum, member_for
 
 Column = NDArray[Any]
 KindRole = Literal["agent", "cell", "observer"]
@@ -135,7 +135,7 @@ class Kind:
 
     def as_read(self, name: str, number: Any) -> Any:
         """Return a field's number as a method reads it: as a member, if its enum has one."""
-        return as_member(self.enums[name], number) if name in self.enums else number
+        return member_for(self.enums[name], number) if name in self.enums else number
 
     def columns(self, prototype: Any, count: int, given: Mapping[str, Any]) -> dict[str, Column]:
         """Build `count` rows like `prototype`, but for `given` values, which may differ by row."""

@@ -27,7 +27,7 @@ def compile_world(world: World, distributed: bool, watches_bids: bool = False) -
 
     With `watches_bids`, they mark each bid and each read of its answer in `BID_USES`.
     """
-    from pdes.rounds.compiler.program import CompiledWorld  # Numba is slow to import
+    from pdes.rounds.compiler.program import CompiledWorld  # LLVM is slow to import
 
     return CompiledWorld(world, KindRegistry(world._batches), distributed, watches_bids)
 

@@ -14,8 +14,9 @@ from typing import Any
 
 from pdes.errors import ModelError
 from pdes.jit.source import definition_of, is_library, walk
-from pdes.jit.types import Unsupported, is_number_enum
+from pdes.jit.values import Unsupported
 from pdes.rounds.kinds import Kind
+from pdes.support.number_types import is_number_enum
 
 EMPTY_BODY = ("RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE")
 

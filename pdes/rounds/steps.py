@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pdes.errors import ModelError
-from pdes.jit.types import number_of
 from pdes.rounds.kinds import Kind
 from pdes.rounds.source_checks import check_sources
 from pdes.support.hints import explain
+from pdes.support.number_types import word_of
 
 # A step's stage: settling claims, or calling the rule of proposals, a handler or a phase.
 CLAIMS, RULE, HANDLER, PHASE = range(4)
@@ -114,7 +114,7 @@ class KindRegistry:
         def emitted(value: Any) -> Any:
             if type(value) is tuple:
                 return tuple(map(emitted, value))
-            return number_of(value) if type(value) in self.enums else value
+            return word_of(value) if type(value) in self.enums else value
 
         return {name: emitted(value) for name, value in fields.items()} if self.enums else fields
 

@@ -68,12 +68,15 @@ class PlainStore:
         self.trails, self.key = trails, trail_key(seed)
         self.stored: dict[int, float] = {}
 
+    def noise(self, place: int) -> int:
+        return mix(place, self.key) >> 11
+
     def strength(self, place: int, round: int) -> float:
-        stored, noise, trails = self.stored.get(place, 0.0), mix(place, self.key), self.trails
+        stored, noise, trails = self.stored.get(place, 0.0), self.noise(place), self.trails
         return strength_at(stored, noise, trails.decay, trails.fuzz, trails.most, round)
 
     def deposit(self, place: int, amount: float, round: int) -> None:
-        stored, noise, trails = self.stored.get(place, 0.0), mix(place, self.key), self.trails
+        stored, noise, trails = self.stored.get(place, 0.0), self.noise(place), self.trails
         self.stored[place] = after_deposit(
             stored, amount, noise, trails.decay, trails.fuzz, trails.most, round
         )

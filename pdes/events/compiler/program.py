@@ -29,7 +29,7 @@ from pdes.model import Model, build_lps
 from pdes.state.copier import Copier
 from pdes.state.ownership import check_ownership
 from pdes.state.shapes import is_plain_object
-from pdes.support.garbage import paused_collector
+from pdes.support.garbage import paused_gc
 
 INLINE_WORDS = 8  # of arguments, which every event's record then has room for
 
@@ -160,7 +160,7 @@ class CompiledModel:
     """
 
     def __init__(self, model: Model, calls: Iterable[Any] = (), loads: bool = True) -> None:
-        with paused_collector():
+        with paused_gc():
             self.originals = build_lps(model, range(len(model)))
             check_ownership(enumerate(self.originals))
             kinds, kind_of = classify_lps(self.originals)

@@ -95,8 +95,10 @@ def has_attribute(out: Builder, name: str, owner: Value) -> Value:
     of, member = owner.type, look_up(name, owner.type.cls.__mro__)
     if hasattr(of, "value"):
         return Value(BOOL, hasattr(of.value, name))
-    if isinstance(member, property) or hasattr(of.cls, "__getattr__") or hasattr(of, "effects"):
+    if isinstance(member, property) or hasattr(of.cls, "__getattr__"):
         raise Unsupported(f"asking whether {of} has `{name}` is not supported: use isinstance")
+    if hasattr(of, "has_attribute"):
+        return Value(BOOL, of.has_attribute(name))
     if type(of) is not Instance or (member is not MISSING and not hasattr(member, "__set__")):
         return Value(BOOL, member is not MISSING)
     return out.dispatch(of.read(out, owner, name), lambda x: Value(BOOL, x.type is not UNSET))
@@ -113,7 +115,7 @@ def call_getattr(out: Builder, owner: Value, name: Value, default: Any = None, /
 
 
 def set_plainly(out: Builder, owner: Value, name: Value, new: Value, /) -> None:
-    if type(owner.type) is not Instance:
+    if not hasattr(owner.type, "set_plainly"):
         raise Unsupported(f"object.__setattr__ on {owner.type} is not supported: assign to it")
     owner.type.set_plainly(out, owner, name_in(name), new)
 

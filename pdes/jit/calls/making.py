@@ -9,7 +9,8 @@ from pdes.jit.builder import Builder
 from pdes.jit.ir import Operand
 from pdes.jit.types import arrays
 from pdes.jit.types.arrays import Array, check_dtype, is_sequence, new_array, shape_of
-from pdes.jit.types.enums import Member, is_number_enum
+from pdes.jit.types.enums import Member
+from pdes.support.number_types import DTYPES, is_number_enum
 from pdes.jit.types.known import Data, in_memory
 from pdes.jit.types.numbers import INT, Number, integer, number_type, too_large
 from pdes.jit.types.text import Literal
@@ -188,5 +189,5 @@ CALLS: dict[Any, Any] = {
     np.full: call_full,
     np.zeros_like: like(0),
     np.ones_like: like(1),
-    **{np.dtype(name).type: cast(name) for name in arrays.DTYPES},
+    **{np.dtype(name).type: cast(name) for name in DTYPES},
 }

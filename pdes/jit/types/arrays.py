@@ -15,7 +15,6 @@ from pdes.heap import block, containers
 from pdes.jit import ir
 from pdes.jit.ir import Operand, is_known
 from pdes.jit.types.numbers import (
-    DTYPES,
     Number,
     integer,
     known_of,
@@ -34,6 +33,7 @@ from pdes.jit.values import (
     Value,
     bound,
 )
+from pdes.support.number_types import DTYPES
 
 if TYPE_CHECKING:
     from pdes.jit.builder import Builder

@@ -15,35 +15,10 @@ from pdes.jit.types.numbers import FLOAT, INT, Number, integer
 from pdes.jit.types.text import TEXT
 from pdes.jit.types.tuples import pack
 from pdes.jit.values import OPERATORS, Convert, Type, Unsupported, Value
+from pdes.support.number_types import is_number_enum, member_for, members_by_word, word_of
 
 if TYPE_CHECKING:
     from pdes.jit.builder import Builder
-
-
-def is_number_enum(cls: type) -> bool:
-    """Return whether a class is an enum whose members are numbers, as those of an `IntEnum` are."""
-    return issubclass(cls, Enum) and issubclass(cls, int | float)
-
-
-@functools.lru_cache(maxsize=64)
-def members_by_word(cls: Any) -> dict[Any, Any]:
-    if is_number_enum(cls) or issubclass(cls, Flag):
-        return {word_of(member): member for member in cls.__members__.values()}
-    return dict(enumerate(cls))
-
-
-def word_of(member: Any) -> Any:
-    if isinstance(member, int | float):
-        return int(member) if isinstance(member, int) else float(member)
-    return member.value if isinstance(member, Flag) else member._member_names_.index(member.name)
-
-
-def member_for(cls: Any, word: Any) -> Any:
-    """Return the member that has this word. A world's field may hold a number that none has."""
-    if issubclass(cls, Flag) and word >= 0:
-        with suppress(ValueError):
-            return cls(word)
-    return members_by_word(cls).get(word, word)
 
 
 @dataclass(frozen=True)

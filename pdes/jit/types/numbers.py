@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from pdes.jit.builder import Builder
 
 PYTHON = frozenset({"python"})
-DTYPES = ("bool", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "float64")
 EXACT_LIMIT = 2**53  # a float holds every integer up to here
 BITWISE = ("&", "|", "^", "<<", ">>")
 OVERFLOWING = {"+": "add", "-": "sub", "*": "mul"}

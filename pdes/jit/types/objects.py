@@ -48,7 +48,66 @@ if TYPE_CHECKING:
     from pdes.jit.survey import Survey
 
 
-class Instance(Changeable):
+class WithMethods(Type):
+    """The base of the types whose operations are the special methods of the user's class."""
+
+    def sample(self) -> Any:
+        return object()
+
+    def special(self, out: "Builder", name: str, *args: Value, **keywords: Value) -> Value | None:
+        """Translate a call of a special method, or return None if the class has none."""
+        method = own_method(self.cls, name)
+        return out.call_function(method, [*args], keywords) if method else None
+
+    def truth(self, out: "Builder", value: Value) -> Operand:
+        found = self.special(out, "__bool__", value)
+        return out.truth(found) if found else super().truth(out, value)
+
+    def length(self, out: "Builder", value: Value) -> Operand:
+        if not (found := self.special(out, "__len__", value)):
+            return super().length(out, value)
+        size = out.to_int(found)
+        out.fail_if(size < 0, lambda: ValueError("__len__() should return >= 0"))
+        return size
+
+    def get_item(self, out: "Builder", value: Value, index: Value) -> Value:
+        return self.special(out, "__getitem__", value, index) or super().get_item(out, value, index)
+
+    def set_item(self, out: "Builder", value: Value, index: Value, new: Value) -> None:
+        if not self.special(out, "__setitem__", value, index, new):
+            super().set_item(out, value, index, new)
+
+    def delete_item(self, out: "Builder", value: Value, index: Value) -> None:
+        if not self.special(out, "__delitem__", value, index):
+            super().delete_item(out, value, index)
+
+    def iterate(self, out: "Builder", value: Value, consume: Consume) -> None:
+        items = self.special(out, "__iter__", value)
+        if not items or items.type is self:
+            raise Unsupported(f"a loop over {self} needs an `__iter__` that yields")
+        out.iterate(items, consume)
+
+    def contains(self, out: "Builder", value: Value, item: Value) -> Operand:
+        found = self.special(out, "__contains__", value, item)
+        return out.truth(found) if found else super().contains(out, value, item)
+
+    def call(self, out: "Builder", value: Value, args: list[Value], keywords: Keywords) -> Value:
+        found = self.special(out, "__call__", value, *args, **keywords)
+        return found or super().call(out, value, args, keywords)
+
+    def unary(self, out: "Builder", symbol: str, value: Value) -> Value:
+        name = {"-": "__neg__", "+": "__pos__", "~": "__invert__", "abs": "__abs__"}[symbol]
+        return self.special(out, name, value) or super().unary(out, symbol, value)
+
+    def binary(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
+        return operator_method(out, symbol, a, b)
+
+    def in_place(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
+        found = self.special(out, f"__i{STEMS[symbol]}__", a, b)
+        return found and out.dispatch(found, lambda x: out.binary(symbol, a, b) if is_declined(x) else x)
+
+
+class Instance(Changeable, WithMethods):
     """An instance of exactly `cls`. `members` are those that exist before the run."""
 
     def __init__(self, cls: Any, survey: "Survey") -> None:
@@ -85,9 +144,6 @@ class Instance(Changeable):
     def link(self, converter: Any, convert: Convert) -> None:
         fields = dict(zip(self.fields, map(convert, self.parts()), strict=True))
         converter.link(self.shape(), fields, self.has_origin())
-
-    def sample(self) -> Any:
-        return object()
 
     # Fields
 
@@ -176,66 +232,12 @@ class Instance(Changeable):
                     cell.add(UNSET)
         return Value(self, out.allocate(out.later(self.shape)))
 
-    # Special methods
-
-    def special(self, out: "Builder", name: str, *args: Value, **keywords: Value) -> Value | None:
-        """Translate a call of a special method, or return None if the class has none."""
-        method = own_method(self.cls, name)
-        return out.call_function(method, [*args], keywords) if method else None
-
-    def truth(self, out: "Builder", value: Value) -> Operand:
-        found = self.special(out, "__bool__", value)
-        return out.truth(found) if found else super().truth(out, value)
-
-    def length(self, out: "Builder", value: Value) -> Operand:
-        if not (found := self.special(out, "__len__", value)):
-            return super().length(out, value)
-        size = out.to_int(found)
-        out.fail_if(size < 0, lambda: ValueError("__len__() should return >= 0"))
-        return size
-
     def hash(self, out: "Builder", value: Value) -> Operand:
         methods = [own_method(self.cls, name) for name in ("__hash__", "__eq__")]
         if not (all(map(is_generated, methods)) and self.is_frozen_dataclass()):
             return super().hash(out, value)
         names = compared_fields(self.cls, methods[1])
         return out.hash(pack([out.get_attribute(value, name) for name in names]))
-
-    def get_item(self, out: "Builder", value: Value, index: Value) -> Value:
-        return self.special(out, "__getitem__", value, index) or super().get_item(out, value, index)
-
-    def set_item(self, out: "Builder", value: Value, index: Value, new: Value) -> None:
-        if not self.special(out, "__setitem__", value, index, new):
-            super().set_item(out, value, index, new)
-
-    def delete_item(self, out: "Builder", value: Value, index: Value) -> None:
-        if not self.special(out, "__delitem__", value, index):
-            super().delete_item(out, value, index)
-
-    def iterate(self, out: "Builder", value: Value, consume: Consume) -> None:
-        items = self.special(out, "__iter__", value)
-        if not items or items.type is self:
-            raise Unsupported(f"a loop over {self} needs an `__iter__` that yields")
-        out.iterate(items, consume)
-
-    def contains(self, out: "Builder", value: Value, item: Value) -> Operand:
-        found = self.special(out, "__contains__", value, item)
-        return out.truth(found) if found else super().contains(out, value, item)
-
-    def call(self, out: "Builder", value: Value, args: list[Value], keywords: Keywords) -> Value:
-        found = self.special(out, "__call__", value, *args, **keywords)
-        return found or super().call(out, value, args, keywords)
-
-    def unary(self, out: "Builder", symbol: str, value: Value) -> Value:
-        name = {"-": "__neg__", "+": "__pos__", "~": "__invert__", "abs": "__abs__"}[symbol]
-        return self.special(out, name, value) or super().unary(out, symbol, value)
-
-    def binary(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
-        return operator_method(out, symbol, a, b)
-
-    def in_place(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
-        found = self.special(out, f"__i{STEMS[symbol]}__", a, b)
-        return found and out.dispatch(found, lambda x: out.binary(symbol, a, b) if is_declined(x) else x)
 
 
 class Super(Type):

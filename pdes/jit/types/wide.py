@@ -115,7 +115,7 @@ def words_of(out: "Builder", value: Value) -> tuple[Operand, ...]:
 
 
 def call(out: "Builder", name: str, *operands: Operand) -> Value:
-    out.unit.allocates = True
+    out.unit.allocates.add(True)
     block = out.runtime(ir.INT, f"wide_{name}", out.frame, *operands)
     out.fail_if(block == -1, MemoryError)
     return Value(WIDE, block, out.load_word(ir.INT, out.frame + frame.WORDS))

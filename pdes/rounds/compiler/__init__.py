@@ -1,5 +1,6 @@
 """Compiles a world's steps with `pdes.jit`, and finds out what each reads and writes.
 
-`program` writes the loop of each step. `fields` and `context` translate attributes and `ctx`, and
-record the step's `effects`. Generated code calls `runtime`, and finds memory by `offsets`.
+`program` writes the loop of each step. `fields`, `context` and `draws` are the types of members, of
+`ctx` and of `ctx.rng`, and record the step's `effects`. `writes` and `messages` append to journals.
+Generated code finds memory by `offsets`.
 """

@@ -62,7 +62,7 @@ class Binding(NamedTuple):
 class StepEffects:
     """What one step reads and writes, and the address of its machine code.
 
-    It is also the `layout` that `pdes.jit` specialises on, so helpers are translated for each step.
+    It is part of the types of `ctx` and of members, so helpers are translated for each step.
     """
 
     step: Step
@@ -75,11 +75,6 @@ class StepEffects:
     counted: set[Kind] = field(default_factory=set)  # whose numbers in a cell it reads
     listed: set[Kind] = field(default_factory=set)  # whose agents in a cell it walks
     journals: dict[JournalKey, None] = field(default_factory=dict)  # an ordered set
-    draws: bool = False
     moves: bool = False
     dies: bool = False
     bids: bool = False
-
-    @property
-    def cls(self) -> Any:
-        return self.kind.cls

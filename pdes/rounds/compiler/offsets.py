@@ -1,17 +1,17 @@
-"""Byte offsets in a task's frame, past those of `pdes.jit.frame`, and in a journal's records."""
+"""Byte offsets in a task's frame, past those of `pdes.heap.frame`, and in a journal's records."""
 
-from pdes.jit.frame import MAX_WORDS, WORDS
+from pdes.heap.frame import SIZE
 
-RNG = WORDS + 8 * MAX_WORDS  # five words: the draws so far, the stream, and zeros
+RNG = SIZE  # five words: the draws so far, the stream, and zeros
 
 # Set for each step. KEY seeds its draws, and SERIAL counts the steps run. LAST_BIDDER is the slot
 # that last made a bid, plus 1, which detects a second bid.
-ROUND, REPETITION, KEY, SERIAL, LAST_BIDDER = range(RNG + 48, RNG + 88, 8)
-# The bidders' columns of ids and of verdicts, then six words for `runtime.strength`.
-BIDDER_IDS, VERDICTS, TRAILS = range(RNG + 88, RNG + 112, 8)
+ROUND, REPETITION, KEY, SERIAL, LAST_BIDDER = range(RNG + 40, RNG + 80, 8)
+# The bidders' columns of ids and of verdicts, then six words for `trails.strength`.
+BIDDER_IDS, VERDICTS, TRAILS = range(RNG + 80, RNG + 104, 8)
 BINDINGS = TRAILS + 48  # a word for each `Binding` follows
 
-BLOCK_BITS = 3  # as in threads/trail_store.pxd, but this file is in the key of cached code
+BLOCK_BITS = 3  # as in threads/trail_store.pxd
 
 # A journal's buffer, as in threads/journal.pxd.
 BUFFER_BYTES = 32

@@ -111,14 +111,14 @@ class BlockStore:
 
     def deposit(self, record: Words, round: float) -> None:
         stored, amount = self.find(record[0]), cython.cast(cython.p_double, record)[1]
-        noise = splitmix(record[0], self.key)
+        noise = splitmix(record[0], self.key) >> 11
         stored[0] = after_deposit(stored[0], amount, noise, self.decay, self.fuzz, self.most, round)
 
     def strength(self, block: int64_t, index: int64_t, round: float) -> float:
         stored = self.stored[BLOCK * block + index]
         if stored == 0:
             return 0
-        noise = splitmix(BLOCK * self.entries.start[block] + index, self.key)
+        noise = splitmix(BLOCK * self.entries.start[block] + index, self.key) >> 11
         return strength_at(stored, noise, self.decay, self.fuzz, self.most, round)
 
     def free_decayed(self, round: float) -> None:
