@@ -9,8 +9,8 @@ from typing import Any
 
 from .bitmaps import Pieces, join, join_walls, set_bits, split, split_walls
 from .search import Path, search_tile, search_tiles
-from .store import BLANK, EMPTY, Tile, get_tile, tiles_in, unite, with_tile
-from .tiling import SIDE, links_of, shifted, tiling_of
+from .store import BLANK, EMPTY, Store, Tile, get_tile, tiles_in, unite, with_tile
+from .tiling import SIDE, shifted, tiling_of
 
 VISITED, FRONTIER, WALLS = range(3)  # the parts of a tile
 OUTSIDE = -1
@@ -25,8 +25,8 @@ class Chart:
     """
 
     __slots__ = """axes frontier_bits frontier_elsewhere has_frontier inner_bit inner_place key
-    origin row size size_elsewhere store taken_bits taken_elsewhere taken_is_stale visited_bits
-    wall_bits width""".split()
+    origin row size size_elsewhere store taken_bits taken_elsewhere taken_is_stale tiling
+    visited_bits wall_bits width""".split()
 
     def __init__(self, axes: tuple[int, ...]) -> None:
         self.axes = axes
@@ -35,12 +35,12 @@ class Chart:
 
     def start_blank(self) -> None:
         """Set the attributes that a checkpoint of bitmaps lacks."""
-        tiling = tiling_of(self.axes)
+        self.tiling = tiling = tiling_of(self.axes)
         self.key, self.origin, self.width, self.row = 0, 0, tiling.width, tiling.row
         self.visited_bits = self.frontier_bits = self.wall_bits = self.taken_bits = 0
         # The last place sensed that is not on the window's edge, and its bit.
         self.inner_place = self.inner_bit = OUTSIDE
-        self.store = EMPTY  # blank at `key`
+        self.store: Store = EMPTY  # blank at `key`
         self.size_elsewhere = self.frontier_elsewhere = 0
         self.has_frontier = False
         self.taken_elsewhere: tuple[int, ...] = ()
@@ -56,7 +56,7 @@ class Chart:
     def move_window(self, key: int) -> None:
         if key == self.key:
             return
-        tiling, left, entered = tiling_of(self.axes), self.tile_at(self.key), self.tile_at(key)
+        tiling, left, entered = self.tiling, self.tile_at(self.key), self.tile_at(key)
         taken = self.taken_places()
         self.store = with_tile(with_tile(self.store, self.key, left), key, BLANK)
         self.size_elsewhere += left[VISITED].bit_count() - entered[VISITED].bit_count()
@@ -69,7 +69,7 @@ class Chart:
     def move_window_to(self, place: int) -> int:
         """Move the window to a place's tile, and return the place's bit."""
         if (bit := self.bit_of(place)) == OUTSIDE:
-            key, bit = tiling_of(self.axes).locate(place)
+            key, bit = self.tiling.locate(place)
             self.move_window(key)
         return bit
 
@@ -79,14 +79,14 @@ class Chart:
         return get_tile(self.store, key)
 
     def is_visited(self, place: int) -> bool:
-        key, bit = tiling_of(self.axes).locate(place)
+        key, bit = self.tiling.locate(place)
         return self.tile_at(key)[VISITED] >> bit & 1 == 1
 
     def is_frontier(self, place: int) -> bool:
         row, column = divmod(place - self.origin, self.axes[-1])
         if 0 <= row < SIDE and column < self.width:
             return self.frontier_bits >> (row + 1) * self.row + column + 1 & 1 == 1
-        key, bit = tiling_of(self.axes).locate(place)
+        key, bit = self.tiling.locate(place)
         return get_tile(self.store, key)[FRONTIER] >> bit & 1 == 1
 
     def sense(self, place: int, offsets: tuple[int, ...]) -> None:
@@ -100,7 +100,7 @@ class Chart:
         here = 1 << bit
         if self.visited_bits & here:
             return
-        exits, walls, _ = links_of(offsets, self.axes)
+        exits, walls, _ = self.tiling.links[offsets]
         corner = bit - self.row
         if walls:
             self.wall_bits |= walls << corner
@@ -115,7 +115,7 @@ class Chart:
 
     def extend_frontier_elsewhere(self, around: int) -> int:
         """Add the places of `around` that are in the halo to their tiles. Returns the others."""
-        halo = tiling_of(self.axes).halo_of(self.key)
+        halo = self.tiling.halo_of(self.key)
         if not (outside := around & halo.bits):
             return around
         for border, key_step, shift in halo.borders:
@@ -166,7 +166,7 @@ class Chart:
         return place in self.taken_elsewhere if bit == OUTSIDE else self.taken_bits >> bit & 1 == 1
 
     def taken_places(self) -> list[int]:
-        tiling = tiling_of(self.axes)
+        tiling = self.tiling
         inside = [tiling.place_at(self.key, bit) for bit in set_bits(self.taken_bits)]
         return [*inside, *self.taken_elsewhere]
 
@@ -195,7 +195,7 @@ class Chart:
             self.taken_elsewhere, self.taken_is_stale = avoided, False
         if not goals and len(avoided) == self.frontier_elsewhere:
             goals, avoided = self.frontier_bits, ()
-        around, _, paths = links_of(exits, self.axes)
+        around, _, paths = self.tiling.links[exits]
         found = goals >> bit - self.row & around
         if start != self.inner_place and self.frontier_elsewhere:
             for length, (offset,) in paths.items():
@@ -205,7 +205,7 @@ class Chart:
                     found |= 1 << length - 1
         if found:
             return paths[(found if last else found & -found).bit_length()]
-        tiling, window = tiling_of(self.axes), (self.visited_bits, goals, self.wall_bits)
+        tiling, window = self.tiling, (self.visited_bits, goals, self.wall_bits)
         if path := search_tile(tiling, self.key, window, bit, last):
             return path
         return self.route_across_tiles(start, window, avoided, last)
@@ -214,7 +214,7 @@ class Chart:
         self, start: int, window: Tile, avoided: tuple[int, ...], last: bool
     ) -> Path:
         """A path to the goals in `window`, or to the frontier elsewhere that is not `avoided`."""
-        tiling = tiling_of(self.axes)
+        tiling = self.tiling
         avoided_bits: dict[int, int] = {}
         for key, bit in map(tiling.locate, avoided):
             avoided_bits[key] = avoided_bits.get(key, 0) | 1 << bit
@@ -229,7 +229,7 @@ class Chart:
 
     def route_to(self, start: int, goal: int) -> Path:
         """A shortest known path to another place."""
-        tiling = tiling_of(self.axes)
+        tiling = self.tiling
         (start_key, bit), (goal_key, goal_bit) = tiling.locate(start), tiling.locate(goal)
 
         def with_goal(key: int) -> Tile:
@@ -262,25 +262,25 @@ class Chart:
 
     @property
     def visited(self) -> int:
-        return join(tiling_of(self.axes), self.pieces(VISITED))
+        return join(self.tiling, self.pieces(VISITED))
 
     @visited.setter
     def visited(self, bitmap: int) -> None:
-        self.replace_pieces(VISITED, split(tiling_of(self.axes), bitmap))
+        self.replace_pieces(VISITED, split(self.tiling, bitmap))
 
     @property
     def frontier(self) -> int:
-        return join(tiling_of(self.axes), self.pieces(FRONTIER))
+        return join(self.tiling, self.pieces(FRONTIER))
 
     @frontier.setter
     def frontier(self, bitmap: int) -> None:
-        self.replace_pieces(FRONTIER, split(tiling_of(self.axes), bitmap))
+        self.replace_pieces(FRONTIER, split(self.tiling, bitmap))
 
     @property
     def walls(self) -> tuple[int, ...]:
         """For each axis, the places where a missing link would start."""
-        return join_walls(tiling_of(self.axes), self.pieces(WALLS))
+        return join_walls(self.tiling, self.pieces(WALLS))
 
     @walls.setter
     def walls(self, bitmaps: tuple[int, ...]) -> None:
-        self.replace_pieces(WALLS, split_walls(tiling_of(self.axes), bitmaps, self.visited))
+        self.replace_pieces(WALLS, split_walls(self.tiling, bitmaps, self.visited))

@@ -8,7 +8,6 @@ from .area import Cell
 from .bitmaps import Pieces, join, set_bits
 from .chart import VISITED, Chart
 from .search import Path
-from .tiling import tiling_of
 
 MEAN_STAY = 5.0
 PATIENCE = 20.0  # from making an appointment to its deadline
@@ -249,7 +248,7 @@ class Robot:
     @property
     def best_merge(self) -> tuple[int, float, int, int, int]:
         """The merge that taught most: the gain, the time, the partner, and both maps as bitmaps."""
-        tiling = tiling_of(self.chart.axes)
+        tiling = self.chart.tiling
         ours, theirs = (x if isinstance(x, int) else join(tiling, x) for x in self.best[3:])
         return *self.best[:3], ours, theirs
 

@@ -1,49 +1,48 @@
-"""An immutable map from keys to tiles: a trie of tuples, three levels deep.
+"""An immutable map from keys to tiles: a tuple of *groups*, each a tuple of tiles.
 
-A change copies one path. So snapshots, and robots that have merged, share all the rest, and a
-union skips what they share.
+A change copies one group and the tuple of them. So snapshots, and robots that have merged, share
+all the rest, and a union skips what they share.
 """
 
 from collections.abc import Iterator
-from itertools import zip_longest
-from typing import Any
 
 # The visited places, the frontier, and the walls around the visited places.
 Tile = tuple[int, int, int]
-# Its items are nodes, or tiles at the last level. One that holds nothing is `EMPTY`.
-Node = tuple[Any, ...]
+Group = tuple[Tile, ...]  # `GROUP_SIZE` tiles, or none if all are blank
+Store = tuple[Group, ...]  # it does not end in an empty group
 
 BLANK: Tile = (0, 0, 0)
-EMPTY: Node = ()
-FAN = 16  # the length of a node. Only the root can be longer
-ROOT_SPAN = FAN * FAN  # the keys under one item of the root
+EMPTY = ()
+GROUP_SIZE = 32
 
 
-def get_tile(store: Node, key: int) -> Tile:
-    index = key // ROOT_SPAN
-    node = store[index] if index < len(store) else EMPTY
-    node = node and node[key // FAN % FAN]
-    return (node and node[key % FAN]) or BLANK
+def group_at(store: Store, index: int) -> Group:
+    return store[index] if index < len(store) else EMPTY
 
 
-def with_tile(node: Node, key: int, tile: Tile, span: int = ROOT_SPAN) -> Node:
+def get_tile(store: Store, key: int) -> Tile:
+    group = group_at(store, key // GROUP_SIZE)
+    return group[key % GROUP_SIZE] if group else BLANK
+
+
+def with_tile(store: Store, key: int, tile: Tile) -> Store:
     """A copy of a store, with one tile replaced."""
-    index, rest = divmod(key, span)
-    items = [*node, *[EMPTY] * (max(FAN, index + 1) - len(node))]
-    if span > 1:
-        items[index] = with_tile(items[index], rest, tile, span // FAN)
-    else:
-        items[index] = EMPTY if tile == BLANK else tile
-    return tuple(items) if any(items) else EMPTY
+    index = key // GROUP_SIZE
+    groups = [*store, *[EMPTY] * (index + 1 - len(store))]
+    tiles = list(groups[index]) or [BLANK] * GROUP_SIZE
+    tiles[key % GROUP_SIZE] = tile
+    groups[index] = EMPTY if tile == BLANK and tiles.count(BLANK) == GROUP_SIZE else tuple(tiles)
+    while groups and not groups[-1]:
+        groups.pop()
+    return tuple(groups)
 
 
-def tiles_in(node: Node, first: int = 0, span: int = ROOT_SPAN) -> Iterator[tuple[int, Tile]]:
+def tiles_in(store: Store) -> Iterator[tuple[int, Tile]]:
     """Each tile that is not blank, with its key, in order."""
-    for index, item in enumerate(node):
-        if item and span > 1:
-            yield from tiles_in(item, first + index * span, span // FAN)
-        elif item:
-            yield first + index, item
+    for index, group in enumerate(store):
+        for key, tile in enumerate(group, index * GROUP_SIZE):
+            if tile != BLANK:
+                yield key, tile
 
 
 def unite_tiles(ours: Tile, theirs: Tile) -> Tile:
@@ -51,27 +50,33 @@ def unite_tiles(ours: Tile, theirs: Tile) -> Tile:
     return visited, (ours[1] | theirs[1] | visited) ^ visited, ours[2] | theirs[2]
 
 
-def unite(ours: Node, theirs: Node, span: int = ROOT_SPAN) -> tuple[Node, int, int]:
+def unite_groups(ours: Group, theirs: Group) -> tuple[Group, int, int]:
+    """Like `unite`, for two groups."""
+    if not theirs or ours == theirs:
+        return ours, 0, 0
+    tiles, visited, frontier = list(ours) or [BLANK] * GROUP_SIZE, 0, 0
+    for index, other in enumerate(theirs):
+        old = tiles[index]
+        if other != old and other != BLANK and (union := unite_tiles(old, other)) != old:
+            tiles[index] = other if union == other else union
+            visited += union[0].bit_count() - old[0].bit_count()
+            frontier += union[1].bit_count() - old[1].bit_count()
+    group = tuple(tiles)
+    return (theirs if group == theirs else ours if group == ours else group), visited, frontier
+
+
+def unite(ours: Store, theirs: Store) -> tuple[Store, int, int]:
     """The union of two stores, and how many more visited and frontier places it has than `ours`.
 
     A part that equals either side's is that side's own object, which keeps it shared.
     """
     if not theirs or ours == theirs:
         return ours, 0, 0
-    if not span:
-        old: Any = ours or BLANK
-        union: Node = unite_tiles(old, (theirs[0], theirs[1], theirs[2]))
-        if union == old:
-            return ours, 0, 0
-        visited = union[0].bit_count() - old[0].bit_count()
-        frontier = union[1].bit_count() - old[1].bit_count()
-    else:
-        items, visited, frontier = [], 0, 0
-        for item, other in zip_longest(ours, theirs, fillvalue=EMPTY):
-            if item is not other:
-                item, more_visited, more_frontier = unite(item, other, span // FAN)
-                visited += more_visited
-                frontier += more_frontier
-            items.append(item)
-        union = tuple(items)
-    return (theirs if union == theirs else ours if union == ours else union), visited, frontier
+    groups, visited, frontier = [], 0, 0
+    for index in range(max(len(ours), len(theirs))):
+        group, more_visited, more_frontier = unite_groups(group_at(ours, index), group_at(theirs, index))
+        groups.append(group)
+        visited += more_visited
+        frontier += more_frontier
+    store = tuple(groups)
+    return (theirs if store == theirs else ours if store == ours else store), visited, frontier

@@ -8,7 +8,10 @@ the same amount to the number of a bit.
 
 from collections import defaultdict
 from functools import cache
+from itertools import combinations
 from typing import NamedTuple
+
+import pdes
 
 SIDE = 64
 WIDEST_TILE = 96  # an area up to this wide is not cut into columns
@@ -27,7 +30,10 @@ class Halo(NamedTuple):
 
 
 class Tiling:
-    """The tiles of an area with given axes. Their keys count along each row of tiles."""
+    """The tiles of an area with given axes. Their keys count along each row of tiles.
+
+    `halos` has one for each column of tiles, and `links` are by the offsets of a cell's open links.
+    """
 
     def __init__(self, axes: tuple[int, ...]) -> None:
         self.axes, self.stride = axes, axes[-1]
@@ -47,7 +53,13 @@ class Tiling:
             for index, (axis, step) in enumerate(zip(axes, self.steps, strict=True))
             for sign in (1, -1)
         )
-        self.halos: dict[int, Halo] = {}
+        self.halos = [self.find_halo(2 * self.columns + column) for column in range(self.columns)]
+        offsets = sorted(move[0] for move in self.moves)
+        self.links = {
+            exits: self.find_links(exits)
+            for count in range(len(offsets) + 1)
+            for exits in combinations(offsets, count)
+        }
 
     def locate(self, place: int) -> tuple[int, int]:
         """The key of a place's tile, and its bit there."""
@@ -68,10 +80,7 @@ class Tiling:
         return min(self.width, self.stride - key % self.columns * self.width)
 
     def halo_of(self, key: int) -> Halo:
-        column = key % self.columns
-        if column not in self.halos:
-            self.halos[column] = self.find_halo(2 * self.columns + column)
-        return self.halos[column]
+        return self.halos[key % self.columns]
 
     def find_halo(self, key: int) -> Halo:
         """Take every step from each place on a tile's edge, and group those that leave it."""
@@ -89,28 +98,22 @@ class Tiling:
         borders = tuple((bits, *group) for group, bits in groups.items())
         return Halo(sum(groups.values()), borders)
 
+    def find_links(self, offsets: tuple[int, ...]) -> Links:
+        """A wall is marked where the missing link would start. Each axis has `bits` of its own."""
+        exits, walls, paths = 0, 0, {}
+        for index, (axis, step) in enumerate(zip(self.axes, self.steps, strict=True)):
+            for offset, bit in (axis, self.row + step), (-axis, self.row - step):
+                if offset in offsets:
+                    exits |= 1 << bit
+                    paths[bit + 1] = (offset,)
+                else:
+                    walls |= 1 << index * self.bits + min(bit, self.row)
+        return exits, walls, paths
+
 
 @cache
 def tiling_of(axes: tuple[int, ...]) -> Tiling:
-    return Tiling(axes)
-
-
-@cache
-def links_of(offsets: tuple[int, ...], axes: tuple[int, ...]) -> Links:
-    """The patterns of a cell whose open links have these offsets.
-
-    A wall is marked where the missing link would start. Each axis has `Tiling.bits` of its own.
-    """
-    tiling = tiling_of(axes)
-    exits, walls, paths = 0, 0, {}
-    for index, (axis, step) in enumerate(zip(axes, tiling.steps, strict=True)):
-        for offset, bit in (axis, tiling.row + step), (-axis, tiling.row - step):
-            if offset in offsets:
-                exits |= 1 << bit
-                paths[bit + 1] = (offset,)
-            else:
-                walls |= 1 << index * tiling.bits + min(bit, tiling.row)
-    return exits, walls, paths
+    return pdes.constant(Tiling(axes))
 
 
 def shifted(bits: int, shift: int) -> int:
