@@ -66,7 +66,7 @@ def shape_of(stride: int, refs: int, tag: int, is_frozen: bool, is_cyclic: bool)
 
 def bytes_for(shape: uint64_t, count: int64_t) -> int64_t:
     """Return the size of a block with its header, or -1 if no machine could hold it."""
-    if count < 0 or count > MAX_BYTES or count * (shape & 0xFFFF) > MAX_BYTES:
+    if count < 0 or count > MAX_BYTES or count * cython.cast(int64_t, shape & 0xFFFF) > MAX_BYTES:
         return -1
     return cython.sizeof(Header) + count * (shape & 0xFFFF)
 
@@ -201,7 +201,7 @@ def define_type(name: cython.p_char, is_collected: bool) -> Address:
     slots[2] = PyType_Slot(Py_tp_clear, cython.cast(Address, clear))
     slots[3] = PyType_Slot(0, cython.NULL)
     flags = Py_TPFLAGS_DISALLOW_INSTANTIATION | Py_TPFLAGS_HAVE_GC * is_collected
-    spec = PyType_Spec(name, cython.sizeof(Header), 1, flags, slots)
+    spec = PyType_Spec(name, cython.sizeof(Header), 1, flags, cython.address(slots[0]))
     defined = PyType_FromSpec(cython.address(spec))
     if not defined:
         raise MemoryError

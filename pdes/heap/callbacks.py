@@ -46,7 +46,7 @@ class Callback:
         keywords = cython.cast(Ref, self.keywords) if self.keywords else cython.NULL
         count: cython.size_t = len(values) - len(self.keywords)
         result = PyObject_Vectorcall(function, items_of(values), count, keywords)
-        if self.result is not None:
+        if self.result.refs or self.result.raws:
             memset(frame.words, 0, 8 * (self.result.refs + self.result.raws))
             self.result.encode(result, frame.words, frame.words + self.result.refs, session)
             if self.result.refs:  # only a string

@@ -32,6 +32,7 @@ from cython.cimports.pdes.state.shapes import attributes, holds_only_scalars
 from pdes.state.constants import is_declared
 
 HASH_MULTIPLIER = -0x61C8864680B583EB  # 2**64 over the golden ratio
+MULTIPLIER = cython.declare(uint64_t, 0x9E3779B97F4A7C15)  # the same, for C
 UNSET = type("Unset", (), {})()  # the value of an attribute or variable that has none
 
 
@@ -151,7 +152,7 @@ def hash_key(key: Any) -> int64_t:
     if dataclasses.is_dataclass(key) and not isinstance(key, type):
         key = tuple([getattr(key, x.name) for x in dataclasses.fields(key) if x.compare])
     for item in key if isinstance(key, tuple) else ():
-        total = (total + hash_key(item) + 1) * cython.cast(int64_t, HASH_MULTIPLIER)
+        total = (total + hash_key(item) + 1) * MULTIPLIER
     return total
 
 
@@ -176,7 +177,7 @@ class Dict(Container):
         entry: int64_t = 0
         for key in value:
             code: uint64_t = hash_key(key)
-            code = code * cython.cast(int64_t, HASH_MULTIPLIER) | 1
+            code = code * MULTIPLIER | 1
             slot: int64_t = code >> 32 & mask
             while slots[slot]:
                 slot = slot + 1 & mask

@@ -14,7 +14,7 @@ from pdes.jit import ir, machine
 from pdes.jit.builder import Builder
 from pdes.jit.calls import draws
 from pdes.jit.types.blocks import Heap, shape_for
-from pdes.jit.values import NONE, Type, Value, positions, reachable
+from pdes.jit.values import Type, Value, positions, reachable
 from pdes.kernel import rng
 from pdes.state.copier import Copier
 
@@ -94,7 +94,7 @@ class Image:
             for code, line in tables.sites
         ]
         self.callbacks = [
-            Callback(function, keywords, self.convert(arguments), None if result is NONE.type else self.convert(result), name)
+            Callback(function, keywords, self.convert(arguments), self.convert(result), name)
             for function, keywords, arguments, result, name in tables.callbacks
         ]
         self.encoder = self.new_session()
