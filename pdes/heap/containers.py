@@ -152,8 +152,9 @@ def hash_key(key: Any) -> int64_t:
     if dataclasses.is_dataclass(key) and not isinstance(key, type):
         key = tuple([getattr(key, x.name) for x in dataclasses.fields(key) if x.compare])
     for item in key if isinstance(key, tuple) else ():
-        total = (total + hash_key(item) + 1) * MULTIPLIER
-    return total
+        part: int64_t = hash_key(item)
+        total = (total + part + 1) * MULTIPLIER
+    return cython.cast(int64_t, total)
 
 
 class Dict(Container):
@@ -176,8 +177,8 @@ class Dict(Container):
         slots, mask = words_in(fields.slots), 2 * capacity - 1
         entry: int64_t = 0
         for key in value:
-            code: uint64_t = hash_key(key)
-            code = code * MULTIPLIER | 1
+            hashed: int64_t = hash_key(key)
+            code: uint64_t = hashed * MULTIPLIER | 1
             slot: int64_t = code >> 32 & mask
             while slots[slot]:
                 slot = slot + 1 & mask
