@@ -74,7 +74,9 @@ def unite(ours: Store, theirs: Store) -> tuple[Store, int, int]:
         return ours, 0, 0
     groups, visited, frontier = [], 0, 0
     for index in range(max(len(ours), len(theirs))):
-        group, more_visited, more_frontier = unite_groups(group_at(ours, index), group_at(theirs, index))
+        group, more_visited, more_frontier = unite_groups(
+            group_at(ours, index), group_at(theirs, index)
+        )
         groups.append(group)
         visited += more_visited
         frontier += more_frontier

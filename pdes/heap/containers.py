@@ -284,7 +284,10 @@ class Array(Converter):
         self.dtype, self.writable, self.elements = np.dtype(dtype), writable, elements
 
     def accepts(self, value: Any, session: Session) -> bool:
-        if type(value) is not np.ndarray or (value.dtype, value.ndim) != (self.dtype, self.raws - 1):
+        if type(value) is not np.ndarray or (value.dtype, value.ndim) != (
+            self.dtype,
+            self.raws - 1,
+        ):
             return False
         return is_writable(value, session.is_constant) == self.writable
 

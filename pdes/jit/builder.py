@@ -144,7 +144,9 @@ class Builder(Flow):
         self.safepoint_if(count & SAFEPOINT_INTERVAL - 1 == 0)
 
     def safepoint_if(self, is_due: Operand) -> None:
-        self.choose(is_due, lambda: self.python(self.unit.safepoint, []), lambda: NONE, is_rare=True)
+        self.choose(
+            is_due, lambda: self.python(self.unit.safepoint, []), lambda: NONE, is_rare=True
+        )
 
     # Memory
 

@@ -127,7 +127,9 @@ class Flow(Routine):
         for name in assigned:
             if name in self.variables:
                 types.setdefault(name, NEVER)
-        names = [x for x in types if x[0] in self.live_scopes and self.variables.get(x) is not REFUSED]
+        names = [
+            x for x in types if x[0] in self.live_scopes and self.variables.get(x) is not REFUSED
+        ]
         for name in names:
             types[name] = join(types[name], self.variables.get(name, NO_VALUE).type)
         edges, head = [self.edge_with(names, types)], self.new_block()
@@ -149,7 +151,9 @@ class Flow(Routine):
             ]
         raise Unreachable
 
-    def edge_with(self, names: list[Variable], types: dict[Variable, Type]) -> tuple[str, list[Any]]:
+    def edge_with(
+        self, names: list[Variable], types: dict[Variable, Type]
+    ) -> tuple[str, list[Any]]:
         values = [self.convert(self.variables.get(name, NO_VALUE), types[name]) for name in names]
         return self.block.label, [word for value in values for word in value.words]
 
@@ -172,7 +176,9 @@ class Merge:
 
     def arrive(self, value: Value = NONE) -> None:
         variables, live = self.out.variables, self.live_scopes
-        self.edges.append((self.out.block, {x: y for x, y in variables.items() if x[0] in live}, value))
+        self.edges.append(
+            (self.out.block, {x: y for x, y in variables.items() if x[0] in live}, value)
+        )
 
     def jump(self, value: Value = NONE) -> NoReturn:
         self.arrive(value)

@@ -86,7 +86,9 @@ class Image:
     ) -> None:
         self.text = "\n".join([*declarations.values(), HOLD, text, ir.METADATA])
         self.entries = entries
-        self.symbols = frame.SYMBOLS | natives.SYMBOLS | wide.SYMBOLS | rng.SYMBOLS | draws.symbols() | symbols
+        self.symbols = (
+            frame.SYMBOLS | natives.SYMBOLS | wide.SYMBOLS | rng.SYMBOLS | draws.symbols() | symbols
+        )
         self.converters: dict[Type, Any] = {}
         self.constants, self.origins = ConstantTable(), list[Any]()
         self.sites = [

@@ -5,8 +5,7 @@ now. So one expression, such as `(index < 0) | (index >= size)`, folds whatever 
 """
 
 import struct
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 # The kinds of word. A reference is an integer in registers, and is counted when it is in memory.
@@ -162,7 +161,9 @@ class Routine:
     def fork(self, test: Operand, is_rare: bool = False) -> tuple[Block, Block]:
         """End the block with a branch, and return the blocks for true and for false."""
         yes, no = self.new_block(), self.new_block()
-        self.line(f"br {typed(test)}, label %{yes.label}, label %{no.label}" + ", !prof !1" * is_rare)
+        self.line(
+            f"br {typed(test)}, label %{yes.label}, label %{no.label}" + ", !prof !1" * is_rare
+        )
         return yes, no
 
     def slot(self, first: Operand) -> "Slot":
@@ -191,7 +192,11 @@ class Routine:
         kind = kind_of(operand)
         if is_known(operand):
             return struct.unpack("q", struct.pack("d", operand))[0] if kind == FLOAT else +operand
-        return operand if kind == INT else self.cast("zext" if kind == BIT else "bitcast", operand, INT)
+        return (
+            operand
+            if kind == INT
+            else self.cast("zext" if kind == BIT else "bitcast", operand, INT)
+        )
 
     def from_bits(self, bits: Operand, kind: str) -> Operand:
         if kind == FLOAT:

@@ -121,7 +121,9 @@ class Specialisation(Function):
         parameters = ", ".join(map(ir.typed, [out.frame, *received.words]))
         traits = "" if is_recursive else self.unit.inlining_hint(self.code)
         returned = result_type(self.result.get())
-        self.header = f"define internal fastcc {returned} @{self.symbol}({parameters}) nounwind {traits}"
+        self.header = (
+            f"define internal fastcc {returned} @{self.symbol}({parameters}) nounwind {traits}"
+        )
 
     def descend(self, out: Builder) -> Any:
         """Count one more level of recursion, and return the depth before it."""
@@ -135,7 +137,9 @@ class Specialisation(Function):
     def emit_return(self, out: Builder, *words: Any) -> None:
         returned, whole = result_type(self.result.get()), "poison"
         for index, word in enumerate(words):
-            whole = out.op(ir.INT, f"insertvalue {returned} {whole}, {ir.typed(word)}, {index}").code
+            whole = out.op(
+                ir.INT, f"insertvalue {returned} {whole}, {ir.typed(word)}, {index}"
+            ).code
         out.line(f"ret {returned} {whole}")
 
     def emit_call(self, out: Builder, arguments: list[Value]) -> Value:
@@ -153,7 +157,9 @@ class Specialisation(Function):
         returned, words = result_type(of), ", ".join(map(ir.typed, [out.frame, *passed.words]))
         whole = out.op(ir.INT, f"call fastcc {returned} @{self.symbol}({words})").code
         kinds = (ir.BIT, *of.words)
-        has_failed, *result = (out.op(x, f"extractvalue {returned} {whole}, {n}") for n, x in enumerate(kinds))
+        has_failed, *result = (
+            out.op(x, f"extractvalue {returned} {whole}, {n}") for n, x in enumerate(kinds)
+        )
         out.check(has_failed, is_own=not self.code.is_users)
         if of is NEVER:
             raise Unreachable

@@ -40,7 +40,9 @@ SIMPLE: dict[type, Type] = {
 }
 MAX_KINDS = 32
 MAPPINGS = (dict, OrderedDict, defaultdict, Counter)
-KINDS = "numbers, strings, None, enums, tuples, lists, deques, dicts, sets, arrays and plain objects"
+KINDS = (
+    "numbers, strings, None, enums, tuples, lists, deques, dicts, sets, arrays and plain objects"
+)
 
 
 class Survey:
@@ -139,8 +141,15 @@ class Survey:
         if cls is tuple or (issubclass(cls, tuple) and is_named_tuple(cls)):
             return self.tuple_type(cls, distinct(values), is_constant)
         if cls in METHODS:
-            factories = dict.fromkeys(getattr(x, "default_factory", None) for x in values[: None if cls is defaultdict else 1])
-            groups = [[x for x in values if x.default_factory is f] for f in factories] if len(factories) > 1 else [values]
+            factories = dict.fromkeys(
+                getattr(x, "default_factory", None)
+                for x in values[: None if cls is defaultdict else 1]
+            )
+            groups = (
+                [[x for x in values if x.default_factory is f] for f in factories]
+                if len(factories) > 1
+                else [values]
+            )
             return join_all(self.container_type(cls, group, is_constant) for group in groups)
         if is_code(values[0]) and not hasattr(values[0], "__self__"):
             return join_all(map(Known, distinct(values)))
@@ -170,7 +179,9 @@ class Survey:
         """Return the values that are new. One met before has the same type wherever it is held."""
         seen = self.seen_constants if is_constant else self.seen
         by_id = dict(zip(map(id, values), values, strict=True))
-        for key in [key for key in by_id if key in seen] if not seen.keys().isdisjoint(by_id) else ():
+        for key in (
+            [key for key in by_id if key in seen] if not seen.keys().isdisjoint(by_id) else ()
+        ):
             of.merge(seen[key])
             del by_id[key]
         seen.update(dict.fromkeys(by_id, of))

@@ -1,7 +1,6 @@
 """One program: its functions, translated until their types settle, and then its machine code."""
 
 import ast
-import functools
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from enum import Enum
@@ -21,9 +20,8 @@ from pdes.jit.specialisation import Entry, Function, Specialisation
 from pdes.jit.survey import Survey
 from pdes.jit.syntax.code import Code, Scope
 from pdes.jit.syntax.statements import Refusal, Statements
-from pdes.jit.types.arrays import Array, check_dtype
+from pdes.jit.types.arrays import check_dtype
 from pdes.jit.types.enums import Member
-from pdes.support.number_types import word_of
 from pdes.jit.types.iterators import RANGE, Generator
 from pdes.jit.types.known import Data, Known, is_code
 from pdes.jit.types.numbers import BOOL, FLOAT, INT, number_type
@@ -31,6 +29,7 @@ from pdes.jit.types.text import Literal
 from pdes.jit.types.tuples import MAX_LENGTH, pack
 from pdes.jit.types.wide import WIDE
 from pdes.jit.values import NONE, Consume, Fact, Keywords, Type, Unsupported, Value
+from pdes.support.number_types import word_of
 
 MAX_FUNCTIONS = 5000
 MAX_INLINING = 50
@@ -74,7 +73,9 @@ class Unit:
         if cls is np.ndarray:
             of = self.survey.type_of_constant(value)
             return Value(of, self.load_constant(out, value, of).word, block.HEADER, *value.shape)
-        if (cls is tuple and len(value) <= MAX_LENGTH) or (isinstance(value, tuple) and hasattr(cls, "_fields")):
+        if (cls is tuple and len(value) <= MAX_LENGTH) or (
+            isinstance(value, tuple) and hasattr(cls, "_fields")
+        ):
             return pack([self.constant(out, item) for item in value], cls)
         return Value(Known(value) if is_code(value) else Data(value, self.survey))
 
@@ -149,7 +150,9 @@ class Unit:
             known.append(found := Specialisation(self, code, of))
         return found
 
-    def inline(self, out: Builder, code: Code, values: list[Value], consume: Consume | None) -> Value:
+    def inline(
+        self, out: Builder, code: Code, values: list[Value], consume: Consume | None
+    ) -> Value:
         """Write a function's body here. For a generator, `consume` writes what each `yield` does."""
         callers = out.callers
         if (code.is_users and code in callers) or len(callers) > MAX_INLINING:
@@ -231,7 +234,11 @@ class Unit:
         return False
 
     def describe_refusals(self, live: list[Function]) -> str:
-        found = {(x.code.function.__code__.co_filename, x.line, x.reason): x for f in live for x in f.out.refusals}
+        found = {
+            (x.code.function.__code__.co_filename, x.line, x.reason): x
+            for f in live
+            for x in f.out.refusals
+        }
         parts = [describe(found[key]) for key in sorted(found)]
         for entry in live:
             if isinstance(entry, Entry) and entry.failure and entry.failure.args:

@@ -450,7 +450,10 @@ class Method(Type):
         return Method, self.owner.family, self.function
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is Method and (self.owner, self.function) == (other.owner, other.function)
+        return type(other) is Method and (self.owner, self.function) == (
+            other.owner,
+            other.function,
+        )
 
     def __hash__(self) -> int:
         return hash(self.family)

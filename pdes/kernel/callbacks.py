@@ -119,7 +119,9 @@ def check_bound(frame: FrameRef, to: int64_t, owner: Address) -> int64_t:
 @cython.exceptval(-1)
 def cancel(frame: FrameRef, ticket: int64_t) -> int64_t:
     context = cython.cast(KernelContext, frame.context)
-    return context.withdraw(own_ticket(ticket, frame.id, context.streams.sends, context.kernel.count))
+    return context.withdraw(
+        own_ticket(ticket, frame.id, context.streams.sends, context.kernel.count)
+    )
 
 
 @cython.cfunc

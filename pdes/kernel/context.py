@@ -154,7 +154,9 @@ class KernelContext:
         self.state = state
         self.streams = streams
         self.rng.state = cython.address(streams.rng)
-        return self.call_compiled(event, again) if self.functions else self.call_method(event, again)
+        return (
+            self.call_compiled(event, again) if self.functions else self.call_method(event, again)
+        )
 
     def call_compiled(self, event: Event, again: bool) -> int:
         """Call a compiled handler, and then free what it has let go of."""

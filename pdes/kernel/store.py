@@ -152,7 +152,9 @@ class BlockStore(StateStore):
             args = cython.cast(object, event.args)
         if is_raw:
             return event.handler, (self.dumps(args),) if event.args else args
-        return self.handler_table.names[event.handler], self.program.decode_args(event.handler, args)
+        return self.handler_table.names[event.handler], self.program.decode_args(
+            event.handler, args
+        )
 
     def set_call(self, event: Event, name: Any, args: Any) -> int:
         if type(name) is not int:

@@ -30,7 +30,9 @@ def hidden_aliases(survey: Survey) -> Iterator[tuple[Instance, str]]:
     compiled = set(map(id, survey.arrays))
     for group in clusters(arrays) if any(x.base is not None for x in arrays) else ():
         for first in group:
-            if id(first) in compiled and any(x is not first and np.shares_memory(x, first) for x in group):
+            if id(first) in compiled and any(
+                x is not first and np.shares_memory(x, first) for x in group
+            ):
                 raise ModelError(
                     "Cannot compile this model: two of its arrays share their memory. Keep one of "
                     "them, and index it in the handler."

@@ -62,12 +62,24 @@ class Context(Type):
         return apply(f"ctx.{name}", getattr(self, f"on_{name}"), out, *args, **keywords)
 
     def on_send(
-        self, out: Builder, to: Value, delay: Value, handler: Value, *args: Value, priority: Value = ZERO
+        self,
+        out: Builder,
+        to: Value,
+        delay: Value,
+        handler: Value,
+        *args: Value,
+        priority: Value = ZERO,
     ) -> Value:
         return out.dispatch(handler, partial(schedule, out, to, delay, args, priority, False))
 
     def on_send_at(
-        self, out: Builder, to: Value, time: Value, handler: Value, *args: Value, priority: Value = ZERO
+        self,
+        out: Builder,
+        to: Value,
+        time: Value,
+        handler: Value,
+        *args: Value,
+        priority: Value = ZERO,
     ) -> Value:
         return out.dispatch(handler, partial(schedule, out, to, time, args, priority, True))
 
@@ -113,7 +125,9 @@ def handler_name(out: Builder, receiver: Operand, handler: Value) -> str:
     if is_foreign or type(of) is Method:
         raise Unsupported(f"the handler {of} is bound to another object: write Class.method")
     if not hasattr(known, "__name__"):
-        raise Unsupported(f"a handler must be a method, or a constant name, and not {of}: write Class.method")
+        raise Unsupported(
+            f"a handler must be a method, or a constant name, and not {of}: write Class.method"
+        )
     return str(known.__name__)  # type: ignore[union-attr]
 
 
@@ -138,7 +152,9 @@ class States(Type):
         guests = out.unit.guests  # type: ignore[attr-defined]
         tag = out.load_word(ir.INT, state + block.SHAPE) >> block.TAG_BIT & block.MAX_TAG
         if out.unit.has_other_lps:  # type: ignore[attr-defined]
-            out.fail_if(tag == 0, partial(TypeError, "compiled code reaches only LPs of plain classes"))
+            out.fail_if(
+                tag == 0, partial(TypeError, "compiled code reaches only LPs of plain classes")
+            )
         return Value(guests, state, tag - 1) if type(guests) is Union else Value(guests, state)
 
     def iterate(self, out: Builder, value: Value, consume: Consume) -> None:

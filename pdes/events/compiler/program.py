@@ -44,7 +44,9 @@ class Call:
     def __init__(self, unit: "EventUnit", name: str, arguments: Type) -> None:
         self.name, self.arguments, self.number = name, Cell(arguments), -1
         self.entries = {
-            cls: Entry(unit, f"{cls.__name__}.{name}", partial(self.write_entry, unit.lps.get(cls), cls))
+            cls: Entry(
+                unit, f"{cls.__name__}.{name}", partial(self.write_entry, unit.lps.get(cls), cls)
+            )
             for cls in unit.classes
             if callable(getattr(cls, name, None))
         }
@@ -64,9 +66,15 @@ class Call:
     def shape(self) -> int:
         """Return the shape of the block for its arguments, or 0 if they go in an event's record."""
         words = self.type.words
-        return shape_for(words, [self.type], None) if ir.REF in words or len(words) > INLINE_WORDS else 0
+        return (
+            shape_for(words, [self.type], None)
+            if ir.REF in words or len(words) > INLINE_WORDS
+            else 0
+        )
 
-    def write_entry(self, of: Instance | None, cls: Any, out: Builder, state: Any, words: Any) -> None:
+    def write_entry(
+        self, of: Instance | None, cls: Any, out: Builder, state: Any, words: Any
+    ) -> None:
         handler = inspect.getattr_static(cls, self.name)
         if of is None:
             raise Unsupported(f"{cls.__name__} is not a plain class with ordinary attributes")
@@ -97,7 +105,9 @@ class EventUnit(Unit):
         super().__init__()
         self.classes, self.count = list(members), sum(map(len, members.values()))
         self.lps: dict[type, Any] = {
-            cls: self.survey.type_of(states) for cls, states in members.items() if is_plain_object(states[0])
+            cls: self.survey.type_of(states)
+            for cls, states in members.items()
+            if is_plain_object(states[0])
         }
         if len(self.lps) > MAX_TAG:
             raise ModelError(f"A compiled model can have at most {MAX_TAG:,} classes of LP.")
@@ -112,7 +122,10 @@ class EventUnit(Unit):
     def call_of(self, name: str, arguments: Tuple) -> Call:
         """Return the call of a handler with arguments of these families."""
         arguments = kept(arguments)
-        families = [x if type(x) is Literal else tuple(y.family for y in members_of(x)) for x in arguments.items]
+        families = [
+            x if type(x) is Literal else tuple(y.family for y in members_of(x))
+            for x in arguments.items
+        ]
         key = name, *families
         if key not in self.calls:
             self.calls[key] = Call(self, name, arguments)
@@ -122,9 +135,16 @@ class EventUnit(Unit):
         """Return the call for some pending events of a resumed run, whose arguments are alike."""
         try:
             columns = zip(*arguments, strict=True)
-            of = Tuple([Literal(x[0]) if self.is_name(x[0]) else self.survey.type_of(list(x)) for x in columns])
+            of = Tuple(
+                [
+                    Literal(x[0]) if self.is_name(x[0]) else self.survey.type_of(list(x))
+                    for x in columns
+                ]
+            )
         except Unsupported as reason:
-            raise ModelError(f"Cannot compile a pending {name}: its arguments hold {reason}.") from None
+            raise ModelError(
+                f"Cannot compile a pending {name}: its arguments hold {reason}."
+            ) from None
         call = self.call_of(name, of)
         call.arguments.add(of)
         self.entries += [entry for entry in call.entries.values() if entry not in self.entries]
@@ -140,7 +160,9 @@ class EventUnit(Unit):
             try:
                 of.field(name)
             except Unsupported as reason:
-                raise ModelError(f"Cannot compile {of.cls.__name__}: {reason}, and handlers change part of it.") from None
+                raise ModelError(
+                    f"Cannot compile {of.cls.__name__}: {reason}, and handlers change part of it."
+                ) from None
             return True
         for of in self.lps.values():
             for name, cell in of.fields.items():
@@ -164,7 +186,10 @@ class CompiledModel:
             self.originals = build_lps(model, range(len(model)))
             check_ownership(enumerate(self.originals))
             kinds, kind_of = classify_lps(self.originals)
-            members = [[self.originals[lp] for lp in np.flatnonzero(kind_of == x).tolist()] for x in range(len(kinds))]
+            members = [
+                [self.originals[lp] for lp in np.flatnonzero(kind_of == x).tolist()]
+                for x in range(len(kinds))
+            ]
             self.unit = unit = EventUnit({type(states[0]): states for states in members})
             self.pending = [(name, args) for *_, count, _, name, args in calls if count >= 0]
             self.expected = self.expect()
@@ -189,11 +214,15 @@ class CompiledModel:
         self.image = image = unit.link(live, callbacks.SYMBOLS)
         image.load()
         # The kernel counts calls back from the end of its table of handlers.
-        self.handler_table = HandlerTable(kinds, kind_of, [call.name for call in reversed(self.calls)])
+        self.handler_table = HandlerTable(
+            kinds, kind_of, [call.name for call in reversed(self.calls)]
+        )
         self.addresses = np.zeros((len(kinds), len(self.handler_table.names)), np.uintp)
         for call in unit.start, *self.calls:
             for cls, entry in call.entries.items():
-                self.addresses[unit.classes.index(cls), -1 - call.number] = image.addresses.get(entry.symbol, 0)
+                self.addresses[unit.classes.index(cls), -1 - call.number] = image.addresses.get(
+                    entry.symbol, 0
+                )
         self.words = max((len(x.type.words) for x in self.calls if not x.shape()), default=0)
         self.converters = {cls: image.convert(of) for cls, of in unit.lps.items()}
         self.decoder, self.copy = image.new_session(), Copier().copy
@@ -205,7 +234,9 @@ class CompiledModel:
         """Return an LP's block. One that is no plain object gets a block with nothing in it."""
         if converter := self.converters.get(type(state)):
             return self.image.encoder.to_block(converter, state)
-        return self.image.encoder.to_words(self.image.convert(INT), 0, False, shape_for(INT.words, [], None))[1]
+        return self.image.encoder.to_words(
+            self.image.convert(INT), 0, False, shape_for(INT.words, [], None)
+        )[1]
 
     def decode(self, lp: int, state: Any) -> Any:
         original = self.originals[lp]
@@ -222,7 +253,10 @@ class CompiledModel:
     def encode_args(self, name: str, args: tuple[Any, ...]) -> tuple[int, Any]:
         """Return the handler's number for a call, and its arguments as words or as a block."""
         call = self.expected[self.signature_of(name, args)]
-        shape, converter = call.shape() or self.image.shape_of(call.type), self.image.convert(call.type)
+        shape, converter = (
+            call.shape() or self.image.shape_of(call.type),
+            self.image.convert(call.type),
+        )
         data, block = self.image.encoder.to_words(converter, args, False, shape)
         return len(self.handler_table.names) - 1 - call.number, block if call.shape() else data
 

@@ -22,7 +22,9 @@ from pdes.jit.types.tuples import pack
 from pdes.jit.values import NONE, Keywords, Method, Unsupported, Value
 from pdes.support.annotations import signature
 
-CALLS: dict[Any, Any] = builtins.CALLS | collections.CALLS | instances.CALLS | maths.CALLS | vectors.CALLS
+CALLS: dict[Any, Any] = (
+    builtins.CALLS | collections.CALLS | instances.CALLS | maths.CALLS | vectors.CALLS
+)
 ADVICE = {
     "random": "draw from ctx.rng, or runs will differ",
     "numpy.random": "draw from ctx.rng, or runs will differ",
@@ -52,7 +54,9 @@ def translate(out: Builder, function: Any, args: list[Value], keywords: Keywords
         return translate(out, function.__func__, [out.constant(function.__self__), *args], keywords)
     if type(function) is functools.partial:
         named = {name: out.constant(value) for name, value in function.keywords.items()}
-        return translate(out, function.func, [*map(out.constant, function.args), *args], named | keywords)
+        return translate(
+            out, function.func, [*map(out.constant, function.args), *args], named | keywords
+        )
     if type(function) in (operator.itemgetter, operator.attrgetter) and len(args) == 1:
         return call_getter(out, function, args[0])
     if isinstance(function, EnumType) and len(args) == 1:
@@ -63,7 +67,10 @@ def translate(out: Builder, function: Any, args: list[Value], keywords: Keywords
         return vectors.call_ufunc(out, function, args)
     owner = getattr(function, "__self__", None)
     module = getattr(function, "__module__", None) or type(owner).__module__
-    advice = next((x for name, x in ADVICE.items() if f"{module}.".startswith((f"{name}.", f"_{name}."))), FALLBACK)
+    advice = next(
+        (x for name, x in ADVICE.items() if f"{module}.".startswith((f"{name}.", f"_{name}."))),
+        FALLBACK,
+    )
     raise Unsupported(f"calling {name_of(function)} is not supported: {advice}")
 
 
@@ -105,7 +112,9 @@ def reads_at_once(callee: Value) -> bool:
     if type(callee.type) is Method:
         return callee.type.function == "choice"
     function = getattr(callee.type, "value", None)
-    is_numpys = isinstance(function, np.ufunc) or (translator_of(function) and function in vectors.CALLS)
+    is_numpys = isinstance(function, np.ufunc) or (
+        translator_of(function) and function in vectors.CALLS
+    )
     return bool(is_numpys) or any(function is each for each in (min, max, sum, maths.math.dist))
 
 

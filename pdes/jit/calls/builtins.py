@@ -49,7 +49,9 @@ def to_whole(how: str, method: str) -> Callable[..., Value]:
         if type(value.type) is Wide:
             return Value(WIDE, *value.words)
         if type(value.type) is not Number:
-            value.type.lacks(out, method if value.type.cls is not str else "__str__", "making an int of")
+            value.type.lacks(
+                out, method if value.type.cls is not str else "__str__", "making an int of"
+            )
         if how in ("floor", "ceil") and value.type.dtypes != numbers.PYTHON:  # by way of a float
             value = Value(FLOAT, out.to_float(value))
         return numbers.rounded(out, how, value)
@@ -72,7 +74,9 @@ def call_round(out: Builder, number: Value, ndigits: Value = NONE) -> Value:
 
     def in_python(member: Value) -> Value:
         if type(member.type) is not Number or len(member.type.dtypes) > 1:
-            raise Unsupported(f"round(x, digits) of {member.type} needs one type: wrap x in float()")
+            raise Unsupported(
+                f"round(x, digits) of {member.type} needs one type: wrap x in float()"
+            )
         of = member.type if member.type.cls is not bool else INT
         return out.python(round, [member, integer(out.to_int(ndigits))], {}, of, "round(x, digits)")
 
@@ -87,7 +91,9 @@ def call_range(out: Builder, first: Value, second: Any = None, third: Any = None
 
 
 def extreme(is_max: bool) -> Callable[..., Value]:
-    def call(out: Builder, first: Value, /, *more: Value, key: Value = NONE, default: Any = None) -> Value:
+    def call(
+        out: Builder, first: Value, /, *more: Value, key: Value = NONE, default: Any = None
+    ) -> Value:
         items = pack([first, *more]) if more else first
         if key.type is NONE.type and type(items.type) is Tuple and items.type.items:
             best, *others = unpack(items)
@@ -112,7 +118,9 @@ def call_zip(out: Builder, first: Value, /, *more: Value, strict: Value = FALSE)
     given = [first, *more]
     drivers = [n for n, each in enumerate(given) if not has_positions(each)] or [0]
     if len(drivers) > 1 or (drivers[0] and strict is not FALSE):
-        raise Unsupported(f"zip of {given[drivers[-1]].type} is not supported here: wrap it in list()")
+        raise Unsupported(
+            f"zip of {given[drivers[-1]].type} is not supported here: wrap it in list()"
+        )
     before, driver, after = given[: drivers[0]], given[drivers[0]], given[drivers[0] + 1 :]
     return out.library("iterables.zipped", pack(before), driver, pack(after), strict)
 
@@ -182,13 +190,17 @@ def is_subclass(cls: Any, classes: Value) -> bool:
 
 
 def call_issubclass(out: Builder, cls: Value, classes: Value, /) -> Value:
-    return out.dispatch_pair(cls, classes, lambda x, y: TRUE if is_subclass(classes_in(x), y) else FALSE)
+    return out.dispatch_pair(
+        cls, classes, lambda x, y: TRUE if is_subclass(classes_in(x), y) else FALSE
+    )
 
 
 def call_type(out: Builder, value: Value, /) -> Value:
     def class_of(member: Value) -> Value:
         if getattr(member.type, "is_proxy", False):
-            raise Unsupported("the type of an LP from ctx.states is that of a proxy: use isinstance")
+            raise Unsupported(
+                "the type of an LP from ctx.states is that of a proxy: use isinstance"
+            )
         return out.constant(agreed(set(classes_of(out, member))))
 
     return out.dispatch(value, class_of)
@@ -200,7 +212,9 @@ def name_in(value: Value) -> str:
     return value.type.value
 
 
-def call_print(out: Builder, *values: Value, sep: Any = None, end: Any = None, flush: Any = None) -> None:
+def call_print(
+    out: Builder, *values: Value, sep: Any = None, end: Any = None, flush: Any = None
+) -> None:
     for value in values:
         text.check_printable(value, by_repr=False)
     options = {name: x for name, x in {"sep": sep, "end": end, "flush": flush}.items() if x}
@@ -229,7 +243,9 @@ CALLS: dict[Any, Any] = {
     issubclass: call_issubclass,
     iter: "iterables.each",
     len: lambda out, x, /: integer(out.length(x)),
-    map: lambda out, function, /, *items: out.library("iterables.mapped", function, call_zip(out, *items)),
+    map: lambda out, function, /, *items: out.library(
+        "iterables.mapped", function, call_zip(out, *items)
+    ),
     max: extreme(True),
     min: extreme(False),
     next: call_next,

@@ -5,7 +5,7 @@ Where its arguments are not plainly right, the plain method makes the draw, or r
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,11 @@ DRAWS = {
     "binomial": Draw(lambda n, p: (n >= 0) & (p >= 0) & (p <= 1), INT, (0,)),
     "geometric": Draw(lambda p: (p > 0) & (p <= 1), INT),
     "hypergeometric": Draw(
-        lambda ngood, nbad, nsample: (ngood | nbad | nsample >= 0) & (ngood | nbad < 1 << 29) & (nsample <= ngood + nbad), INT, (0, 1, 2)
+        lambda ngood, nbad, nsample: (
+            (ngood | nbad | nsample >= 0) & (ngood | nbad < 1 << 29) & (nsample <= ngood + nbad)
+        ),
+        INT,
+        (0, 1, 2),
     ),
     "negative_binomial": Draw(lambda n, p: (n > 0) & (n < 1e9) & (p > 1e-6) & (p <= 1), INT),
     "poisson": Draw(lambda lam=1.0: (lam >= 0) & (lam < 1e18), INT),
@@ -109,7 +113,13 @@ class Stream(Type):
         return out.runtime(ir.INT, "bounded", self.bits(out), low, high - low - 1, 0, 0)
 
     def unless_unusual(
-        self, out: Builder, is_usual: Operand, fast: Callable[[], Operand], of: Type, name: str, *args: Value
+        self,
+        out: Builder,
+        is_usual: Operand,
+        fast: Callable[[], Operand],
+        of: Type,
+        name: str,
+        *args: Value,
     ) -> Value:
         slow = partial(out.python, "_draw", [out.constant(name), *args], {}, of, f"ctx.rng.{name}")
         return out.choose(ir.negate(is_usual), slow, lambda: Value(of, fast()), is_rare=True)
@@ -124,7 +134,11 @@ class Stream(Type):
         is_usual = f"numpy_{name}" in symbols() and draw.is_usual(*words)
 
         def fast() -> Operand:
-            passed = [*words[::-1], out.on_stack(0, spare=BINOMIAL_WORDS)] if name == "binomial" else words
+            passed = (
+                [*words[::-1], out.on_stack(0, spare=BINOMIAL_WORDS)]
+                if name == "binomial"
+                else words
+            )
             return out.runtime(draw.result.words[0], f"numpy_{name}", self.bits(out), *passed)
 
         return self.unless_unusual(out, is_usual, fast, draw.result, name, *values)
@@ -132,14 +146,18 @@ class Stream(Type):
     def on_random(self, out: Builder) -> Value:
         return Value(FLOAT, self.fraction(out))
 
-    def on_integers(self, out: Builder, low: Value, high: Value = NONE, *, endpoint: Value = FALSE) -> Value:
+    def on_integers(
+        self, out: Builder, low: Value, high: Value = NONE, *, endpoint: Value = FALSE
+    ) -> Value:
         def draw(top: Value) -> Value:
             first, end = (ZERO, low) if top.type is NONE.type else (low, top)
             a, b = out.to_int(first), integer(out.to_int(end))
             if endpoint is not FALSE:
                 b = out.binary("+", b, Value(BOOL, out.truth(endpoint)))
             fast = partial(self.between, out, a, b.word)
-            return self.unless_unusual(out, self.is_usual_range(out, a, b.word), fast, INT, "integers", integer(a), b)
+            return self.unless_unusual(
+                out, self.is_usual_range(out, a, b.word), fast, INT, "integers", integer(a), b
+            )
 
         return out.dispatch(high, draw)
 
@@ -149,17 +167,26 @@ class Stream(Type):
     def on_uniform(self, out: Builder, low: Value = ZERO, high: Value = ONE) -> Value:
         a, b = out.to_float(low), out.to_float(high)
         is_usual, given = (a <= b) & is_finite(out, b - a), (Value(FLOAT, a), Value(FLOAT, b))
-        return self.unless_unusual(out, is_usual, lambda: a + (b - a) * self.fraction(out), FLOAT, "uniform", *given)
+        return self.unless_unusual(
+            out, is_usual, lambda: a + (b - a) * self.fraction(out), FLOAT, "uniform", *given
+        )
 
     def on_exponential(self, out: Builder, scale: Value = ONE) -> Value:
         mean = out.to_float(scale)
         draw = partial(out.runtime, ir.FLOAT, "exponential", self.bits(out))
-        return self.unless_unusual(out, mean >= 0, lambda: mean * draw(), FLOAT, "exponential", Value(FLOAT, mean))
+        return self.unless_unusual(
+            out, mean >= 0, lambda: mean * draw(), FLOAT, "exponential", Value(FLOAT, mean)
+        )
 
     def on_normal(self, out: Builder, loc: Value = ZERO, scale: Value = ONE) -> Value:
         mean, spread = out.to_float(loc), out.to_float(scale)
-        draw, given = partial(out.runtime, ir.FLOAT, "normal", self.bits(out)), (Value(FLOAT, mean), Value(FLOAT, spread))
-        return self.unless_unusual(out, spread >= 0, lambda: mean + spread * draw(), FLOAT, "normal", *given)
+        draw, given = (
+            partial(out.runtime, ir.FLOAT, "normal", self.bits(out)),
+            (Value(FLOAT, mean), Value(FLOAT, spread)),
+        )
+        return self.unless_unusual(
+            out, spread >= 0, lambda: mean + spread * draw(), FLOAT, "normal", *given
+        )
 
     def on_standard_exponential(self, out: Builder) -> Value:
         return self.on_exponential(out)
@@ -168,12 +195,16 @@ class Stream(Type):
         return self.on_normal(out)
 
     def on_choice(self, out: Builder, a: Value, *, p: Value = NONE) -> Value:
-        return out.dispatch(a, lambda x: out.library("draws.choice", Value(self), self.items_in(out, x), p))
+        return out.dispatch(
+            a, lambda x: out.library("draws.choice", Value(self), self.items_in(out, x), p)
+        )
 
     def on_permutation(self, out: Builder, x: Value) -> Value:
         def draw(items: Value) -> Value:
             if getattr(items.type, "ndim", 1) > 1:
-                raise Unsupported("a permutation of an array's rows is not supported: permute their numbers")
+                raise Unsupported(
+                    "a permutation of an array's rows is not supported: permute their numbers"
+                )
             return out.library("draws.permutation", Value(self), self.items_in(out, items, False))
 
         return out.dispatch(x, draw)
@@ -181,7 +212,9 @@ class Stream(Type):
     def items_in(self, out: Builder, value: Value, needs_positions: bool = True) -> Value:
         if value.type.cls in (int, bool) or type(value.type) is Wide:
             return out.call_function(range, [value], {})
-        if needs_positions and not (out.unit.has_positions(value) or hasattr(value.type, "is_states")):
+        if needs_positions and not (
+            out.unit.has_positions(value) or hasattr(value.type, "is_states")
+        ):
             raise Unsupported(f"a choice from {value.type} is not supported: wrap it in list()")
         return value
 
@@ -192,7 +225,9 @@ class Stream(Type):
 
     def on__interval(self, out: Builder, last: Value) -> Value:
         if "numpy_interval" not in symbols():
-            raise Unsupported("this NumPy does not export its shuffle: swap items by ctx.rng.integers")
+            raise Unsupported(
+                "this NumPy does not export its shuffle: swap items by ctx.rng.integers"
+            )
         return integer(out.runtime(ir.INT, "numpy_interval", self.bits(out), last.word))
 
     def on__choice_in_python(self, out: Builder, size: Value, p: Value) -> Value:

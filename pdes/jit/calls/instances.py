@@ -33,16 +33,24 @@ def construct(out: Builder, cls: Any, args: list[Value], keywords: Keywords) -> 
         if cls.__new__.__code__.co_filename != "<string>":
             return None
         given = bind(out, cls.__new__, [cls, *args], keywords)
-        return pack([given.get(x) or out.constant(cls._field_defaults[x]) for x in cls._fields], cls)
+        return pack(
+            [given.get(x) or out.constant(cls._field_defaults[x]) for x in cls._fields], cls
+        )
     is_ordinary = cls.__new__ is object.__new__ and type(cls).__call__ is type.__call__
-    if not is_ordinary or getattr(cls, "__abstractmethods__", None) or not is_plain_object(object.__new__(cls)):
+    if (
+        not is_ordinary
+        or getattr(cls, "__abstractmethods__", None)
+        or not is_plain_object(object.__new__(cls))
+    ):
         return None
     made = out.unit.survey.instance_type(cls).new(out)
     out.call_function(cls.__init__, [made, *args], keywords)
     return made
 
 
-def initialise(out: Builder, function: Any, made: Value, /, *args: Value, **keywords: Value) -> None:
+def initialise(
+    out: Builder, function: Any, made: Value, /, *args: Value, **keywords: Value
+) -> None:
     """Translate a call of an `__init__` that `dataclass` wrote."""
     of, given = made.type, bind(out, function, [made, *args], keywords)
     maker = next(base for base in of.cls.__mro__ if vars(base).get("__init__") is function)
@@ -62,7 +70,9 @@ def initialise(out: Builder, function: Any, made: Value, /, *args: Value, **keyw
     if hasattr(maker, "__post_init__"):
         names = {field.name for field in dataclasses.fields(maker)}
         parameters: list[Parameter] = list(signature(function).parameters.values())[1:]
-        extra = [given.get(x.name) or out.constant(x.default) for x in parameters if x.name not in names]
+        extra = [
+            given.get(x.name) or out.constant(x.default) for x in parameters if x.name not in names
+        ]
         out.call(out.get_attribute(made, "__post_init__"), extra)
 
 
@@ -70,7 +80,9 @@ def call_replace(out: Builder, original: Value, /, **changes: Value) -> Value:
     def replace(member: Value) -> Value:
         if not dataclasses.is_dataclass(member.type.cls):
             out.mistake(TypeError, "replace() should be called on dataclass instances")
-        names = [x.name for x in dataclasses.fields(member.type.cls) if x.init and x.name not in changes]
+        names = [
+            x.name for x in dataclasses.fields(member.type.cls) if x.init and x.name not in changes
+        ]
         kept = {name: out.get_attribute(member, name) for name in names}
         return out.call_function(member.type.cls, [], kept | changes)
 
@@ -123,7 +135,9 @@ def set_plainly(out: Builder, owner: Value, name: Value, new: Value, /) -> None:
 CALLS: dict[Any, Any] = {
     super: call_super,
     getattr: call_getattr,
-    hasattr: lambda out, owner, name, /: out.dispatch(owner, partial(has_attribute, out, name_in(name))),
+    hasattr: lambda out, owner, name, /: out.dispatch(
+        owner, partial(has_attribute, out, name_in(name))
+    ),
     setattr: lambda out, owner, name, new, /: out.set_attribute(owner, name_in(name), new),
     object.__init__: lambda out, made, /: NONE,
     object.__setattr__: set_plainly,

@@ -10,13 +10,13 @@ from pdes.jit.ir import Operand
 from pdes.jit.types import arrays
 from pdes.jit.types.arrays import Array, check_dtype, is_sequence, new_array, shape_of
 from pdes.jit.types.enums import Member
-from pdes.support.number_types import DTYPES, is_number_enum
 from pdes.jit.types.known import Data, in_memory
 from pdes.jit.types.numbers import INT, Number, integer, number_type, too_large
 from pdes.jit.types.text import Literal
 from pdes.jit.types.tuples import Tuple, unpack
 from pdes.jit.types.wide import Wide
 from pdes.jit.values import NONE, Type, Unsupported, Value, members_of
+from pdes.support.number_types import DTYPES, is_number_enum
 
 
 def dtype_in(value: Value, default: str | None) -> Any:
@@ -51,14 +51,19 @@ def dtypes_within(of: Type) -> tuple[set[frozenset[str]], set[int]]:
         inner = [of.item.get()]
     if inner is not None:
         found = [dtypes_within(each) for each in inner]
-        return {x for dtypes, _ in found for x in dtypes}, {x + 1 for _, depths in found for x in depths} or {1}
+        return {x for dtypes, _ in found for x in dtypes}, {
+            x + 1 for _, depths in found for x in depths
+        } or {1}
     if type(of) is Data:
         return dtypes_within(of.stored())
     names, depths = set(), set()
     for each in members_of(of):
         if type(each) in (Number, Wide) or (type(each) is Member and is_number_enum(each.cls)):
             cls = each.number.cls if type(each) is Member else each.cls
-            names |= {np.dtype(cls).name if x == "python" else x for x in getattr(each, "dtypes", ["python"])}
+            names |= {
+                np.dtype(cls).name if x == "python" else x
+                for x in getattr(each, "dtypes", ["python"])
+            }
             depths.add(0)
         elif each is of:
             raise Unsupported(f"an array of {of} is not supported")
@@ -88,7 +93,11 @@ def call_array(out: Builder, source: Value, /, dtype: Value = NONE) -> Value:
         if dtype.type is NONE.type and name != "float64" and type(member.type) is not Array:
             empty = "an empty array is of float64 unless it is given a dtype, so give it one"
             out.fail_if(shape[0] == 0, lambda: TypeError(empty))
-        made = new_array(out, name, lengths_in(out, arrays.pack([*map(integer, shape)])) if len(shape) > 1 else shape)
+        made = new_array(
+            out,
+            name,
+            lengths_in(out, arrays.pack([*map(integer, shape)])) if len(shape) > 1 else shape,
+        )
         fill(out, made, member)
         return made
 
@@ -115,7 +124,9 @@ def fill(out: Builder, target: Value, source: Value) -> None:
     lengths = shape_of(source) if is_array else [out.length(source)]
     for ours, theirs in zip(shape_of(target), lengths, strict=False):
         if ours is not theirs:
-            out.fail_if(ours != theirs, lambda: ValueError("the rows of an array must be of one length"))
+            out.fail_if(
+                ours != theirs, lambda: ValueError("the rows of an array must be of one length")
+            )
     if is_array and source.type.dtype == dtype:
         size = arrays.size_of(target) * target.type.itemsize
         out.copy_bytes(arrays.start_of(target), arrays.start_of(source), size)
@@ -129,14 +140,18 @@ def fill(out: Builder, target: Value, source: Value) -> None:
     else:
         with out.repeat(lengths[0]) as index:
             row = arrays.row_of(target, index)
-            out.dispatch(out.get_item(source, integer(index)), lambda x: fill(out, row, in_memory(out, x)))
+            out.dispatch(
+                out.get_item(source, integer(index)), lambda x: fill(out, row, in_memory(out, x))
+            )
 
 
 def as_array(out: Builder, source: Value, /, dtype: Value = NONE) -> Value:
     """Translate `np.asarray`."""
 
     def convert(member: Value) -> Value:
-        is_ready = type(member.type) is Array and dtype_in(dtype, member.type.dtype) == member.type.dtype
+        is_ready = (
+            type(member.type) is Array and dtype_in(dtype, member.type.dtype) == member.type.dtype
+        )
         return member if is_ready else call_array(out, member, dtype)
 
     return out.dispatch(source, convert)
@@ -182,7 +197,9 @@ CALLS: dict[Any, Any] = {
     np.copy: call_array,
     np.ndarray.copy: call_array,
     np.ndarray.astype: call_array,
-    np.arange: lambda out, *bounds: call_array(out, out.call_function(range, [*bounds], {}), out.constant("int64")),
+    np.arange: lambda out, *bounds: call_array(
+        out, out.call_function(range, [*bounds], {}), out.constant("int64")
+    ),
     np.empty: filled_with(0),
     np.zeros: filled_with(0),
     np.ones: filled_with(1),

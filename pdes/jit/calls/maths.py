@@ -27,7 +27,9 @@ def in_c(out: Builder, name: str, *args: Value) -> Value:
     result = out.native(ir.FLOAT, symbol, *words, traits=traits)
     unusual = ir.negate(is_finite(out, result if name == "sqrt" else sum(words, result)))
     given = [Value(FLOAT, word) for word in words]
-    return Value(FLOAT, unless_unusual(out, unusual, lambda: result, FLOAT, getattr(math, name), *given))
+    return Value(
+        FLOAT, unless_unusual(out, unusual, lambda: result, FLOAT, getattr(math, name), *given)
+    )
 
 
 def call_log(out: Builder, x: Value, base: Any = None, /) -> Value:

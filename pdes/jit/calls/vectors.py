@@ -15,7 +15,15 @@ from pdes.jit.builder import Builder
 from pdes.jit.calls import making
 from pdes.jit.calls.making import as_array
 from pdes.jit.types import arrays, numbers
-from pdes.jit.types.arrays import Array, broadcaster, element, is_sequence, shape_of, size_of, start_of
+from pdes.jit.types.arrays import (
+    Array,
+    broadcaster,
+    element,
+    is_sequence,
+    shape_of,
+    size_of,
+    start_of,
+)
 from pdes.jit.types.enums import Member
 from pdes.jit.types.numbers import BOOL, FLOAT, INT, Number, fabs, integer, number_type
 from pdes.jit.types.wide import Wide
@@ -63,7 +71,10 @@ EXACT: dict[Any, Callable[..., Value]] = {
     np.logical_not: lambda out, x: Value(BOOL, ir.negate(out.truth(x))),
     np.logical_and: lambda out, x, y: Value(BOOL, out.truth(x) & out.truth(y)),
     np.logical_or: lambda out, x, y: Value(BOOL, out.truth(x) | out.truth(y)),
-    **{ufunc: lambda out, x, y, symbol=symbol: out.binary(symbol, x, y) for ufunc, symbol in SYMBOLS.items()},
+    **{
+        ufunc: lambda out, x, y, symbol=symbol: out.binary(symbol, x, y)
+        for ufunc, symbol in SYMBOLS.items()
+    },
 }
 ON_INTEGERS: dict[Any, Callable[..., Value]] = {
     np.minimum: lesser,
@@ -104,7 +115,11 @@ def result_dtype(out: Builder, function: Any, operands: Sequence[Value]) -> str:
     """Return the dtype that NumPy gives a result, by trying it on samples."""
     samples: list[list[Any]] = [[]]
     for each in operands:
-        choices = [each.type.sample()] if type(each.type) is Array else [x(1) for x in each.type.classes()]
+        choices = (
+            [each.type.sample()]
+            if type(each.type) is Array
+            else [x(1) for x in each.type.classes()]
+        )
         samples = [[*earlier, choice] for earlier in samples for choice in choices]
     try:
         with np.errstate(all="ignore"):
@@ -126,7 +141,10 @@ def elementwise(out: Builder, dtype: str, compute: Callable[..., Value], *operan
     shape = widest(operands)
     if shape is None:
         return Value(number_type(dtype), arrays.converted(out, dtype, compute(out, *operands)))
-    sources, made = [broadcaster(out, each, shape) for each in operands], arrays.new_array(out, dtype, shape)
+    sources, made = (
+        [broadcaster(out, each, shape) for each in operands],
+        arrays.new_array(out, dtype, shape),
+    )
     is_checked, out.is_checked = out.is_checked, True
     try:
         with out.repeat(size_of(made)) as index:
@@ -144,7 +162,9 @@ def run_loop(out: Builder, ufunc: Any, count: Any, places: Sequence[tuple[Any, A
         for part, address in enumerate(float_loop(ufunc))
     )
     addresses, steps = zip(*places, strict=True)
-    out.call_address(loop, out.on_stack(*addresses), out.on_stack(count), out.on_stack(*steps), data)
+    out.call_address(
+        loop, out.on_stack(*addresses), out.on_stack(count), out.on_stack(*steps), data
+    )
 
 
 def by_loop(out: Builder, ufunc: Any, *operands: Value) -> Value:
@@ -258,7 +278,9 @@ def call_sum(out: Builder, items: Value, /, axis: Value = NONE) -> Value:
         if axis.type is NONE.type or (numbers.known_of(axis) == 0 and array.type.ndim == 1):
             return total(out, flat(array))
         if (numbers.known_of(axis), array.type.ndim) != (0, 2) or "64" not in array.type.dtype:
-            raise Unsupported("an axis is supported only as 0, on rows of float64 or int64: use a loop")
+            raise Unsupported(
+                "an axis is supported only as 0, on rows of float64 or int64: use a loop"
+            )
         return out.library("arrays.column_sums", array)
 
     return out.dispatch(as_array(out, items), add_up)
@@ -273,7 +295,9 @@ def call_mean(out: Builder, items: Value, /, axis: Value = NONE) -> Value:
             with out.when(is_large):
                 largest = call_ufunc(out, np.absolute, [flat(array)])
                 out.fail_if(total(out, largest).word >= 2.0**53, numbers.too_large)
-        return out.binary("/", call_sum(out, array, axis), Value(DOUBLE, out.to_float(integer(count))))
+        return out.binary(
+            "/", call_sum(out, array, axis), Value(DOUBLE, out.to_float(integer(count)))
+        )
 
     return out.dispatch(as_array(out, items), average)
 
@@ -286,7 +310,9 @@ def position_of_extreme(is_max: bool, out: Builder, array: Value) -> Value:
 def extreme(is_max: bool, out: Builder, array: Value) -> Value:
     if array.type.dtype != "float64":
         return element(out, array, position_of_extreme(is_max, out, array).word)
-    out.fail_if(size_of(array) == 0, lambda: ValueError("an empty array has no least or greatest element"))
+    out.fail_if(
+        size_of(array) == 0, lambda: ValueError("an empty array has no least or greatest element")
+    )
     ufunc, first = np.maximum if is_max else np.minimum, element(out, array, 0).word
     return reduce_by_loop(out, ufunc, first, start_of(array) + 8, size_of(array) - 1)
 
@@ -301,7 +327,9 @@ def product(out: Builder, array: Value) -> Value:
 def call_dot(out: Builder, a: Value, b: Value, /) -> Value:
     def multiply(x: Value, y: Value) -> Value:
         if not all(type(each.type) is Array and each.type.ndim == 1 for each in (x, y)):
-            raise Unsupported("a product is supported only between two vectors: use a loop over the rows")
+            raise Unsupported(
+                "a product is supported only between two vectors: use a loop over the rows"
+            )
         out.fail_if(size_of(x) != size_of(y), lambda: ValueError("the two vectors are not aligned"))
         dtype = result_dtype(out, np.dot, [x, y])
         if dtype == "int64":
@@ -325,7 +353,10 @@ def norm(out: Builder, array: Value) -> Value:
 
 
 def count_nonzero(out: Builder, array: Value) -> Value:
-    return Value(numbers.Number(int, frozenset({"python", "int64"})), out.library("arrays.count_nonzero", array).word)
+    return Value(
+        numbers.Number(int, frozenset({"python", "int64"})),
+        out.library("arrays.count_nonzero", array).word,
+    )
 
 
 def tested(name: str) -> Callable[..., Value]:

@@ -104,7 +104,7 @@ class Dict(Table):
 def has_same_items(ours: Any, theirs: Any) -> bool:
     if len(ours) != len(theirs):
         return False
-    for key, value in ours.items():  # noqa: SIM110
+    for key, value in ours.items():
         if key not in theirs or not same_item(value, theirs[key]):
             return False
     return True

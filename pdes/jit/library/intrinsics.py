@@ -141,12 +141,16 @@ def put_new(out: "Builder", buffer: Value, index: Value, item: Value) -> None:
 
 
 @intrinsic
-def move_items(out: "Builder", target: Value, to: Value, source: Value, start: Value, count: Value) -> None:
+def move_items(
+    out: "Builder", target: Value, to: Value, source: Value, start: Value, count: Value
+) -> None:
     out.runtime(ir.INT, "move_items", target.word, to.word, source.word, start.word, count.word)
 
 
 @intrinsic
-def copy_items(out: "Builder", target: Value, to: Value, source: Value, start: Value, count: Value) -> None:
+def copy_items(
+    out: "Builder", target: Value, to: Value, source: Value, start: Value, count: Value
+) -> None:
     """Copy items to empty places. The two buffers' items become one type."""
     target.type.item.unite(source.type.item)
     words = target.word, to.word, source.word, start.word, count.word

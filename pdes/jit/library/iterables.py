@@ -192,7 +192,9 @@ def total(items: Any, /, start: Any = 0) -> Any:
         ):
             term = float(item)
             rounded = float(result) + term
-            larger, smaller = (float(result), term) if abs(result) >= abs(term) else (term, float(result))
+            larger, smaller = (
+                (float(result), term) if abs(result) >= abs(term) else (term, float(result))
+            )
             result, error = rounded, error + ((larger - rounded) + smaller)
         elif error == 0.0 or type(item) in (int, bool):
             result = result + item

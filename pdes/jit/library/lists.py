@@ -75,7 +75,9 @@ class List:
             self.extend(items)
             self.extend(rest)
         elif count != len(items):
-            raise ValueError(f"attempt to assign {len(items)} items to an extended slice of {count}")
+            raise ValueError(
+                f"attempt to assign {len(items)} items to an extended slice of {count}"
+            )
         else:
             for index in range(count):
                 self._items[start + index * step] = items[index]

@@ -24,7 +24,9 @@ def order_of(keys: Any, reverse: bool) -> list[int]:
                 takes_right = left == middle
                 if left < middle and right < end:
                     earlier, later = order[left], order[right]
-                    takes_right = bool(keys[earlier if reverse else later] < keys[later if reverse else earlier])
+                    takes_right = bool(
+                        keys[earlier if reverse else later] < keys[later if reverse else earlier]
+                    )
                 merged[index] = order[right if takes_right else left]
                 left, right = left + (not takes_right), right + takes_right
         order, merged, width = merged, order, 2 * width

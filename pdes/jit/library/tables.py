@@ -68,7 +68,10 @@ class Table:
         while capacity <= self._size + self._size // 2:
             capacity *= 2
         hashes, keys, values, size = self._hashes, self._keys, self._values, 0
-        self._slots, self._hashes = new_buffer(self._slots, 2 * capacity), new_buffer(hashes, capacity)
+        self._slots, self._hashes = (
+            new_buffer(self._slots, 2 * capacity),
+            new_buffer(hashes, capacity),
+        )
         self._keys, self._values = new_buffer(keys, capacity), new_buffer(values, capacity)
         for entry in range(self._first, self._end):
             if hashes[entry]:

@@ -69,7 +69,9 @@ class Code:
         try:
             if name in free and function.__closure__:
                 return function.__closure__[free.index(name)].cell_contents
-            return function.__globals__[name] if name in function.__globals__ else vars(builtins)[name]
+            return (
+                function.__globals__[name] if name in function.__globals__ else vars(builtins)[name]
+            )
         except (KeyError, ValueError):
             raise Unsupported(f"`{name}` is not defined") from None
 
@@ -77,7 +79,9 @@ class Code:
         """List the parameters that have defaults."""
         given = self.arguments
         positional = [x.arg for x in given.posonlyargs + given.args]
-        named = [x.arg for x, default in zip(given.kwonlyargs, given.kw_defaults, strict=True) if default]
+        named = [
+            x.arg for x, default in zip(given.kwonlyargs, given.kw_defaults, strict=True) if default
+        ]
         return positional[len(positional) - len(given.defaults) :] + named
 
     def bind(self, args: Sequence[Value], keywords: Keywords, default: Any) -> list[Value]:
@@ -87,7 +91,9 @@ class Code:
             raise Unsupported(f"{name} takes **{given.kwarg.arg}: name each parameter")
         count = len(given.posonlyargs) + len(given.args)
         if len(args) > count and not given.vararg:
-            raise TypeError(f"{name}() takes {count} positional arguments but {len(args)} were given")
+            raise TypeError(
+                f"{name}() takes {count} positional arguments but {len(args)} were given"
+            )
         found = dict(zip(self.parameters, args[:count], strict=False))
         if given.vararg:
             found[given.vararg.arg] = pack(args[count:])
@@ -97,7 +103,9 @@ class Code:
             found[key] = value
         values = [found.get(key) or default(key) for key in self.parameters]
         if None in values:
-            raise TypeError(f"{name}() is missing the argument {self.parameters[values.index(None)]!r}")
+            raise TypeError(
+                f"{name}() is missing the argument {self.parameters[values.index(None)]!r}"
+            )
         return values
 
     def is_read_once(self, name: str) -> bool:
@@ -120,12 +128,18 @@ def body_of(node: Any) -> list[ast.stmt]:
     body: ast.stmt
     if isinstance(node, ast.Lambda):
         return [ast.copy_location(ast.Return(node.body), node)]
-    item = ast.Tuple([node.key, node.value], ast.Load()) if isinstance(node, ast.DictComp) else node.elt
+    item = (
+        ast.Tuple([node.key, node.value], ast.Load())
+        if isinstance(node, ast.DictComp)
+        else node.elt
+    )
     body = ast.copy_location(ast.Expr(ast.Yield(item)), node)
     for clause in reversed(node.generators):
         for test in reversed(clause.ifs):
             body = ast.copy_location(ast.If(test, [body], []), node)
-        source = ast.Name(FIRST_ITERABLE, ast.Load()) if clause is node.generators[0] else clause.iter
+        source = (
+            ast.Name(FIRST_ITERABLE, ast.Load()) if clause is node.generators[0] else clause.iter
+        )
         body = ast.copy_location(ast.For(clause.target, source, [body], [], None), node)
     return [body]
 
@@ -158,8 +172,14 @@ def nodes_with_loops(nodes: Sequence[ast.AST], loops: tuple[Any, ...]) -> Iterat
     """Yield each node, with the loops and inner functions that may run it more than once."""
     for node in nodes:
         yield node, loops
-        first = node.generators[0].iter if isinstance(node, COMPREHENSIONS) else getattr(node, "iter", None)
+        first = (
+            node.generators[0].iter
+            if isinstance(node, COMPREHENSIONS)
+            else getattr(node, "iter", None)
+        )
         for child in ast.iter_child_nodes(node):
-            for inner, around in nodes_with_loops([child], loops + (node,) * isinstance(node, REPEATING)):
+            for inner, around in nodes_with_loops(
+                [child], loops + (node,) * isinstance(node, REPEATING)
+            ):
                 is_once = first is not None and any(inner is x for x in ast.walk(first))
                 yield inner, tuple(x for x in around if x is not node) if is_once else around

@@ -150,7 +150,9 @@ class Expressions:
         return self.out.get_item(items, index)
 
     def on_Slice(self, node: ast.Slice) -> Value:
-        return pack([self.value(x) if x else NONE for x in (node.lower, node.upper, node.step)], slice)
+        return pack(
+            [self.value(x) if x else NONE for x in (node.lower, node.upper, node.step)], slice
+        )
 
     # Operators
 
@@ -217,7 +219,9 @@ class Expressions:
             result = Value(BOOL, found if isinstance(op, ast.In | ast.Is) else negate(found))
         if len(ops) == 1:
             return result
-        return out.choose(out.truth(result), lambda: self.chain(right, ops[1:], rights[1:]), lambda: result)
+        return out.choose(
+            out.truth(result), lambda: self.chain(right, ops[1:], rights[1:]), lambda: result
+        )
 
     # Displays
 
@@ -272,7 +276,9 @@ class Expressions:
 
     def on_Lambda(self, node: Any) -> Value:
         defaults = [*node.args.defaults, *filter(None, node.args.kw_defaults)]
-        return Closure.of(self.out.unit.inner_code(node, self.scope), list(map(self.value, defaults)))
+        return Closure.of(
+            self.out.unit.inner_code(node, self.scope), list(map(self.value, defaults))
+        )
 
     def template(self, node: ast.JoinedStr) -> tuple[str, list[Value]]:
         """Return an f-string as a template for `str.format`, and the values for it."""
@@ -298,7 +304,9 @@ class Expressions:
 
     # Calls
 
-    def arguments(self, node: ast.Call, reads_at_once: bool = False) -> tuple[list[Value], Keywords]:
+    def arguments(
+        self, node: ast.Call, reads_at_once: bool = False
+    ) -> tuple[list[Value], Keywords]:
         args: list[Value] = []
         for arg in node.args:
             if not isinstance(arg, ast.Starred):

@@ -306,7 +306,9 @@ class Statements(Expressions):
             case ast.MatchOr([first, *others]):
                 rest = ast.MatchOr(others) if len(others) > 1 else others[0]
                 found = self.matches(subject, first)
-                return out.choose(found, lambda: TRUE, lambda: Value(BOOL, self.matches(subject, rest))).word
+                return out.choose(
+                    found, lambda: TRUE, lambda: Value(BOOL, self.matches(subject, rest))
+                ).word
             case ast.MatchClass(cls, [], []):
                 return out.call_function(isinstance, [subject, self.value(cls)], {}).word
         raise Unsupported("a pattern that takes a value apart is not supported: use `if`")

@@ -13,7 +13,7 @@ import numpy as np
 
 from pdes.heap import block, containers
 from pdes.jit import ir
-from pdes.jit.ir import Operand, is_known
+from pdes.jit.ir import Operand
 from pdes.jit.types.numbers import (
     Number,
     integer,
@@ -191,7 +191,9 @@ def rows_in(out: "Builder", array: Value, index: Value) -> Value:
 def locate(out: "Builder", array: Value, index: Value) -> Value:
     """Return the view of the part of `array` at some indices. With 0 dimensions, it is an item."""
     indices = unpack(index) if type(index.type) is Tuple else [index]
-    while len(indices) > 1 and all(x.type is NONE.type for x in slice_bounds(indices[-1]) or [array]):
+    while len(indices) > 1 and all(
+        x.type is NONE.type for x in slice_bounds(indices[-1]) or [array]
+    ):
         indices.pop()
     if len(indices) > array.type.ndim:
         out.mistake(IndexError, "too many indices for array")
@@ -201,7 +203,9 @@ def locate(out: "Builder", array: Value, index: Value) -> Value:
             raise Unsupported(f"{part.type} in an array's index is not supported: use int()")
         size, stride = shape.pop(0), math.prod(shape) * array.type.itemsize
         if bounds := slice_bounds(part):
-            if number + 1 < len(indices) or not (bounds[2].type is NONE.type or known_of(bounds[2]) == 1):
+            if number + 1 < len(indices) or not (
+                bounds[2].type is NONE.type or known_of(bounds[2]) == 1
+            ):
                 raise Unsupported("only a last index, with no step, can be a slice: use a loop")
             first, _, count = unpack(out.library("sequences.slice_bounds", part, integer(size)))
             is_whole = all(each.type is NONE.type for each in bounds)
@@ -232,7 +236,11 @@ def converted(out: "Builder", dtype: str, value: Value) -> Operand:
         return out.to_float(value) != 0 if value.type.cls is not bool else value.word
 
     def whole(member: Value) -> Operand:
-        return rounded(out, "trunc", member).word if type(member.type) is Number else out.to_int(member)
+        return (
+            rounded(out, "trunc", member).word
+            if type(member.type) is Number
+            else out.to_int(member)
+        )
 
     word = out.ask(value, whole, Number(int))
     if dtype != "int64":
@@ -254,7 +262,9 @@ def broadcaster(out: "Builder", source: Value, shape: Any) -> Callable[[Operand]
     differs: Operand = False
     for ours, theirs in zip(own, shape[len(shape) - len(own) :], strict=True):
         differs |= False if ours is theirs else ours != theirs
-    out.fail_if(differs & (size != 1), shape_error, pack([*map(integer, own)]), pack([*map(integer, shape)]))
+    out.fail_if(
+        differs & (size != 1), shape_error, pack([*map(integer, own)]), pack([*map(integer, shape)])
+    )
     if len(own) < len(shape):
         return lambda index: element(out, source, out.unsigned("urem", index, size))
     step = out.to_bits(ir.negate(differs))

@@ -101,7 +101,9 @@ class Container(Changeable):
     def get_attribute(self, out: "Builder", value: Value, name: str) -> Value:
         is_ours = not out.scope.is_users
         if is_ours and (name in self.buffers or name in self.NUMBERS):
-            return Value(self.buffers.get(name, INT), out.load_word(ir.INT, self.address(value, name)))
+            return Value(
+                self.buffers.get(name, INT), out.load_word(ir.INT, self.address(value, name))
+            )
         method = look_up(name, self.methods[:-1])
         if not self.has(name) or not (is_ours or hasattr(self.cls, name)):
             return super().get_attribute(out, value, name)
@@ -131,7 +133,9 @@ class Container(Changeable):
     def length(self, out: "Builder", value: Value) -> Operand:
         return out.load_word(ir.INT, self.address(value, "_size"))
 
-    def by_index(self, out: "Builder", name: str, value: Value, index: Value, *rest: Value) -> Value:
+    def by_index(
+        self, out: "Builder", name: str, value: Value, index: Value, *rest: Value
+    ) -> Value:
         """Translate `__getitem__` and the like, which have methods of their own for a slice."""
         if index.type.cls is slice and not self.has(f"{name}_slice"):
             out.mistake(TypeError, f"{self} has no slices")
@@ -172,7 +176,9 @@ class Container(Changeable):
             return Value(BOOL, same if symbol == "==" else ir.negate(same))
         if self.has(f"__{STEMS[symbol]}__"):
             return self.call_method(out, a, f"__{STEMS[symbol]}__", [b], {})
-        return ordered(out, symbol, a, b) if symbol in MIRRORED and "_items" in self.buffers else None
+        return (
+            ordered(out, symbol, a, b) if symbol in MIRRORED and "_items" in self.buffers else None
+        )
 
     def in_place(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
         name = f"__i{STEMS[symbol]}__"

@@ -3,9 +3,8 @@
 import functools
 import operator
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import dataclass
-from enum import KEEP, Enum, Flag
+from enum import KEEP, Flag
 from typing import TYPE_CHECKING, Any
 
 from pdes.heap import converters
@@ -66,7 +65,9 @@ class Member(Type):
             invalid &= value.word != word
         message = f"{{!r}} is not a valid {self.cls.__qualname__}"
         invalid = value.word < 0 if issubclass(self.cls, Flag) else invalid
-        out.fail_if(invalid, lambda x: ValueError(message.format(x)), Value(self.number, value.word))
+        out.fail_if(
+            invalid, lambda x: ValueError(message.format(x)), Value(self.number, value.word)
+        )
 
     def tabulate(self, out: "Builder", value: Value, function: Any) -> Value:
         """Translate a function of a member, by computing it now for each."""
@@ -79,7 +80,9 @@ class Member(Type):
             index = 0
             for position, word in enumerate(members):
                 index = out.select(value.word == word, position, index)
-        return out.get_item(pack([out.constant(function(x)) for x in members.values()]), integer(index))
+        return out.get_item(
+            pack([out.constant(function(x)) for x in members.values()]), integer(index)
+        )
 
     def truth(self, out: "Builder", value: Value) -> Operand:
         if method := own_method(self.cls, "__bool__"):

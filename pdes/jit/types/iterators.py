@@ -26,7 +26,9 @@ class Range(Type):
 
     def converter(self, convert: Convert) -> Any:
         bounds = convert(Tuple([INT] * 3))
-        return converters.Mapped(range, bounds, lambda x: (x.start, x.stop, x.step), lambda x: range(*x))
+        return converters.Mapped(
+            range, bounds, lambda x: (x.start, x.stop, x.step), lambda x: range(*x)
+        )
 
     def sample(self) -> Any:
         return range(1)
@@ -45,7 +47,9 @@ class Range(Type):
         if index.type.cls is slice:
             raise Unsupported("a slice of a range is not supported: write the range that you want")
         start, _, step = value.words
-        return integer(start + step * position(out, out.to_int(index), out.length(value), "range object"))
+        return integer(
+            start + step * position(out, out.to_int(index), out.length(value), "range object")
+        )
 
     def iterate(self, out: "Builder", value: Value, consume: Consume) -> None:
         start, stop, step = map(integer, value.words)
@@ -88,7 +92,10 @@ class Captured(Type):
         return type(self), self.code
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Captured) and (self.family, self.captured) == (other.family, other.captured)
+        return isinstance(other, Captured) and (self.family, self.captured) == (
+            other.family,
+            other.captured,
+        )
 
     def __hash__(self) -> int:
         return hash(self.family)
@@ -98,7 +105,9 @@ class Captured(Type):
         return type(self)(self.code, captured)
 
     def convert(self, out: "Builder", value: Value) -> Value:
-        return Value(self, *out.convert(Value(value.type.captured, *value.words), self.captured).words)
+        return Value(
+            self, *out.convert(Value(value.type.captured, *value.words), self.captured).words
+        )
 
     def values(self, value: Value) -> list[Value]:
         return unpack(Value(self.captured, *value.words))

@@ -79,7 +79,11 @@ class Known(Type):
     def get_item(self, out: "Builder", value: Value, index: Value) -> Value:
         if isinstance(self.value, EnumType):
             return out.library("objects.member_named", value, index)
-        return value if hasattr(self.value, "__class_getitem__") else super().get_item(out, value, index)
+        return (
+            value
+            if hasattr(self.value, "__class_getitem__")
+            else super().get_item(out, value, index)
+        )
 
     def iterate(self, out: "Builder", value: Value, consume: Consume) -> None:
         if not isinstance(self.value, EnumType):
@@ -133,7 +137,9 @@ class Data(Known):
         if self.survey.is_built_in(self.value):
             return out.get_attribute(self.materialise(out, value), name)
         member = look_up(name, self.cls.__mro__)
-        is_computed = isinstance(member, property | FunctionType) and name not in attributes(self.value)
+        is_computed = isinstance(member, property | FunctionType) and name not in attributes(
+            self.value
+        )
         if is_computed or not hasattr(self.value, name):
             return class_attribute(out, value, name, self.cls.__mro__)
         return out.constant(getattr(self.value, name))

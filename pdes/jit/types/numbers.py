@@ -324,7 +324,9 @@ def float_operation(out: "Builder", symbol: str, a: Value, b: Value) -> Value:
     if symbol != "/":
         name = "numbers.float_modulo" if symbol == "%" else "numbers.float_floor_divide"
         operation = functools.partial(out.library, name, Value(FLOAT, x), Value(FLOAT, y))
-        return Value(of, unless_unusual(out, unusual, lambda: operation().word, FLOAT, function, a, b))
+        return Value(
+            of, unless_unusual(out, unusual, lambda: operation().word, FLOAT, function, a, b)
+        )
     if "python" not in of.dtypes:  # NumPy goes on with an infinity
         return Value(of, x / y)
     if float not in (a.type.cls, b.type.cls):

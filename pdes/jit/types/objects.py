@@ -104,7 +104,9 @@ class WithMethods(Type):
 
     def in_place(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
         found = self.special(out, f"__i{STEMS[symbol]}__", a, b)
-        return found and out.dispatch(found, lambda x: out.binary(symbol, a, b) if is_declined(x) else x)
+        return found and out.dispatch(
+            found, lambda x: out.binary(symbol, a, b) if is_declined(x) else x
+        )
 
 
 class Instance(Changeable, WithMethods):
@@ -218,7 +220,9 @@ class Instance(Changeable, WithMethods):
             raise Unsupported(f"{self.cls.__name__}.{name} is not a plain attribute or property")
         if new.type is UNSET:
             missing = AttributeError, f"{self.cls.__name__!r} object has no attribute {name!r}"
-            out.dispatch(self.read(out, value, name), lambda x: x.type is UNSET and out.mistake(*missing))
+            out.dispatch(
+                self.read(out, value, name), lambda x: x.type is UNSET and out.mistake(*missing)
+            )
         self.note_change(out, value)
         self.write(out, value, name, new)
 

@@ -130,7 +130,9 @@ class Tuple(Type):
         words = first.words
         for number, item in enumerate(others, 1):
             pairs = zip(item.words, words, strict=True)
-            words = tuple(x if ir.is_same(x, y) else out.select(index == number, x, y) for x, y in pairs)
+            words = tuple(
+                x if ir.is_same(x, y) else out.select(index == number, x, y) for x, y in pairs
+            )
         return Value(of, *words)
 
     def iterate(self, out: "Builder", value: Value, consume: Consume) -> None:
@@ -145,7 +147,9 @@ class Tuple(Type):
         def search(items: list[Value]) -> Value:
             if not items:
                 return FALSE
-            return out.choose(out.same_item(items[0], item), lambda: TRUE, lambda: search(items[1:]))
+            return out.choose(
+                out.same_item(items[0], item), lambda: TRUE, lambda: search(items[1:])
+            )
 
         items = unpack(value)
         if all(type(x.type) is Number for x in [*items, item]):  # no comparison needs to wait
@@ -227,7 +231,9 @@ class AnyTuple(Buffer):
         return out.library("sequences.hash_items", value).word
 
     def get_attribute(self, out: "Builder", value: Value, name: str) -> Value:
-        return bound(value, name) if name in SEARCHES else Type.get_attribute(self, out, value, name)
+        return (
+            bound(value, name) if name in SEARCHES else Type.get_attribute(self, out, value, name)
+        )
 
     def call_method(
         self, out: "Builder", value: Value, name: str, args: list[Value], keywords: Keywords
@@ -246,7 +252,9 @@ class AnyTuple(Buffer):
         Type.delete_item(self, out, value, index)
 
     def iterate(self, out: "Builder", value: Value, consume: Consume) -> None:
-        out.iterate(out.library("sequences.items_of", Value(Buffer(self.item, self), value.word)), consume)
+        out.iterate(
+            out.library("sequences.items_of", Value(Buffer(self.item, self), value.word)), consume
+        )
 
     def binary(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
         if symbol == "*" and {a.type.cls, b.type.cls} <= {tuple, int, bool}:

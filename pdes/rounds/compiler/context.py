@@ -13,7 +13,14 @@ from pdes.jit.ir import Operand
 from pdes.jit.types.numbers import FLOAT, INT, built_in
 from pdes.jit.values import NONE, Keywords, Type, Unsupported, Value, bound
 from pdes.rounds.compiler import offsets
-from pdes.rounds.compiler.effects import Births, Deposits, JournalKey, Merges, StatusChanges, StepEffects
+from pdes.rounds.compiler.effects import (
+    Births,
+    Deposits,
+    JournalKey,
+    Merges,
+    StatusChanges,
+    StepEffects,
+)
 from pdes.rounds.compiler.fields import Row, as_unsupported, binding, converted, unit_of
 from pdes.rounds.compiler.messages import Messages
 from pdes.rounds.compiler.writes import append, buffer_for, join_last
@@ -116,7 +123,9 @@ class Actions(Messages):
                 kind.operand(name, False, how == Merge.ADD)
             number = converted(out, kind, name, value, bounded=how != Merge.ADD)
             key, record = Merges(kind, name), [slot, int(how), number.word, *self.writer_id()]
-            buffer = buffer_for(out, self.effects, key, len(record), slot if kind.role == "cell" else None)
+            buffer = buffer_for(
+                out, self.effects, key, len(record), slot if kind.role == "cell" else None
+            )
             is_joined = self.can_join(key, how) and join_last(out, buffer, record)
             out.choose(is_joined, lambda: NONE, partial(append, out, buffer, record))
 
@@ -125,7 +134,9 @@ class Actions(Messages):
         ways = self.unit.ways_of_merging(self.effects, key)
         ways.add(frozenset({how}))
         is_whole = key.kind.defaults[key.name].dtype.name == "int64"
-        return is_whole and how != Merge.WRITE and not (self.unit.distributed and len(ways.get()) > 1)
+        return (
+            is_whole and how != Merge.WRITE and not (self.unit.distributed and len(ways.get()) > 1)
+        )
 
     def on__deposit(self, place: Value, amount: Value) -> None:
         record = [place.word, amount.word, *self.writer_id()]

@@ -29,7 +29,9 @@ def mix(out: Builder, index: Operand, state: Operand) -> Operand:
 def reseed(out: Builder, member: Operand) -> None:
     """Start the stream of one member in this step."""
     out.store_word(out.frame + offsets.RNG, 0)
-    out.store_word(out.frame + (offsets.RNG + 8), step_word(out, offsets.KEY) + member * STREAM_STRIDE)
+    out.store_word(
+        out.frame + (offsets.RNG + 8), step_word(out, offsets.KEY) + member * STREAM_STRIDE
+    )
 
 
 def next_word(out: Builder) -> Operand:

@@ -83,11 +83,15 @@ def converted(out: Builder, kind: Kind, name: str, value: Value, bounded: bool =
             shown = Value(Number(float), member.word) if member.type.cls is float else None
             shown = shown or out.constant(str(member.type))
             out.fail(lambda x: ModelError(type_mismatch(holder, dtype, str(x))), shown)
-        return Value(FLOAT, out.to_float(member)) if dtype.kind == "f" else integer(out.to_int(member))
+        return (
+            Value(FLOAT, out.to_float(member)) if dtype.kind == "f" else integer(out.to_int(member))
+        )
 
     number = out.dispatch(value, convert)
     if bounded and dtype.kind in "iu" and dtype.name != "int64":
-        outside = (number.word < int(np.iinfo(dtype).min)) | (number.word > int(np.iinfo(dtype).max))
+        outside = (number.word < int(np.iinfo(dtype).min)) | (
+            number.word > int(np.iinfo(dtype).max)
+        )
         out.fail_if(outside, lambda x: out_of_range(holder, dtype, x), number)
     return number
 
@@ -127,7 +131,11 @@ class Row(WithMethods):
         if name in kind.constants:
             return out.constant(kind.constants[name])
         if name in RESERVED[kind.role] and name != "active" and not self.is_own:
-            return id_of(out, kind, slot) if name == "id" else engine_item(out, kind, "<cell>", slot, "int32")
+            return (
+                id_of(out, kind, slot)
+                if name == "id"
+                else engine_item(out, kind, "<cell>", slot, "int32")
+            )
         if name not in kind.defaults and look_up(name, kind.cls.__mro__) is not MISSING:
             return class_attribute(out, value, name, kind.cls.__mro__)
         with as_unsupported():
@@ -142,7 +150,9 @@ class Row(WithMethods):
         return Value(Member(kind.enums[name]), found.word) if name in kind.enums else found
 
     def column(self, out: Builder, name: str) -> Operand:
-        return binding(out, *(("own", self.effects) if self.is_own else ("column", self.kind)), name)
+        return binding(
+            out, *(("own", self.effects) if self.is_own else ("column", self.kind)), name
+        )
 
     def set_attribute(self, out: Builder, value: Value, name: str, new: Value) -> None:
         kind, member = self.kind, look_up(name, self.cls.__mro__)
@@ -152,10 +162,16 @@ class Row(WithMethods):
             raise Unsupported(f"{kind.name}.{name} is a column, and cannot be deleted")
         if isinstance(member, property) and member.fset:
             out.call_function(member.fset, [value, new], {})
-        elif type(new.type) is Array and ir.is_known(new.word) and kind.defaults.get(name, NUMBER).ndim:
+        elif (
+            type(new.type) is Array
+            and ir.is_known(new.word)
+            and kind.defaults.get(name, NUMBER).ndim
+        ):
             # As after `self.array += 1`, which has changed the column already.
             own = self.get_attribute(out, value, name)
-            differs = new.type != own.type or (start_of(new) != start_of(own)) | (new.words[2] != own.words[2])
+            differs = new.type != own.type or (start_of(new) != start_of(own)) | (
+                new.words[2] != own.words[2]
+            )
             out.fail_if(differs, lambda: kind.require_assignable(name))  # type: ignore[arg-type,return-value]
         else:
             with as_unsupported():

@@ -86,7 +86,9 @@ class Messages(Reads):
         self.out.dispatch_pair(target, kind, claim)
 
     def on_propose(self, to: Value, rule: Value, *args: Value, priority: Value = ZERO) -> None:
-        self.out.dispatch_pair(to, rule, lambda x, y: self.bid(self.step_named(RULE, y, x), x, priority, args))
+        self.out.dispatch_pair(
+            to, rule, lambda x, y: self.bid(self.step_named(RULE, y, x), x, priority, args)
+        )
 
     def receiver(self, step: Step, to: Value) -> Value:
         """Return the id of an agent that is given as itself, and any other receiver as it is."""
@@ -118,7 +120,9 @@ class Messages(Reads):
         tie_break = mix(out, self.get_id().word, step_word(out, offsets.KEY) ^ -1)
         self.append_call(step, self.receiver(step, to), [order, tie_break, self.slot], args)
 
-    def append_call(self, step: Step, to: Value, header: list[Operand], args: Sequence[Value]) -> None:
+    def append_call(
+        self, step: Step, to: Value, header: list[Operand], args: Sequence[Value]
+    ) -> None:
         """Append the record of a call: its receiver, `header` and `args`.
 
         `header` is the priority, the tie-break and the sender, as in `threads/sorting.pxd`.
@@ -139,7 +143,9 @@ class Messages(Reads):
         """Return the type that holds what every sender passes to a step."""
         cell = self.unit.expect(step)
         known = cell.get()
-        cell.add(sent if fits(known, sent) else refuse_arguments(self.registry.label(step), known, sent))
+        cell.add(
+            sent if fits(known, sent) else refuse_arguments(self.registry.label(step), known, sent)
+        )
         return cell.get()
 
 

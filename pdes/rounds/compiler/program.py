@@ -94,7 +94,9 @@ class RoundUnit(Unit):
     def inlining_hint(self, code: Code) -> str:
         return super().inlining_hint(code) or "inlinehint"
 
-    def write_loop(self, effects: StepEffects, out: Builder, slots: Operand, records: Operand) -> None:
+    def write_loop(
+        self, effects: StepEffects, out: Builder, slots: Operand, records: Operand
+    ) -> None:
         """Write a step's entry. The frame's first word is the number of iterations.
 
         `slots` is the address of their slots, or the first cell in a phase of the cells. `records`
@@ -116,12 +118,16 @@ class RoundUnit(Unit):
         if self.draws(effects).get():
             reseed(out, id_of(out, effects.kind, slot).word)
 
-    def call_member(self, out: Builder, effects: StepEffects, slot: Operand, args: list[Value]) -> Value:
+    def call_member(
+        self, out: Builder, effects: StepEffects, slot: Operand, args: list[Value]
+    ) -> Value:
         if self.allocates.get():
             start = out.load_word(ir.INT, out.frame + frame.SCRATCH_START)
             out.store_word(out.frame + frame.SCRATCH_CURSOR, start)
         own, ctx = Value(Row(effects.kind, effects, True), slot), Value(Context(effects), slot)
-        return out.call_function(getattr(effects.kind.cls, effects.step.name), [own, ctx, *args], {})
+        return out.call_function(
+            getattr(effects.kind.cls, effects.step.name), [own, ctx, *args], {}
+        )
 
     def answer_call(
         self, out: Builder, effects: StepEffects, slot: Operand, record: Operand, previous: ir.Slot

@@ -43,7 +43,11 @@ class Reads:
     def __init__(self, out: Builder, ctx: Value) -> None:
         self.out, self.unit, self.ctx, self.slot = out, unit_of(out), ctx, ctx.word
         self.effects: StepEffects = ctx.type.effects
-        self.registry, self.world, self.kind = self.unit.registry, self.unit.world, self.effects.kind
+        self.registry, self.world, self.kind = (
+            self.unit.registry,
+            self.unit.world,
+            self.effects.kind,
+        )
 
     def row(self, kind: Kind, slot: Any) -> Value:
         return Value(Row(kind, self.effects), slot)

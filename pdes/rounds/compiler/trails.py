@@ -36,6 +36,8 @@ def strength(out: Builder, place: Operand) -> Value:
         noise = integer(out.unsigned("lshr", mix(out, place, key), 11))
         settings = [Value(FLOAT, step_word(out, TRAILS + at, ir.FLOAT)) for at in (24, 32, 40)]
         round = Value(FLOAT, out.to_float(integer(step_word(out, ROUND))))
-        return out.call_function(formula().strength_at, [Value(FLOAT, stored), noise, *settings, round], {})
+        return out.call_function(
+            formula().strength_at, [Value(FLOAT, stored), noise, *settings, round], {}
+        )
 
     return out.choose(stored == 0, lambda: Value(FLOAT, 0.0), faded)

@@ -63,4 +63,6 @@ def join_last(out: Builder, buffer: Operand, record: Sequence[Operand]) -> Opera
         its_slot, its_way = (out.load_word(ir.INT, last + at) for at in (0, 8))
         return out.choose((its_slot == slot) & (its_way == how), fold, lambda: FALSE)
 
-    return out.choose(last >= out.load_word(ir.INT, buffer + START), fold_if_alike, lambda: FALSE).word
+    return out.choose(
+        last >= out.load_word(ir.INT, buffer + START), fold_if_alike, lambda: FALSE
+    ).word

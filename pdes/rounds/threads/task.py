@@ -67,7 +67,9 @@ class Task:
         return self.frame.common.id
 
     def emit(self, table: Any, /, **fields: Any) -> None:
-        self.outputs.append((self.slot, (table, as_row(self.copier, table, self.registry.as_emitted(fields)))))
+        self.outputs.append(
+            (self.slot, (table, as_row(self.copier, table, self.registry.as_emitted(fields))))
+        )
 
     def print(self, *values: Any, **options: Any) -> None:
         print(*values, **options, file=(text := io.StringIO()))

@@ -182,7 +182,9 @@ class Host:
         for index in range(self.entries.size):
             entry = cython.cast(Event, self.entries.items[index])
             if entry != self.heaviest and not self.saver.save_after(entry):
-                proven_unshared = proven_unshared and self.kernel.store.is_unshared(cython.cast(Ref, self.process_of(entry).state))
+                proven_unshared = proven_unshared and self.kernel.store.is_unshared(
+                    cython.cast(Ref, self.process_of(entry).state)
+                )
         if not proven_unshared:
             local = [
                 cython.cast(Event, self.entries.items[i]).receiver for i in range(self.entries.size)
