@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from pdes.heap import frame
 from pdes.jit.flow import Flow, Variable
-from pdes.jit.ir import FLOAT, INT, REF, Operand, is_known, negate, typed
+from pdes.jit.ir import FLOAT, INT, REF, Block, Operand, is_known, negate, typed
 from pdes.jit.types import numbers
 from pdes.jit.types.tuples import pack
 from pdes.jit.values import (
@@ -44,6 +44,7 @@ class Builder(Flow):
         self.site = 0  # the number of the user's line, or 0 in a function of the library
         self.is_checked = True  # or in our own code, whose integers and indices are sound
         self.failure = self.new_block()  # returns, with an exception set
+        self.noting = {0: self.failure}  # by site
         self.refusals: list[Any] = []
         self.callees: list[Any] = []
         self.scope: Any = None
@@ -83,16 +84,17 @@ class Builder(Flow):
 
         `result` is None, a number or a string. `slow_name` names a call that a user may avoid.
         """
-        self.check(self.start_callback(function, args, keywords or {}, result, slow_name) < 0)
+        number = self.prepare_callback(function, args, keywords or {}, result, slow_name)
+        self.check(self.runtime(INT, self.unit.python_symbol, self.frame, number) < 0)
         return self.load_value(result, self.frame + frame.WORDS)
 
-    def start_callback(
+    def prepare_callback(
         self, function: Any, args: Sequence[Value], keywords: Keywords, *how: Any
     ) -> Operand:
+        """Put a callback's arguments in the frame, and return its number."""
         packed = pack([*args, *keywords.values()])
         self.put_words(packed)
-        number = self.later(self.unit.callback(function, tuple(keywords), packed.type, *how))
-        return self.runtime(INT, self.unit.python_symbol, self.frame, number, traits="cold")
+        return self.later(self.unit.callback(function, tuple(keywords), packed.type, *how))
 
     def put_words(self, value: Value) -> None:
         """Store a value in the frame's words, where calls take their arguments."""
@@ -103,25 +105,26 @@ class Builder(Flow):
 
     # Failures
 
-    def leave_failing(self) -> None:
-        if self.site:
-            self.store_word(self.frame + frame.SITE, self.site)
-        self.jump(self.failure)
-
     def check(self, has_failed: Operand, is_own: bool = True) -> None:
         """Pass on the failure of a call, whose exception is set. If it `is_own`, note this line."""
-        after = self.new_block()
-        noting = self.new_block() if is_own and self.site else self.failure
+        after, noting = self.new_block(), self.noting_block() if is_own else self.failure
         self.line(f"br {typed(has_failed)}, label %{noting.label}, label %{after.label}, !prof !1")
-        if noting is not self.failure:
-            self.block = noting
-            self.leave_failing()
         self.block = after
+
+    def noting_block(self) -> Block:
+        """Return the block that notes this line as the one that failed, and returns."""
+        if self.site not in self.noting:
+            here, self.block = self.block, self.noting.setdefault(self.site, self.new_block())
+            self.store_word(self.frame + frame.SITE, self.site)
+            self.jump(self.failure)
+            self.block = here
+        return self.noting[self.site]
 
     def fail(self, make: Callable[..., BaseException], *args: Value) -> NoReturn:
         """Raise the exception that `make(*args)` builds at run time."""
-        self.start_callback(partial(raise_made, make), args, {}, NONE.type, None)
-        self.leave_failing()
+        number = self.prepare_callback(partial(raise_made, make), args, {}, NONE.type, None)
+        self.line(f"call fastcc void @fail({typed(self.frame)}, {typed(number)}, i64 {self.site})")
+        self.jump(self.failure)
         raise Unreachable
 
     def fail_if(self, test: Operand, make: Callable[..., BaseException], *args: Value) -> None:

@@ -1,7 +1,8 @@
 """A program's machine code, with the constants, callbacks and converters that it runs on."""
 
 from collections.abc import Callable, Hashable
-from types import CodeType
+from functools import partial
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ from pdes.jit.values import Type, Value, positions, reachable
 from pdes.kernel import rng
 from pdes.state.copier import Copier
 
-# Adds a reference to an object, unless there is none or Python has made it immortal.
-HOLD = """define internal void @hold(i64 %object) alwaysinline nounwind {
+# `hold` adds a reference to an object, unless there is none or Python has made it immortal. `fail`
+# runs the callback that raises, and notes the user's line.
+PRELUDE = f"""
+define internal void @hold(i64 %object) alwaysinline nounwind {{
   %is_null = icmp eq i64 %object, 0
   br i1 %is_null, label %done, label %count
 count:
@@ -32,7 +35,15 @@ count:
   br label %done
 done:
   ret void
-}
+}}
+declare i64 @pdes_PYTHON(i64, i64) nounwind cold
+define internal fastcc void @fail(i64 %frame, i64 %callback, i64 %site) noinline cold nounwind {{
+  %status = call i64 @pdes_PYTHON(i64 %frame, i64 %callback)
+  %address = add i64 %frame, {frame.SITE}
+  %place = inttoptr i64 %address to ptr
+  store i64 %site, ptr %place
+  ret void
+}}
 """
 
 
@@ -43,7 +54,7 @@ class Tables:
         self.constants: dict[Hashable, tuple[int, Any, Type]] = {}  # the offset, value and type
         self.size = 8  # the first word is the empty block
         self.sites: dict[tuple[CodeType, int], int] = {}
-        self.callbacks: list[tuple[Any, ...]] = []
+        self.callbacks: dict[Hashable, tuple[int, tuple[Any, ...]]] = {}
 
     def load_word(self, out: Builder, offset: int, kind: str = ir.INT) -> ir.Operand:
         table = out.load_word(ir.INT, out.frame + frame.CONSTANTS, is_fixed=True)
@@ -67,10 +78,22 @@ class Tables:
             each.check_convertible()
 
         def number() -> int:
-            self.callbacks.append(description)
-            return len(self.callbacks) - 1
+            key = essence_of(description)
+            return self.callbacks.setdefault(key, (len(self.callbacks), description))[0]
 
         return number
+
+
+def essence_of(value: Any) -> Hashable:
+    """Return a key that is equal for callbacks that do the same, so that like code is the same text."""
+    if type(value) is tuple:
+        return tuple(map(essence_of, value))
+    if type(value) is partial and not value.keywords:
+        return partial, essence_of((value.func, *value.args))
+    if type(value) is FunctionType and value.__module__.startswith("pdes."):
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return value.__code__, essence_of((*cells, value.__defaults__))
+    return value if isinstance(value, str | Type) else id(value)
 
 
 class Image:
@@ -83,8 +106,11 @@ class Image:
         declarations: dict[str, str],
         entries: list[str],
         symbols: dict[str, int],
+        python_symbol: str,
     ) -> None:
-        self.text = "\n".join([*declarations.values(), HOLD, text, ir.METADATA])
+        declarations.pop(f"pdes_{python_symbol}", None)
+        prelude = PRELUDE.replace("PYTHON", python_symbol)
+        self.text = "\n".join([*declarations.values(), prelude, text, ir.METADATA])
         self.entries = entries
         self.symbols = (
             frame.SYMBOLS | natives.SYMBOLS | wide.SYMBOLS | rng.SYMBOLS | draws.symbols() | symbols
@@ -97,7 +123,7 @@ class Image:
         ]
         self.callbacks = [
             Callback(function, keywords, self.convert(arguments), self.convert(result), name)
-            for function, keywords, arguments, result, name in tables.callbacks
+            for _, (function, keywords, arguments, result, name) in tables.callbacks.values()
         ]
         self.encoder = self.new_session()
         words = [id(self.constants.empty).to_bytes(8, "little")]

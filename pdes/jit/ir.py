@@ -79,12 +79,22 @@ def as_float(operand: Operand) -> Operand:
 class Word:
     """A value in a register. Its integer operators wrap round, and check nothing."""
 
-    __slots__ = ("code", "kind", "out")
+    __slots__ = ("base", "code", "kind", "offset", "out")
 
     def __init__(self, out: "Routine", kind: str, code: str) -> None:
         self.out, self.kind, self.code = out, kind, code
+        self.base: Word | None = None  # if this is that word plus the constant `offset`
+        self.offset = ""
 
-    __add__, __radd__ = arithmetic("add", "fadd", 0)
+    plus = arithmetic("add", "fadd", 0)[0]
+
+    def __add__(self, other: Operand) -> Operand:
+        total = self.plus(other)
+        if self.kind == INT and total is not self and (is_known(other) or other.code[0] == MARK):
+            total.base, total.offset = self, code_of(other)
+        return total
+
+    __radd__ = __add__
     __sub__, __rsub__ = arithmetic("sub", "fsub", 0)
     __mul__, __rmul__ = arithmetic("mul", "fmul", 1)
     __truediv__, __rtruediv__ = arithmetic("", "fdiv")
@@ -204,8 +214,13 @@ class Routine:
         return bits != 0 if kind == BIT else bits
 
     def pointer(self, address: Operand) -> str:
+        """Return an address as a pointer. LLVM can tell fields apart only as offsets from one."""
+        if is_known(address) or address.base is None:
+            instruction = f"inttoptr {typed(address)} to ptr"
+        else:
+            instruction = f"getelementptr i8, {self.pointer(address.base)}, i64 {address.offset}"
         self.count += 1
-        self.line(f"%v{self.count} = inttoptr {typed(address)} to ptr")
+        self.line(f"%v{self.count} = {instruction}")
         return f"ptr %v{self.count}"
 
     def load(self, dtype: str, address: Operand, is_fixed: bool = False) -> Operand:

@@ -3,9 +3,10 @@
 import ast
 import dis
 import functools
+import inspect
 import linecache
+import os
 import sys
-import sysconfig
 import weakref
 from collections.abc import Iterator
 from types import CodeType, FunctionType
@@ -14,7 +15,10 @@ from typing import Any
 from pdes.jit.values import Unsupported
 
 MEANINGFUL = ("LOAD_", "STORE_", "BINARY_OP", "COMPARE_OP", "UNARY_")
+STANDARD_LIBRARY = os.path.dirname(os.__file__)
 CARRIED = "_pdes_source"  # the attribute in which a checkpoint's copy of a function has its lines
+
+Where = tuple[str, int]  # a function's name and first line
 
 known_lines: weakref.WeakKeyDictionary[FunctionType, str] = weakref.WeakKeyDictionary()
 
@@ -41,10 +45,12 @@ def definition_of(function: FunctionType) -> ast.FunctionDef | ast.Lambda:
         return parse_lines(lines, code.co_firstlineno)
     if not text:
         raise Unsupported(f"the source of {code.co_qualname} cannot be found: put it in a file")
-    definitions, operations = parse(text)
     where = code.co_name, code.co_firstlineno
-    rewritten = any(name.startswith("@") for name in code.co_names)  # by pytest, for its asserts
-    if where not in definitions or not (rewritten or operations[where] == operations_of(code)):
+    if (function.__module__ or "").startswith("pdes."):  # ours is not edited during a run
+        lines = inspect.getblock(text.splitlines(keepends=True)[code.co_firstlineno - 1 :])
+        return parse_lines("".join(lines), code.co_firstlineno)
+    definitions, codes = parse(text)
+    if where not in definitions or not is_same_code(codes[where], code):
         raise Unsupported(
             f"{code.co_filename} no longer holds the source of {code.co_qualname}: "
             "import it again, and use plain `def`"
@@ -114,10 +120,8 @@ def parse_lines(lines: str, first: int) -> ast.FunctionDef:
 
 
 @functools.lru_cache(maxsize=16)
-def parse(
-    text: str,
-) -> tuple[dict[tuple[str, int], ast.FunctionDef], dict[tuple[str, int], list[str]]]:
-    """Return the trees and the `operations_of` a text's functions, by name and first line."""
+def parse(text: str) -> tuple[dict[Where, ast.FunctionDef], dict[Where, CodeType]]:
+    """Return the trees and the code of a text's functions."""
     try:
         tree = ast.parse(text)
         module = compile(tree, "", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)
@@ -128,7 +132,7 @@ def parse(
         for node in ast.walk(tree)
         if isinstance(node, ast.FunctionDef)
     }
-    codes = {(code.co_name, code.co_firstlineno): operations_of(code) for code in walk(module)}
+    codes = {(code.co_name, code.co_firstlineno): code for code in walk(module)}
     return {where: node for where, node in definitions.items() if where in codes}, codes
 
 
@@ -137,6 +141,11 @@ def walk(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from walk(constant)
+
+
+def is_same_code(found: CodeType, running: CodeType) -> bool:
+    is_rewritten = any(name.startswith("@") for name in running.co_names)  # by pytest, for asserts
+    return is_rewritten or found == running or operations_of(found) == operations_of(running)
 
 
 def operations_of(code: CodeType) -> list[str]:
@@ -157,5 +166,5 @@ def is_library(function: FunctionType) -> bool:
     Its source is no use to the user, so a refusal should name the call instead.
     """
     filename = function.__code__.co_filename
-    standard = filename.startswith(sysconfig.get_path("stdlib")) and "-packages" not in filename
+    standard = filename.startswith(STANDARD_LIBRARY) and "-packages" not in filename
     return standard or (function.__module__ or "").partition(".")[0] in ("numpy", "scipy")

@@ -1,5 +1,6 @@
 """One generated function: some code for one combination of argument types, or an entry point."""
 
+import re
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 MAX_DEPTH = 1000  # of recursion, which is about Python's own limit
 MAX_TRANSLATIONS = 400
+SYMBOL = re.compile(r"@function\d+\(")
 
 
 class Function:
@@ -164,6 +166,35 @@ class Specialisation(Function):
         if of is NEVER:
             raise Unreachable
         return Value(of, *result)
+
+
+def without_repeats(functions: list[Function]) -> str:
+    """Return the text of some functions, with one copy of those that are the same.
+
+    Many are: each list has a type of its own, and so its own `append`.
+    """
+    firsts: dict[str, str] = {}  # by text
+    names: dict[str, str] = {}
+    texts, entered = [], set()
+
+    def renamed(text: str) -> str:
+        return SYMBOL.sub(lambda found: names.get(found[0], found[0]), text)
+
+    def visit(function: Function) -> None:
+        entered.add(function)
+        for callee in function.out.callees:
+            if callee not in entered:
+                visit(callee)
+        text, symbol = renamed(function.text()), f"@{function.symbol}("
+        key = text if isinstance(function, Entry) else text.replace(symbol, "(")
+        names[symbol] = firsts.setdefault(key, symbol)
+        if names[symbol] == symbol:
+            texts.append(text)
+
+    for function in functions:
+        if function not in entered:
+            visit(function)
+    return renamed("".join(texts))
 
 
 def result_type(of: Type) -> str:

@@ -16,7 +16,7 @@ from pdes.jit.builder import Builder
 from pdes.jit.calls import vectors
 from pdes.jit.image import Image, Tables
 from pdes.jit.source import definition_of, text_of
-from pdes.jit.specialisation import Entry, Function, Specialisation
+from pdes.jit.specialisation import Entry, Function, Specialisation, without_repeats
 from pdes.jit.survey import Survey
 from pdes.jit.syntax.code import Code, Scope
 from pdes.jit.syntax.statements import Refusal, Statements
@@ -249,10 +249,10 @@ class Unit:
 
     def link(self, live: list[Function], symbols: dict[str, int]) -> Image:
         """Make the machine code of settled functions. `symbols` are the model's C functions."""
-        text = "".join(function.text() for function in live)
+        text = without_repeats(live)
         declarations = {k: v for function in live for k, v in function.out.declarations.items()}
         entries = [function.symbol for function in live if isinstance(function, Entry)]
-        return Image(self.tables, text, declarations, entries, symbols)
+        return Image(self.tables, text, declarations, entries, symbols, self.python_symbol)
 
 
 @contextmanager

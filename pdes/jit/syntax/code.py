@@ -3,7 +3,7 @@
 import ast
 import builtins
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
@@ -13,6 +13,7 @@ from pdes.jit.values import Keywords, Unsupported, Value
 
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 NESTED = (ast.FunctionDef, ast.Lambda, *COMPREHENSIONS)
+LEAVES = (ast.Name, ast.Constant, ast.expr_context, ast.operator, *NESTED)
 REPEATING = (ast.For, ast.While, *NESTED)
 FIRST_ITERABLE = ".0"  # a comprehension's one parameter
 
@@ -45,12 +46,12 @@ class Code:
         self.is_inlined = is_engines or parent is not None or hasattr(function, "is_inlined")
         self.body, self.arguments = body_of(node), getattr(node, "args", None)
         self.parameters = parameters_of(self.arguments) if self.arguments else [FIRST_ITERABLE]
-        inside = list(own_nodes(self.body))
+        inside = own_nodes(self.body)
         self.is_generator = any(isinstance(x, ast.Yield | ast.YieldFrom) for x in inside)
         outer = {name for x in inside if isinstance(x, ast.Nonlocal) for name in x.names}
         if isinstance(node, COMPREHENSIONS):
             outer |= {x.target.id for x in inside if isinstance(x, ast.NamedExpr)}
-        self.locals = {*self.parameters, *assigned_names(tuple(self.body))} - outer
+        self.locals = {*self.parameters, *names_set_by(inside)} - outer
 
     @property
     def name(self) -> str:
@@ -144,21 +145,26 @@ def body_of(node: Any) -> list[ast.stmt]:
     return [body]
 
 
-def own_nodes(nodes: Sequence[ast.AST]) -> Iterator[ast.AST]:
-    """Yield the nodes under these that belong to their scope."""
-    for node in nodes:
-        yield node
+def own_nodes(nodes: Sequence[ast.AST]) -> list[ast.AST]:
+    """List the nodes under these that belong to their scope."""
+    found = list(nodes)
+    for node in found:  # it grows
         if isinstance(node, COMPREHENSIONS):
-            yield from own_nodes([x for x in ast.walk(node) if isinstance(x, ast.NamedExpr)])
-        elif not isinstance(node, NESTED):
-            yield from own_nodes(list(ast.iter_child_nodes(node)))
+            found += [x for x in ast.walk(node) if isinstance(x, ast.NamedExpr)]
+        elif not isinstance(node, LEAVES):
+            found += ast.iter_child_nodes(node)
+    return found
 
 
 @functools.lru_cache(maxsize=4096)
 def assigned_names(nodes: tuple[ast.AST, ...]) -> tuple[str, ...]:
     """Return the names that these statements may set or delete."""
+    return names_set_by(own_nodes(nodes))
+
+
+def names_set_by(nodes: Iterable[ast.AST]) -> tuple[str, ...]:
     names = []
-    for node in own_nodes(nodes):
+    for node in nodes:
         if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
             names.append(node.id)
         elif isinstance(node, ast.FunctionDef | ast.MatchAs | ast.ExceptHandler) and node.name:

@@ -14,7 +14,6 @@ from pdes.jit.ir import Operand, is_known
 from pdes.jit.types.numbers import (
     BOOL,
     INT,
-    OVERFLOWING,
     PYTHON,
     Number,
     integer,
@@ -129,22 +128,11 @@ def compare(out: "Builder", symbol: str, a: tuple[Operand, ...], b: tuple[Operan
 
 
 def combine(out: "Builder", symbol: str, a: Value, b: Value) -> Value:
-    """Translate `+`, `-`, `&`, `|` or `^`. Operands that fit in a word need no call."""
+    """Translate `+`, `-`, `&`, `|` or `^`."""
     for mask, other in (a, b), (b, a):
         if symbol == "&" and known_of(mask, -1) >= 0:
             return extract(out, other, 0, mask)
-    (x_block, x), (y_block, y) = words_of(out, a), words_of(out, b)
-    is_small = x_block | y_block == 0
-    if symbol in OVERFLOWING:
-        small, has_overflowed = out.overflowing(OVERFLOWING[symbol], x, y)
-        is_small &= ir.negate(has_overflowed)
-    else:
-        small = OPERATORS[symbol](x, y)
-    return out.choose(
-        is_small,
-        lambda: Value(WIDE, 0, small),
-        lambda: call(out, FUNCTIONS[symbol], x_block, x, y_block, y),
-    )
+    return call(out, FUNCTIONS[symbol], *words_of(out, a), *words_of(out, b))
 
 
 def shift_count(out: "Builder", count: Value) -> Operand:
@@ -154,17 +142,7 @@ def shift_count(out: "Builder", count: Value) -> Operand:
 
 
 def shift(out: "Builder", symbol: str, a: Value, count: Operand) -> Value:
-    block, x = words_of(out, a)
-    if is_known(x):
-        x = out.op(ir.INT, f"add i64 {x}, 0")
-    small, is_small = OPERATORS[symbol](x, count & 63), (block == 0) & (count < 64)
-    if symbol == "<<":
-        is_small &= small >> (count & 63) == x
-    return out.choose(
-        is_small,
-        lambda: Value(WIDE, 0, small),
-        lambda: call(out, "shift", block, x, count if symbol == ">>" else -count),
-    )
+    return call(out, "shift", *words_of(out, a), count if symbol == ">>" else -count)
 
 
 def extract(out: "Builder", a: Value, count: Operand, mask: Value) -> Value:
