@@ -59,8 +59,8 @@ def texts_equal(a: Address, b: Address) -> int64_t:
 def compare_texts(a: Address, b: Address) -> int64_t:
     """Return a number that is negative, 0 or positive, as `a` comes before, with or after `b`."""
     for index in range(min(text_length(a), text_length(b))):
-        if difference := character_at(a, index) - character_at(b, index):
-            return difference
+        if character_at(a, index) != character_at(b, index):
+            return -1 if character_at(a, index) < character_at(b, index) else 1
     return text_length(a) - text_length(b)
 
 

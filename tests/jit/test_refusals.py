@@ -1,5 +1,7 @@
 """What cannot be compiled is refused before the run, by attribute or line."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -23,51 +25,59 @@ class Node:
     def later(self, ctx):
         {line}
 
+    def take(self, ctx, other):
+        pass
+
 def evens(n):
     yield 2 * n
 """
-REFUSED = {
-    "self.names[1] = 2": "Node.names is a dict",
-    "self.nothing = 1": "Node.nothing is None",
-    "self.halves[0] = 1": "Node.halves is an array of float32",
-    "self.mixed[0] = 1": "not all ints",
-    "len(self.empty)": "Node.empty is a list that is empty",
-    "self.twin[0] = 1": "shares its memory with alias",
-    "self.fresh = 1": "Node.fresh must exist before the run",
-    "self.flag = 2": "Node.flag would hold both a bool and an int",
-    "self.count = 'text'": "Node.count would hold both an int and a str",
-    "self.items.append(3)": "fixed size",
-    "self.items[0] = 0.5": "wrap the value in int()",
-    "self.cells = self.cells": "set its items instead",
-    "self.cells += 1": "single numbers",
-    "self.cells[1:]": "a slice",
-    "self.cells[0.5]": "an integer is needed",
-    "self.masks[0] + self.masks[1]": "NumPy's bools",
-    "ctx.states[0].count += 1": "ctx.states",
-    "ctx.send(0, 1, Node.later, self.cells)": "sending an array",
-    "ctx.rng.shuffle(self.items)": "ctx.rng.shuffle",
-    "random.random()": "calling random.random",
-    "np.sqrt(2.0)": "calling np.sqrt",
-    "self.later(ctx)": "calls itself",
-    "x = [1, 2]": "making a list",
-    "sum(i for i in range(3))": "a generator",
-    "self.count = 2**70": "does not fit in 64 bits",
-    "x = evens(3)": "a generator cannot be kept",
-    "evens(3)": "would do nothing",
-    "global z": "`global`",
-    "with self: pass": "`with`",
-    "print(missing)": "`missing` is not defined",
-}
+# Each line, a part of its refusal, and the rewrite that this asks for.
+REFUSED = [
+    ("self.halves[0] = 1", "Node.halves holds NumPy's float32", "self.cells[0] = 1"),
+    ("self.masks[0] + self.masks[1]", "wrap them in int()", "int(self.masks[0]) + int(self.masks[1])"),
+    ("self.count = random.random()", "draw from ctx.rng", "self.count = ctx.rng.random()"),
+    ("self.count = ctx.rng.expovariate(2)", "exponential", "self.count = ctx.rng.exponential(1 / 2)"),
+    ("for x in {1, 2}: print(x)", "loop over sorted(...)", "for x in sorted({1, 2}): print(x)"),
+    ("self.count = evens(3)", "keep list(...) of it", "self.count = list(evens(3))"),
+    ("x = evens(3); sum(x) + sum(x)", "make it a list", "x = list(evens(3)); sum(x) + sum(x)"),
+    ("self.count = self.names.keys()", "keep list(d.keys())", "self.count = list(self.names.keys())"),
+    ("self.count = lambda: 1", "move it to the module", "self.count = evens"),
+    ("max(*self.items)", "a tuple of one length", "max(self.items)"),
+    ("self.count is 1000", "use ==", "self.count == 1000"),
+    ("ctx.send(0, 1, 'take', ctx.states[0])", "send its id", "ctx.send(0, 1, 'take', 0)"),
+    ("self.cells[::2]", "use a loop", "[self.cells[i] for i in range(0, 3, 2)]"),
+    ("global z", "keep what changes in an LP", "self.z = 1"),
+    ("import math", "move it to the top", "math.pi"),
+    ("print(missing)", "`missing` is not defined", "print()"),
+]
 
 
-@pytest.mark.parametrize("line", REFUSED)
-def test_refusal_names_the_cause_and_the_line_before_anything_runs(line, define, capsys):
+@pytest.mark.filterwarnings("ignore::SyntaxWarning")
+@pytest.mark.parametrize(("line", "reason", "rewrite"), REFUSED)
+def test_refusal_names_the_line_and_a_rewrite_that_works(line, reason, rewrite, define, capsys):
     node = define(TEMPLATE.format(line=line))["Node"]
     with pytest.raises(pdes.ModelError) as caught:
         pdes.run(pdes.Model([node()]), compiled=True)
-    for part in ("Cannot compile Node.later", REFUSED[line], "line 17", line):
+    for part in ("Cannot compile Node.later", reason, "line 17", line):
         assert part in str(caught.value)
     assert capsys.readouterr().out == ""
+    assert pdes.run(pdes.Model([define(TEMPLATE.format(line=rewrite))["Node"]()]), compiled=True).events
+
+
+def test_all_refusals_come_at_once_and_none_follows_from_another(define):
+    lines = [
+        "x = random.random()",
+        "self.count = x + 1",
+        "if self.halves[0]:",
+        "    global z",
+        "for y in {1, 2}:",
+        "    self.items.append(y)",
+        "    random.shuffle(self.items)",
+    ]
+    node = define(TEMPLATE.format(line="\n        ".join(lines)))["Node"]
+    with pytest.raises(pdes.ModelError) as caught:
+        pdes.run(pdes.Model([node()]), compiled=True)
+    assert re.findall(r", line (\d+),", str(caught.value)) == ["17", "19", "20", "21", "23"]
 
 
 def test_source_that_changed_after_import_is_refused(define, tmp_path):

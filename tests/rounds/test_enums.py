@@ -118,12 +118,10 @@ def test_enum_that_a_field_cannot_keep_is_refused(run, line, define):
         run(world, 1)
 
 
-@pytest.mark.parametrize(
-    "use", ["ctx.emit('rows', x=x)", "print(f'{x!r}')", "print(x is State.ILL)", "print(type(x))"]
-)
-def test_compiler_refuses_to_guess_whether_a_number_is_a_member(use, define):
-    host = define(TEMPLATE.format(line=f"x = State.ILL if ctx.id else 2; {use}"))["Host"]
+def test_a_local_may_be_a_member_or_a_number(run, define, capsys):
+    line = "x = State.ILL if ctx.id else 1; print(repr(x), x is State.ILL, type(x).__name__)"
+    host = define(TEMPLATE.format(line=line))["Host"]
     world = pdes.World(None, [host.act])
-    world.add(host())
-    with pytest.raises(pdes.ModelError, match="Cannot compile"):
-        pdes.run(world, 1)
+    world.add(host(), 2)
+    run(world, 1)
+    assert capsys.readouterr().out.splitlines() == ["1 False int", "<State.ILL: 1> True State"]

@@ -4,7 +4,7 @@ import collections
 from collections.abc import Iterator
 from typing import Any
 
-from pdes.jit.library.intrinsics import changes, checked, inlined, new_like, same_item, view
+from pdes.jit.library.intrinsics import changes, checked, inlined, new_like, refuse, same_item, view
 from pdes.jit.library.iterables import Missing
 from pdes.jit.library.tables import Table
 
@@ -143,7 +143,7 @@ class DefaultDict(Dict):
 
 
 class Counter(Dict):
-    __or__ = __ior__ = None  # type: ignore[assignment]
+    __ior__ = None  # type: ignore[assignment]
 
     @inlined
     def missing(self, key: Any) -> Any:
@@ -174,6 +174,39 @@ class Counter(Dict):
             for key in other:
                 self.put(key, self[key] - 1)
 
+    @checked
+    def combined(self, other: Any, symbol: str) -> Any:
+        """Return the counts above 0 that an operator gives for each key."""
+        made = new_like(self)
+        for key, count in self.items():
+            if symbol == "+" or symbol == "-":
+                new = count + other[key] if symbol == "+" else count - other[key]
+            else:
+                new = other[key] if (count < other[key]) == (symbol == "|") else count
+            if new > 0:
+                made.put(key, new)
+        for key, count in other.items():
+            new = 0 - count if symbol == "-" else count
+            if symbol != "&" and key not in self and new > 0:
+                made.put(key, new)
+        return made
+
+    @inlined
+    def __add__(self, other: Any) -> Any:
+        return self.combined(counter_only(other), "+")
+
+    @inlined
+    def __sub__(self, other: Any) -> Any:
+        return self.combined(counter_only(other), "-")
+
+    @inlined
+    def __and__(self, other: Any) -> Any:
+        return self.combined(counter_only(other), "&")
+
+    @inlined
+    def __or__(self, other: Any) -> Any:
+        return self.combined(counter_only(other), "|")
+
     def total(self) -> Any:
         return sum(self.values())
 
@@ -190,6 +223,13 @@ class Counter(Dict):
         if not isinstance(other, collections.Counter):
             return has_same_items(self, other)
         return all(self[x] == other[x] for x in self) and all(self[x] == other[x] for x in other)
+
+
+@inlined
+def counter_only(other: Any) -> Any:
+    if not isinstance(other, collections.Counter):
+        refuse("an operator joins a Counter only with another: wrap the dict in Counter()")
+    return other
 
 
 @inlined

@@ -29,6 +29,7 @@ from pdes.jit.values import (
     Convert,
     Keywords,
     Type,
+    Union,
     Unsupported,
     Value,
     bound,
@@ -107,13 +108,17 @@ class Array(Type):
         return out.call_function(getattr(np.ndarray, name), [value, *args], keywords)
 
     def get_item(self, out: "Builder", value: Value, index: Value) -> Value:
+        if type(index.type) is Union:
+            return out.dispatch(index, lambda x: self.get_item(out, value, not_none(out, x)))
         if is_selection(index):
             return out.library("arrays.select", value, rows_in(out, value, index))
         part = locate(out, value, index)
         return part if part.type.ndim else element(out, part, 0)
 
     def set_item(self, out: "Builder", value: Value, index: Value, new: Value) -> None:
-        if is_selection(index):
+        if type(index.type) is Union:
+            out.dispatch(index, lambda member: self.set_item(out, value, not_none(out, member), new))
+        elif is_selection(index):
             out.library("arrays.assign_rows", value, rows_in(out, value, index), new)
         else:
             out.dispatch(new, lambda member: assign(out, locate(out, value, index), member))
@@ -169,6 +174,13 @@ def new_array(out: "Builder", dtype: str, shape: Any, is_zeroed: bool = False) -
     of = Array(dtype, len(shape))
     made = out.allocate(BYTES, math.prod(shape) * of.itemsize, is_zeroed)
     return Value(of, made, block.HEADER, *shape)
+
+
+def not_none(out: "Builder", index: Value) -> Value:
+    """Raise at run time if an optional index is None, by which NumPy would add an axis."""
+    if index.type is NONE.type:
+        out.mistake(TypeError, "compiled code cannot index an array by None")
+    return index
 
 
 def is_selection(index: Value) -> bool:
@@ -258,7 +270,7 @@ def broadcaster(out: "Builder", source: Value, shape: Any) -> Callable[[Operand]
         return lambda index: source
     own, size = shape_of(source), size_of(source)
     if len(own) > len(shape):
-        raise Unsupported(f"{source.type} has too many dimensions here")
+        out.fail(shape_error, pack([*map(integer, own)]), pack([*map(integer, shape)]))
     differs: Operand = False
     for ours, theirs in zip(own, shape[len(shape) - len(own) :], strict=True):
         differs |= False if ours is theirs else ours != theirs

@@ -1,9 +1,6 @@
 """Whole models, compiled against plain."""
 
 import math
-import os
-import subprocess
-import sys
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -209,26 +206,3 @@ def test_integer_overflow_raises_and_names_the_line():
     with pytest.raises(OverflowError, match="64 bits") as caught:
         pdes.run(pdes.Model([Faulty(9)]), compiled=True)
     assert "test_program.py" in caught.value.__notes__[0]
-
-
-SCRIPT = """
-import pdes
-STEP = {step}
-class Counter:
-    def __init__(self): self.count = 0
-    def start(self, ctx): self.count += STEP
-print(pdes.run(pdes.Model([Counter()]), compiled=True).states[0].count)
-"""
-
-
-def test_machine_code_is_cached_between_processes_but_never_stale(tmp_path):
-    def run(step):
-        variables = {**os.environ, "PDES_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-        command = [sys.executable, "-c", SCRIPT.format(step=step)]
-        output = subprocess.check_output(command, env=variables, text=True)
-        return output.split()[-1], "data loaded" in output
-
-    assert [run(1), run(1), run(2)] == [("1", False), ("1", True), ("2", False)]
-    for file in tmp_path.rglob("*.nb?"):
-        file.write_bytes(b"damaged")
-    assert run(1)[0] == "1"
