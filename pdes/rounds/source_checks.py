@@ -8,14 +8,14 @@ import dis
 import inspect
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
 from pdes.errors import ModelError
-from pdes.jit.source import definition_of, is_library, walk
-from pdes.jit.types import Unsupported, is_number_enum
+from pdes.jit.source import is_library, walk
+from pdes.jit.types import is_number_enum
 from pdes.rounds.kinds import Kind
+from pdes.rounds.origins import Origins, nodes_of, resolve
 
 EMPTY_BODY = ("RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE")
 
@@ -23,25 +23,37 @@ EMPTY_BODY = ("RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE")
 def check_sources(kinds: list[Kind]) -> None:
     """Raise `ModelError` at the first such line in the methods of these kinds."""
     methods = list(dict.fromkeys(method for kind in kinds for method in methods_of(kind.cls)))
-    for function in filter(tests_identity, with_helpers(methods)):
-        check_enum_identity(function, kinds)
+    origins = Origins(with_helpers(methods))
+    for function in filter(tests_identity, origins.functions):
+        check_enum_identity(function, kinds, origins)
     agents = [kind for kind in kinds if kind.role == "agent"]
     has_bases = any(len(kind.cls.__mro__) > 2 for kind in agents)
     if has_bases and any("post" in method.__code__.co_names for method in methods):
         check_posts(methods, agents)
 
 
-def check_enum_identity(method: FunctionType, kinds: list[Kind]) -> None:
+def check_enum_identity(method: FunctionType, kinds: list[Kind], origins: Origins) -> None:
     """Refuse `x.field is State.MEMBER` if the field holds plain numbers: it is never true."""
     for test, subject, enum in enum_tests(method):
-        name = attribute_in(method, subject)
-        holders = [kind for kind in kinds if name in (*kind.numbers, *kind.constants)]
-        if holders and all(name in x.numbers and x.enums.get(name) is not enum for x in holders):
-            raise ModelError(
-                f"{place(method, test)} asks `{ast.unparse(test)}`, but {holders[0].name}.{name} "
-                "holds plain numbers. A field keeps the type that it starts with: start it as a "
-                f"member of {enum.__name__}, or use ==."
-            )
+        if isinstance(subject, ast.Name) and converts(method, subject.id, enum):
+            continue
+        for name in origins.attributes(method, subject):
+            owners = [kind for kind in kinds if name in (*kind.numbers, *kind.constants)]
+            if owners and all(name in x.numbers and x.enums.get(name) is not enum for x in owners):
+                raise ModelError(
+                    f"{place(method, test)} asks `{ast.unparse(test)}`, but {owners[0].name}.{name}"
+                    " holds plain numbers. A field keeps the type that it starts with: start it as"
+                    f" a member of {enum.__name__}, or use ==."
+                )
+
+
+def converts(method: FunctionType, variable: str, enum: type) -> bool:
+    """Tell whether a function calls an enum on a variable, and so expects a number there too."""
+    calls = [node for node in nodes_of(method) if isinstance(node, ast.Call)]
+    return any(
+        resolve(method, call.func) is enum and [*map(ast.unparse, call.args)] == [variable]
+        for call in calls
+    )
 
 
 def enum_tests(method: FunctionType) -> Iterator[tuple[ast.expr, ast.expr, type]]:
@@ -59,20 +71,6 @@ def enum_tests(method: FunctionType) -> Iterator[tuple[ast.expr, ast.expr, type]
         for subject, enum in tests:
             if isinstance(enum, type) and is_number_enum(enum):
                 yield node, subject, enum
-
-
-def attribute_in(method: FunctionType, value: ast.expr) -> str:
-    """Name the attribute that a value is, directly or by a local that is set once, if any."""
-    code = method.__code__
-    arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-    if isinstance(value, ast.Name) and value.id not in arguments:
-        local, nodes = value.id, nodes_of(method)
-        names = [node for node in nodes if isinstance(node, ast.Name) and node.id == local]
-        stores = [name for name in names if isinstance(name.ctx, ast.Store)]
-        for node in nodes:
-            if isinstance(node, ast.Assign) and node.targets == stores:
-                value = node.value
-    return value.attr if isinstance(value, ast.Attribute) else ""
 
 
 def check_posts(methods: list[FunctionType], agents: list[Kind]) -> None:
@@ -150,35 +148,12 @@ def tests_identity(method: FunctionType) -> bool:
     )
 
 
-def nodes_of(method: FunctionType) -> list[ast.AST]:
-    """List the nodes of a function's syntax tree, or none if its source cannot be had."""
-    with suppress(Unsupported):
-        return list(ast.walk(definition_of(method)))
-    return []
-
-
 def identity_tests(method: FunctionType) -> Iterator[tuple[ast.expr, ast.expr]]:
     """Yield the operands of each `is` and `is not` in a function, in both orders."""
     for node in nodes_of(method):
         match node:
             case ast.Compare(left, [ast.Is() | ast.IsNot()], [right]):
                 yield from [(left, right), (right, left)]
-
-
-def resolve(method: FunctionType, node: ast.AST) -> Any:
-    """Return what a dotted name from outside a function stands for, or None."""
-    code = method.__code__
-    match node:
-        case ast.Name(name) if name in code.co_freevars and method.__closure__:
-            with suppress(ValueError):  # it is not bound yet
-                return method.__closure__[code.co_freevars.index(name)].cell_contents
-        case ast.Name(name) if name not in code.co_varnames + code.co_cellvars:
-            return method.__globals__.get(name)
-        case ast.Attribute(owner, name):
-            found = resolve(method, owner)
-            if inspect.isclass(found) or inspect.ismodule(found):
-                return getattr(found, name, None)
-    return None
 
 
 def place(method: FunctionType, node: ast.expr) -> str:

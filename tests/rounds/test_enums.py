@@ -92,9 +92,21 @@ Colour = enum.Enum("Colour", "RED BLUE")
 def is_ill(host):
     return host.number is State.ILL
 
+def means_ill(state):
+    return state is State.ILL
+
+def as_state(state):
+    return state if isinstance(state, State) else State(state)
+
 class Host:
     def __init__(self):
         self.number, self.colour = 0, Colour.RED
+
+    def read(self):
+        return self.number
+
+    def hear(self, ctx, state):
+        print(means_ill(state))
 
     def act(self, ctx):
         {line}
@@ -103,6 +115,10 @@ MISUSES = {
     "self.number = State.ILL; print(self.number is State.ILL)": "start it as a member of State",
     "self.number = State.ILL; print(is_ill(self))": "is_ill, at line 8 .* holds plain numbers",
     "number = self.number; print(State.ILL is not number)": "holds plain numbers",
+    "print(means_ill(self.number))": "means_ill, at line 11 .* holds plain numbers",
+    "self.hear(ctx, state=self.number if ctx.id else State.ILL)": "holds plain numbers",
+    "ctx.send(0, Host.hear, self.number)": "holds plain numbers",
+    "x, y = self.read(), 0; print(x is State.ILL)": "holds plain numbers",
     "print(isinstance(self.number, State))": "holds plain numbers",
     "print(type(self.number) == State)": "holds plain numbers",
     "self.colour = Colour.BLUE": r"must be an enum\.IntEnum",
@@ -116,6 +132,15 @@ def test_enum_that_a_field_cannot_keep_is_refused(run, line, define):
     world.add(host())
     with pytest.raises(pdes.ModelError, match=MISUSES[line]):
         run(world, 1)
+
+
+def test_plain_field_may_be_converted_to_a_member(define, capsys):
+    line = "self.number = State.ILL; self.hear(ctx, as_state(State(self.number)))"
+    host = define(TEMPLATE.format(line=f"{line}; print(as_state(self.number).name)"))["Host"]
+    world = pdes.World(None, [host.act])
+    world.add(host())
+    pdes.run(world, 1, engine="reference")
+    assert capsys.readouterr().out == "True\nILL\n"
 
 
 @pytest.mark.parametrize(
