@@ -34,6 +34,7 @@ TAGGED: dict[str, Name] = {
     "rng": ("pdes.kernel.rng", "Rng"),
     "sent method": ("pdes.kernel.methods", "SentMethod"),
     "sent built-in": ("pdes.kernel.methods", "SentBuiltin"),
+    "sent function": ("pdes.kernel.methods", "SentFunction"),
     "blank cell": ("pdes.rounds.world", "Cell"),
     "blank observer": ("pdes.rounds.world", "Observer"),
     "Repeat": ("pdes.rounds.world", "Repeat"),

@@ -1,20 +1,31 @@
 """Keeps a bound method that is given to `ctx.send` from running, unnoticed, on another object.
 
 As a handler it gives only its name, and runs on the receiver. As an argument it takes a copy of
-its object along.
+its object along, as a lambda or a partial does of the objects that it holds.
 """
 
-from collections.abc import Iterable, Mapping
-from types import BuiltinMethodType, MethodType, MethodWrapperType, ModuleType
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property, partial
+from types import BuiltinMethodType, FunctionType, MethodType, MethodWrapperType, ModuleType
 from typing import Any
 
 from pdes.errors import ModelError, warn
 from pdes.kernel.actions import ImagePickler, is_same_everywhere
 from pdes.kernel.outside import SCALARS, first_argument, users_frames
 from pdes.state.constants import is_declared
-from pdes.state.copier import Copier
+from pdes.state.copier import is_copied
+from pdes.state.functions import (
+    blank_copy,
+    closure_of,
+    contents_of,
+    defaults_of,
+    fill_function,
+    is_global,
+)
 from pdes.state.hashing import hash_value
-from pdes.state.shapes import Unsavable, parts
+from pdes.state.shapes import StandIn, Unsavable, parts
 
 REPLY = "To call back, send an event, as in ctx.send(ctx.sender, 0, handler)."
 
@@ -79,38 +90,128 @@ SentMethod.__name__, SentBuiltin.__name__ = "method", "builtin_function_or_metho
 BOUND = (MethodType, BuiltinMethodType, MethodWrapperType, SentMethod, SentBuiltin)
 
 
-def reachable(roots: Iterable[Any]) -> dict[int, Any]:
-    """Return all that `roots` hold, by address. It does not enter constants or bound methods."""
+class SentFunction(StandIn):
+    """A lambda or a partial in an event's arguments, with `copies` of what the sender still has.
+
+    A call raises if it changes one of them, and warns if one is a whole LP.
+    """
+
+    __slots__ = ("copies", "has_lp")
+
+    def __init__(self, function: Any, copies: tuple[Any, ...], has_lp: bool) -> None:
+        self.stands_for, self.copies, self.has_lp = function, copies, has_lp
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.stands_for, self.copies, self.has_lp)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "stands_for"), name)
+
+    def __repr__(self) -> str:
+        return repr(self.stands_for)
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        images = [image_of(each) for each in self.copies]
+        returned = self.stands_for(*args, **keywords)
+        name = getattr(self.stands_for, "__qualname__", "A partial")
+        what = f"{name} came as an event's argument, so it ran on a copy of the sender's"
+        for each, image in zip(self.copies, images, strict=True):
+            if image_of(each) != image:
+                kind = type(each).__name__
+                raise ModelError(f"{what} {kind}, and what it changed there is lost. {REPLY}")
+        if self.has_lp:
+            warn(f"{what} LP, as that was when it was sent. {REPLY}")
+        return returned
+
+
+def is_method(value: Any) -> bool:
+    return type(value) in BOUND
+
+
+def is_callback(value: Any) -> bool:
+    """Tell whether a value can be called, and takes along what it holds."""
+    is_local = type(value) is FunctionType and not is_global(value)
+    return is_local or type(value) in (partial, SentFunction) or is_method(value)
+
+
+def reachable(roots: Iterable[Any], is_end: Callable[[Any], bool] = is_method) -> dict[int, Any]:
+    """Return all that `roots` hold, by address. It enters no constant, and nothing `is_end`."""
     found, unvisited = {}, list(roots)
     while unvisited:
         value = unvisited.pop()
-        if type(value) not in SCALARS and id(value) not in found and not is_declared(value):
-            found[id(value)] = value
-            try:
-                unvisited += () if type(value) in BOUND else parts(value)
-            except Unsavable:  # which is reported when the state is saved
-                continue
+        if type(value) in SCALARS or id(value) in found or is_declared(value):
+            continue
+        found[id(value)] = value
+        if is_end(value):
+            continue
+        if type(value) is FunctionType and not is_global(value):
+            unvisited += [*closure_of(value).values(), *defaults_of(value), *vars(value).values()]
+        elif type(value) is partial:
+            unvisited += [value.func, *value.args, *value.keywords.values()]
+        else:
+            with suppress(Unsavable):  # which is reported when the state is saved
+                unvisited += parts(value)
     return found
 
 
-def stand_ins_for(args: Any, lp: int, states: Mapping[int, Any], job: Any) -> dict[int, Any]:
-    """Return a `SentMethod` for each method in `args` whose object stays behind, by address.
+class Sender:
+    """Tells which objects stay with the running LP, `lp`, or with what lies outside the model.
 
-    `states` has the running LP, `lp`, and those that it has touched. An object that is itself
-    among the arguments, or that only its method holds, is handed over, and needs none.
+    `states` has that LP and those that it has touched.
     """
-    sent = reachable([args])
-    methods = [x for x in sent.values() if type(x) in BOUND[:3] and id(x.__self__) not in sent]
-    methods = [x for x in methods if Copier().copy(x.__self__) is not x.__self__]
-    held = {id(state): state for state in states.values()}
-    if any(id(method.__self__) not in held for method in methods):
-        held = reachable(states.values())
-        job.outside.explore(type(states[lp]))
-    return {
+
+    def __init__(self, lp: int, states: Mapping[int, Any], job: Any) -> None:
+        self.lp, self.states, self.outside = lp, states, job.outside
+
+    def is_lp(self, value: Any) -> bool:
+        return any(value is state for state in self.states.values())
+
+    def keeps(self, value: Any) -> bool:
+        return self.is_lp(value) or id(value) in self.held or bool(self.outside.place_of(value))
+
+    @cached_property
+    def held(self) -> dict[int, Any]:
+        """All that the LPs hold, by address. Reading it also has `outside` explored."""
+        self.outside.explore(type(self.states[self.lp]))
+        return reachable(self.states.values())
+
+
+def stand_ins_for(args: Any, lp: int, states: Mapping[int, Any], job: Any) -> dict[int, Any]:
+    """Return a stand-in for each callback in `args` whose objects stay behind, by address.
+
+    An object that is itself among the arguments, or that only its callback holds, is handed over,
+    and needs none. The other parameters are those of `Sender`.
+    """
+    sender, sent = Sender(lp, states, job), reachable([args], is_callback)
+
+    def is_left_behind(value: Any) -> bool:
+        return id(value) not in sent and is_copied(value) and sender.keeps(value)
+
+    def is_kept_data(value: Any) -> bool:
+        is_data = not is_callback(value) and type(value) is not tuple
+        return is_data and is_left_behind(value)
+
+    stand_ins: dict[int, Any] = {
         id(x): (SentMethod if type(x) is MethodType else SentBuiltin)(x.__self__, x.__name__)
-        for x in methods
-        if id(x.__self__) in held or job.outside.place_of(x.__self__)
+        for x in reachable([args]).values()
+        if type(x) in BOUND[:3] and is_left_behind(x.__self__)
     }
+    for function in sent.values():
+        if type(function) in (FunctionType, partial):
+            held = reachable([function], lambda x: is_method(x) or is_kept_data(x)).values()
+            if copies := tuple(filter(is_kept_data, held)):
+                has_lp = any(map(sender.is_lp, copies))
+                stand_ins[id(function)] = SentFunction(twin_of(function), copies, has_lp)
+    return stand_ins
+
+
+def twin_of(function: Any) -> Any:
+    """Return a new function or partial that holds the same objects, for its stand-in to wrap."""
+    if type(function) is partial:
+        return copy.copy(function)
+    twin = blank_copy(function)
+    fill_function(twin, contents_of(function))
+    return twin
 
 
 def check_handler(
@@ -118,7 +219,7 @@ def check_handler(
 ) -> None:
     """Raise if a handler is bound to an object that is neither the sender nor the receiver.
 
-    The receiver is LP `to`, whose class is named `kind`. The rest is as for `stand_ins_for`.
+    The receiver is LP `to`, whose class is named `kind`. The rest is as for `Sender`.
     """
     owner = getattr(handler, "__self__", None)
     if owner is None or owner is states[lp] or isinstance(owner, type | ModuleType):

@@ -142,7 +142,7 @@ def by_value(copier: Copier, value: object, name: str) -> Any:
 
 
 def with_stand_ins(copier: Copier, args: object, stand_ins: Any) -> Any:
-    """Copy an event's arguments, with `stand_ins` in place of the methods at those addresses."""
+    """Copy an event's arguments, with `stand_ins` in place of the callbacks at those addresses."""
     copier.stand_ins = stand_ins
     try:
         return copier.copy(args)

@@ -4,6 +4,7 @@ A copy shares what is immutable, and keeps aliases, cycles and overlapping array
 reference count is 1 can be reached only once, so most states are copied without a memo.
 """
 
+import functools
 import types
 from typing import Any
 
@@ -83,7 +84,7 @@ ITEM_COST = cython.declare(cython.int, 4)
 RECIPE_COST = cython.declare(cython.int, 2000)
 BYTES_PER_NANOSECOND = cython.declare(cython.int, 8)
 
-BOUND_METHODS = (types.MethodType, types.BuiltinMethodType, types.MethodWrapperType)
+CALLBACKS = (types.MethodType, types.BuiltinMethodType, types.MethodWrapperType, functools.partial)
 
 
 class Copier:
@@ -96,7 +97,7 @@ class Copier:
         self.unfilled: list[Any] = []
         self.pieces: Any = None
         self.recipes: Any = None
-        self.stand_ins: Any = None  # what to copy in place of some bound methods, by address
+        self.stand_ins: Any = None  # what to copy in place of some callbacks, by address
 
     def copy(self, value: object) -> Any:
         """Return a copy of `value`, or `value` itself if it is immutable all the way down."""
@@ -409,7 +410,7 @@ class Copier:
         recipe = reduce(value)
         if not recipe:
             return value
-        if isinstance(value, BOUND_METHODS):
+        if isinstance(value, CALLBACKS):
             self.met_method = True
             if self.stand_ins and id(value) in self.stand_ins:
                 recipe = reduce(self.stand_ins[id(value)])
@@ -431,6 +432,8 @@ class Copier:
 
     def clone_function(self, function: Any) -> Any:
         """Clone a function if what it holds can change. Raise if its closure is mutable."""
+        if self.stand_ins and id(function) in self.stand_ins:
+            return self.clone(self.stand_ins[id(function)], False)
         changes: bool = False
         for each in local_functions(function, is_constant):
             changes |= has_attributes(each) or is_enclosed_by_running_code(each)
@@ -448,6 +451,7 @@ class Copier:
                 advice = "use a method or functools.partial"
                 raise Unsavable(function, f"it closes over {name!r}, which can change; {advice}")
         if changes:
+            self.met_method = True  # like one, it takes objects along
             self.cost += RECIPE_COST
             fill_function(clone, self.clone_completely(contents_of(function)))
         else:
@@ -471,10 +475,10 @@ def set_attributes(target: object, values: dict[str, Any]) -> None:
         object.__setattr__(target, name, value)
 
 
-def is_copied(function: object) -> bool:
-    """Return whether a function holds what can change, so that a copy of it is a new function."""
+def is_copied(value: object) -> bool:
+    """Return whether a value is or holds what can change, so that a copy of it is a new object."""
     try:
-        return Copier().copy(function) is not function
+        return Copier().copy(value) is not value
     except Unsavable:
         return False
 

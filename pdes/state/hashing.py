@@ -33,7 +33,7 @@ from cython.cimports.pdes.state.shapes import (
 from pdes.errors import ModelError
 from pdes.state.caches import may_cache
 from pdes.state.hashed_parts import hashed_attributes, hashed_recipe, is_hashed_by_recipe
-from pdes.state.shapes import Opaque, Unsavable
+from pdes.state.shapes import Opaque, StandIn, Unsavable
 
 INTEGER = cython.declare(uint64_t, 1)
 FLOAT = cython.declare(uint64_t, 2)
@@ -326,6 +326,8 @@ def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
     if is_scalar(cython.cast(Ref, value)):
         return hash_scalar(value)
     info = type_info(value)
+    if info.shape == Shape.REDUCED and isinstance(value, StandIn):
+        return hash_sharing(value.stands_for, remembered)
     if info.shape in (Shape.ATOM, Shape.FUNCTION):
         return hash_atom(value)
     # Any other value hashes as the list that holds only it.
@@ -358,6 +360,8 @@ def hash_sharing(value: object, remembered: dict[Any, Any]) -> uint64_t:
             node.absorb(hash_flat(part))
         elif type_info(part).shape in (Shape.ATOM, Shape.FUNCTION):
             node.absorb(hash_atom(part))
+        elif type_info(part).shape == Shape.REDUCED and isinstance(part, StandIn):
+            node.unvisited.append(part.stands_for)
         elif id(part) in finished:
             known: Node = finished[id(part)]
             node.absorb(known.total)

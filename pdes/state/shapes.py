@@ -42,6 +42,13 @@ class Opaque:
     """Base of the engine's own objects that may sit in a state and hold none of it."""
 
 
+class StandIn:
+    """Base of the engine's own wrappers of a user's value, which a digest must not see."""
+
+    __slots__ = ("stands_for",)
+    stands_for: Any
+
+
 ATOMS = (
     type(None),
     type(Ellipsis),

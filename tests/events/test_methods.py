@@ -106,6 +106,11 @@ class Client(Script):
         lambda lp: [partial(lp.note, None)],
         lambda lp: [lp.log.append],
         lambda lp: [OUTSIDE.append],
+        lambda lp: [lambda _, me=lp: me.part.note()],
+        lambda lp: [lambda _, *, logs=(lp.log,): logs[0].append(1)],
+        lambda lp: [lambda _, note=lp.part.note: note()],
+        lambda lp: [partial(Part.note, lp.part)],
+        lambda lp: [partial(lambda _, log: log.append(1), log=OUTSIDE)],
     ],
 )
 @on_two_engines
@@ -129,6 +134,29 @@ def test_method_whose_object_is_handed_over_or_constant_runs(run):
         return [Part().note, lp.part, lp.part.note, pdes.constant(Part()).peek, "{}".format]
 
     assert run(pdes.Model([Client(callbacks), Server()])).states[1].answers == [1, 1, 0, "None"]
+
+
+def test_function_that_reads_a_copy_of_its_lp_warns():
+    model = pdes.Model([Client(lambda lp: [lambda _, me=lp: me.part.count]), Server()])
+    with pytest.warns(RuntimeWarning, match="ran on a copy of the sender's LP"):
+        assert pdes.run(model).states[1].answers == [0]
+
+
+def count_of(part, _):
+    return part.count
+
+
+def harmless_functions(lp):
+    lp.own = lambda _, part=lp.part: part.count
+    return [lp.own, partial(count_of, lp.part), partial(Part.note, Part())]
+
+
+@on_two_engines
+def test_function_that_reads_the_senders_data_runs_and_hashes_as_itself(run, tmp_path):
+    run(pdes.Model([Client(harmless_functions), Server()]), 1.5, checkpoint=tmp_path / "saved")
+    result = pdes.resume(tmp_path / "saved", 9)
+    assert result.states[1].answers == [0, 0, 1]
+    assert result.digest == "dc224735ff4ea0984f38f77f483940ef"  # as with plain functions
 
 
 class Asker:
