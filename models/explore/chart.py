@@ -266,7 +266,7 @@ class Chart:
 
     @visited.setter
     def visited(self, bitmap: int) -> None:
-        self.replace_pieces(VISITED, split(self.tiling, bitmap))
+        self.replace_pieces(VISITED, split(tiling_of(self.axes), bitmap))
 
     @property
     def frontier(self) -> int:
@@ -274,7 +274,7 @@ class Chart:
 
     @frontier.setter
     def frontier(self, bitmap: int) -> None:
-        self.replace_pieces(FRONTIER, split(self.tiling, bitmap))
+        self.replace_pieces(FRONTIER, split(tiling_of(self.axes), bitmap))
 
     @property
     def walls(self) -> tuple[int, ...]:

@@ -38,7 +38,7 @@ class Callback:
         self.seconds = self.first_called = 0.0
 
     def run(self, frame: FrameRef, context: Any, session: Session) -> Any:
-        """Make the call. Return its result, which the caller must hold while the words are used."""
+        """Make the call. Return what its result refers to, which the caller must hold, or None."""
         began: float = 0.0 if self.slow_name is None else time.perf_counter()
         values = self.arguments.decode(frame.words, frame.words + self.arguments.refs, session)
         session.finish()
@@ -46,14 +46,17 @@ class Callback:
         keywords = cython.cast(Ref, self.keywords) if self.keywords else cython.NULL
         count: cython.size_t = len(values) - len(self.keywords)
         result = PyObject_Vectorcall(function, items_of(values), count, keywords)
+        held = None
         if self.result.refs or self.result.raws:
             memset(frame.words, 0, 8 * (self.result.refs + self.result.raws))
             self.result.encode(result, frame.words, frame.words + self.result.refs, session)
-            if self.result.refs:  # only a string
-                let_go(cython.cast(Block, frame.words[0]))
+            session.finish()
+            if self.result.refs and frame.words[0]:  # it has at most one
+                held = cython.cast(object, cython.cast(Block, frame.words[0]))
+                let_go(cython.cast(Block, held))
         if began:
             self.count_time(began)
-        return result
+        return held
 
     def count_time(self, began: float) -> int:
         now: float = time.perf_counter()

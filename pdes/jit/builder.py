@@ -25,6 +25,7 @@ from pdes.jit.values import (
     Unreachable,
     Unsupported,
     Value,
+    members_of,
     positions,
 )
 
@@ -82,7 +83,7 @@ class Builder(Flow):
     ) -> Value:
         """Call a Python function, or the method of the context that has this name.
 
-        `result` is None, a number or a string. `slow_name` names a call that a user may avoid.
+        `result` has at most one reference. `slow_name` names a call that a user may avoid.
         """
         number = self.prepare_callback(function, args, keywords or {}, result, slow_name)
         self.check(self.runtime(INT, self.unit.python_symbol, self.frame, number) < 0)
@@ -102,6 +103,19 @@ class Builder(Flow):
             raise Unsupported(f"over {frame.MAX_WORDS} numbers are passed at once: pass a list")
         for offset, word in zip(positions(value.type.words), value.words, strict=True):
             self.store_word(self.frame + (frame.WORDS + offset), word)
+
+    def attempt(self, first: Callable[[], Value], second: Callable[[], Value]) -> Value:
+        """Translate `first` or, if that is refused, `second`."""
+        before, variables, self.block = self.block, dict(self.variables), self.new_block()
+        before.lines.append(f"br label %{self.block.label}")
+        try:
+            return first()
+        except Unsupported as reason:
+            if not reason.args:
+                raise
+        before.lines.pop()
+        self.block, self.variables = before, variables
+        return second()
 
     # Failures
 
@@ -238,7 +252,17 @@ class Builder(Flow):
                 b = Value(numbers.FLOAT, self.to_float(b))
             elif b.type == numbers.FLOAT and numbers.is_plain_number(a.type):
                 a = Value(numbers.FLOAT, self.to_float(a))
+        if symbol == "**" and numbers.FLOAT in (*members_of(a.type), *members_of(b.type)):
+            return self.dispatch_pair(a, b, self.power_that_may_be_float)
         return self.dispatch_pair(a, b, partial(self.binary_of_members, symbol))
+
+    def power_that_may_be_float(self, a: Value, b: Value) -> Value:
+        """Translate `**` where a float is possible anyway, so a negative exponent need not raise."""
+        return self.choose(
+            a.type == b.type == numbers.INT and b.word < 0,
+            lambda: self.binary_of_members("**", Value(numbers.FLOAT, self.to_float(a)), b),
+            lambda: self.binary_of_members("**", a, b),
+        )
 
     def binary_of_members(self, symbol: str, a: Value, b: Value) -> Value:
         result = a.type.binary(self, symbol, a, b) or b.type.binary(self, symbol, a, b)

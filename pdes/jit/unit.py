@@ -97,6 +97,9 @@ class Unit:
     def reads_at_once(self, callee: Value) -> bool:
         return calls.reads_at_once(callee)
 
+    def arities_of(self, callee: Value) -> tuple[int, ...]:
+        return calls.arities_of(callee)
+
     def has_positions(self, value: Value) -> bool:
         return calls.has_positions(value)
 

@@ -143,7 +143,7 @@ def call_python(frame: FrameRef, number: int64_t) -> int64_t:
     context = cython.cast(KernelContext, frame.context)
     callback = cython.cast(Callback, items_of(context.callbacks)[number])
     result = callback.run(frame, context, context.session)
-    if type(result) is str:
+    if result is not None:
         hold(cython.cast(Block, result))
         let_go_later(frame, cython.cast(Block, result))
     return 0

@@ -72,6 +72,7 @@ def test_robot_is_no_larger_in_a_larger_image(build):
 
     small, large = robot_in(128), robot_in(1472)
     assert small.chart.size == large.chart.size > 100
+    small.chart.tiling = large.chart.tiling = None  # all robots share one
     assert len(pickle.dumps(large)) < len(pickle.dumps(small)) + 50
     assert is_plain_object(large)
     assert is_plain_object(large.chart)

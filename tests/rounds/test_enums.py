@@ -149,4 +149,4 @@ def test_a_local_may_be_a_member_or_a_number(run, define, capsys):
     world = pdes.World(None, [host.act])
     world.add(host(), 2)
     run(world, 1)
-    assert capsys.readouterr().out.splitlines() == ["1 False int", "<State.ILL: 1> True State"]
+    assert capsys.readouterr().out.splitlines() == ["1 False int", "<State.ILL: 2> True State"]

@@ -5,6 +5,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
+from pdes.errors import ModelError
 from pdes.heap import block, frame
 from pdes.jit import ir
 from pdes.jit.builder import Builder
@@ -17,6 +18,7 @@ from pdes.jit.types.objects import Instance
 from pdes.jit.types.text import Literal
 from pdes.jit.types.tuples import pack
 from pdes.jit.values import (
+    NONE,
     Consume,
     Keywords,
     Method,
@@ -117,6 +119,8 @@ def handler_name(out: Builder, receiver: Operand, handler: Value) -> str:
     of = handler.type
     if type(of) is Literal:
         return of.value
+    if of is NONE.type:
+        out.mistake(ModelError, "A handler must be a method or its name, not None.")
     if type(of) is Method and getattr(of.owner, "tag", 0):
         out.check(out.runtime(ir.INT, "check_bound", out.frame, receiver, handler.word) < 0)
         return str(of.function.__name__)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pdes.jit.builder import Builder
-from pdes.jit.calls import builtins, collections, instances, maths, vectors
+from pdes.jit.calls import builtins, collections, in_python, instances, maths, vectors
 from pdes.jit.source import is_library
 from pdes.jit.types.enums import member_with
 from pdes.jit.types.members import is_generated, unwrapped
@@ -30,7 +30,6 @@ ADVICE = {
     "numpy.random": "draw from ctx.rng, or runs will differ",
     "time": "use ctx.now, or runs will differ",
     "logging": "use print, or ctx.emit",
-    "statistics": "write it with sum and len",
     "copy": "build the new object from the old one's parts",
 }
 FALLBACK = "compute it before the run, or write it as a function of your own"
@@ -44,10 +43,15 @@ def translate(out: Builder, function: Any, args: list[Value], keywords: Keywords
         return function.translate(out, *args) or NONE
     if is_generated(function) and function.__name__ == "__init__":
         return instances.initialise(out, function, *args, **keywords) or NONE
-    if translator := translator_of(function):
-        if isinstance(translator, str):
-            return out.library(translator, *args, **keywords)
-        return apply(name_of(function), translator, out, *args, **keywords)
+    translator = translator_of(function)
+    if isinstance(translator, str):
+        return out.library(translator, *args, **keywords)
+    native = functools.partial(apply, name_of(function), translator, out, *args, **keywords)
+    if type(function).__hash__ and function in in_python.FUNCTIONS:
+        slow = functools.partial(in_python.call, out, function, args, keywords)
+        return out.attempt(native, slow) if translator else slow()
+    if translator:
+        return native()
     if isinstance(function, FunctionType) and not is_library(function):
         return out.unit.call_code(out, out.unit.code_of(function), None, args, keywords)
     if inspect.ismethod(function) and not is_library(function.__func__):  # type: ignore[arg-type]
@@ -116,6 +120,24 @@ def reads_at_once(callee: Value) -> bool:
         translator_of(function) and function in vectors.CALLS
     )
     return bool(is_numpys) or any(function is each for each in (min, max, sum, maths.math.dist))
+
+
+def arities_of(callee: Value) -> tuple[int, ...]:
+    """Return the numbers of arguments that a call with `*` may pass to a function, if few."""
+    of = callee.type
+    function = of.function if type(of) is Method else getattr(of, "value", None)
+    if function is maths.math.hypot:
+        return 2, 3
+    if isinstance(function, np.ufunc):
+        return (function.nin,)
+    try:
+        parameters = list(signature(function).parameters.values())[type(of) is Method :]
+    except (TypeError, ValueError):
+        return ()
+    named = [x for x in parameters if x.kind < inspect.Parameter.VAR_POSITIONAL]
+    if any(x.kind is inspect.Parameter.VAR_POSITIONAL for x in parameters):
+        return ()
+    return tuple(range(sum(x.default is x.empty for x in named), len(named) + 1))
 
 
 has_positions = builtins.has_positions

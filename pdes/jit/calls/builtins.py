@@ -5,7 +5,7 @@ import math
 import operator
 from collections import deque
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from types import UnionType
 from typing import Any
 
@@ -266,7 +266,10 @@ CALLS: dict[Any, Any] = {
     itertools.chain: "iterables.chain",
     itertools.islice: "iterables.first_items",
     itertools.pairwise: "iterables.pairwise",
-    itertools.product: "iterables.pairs_of",
+    itertools.product: "iterables.products",
+    itertools.combinations: "iterables.combinations",
+    itertools.accumulate: "iterables.accumulate",
+    reduce: "iterables.reduce",
     operator.index: lambda out, x, /: integer(out.to_int(x)),
     operator.neg: lambda out, x, /: out.unary("-", x),
     **{function: by_symbol(symbol) for symbol, function in OPERATORS.items()},

@@ -4,6 +4,7 @@ Where its arguments are not plainly right, the plain method makes the draw, or r
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -13,8 +14,10 @@ from pdes.heap import frame
 from pdes.jit import ir, machine
 from pdes.jit.builder import Builder
 from pdes.jit.calls import apply
+from pdes.jit.calls.making import lengths_in
+from pdes.jit.types.arrays import new_array, set_element, size_of
 from pdes.jit.ir import Operand
-from pdes.jit.types.numbers import BOOL, FALSE, FLOAT, INT, integer, is_finite
+from pdes.jit.types.numbers import BOOL, FALSE, FLOAT, INT, integer, is_finite, number_type
 from pdes.jit.types.wide import Wide
 from pdes.jit.values import NONE, Keywords, Type, Unsupported, Value, bound
 from pdes.kernel.rng import Rng
@@ -62,6 +65,10 @@ DRAWS = {
     "zipf": Draw(lambda a: a > 1, INT),
 }
 
+# The draws that have a method of `Stream`, and the number of their parameters.
+COMMON_DRAWS = {"exponential": 1, "integers": 2, "normal": 2, "random": 0, "uniform": 2}
+COMMON_DRAWS |= {"standard_exponential": 0, "standard_normal": 0}
+
 
 @cache
 def symbols() -> dict[str, int]:
@@ -83,10 +90,11 @@ class Stream(Type):
         raise Unsupported("ctx.rng cannot be kept or sent: each event has it as ctx.rng")
 
     def get_attribute(self, out: Builder, value: Value, name: str) -> Value:
+        if name == "generator":
+            return Value(Generator(self))
         if name in DRAWS or hasattr(self, f"on_{name}"):
             return bound(value, name)
         hint = f". {hints.DRAWS[name].removesuffix('.')}" if name in hints.DRAWS else ""
-        hint = ": draw one number at a time, in a loop" if name == "generator" else hint
         raise Unsupported(f"ctx.rng.{name} is not supported{hint}")
 
     def call_method(
@@ -232,3 +240,35 @@ class Stream(Type):
 
     def on__choice_in_python(self, out: Builder, size: Value, p: Value) -> Value:
         return out.python("_draw", [out.constant("choice"), size], {"p": p}, INT)
+
+
+@dataclass(frozen=True)
+class Generator(Type):
+    """`ctx.rng.generator`. An array of draws is those of the `stream`, one after another."""
+
+    stream: Stream
+    cls = np.random.Generator
+
+    def stored(self) -> Type:
+        return self.stream.stored()
+
+    def get_attribute(self, out: Builder, value: Value, name: str) -> Value:
+        if name in DRAWS or name in COMMON_DRAWS:
+            return bound(value, name)
+        raise Unsupported(f"ctx.rng.generator.{name} is not supported: use ctx.rng, in a loop")
+
+    def call_method(
+        self, out: Builder, value: Value, name: str, args: list[Value], keywords: Keywords
+    ) -> Value:
+        parameters = signature(DRAWS[name].is_usual).parameters if name in DRAWS else None
+        count = COMMON_DRAWS[name] if parameters is None else len(parameters)
+        size = args[count] if len(args) == count + 1 else keywords.get("size", NONE)
+        args, keywords = args[:count] if len(args) == count + 1 else args, {k: x for k, x in keywords.items() if k != "size"}
+        draw = partial(self.stream.call_method, out, Value(self.stream), name, args, keywords)
+        is_whole = name == "integers" or (name in DRAWS and DRAWS[name].result is INT)
+        if size.type is NONE.type:
+            return Value(number_type("int64"), draw().word) if name == "integers" else draw()
+        made = new_array(out, "int64" if is_whole else "float64", lengths_in(out, size))
+        with out.repeat(size_of(made)) as index:
+            set_element(out, made, index, draw().word)
+        return made

@@ -66,9 +66,9 @@ def of_float(of: Any, compute: Callable[[Builder, Any], Any]) -> Callable[..., V
 
 def of_integers(name: str, first: int) -> Callable[..., Value]:
     def call(out: Builder, *values: Value) -> Value:
-        result = integer(first)
-        for value in values:
-            result = out.library(f"numbers.{name}", result, integer(out.to_int(value)))
+        result, *others = [integer(out.to_int(x)) for x in [*values, integer(first)]]
+        for value in others or [result]:
+            result = out.library(f"numbers.{name}", result, value)
         return result
 
     return call

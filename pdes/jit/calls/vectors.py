@@ -26,6 +26,7 @@ from pdes.jit.types.arrays import (
 )
 from pdes.jit.types.enums import Member
 from pdes.jit.types.numbers import BOOL, FLOAT, INT, Number, fabs, integer, number_type
+from pdes.jit.types.tuples import pack
 from pdes.jit.types.wide import Wide
 from pdes.jit.values import NONE, OPERATORS, Unsupported, Value
 
@@ -205,13 +206,14 @@ def as_numpy(number: Value) -> Value:
     return Value(DOUBLE, number.word) if number.type.cls is float else number
 
 
-def operate(out: Builder, symbol: str, a: Value, b: Value) -> Value | None:
+def operate(out: Builder, symbol: str, a: Value, b: Value) -> Value:
     """Translate an operator that has an array on one side."""
     x, y = as_operand(out, a), as_operand(out, b)
     if not (x and y):
         raise Unsupported(f"`{symbol}` between {a.type} and {b.type} is not supported")
     if symbol == "@":
-        return call_dot(out, x, y)
+        is_dot = all(getattr(each.type, "ndim", 0) == 1 for each in (x, y))
+        return call_dot(out, x, y) if is_dot else out.call_function(np.matmul, [x, y], {})
     dtype = result_dtype(out, OPERATORS[symbol], [x, y])
     if symbol == "**" and dtype == "float64":
         return float_power(out, x, y)
@@ -232,7 +234,19 @@ def float_power(out: Builder, base: Value, exponent: Value) -> Value:
     return by_cuts(cuts if has_cuts else [])
 
 
-def call_where(out: Builder, condition: Value, yes: Value, no: Value, /) -> Value:
+def call_nonzero(out: Builder, items: Value, /) -> Value:
+    def find(array: Value) -> Value:
+        if array.type.ndim != 1:
+            raise Unsupported("only a vector's positions are supported: use np.flatnonzero")
+        return pack([out.library("arrays.nonzero", array)])
+
+    return out.dispatch(as_array(out, items), find)
+
+
+def call_where(out: Builder, condition: Value, yes: Any = None, no: Any = None, /) -> Value:
+    if no is None:
+        return call_nonzero(out, condition)
+
     def apply(*operands: Value) -> Value:
         dtype = result_dtype(out, np.where, operands)
 
@@ -352,6 +366,11 @@ def norm(out: Builder, array: Value) -> Value:
     return call_ufunc(out, np.sqrt, [call_dot(out, vector, vector)])
 
 
+def variance(out: Builder, array: Value) -> Value:
+    gaps = operate(out, "-", array, call_mean(out, array))
+    return call_mean(out, call_ufunc(out, np.square, [gaps]))
+
+
 def count_nonzero(out: Builder, array: Value) -> Value:
     return Value(
         numbers.Number(int, frozenset({"python", "int64"})),
@@ -383,7 +402,9 @@ METHODS: dict[str, Any] = {
     "mean": call_mean,
     "min": reduction(partial(extreme, False)),
     "prod": reduction(product),
+    "std": reduction(lambda out, array: call_ufunc(out, np.sqrt, [variance(out, array)])),
     "sum": call_sum,
+    "var": reduction(variance),
 }
 CALLS: dict[Any, Any] = {
     **making.CALLS,
@@ -394,5 +415,6 @@ CALLS: dict[Any, Any] = {
     np.ndarray.fill: lambda out, array, x, /: out.dispatch(x, partial(arrays.assign, out, array)),
     np.ndarray.item: call_item,
     np.ndarray.tolist: "arrays.to_list",
+    np.nonzero: call_nonzero,
     np.where: call_where,
 }

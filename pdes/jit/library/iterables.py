@@ -247,9 +247,40 @@ def pairwise(items: Any, /) -> Iterator[Any]:
         last, is_first = item, False
 
 
-def pairs_of(firsts: Any, seconds: Any, /) -> Iterator[Any]:
-    """Translate `itertools.product` of two."""
-    outer, inner = list(firsts), list(seconds)
+def products(firsts: Any, seconds: Any = Missing, /, *, repeat: int = 1) -> Iterator[Any]:
+    """Translate `itertools.product` that gives pairs."""
+    if repeat != (2 if seconds is Missing else 1):
+        refuse("itertools.product is supported only for pairs: use loops")
+    outer = list(firsts)
+    inner = outer if seconds is Missing else list(seconds)
     for a in outer:
         for b in inner:
             yield a, b
+
+
+def combinations(iterable: Any, r: int) -> Iterator[Any]:
+    if r != 2:
+        refuse("itertools.combinations is supported only for pairs: use loops")
+    items = list(iterable)
+    for at, item in enumerate(items):
+        for later in range(at + 1, len(items)):
+            yield item, items[later]
+
+
+@checked
+def accumulate(iterable: Any, func: Any = None) -> Iterator[Any]:
+    total, is_first = unset(), True
+    for item in iterable:
+        total = item if is_first else total + item if func is None else func(total, item)
+        is_first = False
+        yield total
+
+
+@inlined
+def reduce(function: Any, items: Any, initial: Any = Missing, /) -> Any:
+    total, is_first = unset() if initial is Missing else initial, initial is Missing
+    for item in items:
+        total, is_first = item if is_first else function(total, item), False
+    if is_first:
+        raise TypeError("reduce() of empty iterable with no initial value")
+    return total

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pdes.jit.builder import Builder
 from pdes.jit.flow import NO_VALUE, Merge, Variable
@@ -51,6 +51,12 @@ REFUSALS: dict[type, str] = {
     ast.ClassDef: "`class` is not supported here: move it to the top of the file",
     ast.Yield: "the value of a `yield` is not supported: make it a statement by itself",
 }
+
+
+class Spread(NamedTuple):
+    """A list whose items are arguments."""
+
+    items: Value
 
 
 def unsupported_node(node: ast.AST) -> Unsupported:
@@ -304,17 +310,16 @@ class Expressions:
 
     # Calls
 
-    def arguments(
-        self, node: ast.Call, reads_at_once: bool = False
-    ) -> tuple[list[Value], Keywords]:
-        args: list[Value] = []
+    def arguments(self, node: ast.Call, reads_at_once: bool = False) -> tuple[list[Any], Keywords]:
+        """Translate a call's arguments. A `*` of no known length gives a `Spread` among them."""
+        args: list[Value | Spread] = []
         for arg in node.args:
             if not isinstance(arg, ast.Starred):
                 args.append(self.sequence(arg) if reads_at_once else self.value(arg))
             elif type((spread := self.value(arg.value)).type) is Tuple:
                 args += unpack(spread)
             else:
-                raise Unsupported(f"`*` in a call needs a tuple of one length, not {spread.type}")
+                args.append(Spread(self.out.call_function(list, [spread], {})))
         if any(keyword.arg is None for keyword in node.keywords):
             raise Unsupported("unpacking with ** is not supported: name each argument")
         return args, {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
@@ -328,4 +333,28 @@ class Expressions:
             while scope.code.parent:
                 scope = scope.code.parent
             args = [out.constant(self.code.outer("__class__")), self.get(scope.code.parameters[0])]
+        if Spread in map(type, args):
+            return self.call_spread(callee, args, keywords, out.unit.arities_of(callee))
         return out.call(callee, args, keywords)
+
+    def call_spread(
+        self, callee: Value, args: list[Any], keywords: Keywords, arities: tuple[int, ...]
+    ) -> Value:
+        """Translate a call with a `Spread` once for each of the callee's numbers of arguments."""
+        out, (at, *others) = self.out, [n for n, arg in enumerate(args) if type(arg) is Spread]
+        counts = [count + 1 - len(args) for count in arities if count + 1 >= len(args)]
+        if others or not counts:
+            raise Unsupported("`*` in this call needs a tuple of one length: pass the items whole")
+        items, done = args[at].items, Merge(out)
+
+        def call_with(count: int) -> None:
+            spread = [out.get_item(items, Value(INT, index)) for index in range(count)]
+            done.jump(out.call(callee, [*args[:at], *spread, *args[at + 1 :]], keywords))
+
+        def call_with_any() -> None:
+            for count in counts:
+                out.choose(out.length(items) == count, partial(call_with, count), lambda: NONE)
+            out.mistake(TypeError, f"compiled code expected `*` to give {counts[0]} arguments here")
+
+        done.run(call_with_any)
+        return done.place()

@@ -1,7 +1,7 @@
 """Translates statements, and notes each refusal with its line before going on to the next."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
@@ -10,7 +10,7 @@ from pdes.jit.builder import Builder
 from pdes.jit.flow import NO_VALUE, Merge, Variable
 from pdes.jit.ir import Operand
 from pdes.jit.syntax.code import Code, Scope, assigned_names
-from pdes.jit.syntax.expressions import SYMBOLS, Expressions, unsupported_node
+from pdes.jit.syntax.expressions import SYMBOLS, Expressions, Spread, unsupported_node
 from pdes.jit.types.numbers import BOOL, FALSE, TRUE, integer
 from pdes.jit.types.tuples import Tuple, pack, unpack
 from pdes.jit.values import NONE, REFUSED, Consume, Unsupported, Value
@@ -142,8 +142,8 @@ class Statements(Expressions):
             template, args = self.template(call.args[0])
         else:
             template, (args, keywords) = None, self.arguments(call)
-            if keywords:
-                raise Unsupported("an exception with keyword arguments is not supported")
+            if keywords or Spread in map(type, args):
+                raise Unsupported("an exception takes only plain arguments here: write each one")
 
         def raise_one(member: Value) -> None:
             error: Any = getattr(member.type, "value", None)
@@ -292,6 +292,19 @@ class Statements(Expressions):
             rest = partial(self.match_cases, subject, cases[1:])
             out.choose(chosen, partial(self.block, case.body), rest)
 
+    def matches_items(self, patterns: list[ast.pattern], subject: Value) -> Operand:
+        out, cls = self.out, subject.type.cls
+
+        def from_item(index: int) -> Value:
+            if index == len(patterns):
+                return TRUE
+            found = self.matches(out.get_item(subject, integer(index)), patterns[index])
+            return out.choose(found, partial(from_item, index + 1), lambda: FALSE)
+
+        is_sequence = issubclass(cls, Sequence) and not issubclass(cls, str)
+        fits = is_sequence and out.length(subject) == len(patterns)
+        return out.choose(fits, partial(from_item, 0), lambda: FALSE).word
+
     def matches(self, subject: Value, pattern: ast.pattern) -> Operand:
         out = self.out
         match pattern:
@@ -309,6 +322,8 @@ class Statements(Expressions):
                 return out.choose(
                     found, lambda: TRUE, lambda: Value(BOOL, self.matches(subject, rest))
                 ).word
+            case ast.MatchSequence(parts) if ast.MatchStar not in map(type, parts):
+                return out.ask(subject, partial(self.matches_items, parts), BOOL)
             case ast.MatchClass(cls, [], []):
                 return out.call_function(isinstance, [subject, self.value(cls)], {}).word
-        raise Unsupported("a pattern that takes a value apart is not supported: use `if`")
+        raise Unsupported("this kind of pattern is not supported: use `if`")

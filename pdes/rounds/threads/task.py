@@ -38,7 +38,7 @@ class Task:
         self.callbacks, self.session = self.image.callbacks, self.image.new_session()
         self.frame = frame = cython.cast(TaskRef, cnp.PyArray_DATA(memory))
         self.outputs: list[Any] = []  # pairs of a slot and an item
-        self.texts: list[Any] = []  # the strings that Python has made in this step
+        self.texts: list[Any] = []  # the strings and arrays that Python has made in this step
         self.error: Any = None
         self.stopped = False
         self.rng = Rng(0, 0)
@@ -108,7 +108,7 @@ def call_python(frame: TaskRef, callback: int64_t) -> int64_t:
     except BaseException as error:
         task.error = error
         return -1
-    if type(result) is str:
+    if result is not None:
         task.texts.append(result)
     return 0
 
