@@ -18,6 +18,7 @@ from pdes.kernel.cut import begin, calls_of, streams_of
 from pdes.kernel.digest import hash_states
 from pdes.output.diversion import muted
 from pdes.result import Stats
+from pdes.support.garbage import paused_gc
 
 SLICE_SECONDS = 0.02  # between looks at Ctrl-C and the progress bar
 
@@ -168,14 +169,16 @@ class SequentialRun:
         reason = "stopped" if self.context.stopped else reason
         if self.job.checkpointer:
             self.job.save(self.cut(reason))
-        states = [kernel.readable_state(lp) for lp in range(kernel.count)]
+        with paused_gc():
+            states = [kernel.readable_state(lp) for lp in range(kernel.count)]
+            state_hash = hash_states(enumerate(states))
         return Outcome(
             states=states,
             events=kernel.events,
             time=kernel.time,
             reason=reason,
             event_hash=kernel.event_hash,
-            state_hash=hash_states(enumerate(states)),
+            state_hash=state_hash,
             stats=Stats(processed=kernel.events),
         )
 

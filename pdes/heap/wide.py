@@ -9,12 +9,13 @@ the result's number in the frame's first word.
 import cython
 from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.libc.string import memcpy, memmove
-from cython.cimports.pdes.heap.block import FLAGS_SHIFT, FROZEN, Block, words_in
-from cython.cimports.pdes.heap.frame import FrameRef, reserve
+from cython.cimports.pdes.heap.block import FLAGS_SHIFT, FROZEN, Block, hold, let_go, words_in
+from cython.cimports.pdes.heap.frame import FrameRef, let_go_later, reserve
 from cython.cimports.pdes.heap.wide import Integer, IntegerRef, Limbs, Operation, count_ones
 from cython.cimports.pdes.primitives.capi import leading_zeros
 
 SHAPE = cython.declare(uint64_t, 8 | cython.cast(uint64_t, FROZEN) << FLAGS_SHIFT)
+RECENT = cython.declare(int64_t, 4)
 ONES = cython.declare(uint64_t, 0xFFFFFFFFFFFFFFFF)
 
 
@@ -79,8 +80,28 @@ def finish(frame: FrameRef, block: Block, low: int64_t) -> int64_t:
 @cython.nogil
 @cython.exceptval(check=False)
 def unchanged(frame: FrameRef, block: Block, number: int64_t) -> int64_t:
+    """Return an operand as the result, which the frame then holds as it does any other."""
     frame.words[0] = number
+    if block and not frame.uses_scratch:
+        hold(block)
+        let_go_later(frame, block)
     return cython.cast(int64_t, block)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def release(frame: FrameRef, block: Block) -> int64_t:
+    """Let go now of a recent result that has been used, so its memory serves again while cached."""
+    index: int64_t
+    for index in range(frame.held_count - 1, max(frame.held_count - RECENT, 0) - 1, -1):
+        if frame.held[index] == block:
+            frame.held_count -= 1
+            frame.held[index] = frame.held[frame.held_count]
+            let_go(block)
+            break
+    return 0
 
 
 @cython.cfunc
@@ -129,10 +150,25 @@ def combine(frame: FrameRef, a: IntegerRef, b: IntegerRef, operation: Operation)
 @cython.exceptval(check=False)
 def both(frame: FrameRef, a: Block, x: int64_t, b: Block, y: int64_t) -> int64_t:
     first, second = cython.declare(Integer), cython.declare(Integer)
-    if not ((a or x) and (b or y)):
+    index: int64_t
+    if not (a or b):
+        return unchanged(frame, cython.NULL, x & y)
+    if view(cython.address(first), a, x).sign | view(cython.address(second), b, y).sign:
+        return combine(frame, cython.address(first), cython.address(second), Operation.AND)
+    low: int64_t = max(first.low, second.low)
+    high: int64_t = min(first.high, second.high)
+    ours, theirs = first.limbs, second.limbs
+    while low < high and not ours[low] & theirs[low]:
+        low += 1
+    if high <= low:
         return unchanged(frame, cython.NULL, 0)
-    view(cython.address(first), a, x)
-    return combine(frame, cython.address(first), view(cython.address(second), b, y), Operation.AND)
+    block = reserve(frame, SHAPE, high - low)
+    if not block:
+        return -1
+    out = cython.cast(Limbs, words_in(block)) - low
+    for index in range(low, high):
+        out[index] = ours[index] & theirs[index]
+    return finish(frame, block, low)
 
 
 @cython.cfunc
@@ -140,6 +176,8 @@ def both(frame: FrameRef, a: Block, x: int64_t, b: Block, y: int64_t) -> int64_t
 @cython.exceptval(check=False)
 def either(frame: FrameRef, a: Block, x: int64_t, b: Block, y: int64_t) -> int64_t:
     first, second = cython.declare(Integer), cython.declare(Integer)
+    if not (a or b):
+        return unchanged(frame, cython.NULL, x | y)
     if not (a or x) or (a == b and x == y):
         return unchanged(frame, b, y)
     if not (b or y):
@@ -153,6 +191,8 @@ def either(frame: FrameRef, a: Block, x: int64_t, b: Block, y: int64_t) -> int64
 @cython.exceptval(check=False)
 def differing(frame: FrameRef, a: Block, x: int64_t, b: Block, y: int64_t) -> int64_t:
     first, second = cython.declare(Integer), cython.declare(Integer)
+    if not (a or b):
+        return unchanged(frame, cython.NULL, x ^ y)
     if not (a or x):
         return unchanged(frame, b, y)
     if not (b or y):
@@ -203,12 +243,14 @@ def subtract(frame: FrameRef, a: Block, x: int64_t, b: Block, y: int64_t) -> int
 @cython.exceptval(check=False)
 def shifted(frame: FrameRef, a: IntegerRef, right: int64_t, low: int64_t, high: int64_t) -> int64_t:
     """Return the limbs from `low` to `high` of `a` shifted right. `right` may be negative."""
-    block = reserve(frame, SHAPE, high - low)
-    if not block:
-        return -1
     skip: int64_t = right >> 6
     bits: cython.int = right & 63
     index: int64_t
+    if low + 1 < high and low + skip < a.low:  # a lowest limb of 0 would cost `finish` a move
+        low += not limb_at(a, low + skip + 1) << 1 << (63 - bits)
+    block = reserve(frame, SHAPE, high - low)
+    if not block:
+        return -1
     out, limbs = cython.cast(Limbs, words_in(block)) - low, a.limbs + skip
     start: int64_t = min(max(a.low - skip, low), high)
     end: int64_t = max(min(a.high - skip - 1, high), start)
@@ -230,6 +272,10 @@ def shift(frame: FrameRef, a: Block, x: int64_t, right: int64_t) -> int64_t:
     integer = cython.declare(Integer)
     if not (right and (a or x)):
         return unchanged(frame, a, x)
+    if not a and 0 < right < 64:
+        return unchanged(frame, a, x >> right)
+    if not a and -64 < right < 0 and cython.cast(int64_t, cython.cast(uint64_t, x) << -right) >> -right == x:
+        return unchanged(frame, a, cython.cast(uint64_t, x) << -right)
     if right < -(1 << 30):
         return -1
     view(cython.address(integer), a, x)
@@ -265,8 +311,19 @@ def extract(
     if view(cython.address(covered), mask, y).sign:
         part = shift(frame, a, x, right)
     else:
-        part = shifted(frame, view(cython.address(integer), a, x), right, covered.low, covered.high)
-    return part if part < 0 else both(frame, cython.cast(Block, part), frame.words[0], mask, y)
+        view(cython.address(integer), a, x)
+        low: int64_t = max(covered.low, integer.low - (right >> 6) - 1)
+        high: int64_t = covered.high
+        if not integer.sign:
+            high = min(high, integer.high - (right >> 6))
+        if high <= low:
+            return unchanged(frame, cython.NULL, 0)
+        part = shifted(frame, cython.address(integer), right, low, high)
+    if part < 0:
+        return part
+    result: int64_t = both(frame, cython.cast(Block, part), frame.words[0], mask, y)
+    release(frame, cython.cast(Block, part))
+    return result
 
 
 @cython.cfunc
@@ -316,6 +373,7 @@ def bit_count(a: Block, x: int64_t) -> int64_t:
 
 SYMBOLS = {
     "wide_and": cython.cast(cython.size_t, both),
+    "wide_release": cython.cast(cython.size_t, release),
     "wide_or": cython.cast(cython.size_t, either),
     "wide_xor": cython.cast(cython.size_t, differing),
     "wide_add": cython.cast(cython.size_t, add),

@@ -22,6 +22,8 @@ from pdes.state.paths import unsavable_error
 from pdes.state.shapes import Unsavable
 from pdes.support.hints import locate
 
+prefetched = cython.declare(int32_t, 0)  # only a hint, so kernels may share it
+
 
 @cython.no_gc
 @cython.cclass
@@ -97,8 +99,12 @@ class Kernel:
         return self.store.handed_over(self.get_state(lp)) if is_raw else self.readable_state(lp)
 
     def prefetch_next_lp(self) -> None:
-        """Prefetch the record of an LP that is likely to run soon."""
+        """Prefetch the record of an LP that is likely to run soon, and the state of the last such."""
+        global prefetched
+        if prefetched < self.count:
+            prefetch(self.lps[prefetched].state)
         if event := self.pending.upcoming():
+            prefetched = event.receiver
             record = self.lps + event.receiver
             prefetch(record)
             prefetch(cython.address(record.clock))

@@ -29,7 +29,8 @@ def members_by_word(cls: Any) -> dict[Any, Any]:
 
 def member_for(cls: Any, word: Any) -> Any:
     """Return the member that has this word, or the word itself: a world's field may hold any."""
-    if issubclass(cls, Flag) and word >= 0:
+    found = members_by_word(cls).get(word, word)
+    if found is word and issubclass(cls, Flag) and word >= 0:
         with suppress(ValueError):
             return cls(word)
-    return members_by_word(cls).get(word, word)
+    return found

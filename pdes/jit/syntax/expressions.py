@@ -163,19 +163,40 @@ class Expressions:
     # Operators
 
     def on_BinOp(self, node: ast.BinOp) -> Value:
+        return self.operand(node)[0]
+
+    def operand(self, node: ast.expr) -> tuple[Value, bool]:
+        """Translate an operand. Return too whether it is a fresh integer, which nothing else has."""
         out = self.out
-        match node:
-            case ast.BinOp(ast.BinOp(bits, ast.RShift(), count), ast.BitAnd(), mask):
-                a, b = self.value(bits), self.value(count)
-                if a.type == wide.WIDE and b.type in (INT, wide.WIDE):
-                    shift, kept = wide.shift_count(out, b), self.value(mask)
-                    if kept.type in (INT, wide.WIDE):
-                        return wide.extract(out, a, shift, kept)
-                    return out.binary("&", out.binary(">>", a, b), kept)
-                left = out.binary(">>", a, b)
-            case _:
-                left = self.value(node.left)
-        return out.binary(SYMBOLS[type(node.op)], left, self.value(node.right))
+        if not isinstance(node, ast.BinOp):
+            return self.value(node), False
+        outer, out.place = out.place, (self.scope.number, node)
+        try:
+            match node:
+                case ast.BinOp(ast.BinOp(bits, ast.RShift(), count) as inner, ast.BitAnd(), mask):
+                    a, b = self.operand(bits), self.operand(count)
+                    if a[0].type == wide.WIDE and wide.is_fresh(b[0]):
+                        shift = wide.shift_count(out, b[0])
+                        return self.operate(partial(wide.extract_any, out, shift), a, mask)
+                    out.place = self.scope.number, inner
+                    left = out.binary(">>", a[0], b[0]), False
+                    out.place = self.scope.number, node
+                case _:
+                    left = self.operand(node.left)
+            return self.operate(partial(out.binary, SYMBOLS[type(node.op)]), left, node.right)
+        finally:
+            out.place = outer
+
+    def operate(
+        self, function: Callable[[Value, Value], Value], left: tuple[Value, bool], node: ast.expr
+    ) -> tuple[Value, bool]:
+        """Apply a function to an `operand` and to the value of a node, and free those if fresh."""
+        right = self.operand(node)
+        result, is_fresh = function(left[0], right[0]), wide.is_fresh(left[0], right[0])
+        for value, was_fresh in right, left:
+            if is_fresh and was_fresh:
+                wide.release(self.out, value)
+        return result, is_fresh
 
     def on_UnaryOp(self, node: ast.UnaryOp) -> Value:
         match node:

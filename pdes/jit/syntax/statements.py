@@ -103,8 +103,8 @@ class Statements(Expressions):
             case ast.AnnAssign(target, value=ast.expr() as value):
                 self.assign(target, self.value(value))
             case ast.AugAssign(target, op, operand):
-                symbol = SYMBOLS[type(op)]
-                self.update(target, lambda old: out.in_place(symbol, old, self.value(operand)))
+                change = partial(out.in_place, SYMBOLS[type(op)])
+                self.update(target, lambda old: self.operate(change, (old, False), operand)[0])
             case ast.Return(value):
                 self.leave(self.value(value) if value else NONE)
             case ast.While():

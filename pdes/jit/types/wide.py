@@ -120,6 +120,17 @@ def call(out: "Builder", name: str, *operands: Operand) -> Value:
     return Value(WIDE, block, out.load_word(ir.INT, out.frame + frame.WORDS))
 
 
+def is_fresh(*operands: Value) -> bool:
+    """Return whether an operator on these values gives a result that only the frame holds."""
+    return all(each.type in (INT, WIDE) for each in operands)
+
+
+def release(out: "Builder", value: Value) -> None:
+    """Free a fresh result that has had its one use."""
+    if value.type == WIDE and out.unit.counts_references and not is_known(value.word):
+        out.runtime(ir.INT, "wide_release", out.frame, value.word)
+
+
 def compare(out: "Builder", symbol: str, a: tuple[Operand, ...], b: tuple[Operand, ...]) -> Operand:
     function = OPERATORS[symbol]
     if symbol in ("==", "!=") and (is_known(a[0]) or is_known(b[0])):
@@ -151,3 +162,10 @@ def extract(out: "Builder", a: Value, count: Operand, mask: Value) -> Value:
         word = out.runtime(ir.INT, "wide_word_at", *words_of(out, a), count, traits=PURE)
         return Value(INT, word & out.to_bits(mask.word))
     return call(out, "extract", *words_of(out, a), count, *words_of(out, mask))
+
+
+def extract_any(out: "Builder", count: Operand, a: Value, mask: Value) -> Value:
+    """Like `extract`, for a mask of any type."""
+    if mask.type in (INT, WIDE):
+        return extract(out, a, count, mask)
+    return out.binary("&", shift(out, ">>", a, count), mask)

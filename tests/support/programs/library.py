@@ -5,6 +5,8 @@ import math  # noqa: F401
 from collections import Counter, OrderedDict, defaultdict, deque, namedtuple  # noqa: F401
 from dataclasses import dataclass, field, replace  # noqa: F401
 from enum import Enum, Flag, IntEnum, auto
+from functools import reduce  # noqa: F401
+from itertools import accumulate, combinations  # noqa: F401
 from typing import NamedTuple
 
 import numpy as np
