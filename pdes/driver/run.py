@@ -10,6 +10,7 @@ from typing import Any
 
 from pdes.checkpoint.checkpointer import EVERY, Checkpointer
 from pdes.driver.mpi import check_agreement, launcher_signals, shared_result
+from pdes.driver.compile_hint import suggest_compiling
 from pdes.driver.options import MAX_DEPTH, Engine, Options, resolve_options, with_program
 from pdes.driver.sizing import check_size
 from pdes.errors import ModelError
@@ -132,6 +133,7 @@ def run_and_report(options: Options, outputs: Outputs) -> Result:
     result = run_with_summary(options, outputs)
     if result._out and options.is_root:
         write_report(result, result._out, outputs.record, options.compiled, options.adaptive)
+    suggest_compiling(options, result.seconds)
     return result
 
 

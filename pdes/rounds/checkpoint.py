@@ -24,7 +24,8 @@ def describe(world: World) -> dict[str, Any]:
 def prototype_of(kind: Kind) -> Any:
     prototype = object.__new__(kind.cls)
     fields = {name: default[()] for name, default in kind.defaults.items()}  # which keeps its dtype
-    fields |= {name: kind.as_read(name, fields[name].item()) for name in kind.enums}
+    fields |= {x: kind.as_read(x, fields[x].item()) for x in (*kind.enums, *kind.optional)}
+    fields |= {name: kind.as_read(name, fields[name]) for name in kind.tuples}
     for name, value in (fields | kind.constants).items():
         object.__setattr__(prototype, name, value)
     return prototype

@@ -2,30 +2,39 @@
 
 An attribute that holds a number or an array is a *field*, stored as a *column*: an array with a row
 for each member. Any other attribute is a constant, which all members share. A field that starts as
-a member of an `IntEnum` stores numbers, and is read as members.
+a member of an `IntEnum` stores numbers, and is read as members. A tuple of numbers, None or a member
+of any other enum is a field only if the class's methods assign it.
 """
 
-from collections.abc import Mapping
-from enum import Enum, IntEnum
+import re
+from collections.abc import Collection, Mapping
+from enum import Enum, EnumType, IntEnum
 from numbers import Integral, Real
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError, ModelError, did_you_mean
+from pdes.rounds.assignments import assigned_attributes
 from pdes.state.constants import is_declared
 from pdes.state.hashing import hash_value
 from pdes.state.shapes import attributes, is_plain_object
 from pdes.support.annotations import own_annotations
-from pdes.support.number_types import DTYPES, is_number_enum, member_for
+from pdes.support.number_types import DTYPES, is_number_enum, member_for, word_of
 
 Column = NDArray[Any]
 KindRole = Literal["agent", "cell", "observer"]
 
+NUMBERS = (bool, int, float, np.int64, np.float64)
 RESERVED = {"agent": ("id", "cell", "active"), "cell": ("id",), "observer": ()}
-ENUM_HINT = " An enum that changes, or differs among agents, must be an enum.IntEnum or IntFlag."
+ENUM_HINT = (
+    " An enum that differs among agents, or that others write, must be an enum.IntEnum or IntFlag."
+)
+NO_INT = -(2**63)  # None in a column of integers
+NO_FLOAT_BITS = 0x7FF8_0000_0000_07A2  # and in one of floats: a NaN that no arithmetic makes
+NO_FLOAT = float(np.int64(NO_FLOAT_BITS).view(np.float64))
 
 
 class Merge(IntEnum):
@@ -47,6 +56,9 @@ class Kind:
 
     enums: Mapping[str, Any] = MappingProxyType({})  # for a pickle from before it had any
 
+    tuples: Mapping[str, Any] = MappingProxyType({})  # the class of each field that is read as one
+    optional: Collection[str] = ()  # the fields that may be None
+
     def __init__(self, prototype: Any, role: KindRole) -> None:
         if isinstance(prototype, type):
             raise ModelError(f"Give an instance of {prototype.__name__}, not the class itself.")
@@ -67,7 +79,34 @@ class Kind:
                 self.constants[name] = value
             else:
                 self.defaults[name] = self.typed(name, value)
+        self.tuples, self.optional = {}, []
+        for name in [name for name in attributes(prototype) if name in assigned_attributes(self.cls)]:
+            self.allow_for_assignment(name)
         self.numbers = [name for name, default in self.defaults.items() if not default.ndim]
+
+    def allow_for_assignment(self, name: str) -> None:
+        """Make a field of a constant that fits a column, and note if a field may be None."""
+        hint = next(filter(None, (own_annotations(x).get(name) for x in self.cls.__mro__)), None)
+        words, value = re.findall(r"\w+", str(hint)), self.constants.get(name, self)
+        enum = next((x for x in get_args(hint) if isinstance(x, EnumType)), None)
+        if isinstance(value, Enum) or (value is None and enum and not issubclass(enum, float)):
+            self.enums = {**self.enums, name: enum if value is None else type(value)}
+            self.defaults[name] = np.array(NO_INT if value is None else word_of(value))
+        elif value is None and (hint is None or {"int", "float"} & {*words}) and "tuple" not in words:
+            self.defaults[name] = np.array(NO_FLOAT if "float" in words else NO_INT)
+        elif isinstance(value, tuple) and value and all(type(x) in NUMBERS for x in value):
+            self.tuples = {**self.tuples, name: type(value)}
+            self.defaults[name] = np.array(value, float if "float" in words else None)
+        if name not in self.defaults:
+            return
+        self.constants.pop(name, None)
+        default = self.defaults[name]
+        has_room = not default.ndim and default.itemsize == 8
+        if value is None or (has_room and self.role == "agent" and {"None", "Optional"} & {*words}):
+            self.optional = [*self.optional, name]
+
+    def is_plain_enum(self, name: str) -> bool:
+        return name in self.enums and not is_number_enum(self.enums[name])
 
     def typed(self, name: str, value: Any) -> Column:
         """Return a field's default as an array of its type. An int annotated `float` is a float."""
@@ -110,11 +149,7 @@ class Kind:
 
     def require_assignable(self, name: str) -> None:
         """Raise unless a member can set this field of its own by `self.name = value`."""
-        if self.field(name).ndim:
-            raise ModelError(
-                f"{self.name}.{name} is an array, which has a fixed place: set its items, as in "
-                f"self.{name}[0] = x."
-            )
+        self.field(name)
         for field in attrs_fields(self.cls):
             if field.name == name and is_converted_when_set(self.cls, field):
                 raise ModelError(
@@ -123,18 +158,31 @@ class Kind:
                     "on_setattr=attrs.setters.NO_OP."
                 )
 
+    def array_mismatch(self, name: str, what: str) -> ModelError:
+        default = self.defaults[name]
+        if name in self.tuples:
+            return ModelError(f"{self.name}.{name} is a tuple of {len(default)} numbers, not {what}.")
+        return ModelError(
+            f"{self.name}.{name} is an array of {default.dtype} with the shape {default.shape}, not "
+            f"{what}. Assign one like it, or set its items, as in self.{name}[:] = x."
+        )
+
     def values(self, columns: Mapping[str, Column], slot: int) -> dict[str, Any]:
         """Return a row's attributes as a method reads them. Arrays are views of the columns."""
         values = {
             name: columns[name][slot] if default.ndim else columns[name].item(slot)
             for name, default in self.defaults.items()
         }
-        for name in self.enums:
+        for name in {*self.enums, *self.tuples, *self.optional}:
             values[name] = self.as_read(name, values[name])
         return values | self.constants
 
     def as_read(self, name: str, number: Any) -> Any:
-        """Return a field's number as a method reads it: as a member, if its enum has one."""
+        """Return a field's number, or its row of them, as a method reads it."""
+        if name in self.tuples:
+            return tuple.__new__(self.tuples[name], number.tolist())
+        if name in self.optional and is_none(number):
+            return None
         return member_for(self.enums[name], number) if name in self.enums else number
 
     def columns(self, prototype: Any, count: int, given: Mapping[str, Any]) -> dict[str, Column]:
@@ -155,6 +203,10 @@ class Kind:
 
     def column(self, name: str, values: Any, count: int) -> Column:
         """Check one value, or one for each row, and return a read-only column of `count` rows."""
+        if name in self.optional or self.is_plain_enum(name):
+            each = np.frompyfunc(lambda value: self.convert(name, value), 1, 1)
+            with np.errstate(invalid="ignore"):
+                values = np.array(each(np.array(values, object)), self.defaults[name].dtype)
         default, array = self.defaults[name], np.asarray(values)
         if array.dtype != default.dtype:
             with np.errstate(invalid="ignore"):
@@ -175,7 +227,13 @@ class Kind:
 
     def convert(self, name: str, value: Any) -> Any:
         """Return a number as its field would hold it. Raise rather than round or wrap it."""
-        dtype = self.number_field(name).dtype
+        dtype = (self.field if name in self.tuples else self.number_field)(name).dtype
+        if value is None and name in self.optional:
+            return NO_FLOAT if dtype.kind == "f" else NO_INT
+        if self.is_plain_enum(name):
+            if type(value) is not self.enums[name]:
+                raise self.enum_mismatch(name, repr(value))
+            return word_of(value)
         kinds: Any = {"b": (bool, np.bool_), "f": (Real, np.bool_)}.get(
             dtype.kind, (Integral, np.bool_)
         )
@@ -183,7 +241,12 @@ class Kind:
             raise ModelError(type_mismatch(f"{self.name}.{name}", dtype, repr(value)))
         if dtype.kind in "iu" and not np.iinfo(dtype).min <= int(value) <= np.iinfo(dtype).max:
             raise out_of_range(f"{self.name}.{name}", dtype, value)
+        if name in self.optional and value == NO_INT and dtype.kind == "i":
+            raise out_of_range(f"{self.name}.{name}", dtype, value)
         return dtype.type(value).item()
+
+    def enum_mismatch(self, name: str, what: str) -> ModelError:
+        return ModelError(f"{self.name}.{name} holds members of {self.enums[name].__name__}, not {what}.")
 
     def operand(self, name: str, value: Any, adding: bool) -> Any:
         """Check and return the value of a merged write.
@@ -191,11 +254,23 @@ class Kind:
         An amount to add is not checked for range: it may be negative where the field may not.
         """
         dtype = self.number_field(name).dtype
+        if self.is_plain_enum(name) or name in self.optional:
+            raise ModelError(
+                f"Only its own methods can set {self.name}.{name}: send it a message, or keep "
+                "it always a number or a member of an IntEnum."
+            )
         if adding and dtype.kind == "b":
             raise ModelError(f"{self.name}.{name} holds bools, which cannot be added to.")
         if adding and dtype.kind in "iu" and isinstance(value, Integral):
             return int(value)
         return self.convert(name, value)
+
+
+def is_none(number: Any) -> bool:
+    """Return whether the number in an optional field stands for None."""
+    if type(number) is float:
+        return number != number and np.float64(number).view(np.int64) == NO_FLOAT_BITS
+    return number == NO_INT
 
 
 def is_constant(value: Any) -> bool:

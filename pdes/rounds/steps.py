@@ -8,7 +8,7 @@ from pdes.errors import ModelError
 from pdes.rounds.kinds import Kind
 from pdes.rounds.source_checks import check_sources
 from pdes.support.hints import explain
-from pdes.support.number_types import word_of
+from pdes.support.number_types import is_number_enum, word_of
 
 # A step's stage: settling claims, or calling the rule of proposals, a handler or a phase.
 CLAIMS, RULE, HANDLER, PHASE = range(4)
@@ -36,7 +36,7 @@ class KindRegistry:
         self.kinds = list(kinds)
         self.cells, self.observer, *self.agents = self.kinds
         self.known: dict[Any, list[int]] = {}
-        self.enums = {enum for kind in self.kinds for enum in kind.enums.values()}
+        self.enums = {x for kind in self.kinds for x in kind.enums.values() if is_number_enum(x)}
         check_sources(self.kinds)
 
     def owners(self, method: Any) -> list[int]:

@@ -9,8 +9,11 @@ import threading
 from collections.abc import Callable
 from typing import Any, Self
 
+import numpy as np
+
 from pdes.errors import ModelError
 from pdes.rounds.kinds import Column, Kind
+from pdes.state.constants import is_declared
 
 MISSING = object()
 # What a member that is not the running one has beside its fields.
@@ -24,12 +27,13 @@ hooks_lock = threading.Lock()  # runs in two threads may share a class
 class Row:
     """One member's place in the columns, and its `view`. Only an `own` view can be written to."""
 
-    __slots__ = ("columns", "kind", "loaded", "own", "slot", "view")
+    __slots__ = ("columns", "kind", "loaded", "own", "rebound", "slot", "view")
 
     def __init__(self, kind: Kind, columns: dict[str, Column], slot: int, own: bool) -> None:
         self.kind, self.columns, self.slot, self.own = kind, columns, slot, own
         self.view: Any = object.__new__(kind.cls)
         self.loaded: dict[str, Any] = {}
+        self.rebound: dict[str, Column] = {}
 
     def load(self) -> None:
         """Give the view the row's present values. An array field shares the column's memory."""
@@ -41,18 +45,30 @@ class Row:
         kind = self.kind
         if not self.own:
             raise ModelError(not_own_message(kind, name))
-        if kind.field(name).ndim and value is self.loaded[name]:
-            return  # as after `self.array += 1`, which has changed the column already
         kind.require_assignable(name)
-        self.columns[name][self.slot] = number = kind.convert(name, value)
-        self.loaded[name] = kind.as_read(name, number)
+        default, column = kind.defaults[name], self.columns[name]
+        if name in kind.tuples:
+            if not (isinstance(value, tuple) and len(value) == len(default)):
+                raise kind.array_mismatch(name, repr(value))
+            column[self.slot] = [kind.convert(name, item) for item in value]
+            self.loaded[name] = kind.as_read(name, column[self.slot])
+        elif default.ndim:  # as in Python, it names this very array until the call ends
+            if type(value) is not np.ndarray or (value.dtype, value.shape) != (default.dtype, default.shape):
+                raise kind.array_mismatch(name, repr(value))
+            is_own = value.flags.writeable and not is_declared(value)
+            self.loaded[name] = self.rebound[name] = value if is_own else value.copy()
+        else:
+            column[self.slot] = number = kind.convert(name, value)
+            self.loaded[name] = kind.as_read(name, number)
         object.__setattr__(self.view, name, self.loaded[name])
 
-    def store_bypassed(self) -> None:
-        """Store what was set without `__setattr__`, as by `object.__setattr__` or `vars`."""
+    def finish(self) -> None:
+        """Store what was set by `object.__setattr__` or `vars`, and then the arrays assigned."""
         for name in self.kind.defaults:
             if (value := getattr(self.view, name)) is not self.loaded[name]:
                 self.store(name, value)
+        for name, array in [(name, array.copy()) for name, array in self.rebound.items()]:
+            self.columns[name][self.slot] = array
 
     def engine_attribute(self, name: str) -> int:
         return self.slot if self.kind.role == "cell" else self.columns[f"<{name}>"].item(self.slot)
@@ -90,7 +106,7 @@ class Viewer:
     def call(self, row: Row, method: str, *args: Any) -> Any:
         """Call a method on a row's own view, and return its result."""
         result = getattr(self.open(row), method)(*args)
-        row.store_bypassed()
+        row.finish()
         self.addresses.remove(id(row.view))
         del open_rows[id(row.view)]
         return result
@@ -180,7 +196,7 @@ def not_own_message(kind: Kind, name: str) -> str:
 def plain_object(kind: Kind, columns: dict[str, Column], row: int) -> Any:
     """Copy a row into an ordinary instance that shares nothing with the columns."""
     made, values = object.__new__(kind.cls), kind.values(columns, row)
-    arrays = {name: values[name].copy() for name, default in kind.defaults.items() if default.ndim}
+    arrays = {name: values[name].copy() for name in kind.defaults if type(values[name]) is np.ndarray}
     set_attributes(made, values | arrays)
     return made
 

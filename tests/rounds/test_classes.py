@@ -119,7 +119,7 @@ MISUSES = {
     "for other in ctx.agents(Animal): ctx.send(other.id, Animal.hear)": "Address the agent itself",
     "for other in ctx.agents(Sheep): ctx.send(other, Wolf.hear)": "no method of a Sheep",
     "for other in ctx.agents(Wolf): self.count += other is self": r"[Cc]ompare \w+ id",
-    "self.heading = 0": r"set its items, as in self\.heading\[0\] = x",
+    "self.heading = 0": r"set its items, as in self\.heading\[:\] = x",
 }
 
 

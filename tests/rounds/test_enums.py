@@ -121,7 +121,7 @@ MISUSES = {
     "x, y = self.read(), 0; print(x is State.ILL)": "holds plain numbers",
     "print(isinstance(self.number, State))": "holds plain numbers",
     "print(type(self.number) == State)": "holds plain numbers",
-    "self.colour = Colour.BLUE": r"must be an enum\.IntEnum",
+    "self.colour = 1": "holds members of Colour",
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from pdes.jit.ir import Operand
 from pdes.jit.types.arrays import Array, start_of
 from pdes.jit.types.enums import Member
 from pdes.jit.types.members import MISSING, class_attribute, look_up
-from pdes.jit.types.numbers import BOOL, FLOAT, INT, Number, integer
+from pdes.jit.types.numbers import BOOL, FLOAT, INT, built_in, integer
 from pdes.jit.types.objects import WithMethods
-from pdes.jit.values import UNSET, Unsupported, Value, members_of
+from pdes.jit.types.tuples import pack
+from pdes.jit.values import NONE, UNSET, Unsupported, Value, members_of
+from pdes.rounds.compiler import rebinding
 from pdes.rounds.compiler.effects import Binding, StepEffects
-from pdes.rounds.kinds import RESERVED, Kind, out_of_range, type_mismatch
+from pdes.rounds.kinds import NO_FLOAT_BITS, NO_INT, RESERVED, Kind, out_of_range, type_mismatch
 from pdes.rounds.views import not_own_message
 
 if TYPE_CHECKING:
@@ -72,41 +75,64 @@ def id_of(out: Builder, kind: Kind, slot: Operand) -> Value:
 def converted(out: Builder, kind: Kind, name: str, value: Value, bounded: bool = True) -> Value:
     """Return a number as its field would hold it. If `bounded`, check its range."""
     with as_unsupported():
-        dtype, holder = kind.number_field(name).dtype, f"{kind.name}.{name}"
-    allowed = {"b": bool, "f": int | float}.get(dtype.kind, int)
-    misfits = [each for each in members_of(value.type) if not issubclass(each.cls, allowed)]
-    if misfits and len(misfits) == len(members_of(value.type)):
-        raise Unsupported(type_mismatch(holder, dtype, str(value.type)))
+        dtype = (kind.field if name in kind.tuples else kind.number_field)(name).dtype
+    holder, is_enum = f"{kind.name}.{name}", kind.is_plain_enum(name)
+    allowed = kind.enums[name] if is_enum else {"b": bool, "f": int | float}.get(dtype.kind, int)
+    allowed = allowed | None if name in kind.optional else allowed
+
+    def mismatch(what: Any) -> ModelError:
+        if is_enum:
+            return kind.enum_mismatch(name, str(what))
+        return ModelError(type_mismatch(holder, dtype, str(what)))
 
     def convert(member: Value) -> Value:
-        if member.type in misfits:
-            shown = Value(Number(float), member.word) if member.type.cls is float else None
-            shown = shown or out.constant(str(member.type))
-            out.fail(lambda x: ModelError(type_mismatch(holder, dtype, str(x))), shown)
-        return (
-            Value(FLOAT, out.to_float(member)) if dtype.kind == "f" else integer(out.to_int(member))
-        )
+        of = member.type
+        if not issubclass(of.cls, allowed):
+            out.fail(mismatch, built_in(member) if of.cls is float else out.constant(str(of)))
+        if of is NONE.type:
+            return out.constant(kind.convert(name, None))
+        if dtype.kind == "f":
+            return Value(FLOAT, out.to_float(member))
+        whole = integer(member.word if is_enum else out.to_int(member))
+        if bounded and dtype.kind in "iu" and (dtype.name != "int64" or name in kind.optional):
+            low, high = int(np.iinfo(dtype).min) + (name in kind.optional), int(np.iinfo(dtype).max)
+            outside = (whole.word < low) | (whole.word > high)
+            out.fail_if(outside, lambda number: out_of_range(holder, dtype, number), whole)
+        return whole
 
-    number = out.dispatch(value, convert)
-    if bounded and dtype.kind in "iu" and dtype.name != "int64":
-        outside = (number.word < int(np.iinfo(dtype).min)) | (
-            number.word > int(np.iinfo(dtype).max)
-        )
-        out.fail_if(outside, lambda x: out_of_range(holder, dtype, x), number)
-    return number
+    if not any(issubclass(each.cls, allowed) for each in members_of(value.type)):
+        raise Unsupported(str(mismatch(value.type)).rstrip("."))
+    return out.dispatch(value, convert)
+
+
+def as_read(out: Builder, kind: Kind, name: str, stored: Value) -> Value:
+    """Translate `Kind.as_read`."""
+    if name in kind.tuples:
+        row, is_own = start_of(stored), stored.type.writable
+        items = [item(out, row, index, x, is_own) for index, x in enumerate(kind.defaults[name])]
+        return pack(items, kind.tuples[name])
+    found = Value(Member(kind.enums[name]), stored.word) if name in kind.enums else stored
+    if name not in kind.optional:
+        return found
+    is_none = out.to_bits(stored.word) == (NO_FLOAT_BITS if stored.type == FLOAT else NO_INT)
+    return out.choose(is_none, lambda: NONE, lambda: found)
 
 
 @dataclass(frozen=True)
 class Row(WithMethods):
     """A member of `kind`, as the step with these `effects` sees it. Its word is its slot.
 
-    Only the running member `is_own`. Any other shows its fields as the step began.
+    Only the running member `is_own`, and has a second word: the places of `rebinding`. Any other
+    shows its fields as the step began.
     """
 
     kind: Kind
     effects: StepEffects
     is_own: bool = False
-    words = (ir.INT,)
+
+    @property
+    def words(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (ir.INT,) * (1 + self.is_own)
 
     @property
     def cls(self) -> Any:  # type: ignore[override]
@@ -140,14 +166,16 @@ class Row(WithMethods):
             return class_attribute(out, value, name, kind.cls.__mro__)
         with as_unsupported():
             default = kind.field(name)
-        if self.is_own and default.ndim:
+        if self.is_own and default.ndim and name not in kind.tuples:
             effects.written.add(name)  # its items may be
         if kind.role == "cell" and not self.is_own:
             effects.cell_fields.add(name)
         if kind is effects.kind and not self.is_own:
             effects.read_on_others.add(name)
         found = item(out, self.column(out, name), slot, default, self.is_own)
-        return Value(Member(kind.enums[name]), found.word) if name in kind.enums else found
+        if self.is_own and default.ndim and name in unit_of(out).rebound(effects).get():
+            return rebinding.current(out, rebinding.place_of(kind, value.words[1], name), found)
+        return as_read(out, kind, name, found)
 
     def column(self, out: Builder, name: str) -> Operand:
         return binding(
@@ -162,26 +190,40 @@ class Row(WithMethods):
             raise Unsupported(f"{kind.name}.{name} is a column, and cannot be deleted")
         if isinstance(member, property) and member.fset:
             out.call_function(member.fset, [value, new], {})
-        elif (
-            type(new.type) is Array
-            and ir.is_known(new.word)
-            and kind.defaults.get(name, NUMBER).ndim
-        ):
-            # As after `self.array += 1`, which has changed the column already.
-            own = self.get_attribute(out, value, name)
-            differs = new.type != own.type or (start_of(new) != start_of(own)) | (
-                new.words[2] != own.words[2]
-            )
-            out.fail_if(differs, lambda: kind.require_assignable(name))  # type: ignore[arg-type,return-value]
+            return
+        with as_unsupported():
+            kind.require_assignable(name)
+        self.effects.written.add(name)
+        default = kind.defaults[name]
+        address = self.column(out, name) + value.word * default.nbytes
+        if name in kind.tuples:
+            out.dispatch(new, partial(store_tuple, out, kind, name, address))
+        elif default.ndim:
+            unit_of(out).rebound(self.effects).add(frozenset({name}))
+            place = rebinding.place_of(kind, value.words[1], name)
+            out.dispatch(new, partial(rebinding.rebind, out, kind, name, place))
         else:
-            with as_unsupported():
-                kind.require_assignable(name)
-            number, default = converted(out, kind, name, new), kind.defaults[name]
-            self.effects.written.add(name)
-            address = self.column(out, name) + value.word * default.nbytes
-            out.store(default.dtype.name, address, number.word)
+            out.store(default.dtype.name, address, converted(out, kind, name, new).word)
 
     set_plainly = set_attribute
 
+    def rebound_fields(self, out: Builder, own: Value) -> list[tuple[Operand, Value]]:
+        """Return the place and the row of the column, for each array that the step assigns."""
+        return [
+            (
+                rebinding.place_of(self.kind, own.words[1], name),
+                item(out, self.column(out, name), own.word, self.kind.defaults[name], True),
+            )
+            for name in sorted(unit_of(out).rebound(self.effects).get())
+        ]
 
-NUMBER = np.zeros(())
+
+def store_tuple(out: Builder, kind: Kind, name: str, address: Operand, new: Value) -> None:
+    default = kind.defaults[name]
+    if not issubclass(new.type.cls, tuple):
+        raise Unsupported(str(kind.array_mismatch(name, str(new.type))).rstrip("."))
+    wrong = partial(kind.array_mismatch, name, "one of another length")
+    out.fail_if(out.length(new) != len(default), wrong)
+    for index in range(len(default)):
+        number = converted(out, kind, name, out.get_item(new, integer(index)))
+        out.store(default.dtype.name, address + index * default.itemsize, number.word)

@@ -15,7 +15,7 @@ from pdes.jit.types import numbers
 from pdes.jit.types.tuples import unpack
 from pdes.jit.unit import Unit
 from pdes.jit.values import NONE, Cell, Fact, Keywords, Unsupported, Value, members_of
-from pdes.rounds.compiler import offsets
+from pdes.rounds.compiler import offsets, rebinding
 from pdes.rounds.compiler.context import Context
 from pdes.rounds.compiler.draws import reseed
 from pdes.rounds.compiler.effects import Binding, JournalKey, Merges, StepEffects
@@ -72,6 +72,10 @@ class RoundUnit(Unit):
     def ways_of_merging(self, effects: StepEffects, key: Merges) -> Fact:
         return self.sets[effects, key]
 
+    def rebound(self, effects: StepEffects) -> Fact:
+        """Return the names of the array fields that a step assigns."""
+        return self.sets[effects, "rebound"]
+
     def offset_of(self, binding: Binding) -> int:
         """Return a binding's byte offset in the frame, and give it one if it is new."""
         return offsets.BINDINGS + 8 * self.bindings.setdefault(binding, len(self.bindings))
@@ -124,10 +128,15 @@ class RoundUnit(Unit):
         if self.allocates.get():
             start = out.load_word(ir.INT, out.frame + frame.SCRATCH_START)
             out.store_word(out.frame + frame.SCRATCH_CURSOR, start)
-        own, ctx = Value(Row(effects.kind, effects, True), slot), Value(Context(effects), slot)
-        return out.call_function(
-            getattr(effects.kind.cls, effects.step.name), [own, ctx, *args], {}
-        )
+        row, kind = Row(effects.kind, effects, True), effects.kind
+        places = out.on_stack(spare=2 * len(kind.defaults)) if self.rebound(effects).get() else 0
+        own, ctx = Value(row, slot, places), Value(Context(effects), slot)
+        rebound = row.rebound_fields(out, own)
+        for place, column in rebound:
+            rebinding.point(out, place, column)
+        result = out.call_function(getattr(kind.cls, effects.step.name), [own, ctx, *args], {})
+        rebinding.write_back(out, rebound)
+        return result
 
     def answer_call(
         self, out: Builder, effects: StepEffects, slot: Operand, record: Operand, previous: ir.Slot
