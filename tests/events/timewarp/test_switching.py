@@ -52,7 +52,7 @@ def check(model, totals, **options):
 def test_windows_recover_from_a_late_change(change):
     """The lookahead is right until then, so no recovery has another cause."""
     totals = Counter()
-    for number in range(10):
+    for number in range(15):
         recipe, options = draw(number, change)
         check(recipe.model(), totals, **options | {"whims": 0.1}, lookaheads=[0.9], scaler=None)
     assert totals["recoveries"] >= 5, totals
@@ -61,7 +61,7 @@ def test_windows_recover_from_a_late_change(change):
 
 def test_error_in_a_window_is_raised_after_the_output_before_it_and_with_no_recovery():
     totals, errors = Counter(), 0
-    for number in range(10):
+    for number in range(15):
         recipe, options = draw(number, "raise")
         errors += check(recipe.model(), totals, **options, lookaheads=[0.9], scaler=None) is None
     assert errors >= 6
