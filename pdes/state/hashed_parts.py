@@ -1,6 +1,7 @@
 """Lists what stands for an object in its hash. Digests are stored, so this must stay as it is."""
 
 import functools
+import io
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from pdes.state.constants import is_declared
 from pdes.state.libraries import generator_recipe, inherits
 from pdes.state.recipes import base_of, container_recipe, fill, pickle_recipe, recipe_maker
 from pdes.state.shapes import Unsavable, attributes, is_found_by_name
+
+# The last item of their state is their `vars`, which are None until something looks at them.
+LATE_VARS = (functools.partial, io.StringIO, io.BytesIO)
 
 
 @cached_by_class
@@ -34,8 +38,7 @@ def hashed_recipe(value: Any, is_watched: bool) -> list[Any]:
         recipe = pickle_recipe(stand_in(value))[1:5]
     except Exception as error:
         raise Unsavable(value, str(error)) from error
-    if type(value) is functools.partial and not recipe[1][-1]:
-        # Its `vars` are None until something looks at them.
+    if type(value) in LATE_VARS and not recipe[1][-1]:
         recipe = recipe[0], (*recipe[1][:-1], None), *recipe[2:]
     if may_cache(type(value)):
         recipe = recipe_without_caches(value, recipe, is_declared(value), is_watched)
