@@ -20,6 +20,7 @@ TAGGED: dict[str, Name] = {
     "fill": ("pdes.state.recipes", "fill"),
     "fields": ("pdes.state.recipes", "set_fields"),
     "object": ("pdes.state.recipes", "make_object"),
+    "instance": ("pdes.state.recipes", "make_instance"),
     "container": ("pdes.state.recipes", "make_container"),
     "array subclass": ("pdes.state.recipes", "make_array"),
     "array row": ("pdes.state.recipes", "make_row"),

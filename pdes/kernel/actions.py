@@ -19,6 +19,7 @@ from pdes.state.caches import cached_names
 from pdes.state.constants import is_declared
 from pdes.state.functions import blank_function, contents_of, fill_function
 from pdes.state.names import name_of
+from pdes.state.recipes import for_pickle, instance_recipe, recipe_maker
 from pdes.state.shapes import Opaque, attributes, is_plain_object
 
 
@@ -51,6 +52,8 @@ class CallPickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if issubclass(type(value), Opaque):
             raise TypeError("a proxy from ctx.states dies with its event")
+        if recipe_maker(type(value)) is instance_recipe:
+            return for_pickle(instance_recipe(value))
         if type(value) is not FunctionType or name_of(value):
             return NotImplemented
         home = value.__module__ if self.share(value.__globals__) is None else value.__globals__

@@ -90,6 +90,8 @@ def recipe_maker(cls: Any) -> Callable[[Any], Recipe | None] | None:
         return frames.references_recipe
     if is_altered_by_pickle(cls):
         return object_recipe
+    if is_made_without_arguments(cls):
+        return instance_recipe
     return {types.MethodType: method_recipe, CACHE_WRAPPER: cache_recipe}.get(cls)
 
 
@@ -187,6 +189,28 @@ def object_recipe(value: Any) -> Recipe:
 
 def make_object(cls: Any) -> Any:
     return object.__new__(cls)
+
+
+def is_made_without_arguments(cls: Any) -> bool:
+    """Return whether pickle would call a plain class's own `__new__`, and pass it nothing."""
+    is_own = overrides(cls, "__new__") and not overrides(cls, *NEW_ARGUMENTS)
+    return is_own and all(map(is_plain, cls.__mro__[:-1]))
+
+
+def instance_recipe(value: Any) -> Recipe:
+    return make_instance, (type(value),), *pickle_recipe(value)[2:]
+
+
+def make_instance(cls: Any) -> Any:
+    """Call `__new__` as pickle does, unless it needs its arguments to make this class.
+
+    With none, that of `scipy.stats.Normal` gives a `StandardNormal`.
+    """
+    try:
+        made = cls.__new__(cls)
+    except TypeError:
+        made = None
+    return made if type(made) is cls else object.__new__(cls)
 
 
 @cached_by_class

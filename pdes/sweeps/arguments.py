@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 from pdes.state.constants import is_declared, shared_values
+from pdes.state.recipes import fill, instance_recipe, make_instance
 from pdes.sweeps.contents import SCALARS, Contents, Reach, is_shared_array
 
 
@@ -34,6 +35,7 @@ class Argument:
         held = Contents(Reach.CLOSURES)
         self.checksum, self.uncopied = held.checksum(self.value), held.uncopied
         self.is_one_shot = bool(held.one_shot_iterators())
+        self.has_own_new = bool(held.with_own_new)
         try:
             self.spare = self.copy_of(self.value)
         except Exception:  # so a change can only be reported
@@ -42,7 +44,15 @@ class Argument:
 
     def copy_of(self, value: Any) -> Any:
         """Copy a value, but share its constants, its generators and what has no copy."""
-        return copy.deepcopy(value, {id(x): x for x in shared_values()} | self.uncopied)
+        memo = {id(x): x for x in shared_values()} | self.uncopied
+        held = Contents(Reach.CLOSURES)
+        if self.has_own_new:
+            held.checksum(value)
+        instances = [each for each in held.with_own_new.values() if id(each) not in memo]
+        memo |= {id(each): make_instance(type(each)) for each in instances}
+        for each in instances:
+            fill(memo[id(each)], copy.deepcopy(instance_recipe(each)[2:], memo))
+        return copy.deepcopy(value, memo)
 
     def prepare(self) -> None:
         """Before a run, see whether an earlier one has changed the value."""

@@ -20,6 +20,7 @@ import numpy as np
 
 from pdes.state.functions import closure_of
 from pdes.state.libraries import LIBRARY_FOLDERS
+from pdes.state.recipes import instance_recipe, recipe_maker
 from pdes.sweeps.variables import instructions_of, parts_read
 
 SCALARS = frozenset({type(None), bool, int, float, complex, str, bytes})
@@ -41,6 +42,7 @@ class Contents:
         self.reach, self.package = reach, package
         self.generators: dict[int, Any] = {}
         self.uncopied: dict[int, Any] = {}  # what a copy must share: it has no parts, or is special
+        self.with_own_new: dict[int, Any] = {}  # what `deepcopy` may make as another class
         self.has_unordered_text = False
         self.hashes: dict[int, tuple[str, Any]] = {}
 
@@ -131,6 +133,8 @@ class Contents:
             return [cls.__name__, name if isinstance(name, str) else None]
         if hasattr(cls, "__del__"):  # a copy would close or remove what the original still uses
             self.uncopied[id(value)] = value
+        if recipe_maker(cls) is instance_recipe and not hasattr(cls, "__deepcopy__"):
+            self.with_own_new[id(value)] = value
         make, arguments, state, items, pairs = [*recipe, None, None, None][:5]
         if type(state) is dict:
             state = {name: x for name, x in state.items() if not is_cache(cls, name)}

@@ -3,6 +3,7 @@
 import collections
 import enum
 import functools
+import io
 import subprocess
 import sys
 import threading
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from sortedcontainers import SortedDict, SortedSet
 
 import pdes
@@ -127,6 +129,26 @@ def test_aliases_cycles_and_bound_methods_are_kept(duplicate):
     clone.add()
     assert (clone.alias, box.content, clone.defaults["new"]) == ([1], [], 7)
     assert clone.cycle[0] is clone.cycle[1]["self"] is clone
+
+
+class Sized:
+    def __new__(cls, size):
+        return super().__new__(cls)
+
+    def __init__(self, size):
+        self.size = size
+
+
+@duplicators
+def test_class_whose_new_needs_its_arguments_is_kept(duplicate):
+    normal, sized = duplicate([stats.Normal(mu=1.0, sigma=2.0), Sized(3)])
+    assert (type(normal), normal.cdf(1.0), sized.size) == (stats.Normal, 0.5, 3)
+
+
+def test_text_in_memory_hashes_alike_once_its_vars_are_read():
+    text = io.StringIO("a")
+    before = hash_value(text)
+    assert (vars(text), hash_value(text)) == ({}, before)
 
 
 @duplicators

@@ -133,6 +133,13 @@ def test_each_run_gets_its_arguments_as_they_were():
     assert measured(lambda stock: popping(stock), 2, vary={"stock": [[1, 2], [3]]}) == [2, 2, 3, 3]
 
 
+def test_copy_of_an_argument_has_its_class():
+    def build(times):
+        return model_of(times.pop().cdf(1.0))
+
+    assert measured(build, 3, parameters={"times": [stats.Normal(mu=1.0, sigma=2.0)]}) == [0.5] * 3
+
+
 def test_what_a_summary_keeps_does_not_reach_the_next_run():
     def build(seen=None):
         seen = [] if seen is None else seen
