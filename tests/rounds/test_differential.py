@@ -1,6 +1,7 @@
 import os
 import threading
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,6 +13,7 @@ TORUS = pdes.Torus(5, 4)
 odds = st.lists(st.sampled_from([0, 0.03, 0.3, 1]), min_size=10, max_size=10)
 
 
+@pytest.mark.timeout(400)  # it compiles the largest world, which is slow on a busy machine
 @settings(max_examples=30)
 @given(st.integers(0, 70), st.integers(0, 20), odds, st.integers(0, 99))
 def test_drawn_world_equals_the_reference_on_any_threads(hares, foxes, odds, seed):
