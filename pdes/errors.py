@@ -38,7 +38,8 @@ def warn(message: str) -> None:
     """Issue a `RuntimeWarning` that points at the first caller outside pdes."""
     frames = traceback.walk_stack(inspect.currentframe())
     modules = [frame.f_globals.get("__name__", "") for frame, _ in frames]
-    level = next((n for n, name in enumerate(modules, 1) if not name.startswith("pdes.")), 1)
+    is_ours = [name.startswith("pdes.") or name == "contextlib" for name in modules]
+    level = next((n for n, ours in enumerate(is_ours, 1) if not ours), 1)
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
