@@ -7,6 +7,7 @@ reference count is 1 can be reached only once, so most states are copied without
 import functools
 import types
 from typing import Any
+from weakref import getweakrefcount
 
 import cython
 from cython.cimports import numpy as cnp
@@ -205,7 +206,8 @@ class Copier:
     def clone_container(self, value: object, info: TypeInfo, alone: bool) -> Any:
         clone = empty_like(value, info)
         deferred = self.depth >= DEFER_DEPTH
-        if deferred or not alone:
+        # A recipe may follow a weak reference, which the reference count leaves out.
+        if deferred or not alone or (info.shape == Shape.OBJECT and getweakrefcount(value)):
             self.remember(value, clone)
         if deferred:
             self.unfilled.append((clone, value, info))

@@ -7,6 +7,7 @@ import io
 import subprocess
 import sys
 import threading
+import weakref
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -129,6 +130,27 @@ def test_aliases_cycles_and_bound_methods_are_kept(duplicate):
     clone.add()
     assert (clone.alias, box.content, clone.defaults["new"]) == ([1], [], 7)
     assert clone.cycle[0] is clone.cycle[1]["self"] is clone
+
+
+class WeakView:
+    """It is pickled with its owner, as the views of a networkx graph are."""
+
+    def __init__(self, owner):
+        self.owner = weakref.ref(owner)
+
+    def __getstate__(self):
+        return [self.owner()]
+
+    def __setstate__(self, state):
+        self.owner = weakref.ref(state[0])
+
+
+@duplicators
+def test_weak_reference_that_pickle_follows_leads_to_the_copy(duplicate):
+    boxes = [Box()]
+    boxes[0].content = WeakView(boxes[0])
+    [clone] = duplicate(boxes)
+    assert clone.content.owner() is clone
 
 
 class Sized:
