@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from pdes.checkpoint.checkpointer import EVERY, Checkpointer
-from pdes.driver.mpi import check_agreement, launcher_signals, shared_result
 from pdes.driver.compile_hint import suggest_compiling
+from pdes.driver.mpi import check_agreement, launcher_signals, shared_result
 from pdes.driver.options import MAX_DEPTH, Engine, Options, resolve_options, with_program
 from pdes.driver.sizing import check_size
 from pdes.errors import ModelError

@@ -274,7 +274,11 @@ def shift(frame: FrameRef, a: Block, x: int64_t, right: int64_t) -> int64_t:
         return unchanged(frame, a, x)
     if not a and 0 < right < 64:
         return unchanged(frame, a, x >> right)
-    if not a and -64 < right < 0 and cython.cast(int64_t, cython.cast(uint64_t, x) << -right) >> -right == x:
+    if (
+        not a
+        and -64 < right < 0
+        and cython.cast(int64_t, cython.cast(uint64_t, x) << -right) >> -right == x
+    ):
         return unchanged(frame, a, cython.cast(uint64_t, x) << -right)
     if right < -(1 << 30):
         return -1

@@ -80,7 +80,9 @@ class Kind:
             else:
                 self.defaults[name] = self.typed(name, value)
         self.tuples, self.optional = {}, []
-        for name in [name for name in attributes(prototype) if name in assigned_attributes(self.cls)]:
+        for name in [
+            name for name in attributes(prototype) if name in assigned_attributes(self.cls)
+        ]:
             self.allow_for_assignment(name)
         self.numbers = [name for name, default in self.defaults.items() if not default.ndim]
 
@@ -92,7 +94,9 @@ class Kind:
         if isinstance(value, Enum) or (value is None and enum and not issubclass(enum, float)):
             self.enums = {**self.enums, name: enum if value is None else type(value)}
             self.defaults[name] = np.array(NO_INT if value is None else word_of(value))
-        elif value is None and (hint is None or {"int", "float"} & {*words}) and "tuple" not in words:
+        elif (
+            value is None and (hint is None or {"int", "float"} & {*words}) and "tuple" not in words
+        ):
             self.defaults[name] = np.array(NO_FLOAT if "float" in words else NO_INT)
         elif isinstance(value, tuple) and value and all(type(x) in NUMBERS for x in value):
             self.tuples = {**self.tuples, name: type(value)}
@@ -161,7 +165,9 @@ class Kind:
     def array_mismatch(self, name: str, what: str) -> ModelError:
         default = self.defaults[name]
         if name in self.tuples:
-            return ModelError(f"{self.name}.{name} is a tuple of {len(default)} numbers, not {what}.")
+            return ModelError(
+                f"{self.name}.{name} is a tuple of {len(default)} numbers, not {what}."
+            )
         return ModelError(
             f"{self.name}.{name} is an array of {default.dtype} with the shape {default.shape}, not "
             f"{what}. Assign one like it, or set its items, as in self.{name}[:] = x."
@@ -246,7 +252,9 @@ class Kind:
         return dtype.type(value).item()
 
     def enum_mismatch(self, name: str, what: str) -> ModelError:
-        return ModelError(f"{self.name}.{name} holds members of {self.enums[name].__name__}, not {what}.")
+        return ModelError(
+            f"{self.name}.{name} holds members of {self.enums[name].__name__}, not {what}."
+        )
 
     def operand(self, name: str, value: Any, adding: bool) -> Any:
         """Check and return the value of a merged write.

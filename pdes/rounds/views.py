@@ -53,7 +53,10 @@ class Row:
             column[self.slot] = [kind.convert(name, item) for item in value]
             self.loaded[name] = kind.as_read(name, column[self.slot])
         elif default.ndim:  # as in Python, it names this very array until the call ends
-            if type(value) is not np.ndarray or (value.dtype, value.shape) != (default.dtype, default.shape):
+            if type(value) is not np.ndarray or (value.dtype, value.shape) != (
+                default.dtype,
+                default.shape,
+            ):
                 raise kind.array_mismatch(name, repr(value))
             is_own = value.flags.writeable and not is_declared(value)
             self.loaded[name] = self.rebound[name] = value if is_own else value.copy()
@@ -196,7 +199,9 @@ def not_own_message(kind: Kind, name: str) -> str:
 def plain_object(kind: Kind, columns: dict[str, Column], row: int) -> Any:
     """Copy a row into an ordinary instance that shares nothing with the columns."""
     made, values = object.__new__(kind.cls), kind.values(columns, row)
-    arrays = {name: values[name].copy() for name in kind.defaults if type(values[name]) is np.ndarray}
+    arrays = {
+        name: values[name].copy() for name in kind.defaults if type(values[name]) is np.ndarray
+    }
     set_attributes(made, values | arrays)
     return made
 

@@ -95,7 +95,9 @@ def test_operation_matches_python_or_raises(suite, define):
 
     result = pdes.run(pdes.Model(good + witnesses), compiled=True)
     for which, rows in wanted.items():
-        values = [[getattr(x, "item", lambda x=x: x)()] for (x,) in result.tables[f"t{which}"]["value"]]
+        values = [
+            [getattr(x, "item", lambda x=x: x)()] for (x,) in result.tables[f"t{which}"]["value"]
+        ]
         found = [(a, b, repr(value[0])) for (a, b, _), value in zip(rows, values, strict=True)]
         assert found == rows, expressions[which]
     assert bad

@@ -34,13 +34,25 @@ def evens(n):
 # Each line, a part of its refusal, and the rewrite that this asks for.
 REFUSED = [
     ("self.halves[0] = 1", "Node.halves holds NumPy's float32", "self.cells[0] = 1"),
-    ("self.masks[0] + self.masks[1]", "wrap them in int()", "int(self.masks[0]) + int(self.masks[1])"),
+    (
+        "self.masks[0] + self.masks[1]",
+        "wrap them in int()",
+        "int(self.masks[0]) + int(self.masks[1])",
+    ),
     ("self.count = random.random()", "draw from ctx.rng", "self.count = ctx.rng.random()"),
-    ("self.count = ctx.rng.expovariate(2)", "exponential", "self.count = ctx.rng.exponential(1 / 2)"),
+    (
+        "self.count = ctx.rng.expovariate(2)",
+        "exponential",
+        "self.count = ctx.rng.exponential(1 / 2)",
+    ),
     ("for x in {1, 2}: print(x)", "loop over sorted(...)", "for x in sorted({1, 2}): print(x)"),
     ("self.count = evens(3)", "keep list(...) of it", "self.count = list(evens(3))"),
     ("x = evens(3); sum(x) + sum(x)", "make it a list", "x = list(evens(3)); sum(x) + sum(x)"),
-    ("self.count = self.names.keys()", "keep list(d.keys())", "self.count = list(self.names.keys())"),
+    (
+        "self.count = self.names.keys()",
+        "keep list(d.keys())",
+        "self.count = list(self.names.keys())",
+    ),
     ("self.count = lambda: 1", "move it to the module", "self.count = evens"),
     ("max(*self.items)", "a tuple of one length", "max(self.items)"),
     ("self.count is 1000", "use ==", "self.count == 1000"),
@@ -61,7 +73,9 @@ def test_refusal_names_the_line_and_a_rewrite_that_works(line, reason, rewrite, 
     for part in ("Cannot compile Node.later", reason, "line 17", line):
         assert part in str(caught.value)
     assert capsys.readouterr().out == ""
-    assert pdes.run(pdes.Model([define(TEMPLATE.format(line=rewrite))["Node"]()]), compiled=True).events
+    assert pdes.run(
+        pdes.Model([define(TEMPLATE.format(line=rewrite))["Node"]()]), compiled=True
+    ).events
 
 
 def test_all_refusals_come_at_once_and_none_follows_from_another(define):

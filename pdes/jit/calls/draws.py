@@ -15,8 +15,8 @@ from pdes.jit import ir, machine
 from pdes.jit.builder import Builder
 from pdes.jit.calls import apply
 from pdes.jit.calls.making import lengths_in
-from pdes.jit.types.arrays import new_array, set_element, size_of
 from pdes.jit.ir import Operand
+from pdes.jit.types.arrays import new_array, set_element, size_of
 from pdes.jit.types.numbers import BOOL, FALSE, FLOAT, INT, integer, is_finite, number_type
 from pdes.jit.types.wide import Wide
 from pdes.jit.values import NONE, Keywords, Type, Unsupported, Value, bound
@@ -263,7 +263,10 @@ class Generator(Type):
         parameters = signature(DRAWS[name].is_usual).parameters if name in DRAWS else None
         count = COMMON_DRAWS[name] if parameters is None else len(parameters)
         size = args[count] if len(args) == count + 1 else keywords.get("size", NONE)
-        args, keywords = args[:count] if len(args) == count + 1 else args, {k: x for k, x in keywords.items() if k != "size"}
+        args, keywords = (
+            args[:count] if len(args) == count + 1 else args,
+            {k: x for k, x in keywords.items() if k != "size"},
+        )
         draw = partial(self.stream.call_method, out, Value(self.stream), name, args, keywords)
         is_whole = name == "integers" or (name in DRAWS and DRAWS[name].result is INT)
         if size.type is NONE.type:

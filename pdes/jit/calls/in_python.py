@@ -41,7 +41,11 @@ def examples_of(of: Type) -> list[Any]:
     if type(of) is Number:
         return [cls(1) for cls in of.classes()]
     if type(of) is Array:
-        return [np.eye(LENGTH, dtype=of.dtype) if of.ndim == 2 else np.ones((LENGTH,) * of.ndim, of.dtype)]
+        return [
+            np.eye(LENGTH, dtype=of.dtype)
+            if of.ndim == 2
+            else np.ones((LENGTH,) * of.ndim, of.dtype)
+        ]
     if type(of) is Tuple:
         return list(itertools.islice(itertools.product(*map(examples_of, of.items)), MAX_EXAMPLES))
     if isinstance(of, Known | Literal) or of is NONE.type:
@@ -49,7 +53,9 @@ def examples_of(of: Type) -> list[Any]:
     if of.cls in (list, tuple) or of.cls.__name__ == "deque":
         return [of.cls([item] * LENGTH) for item in examples_of(of.item.get())]  # type: ignore[attr-defined]
     if members_of(of) == (of,):
-        raise Unsupported(f"passing {of} to this function is not supported: pass a list or an array")
+        raise Unsupported(
+            f"passing {of} to this function is not supported: pass a list or an array"
+        )
     return [1.0] if of is NEVER else [x for member in members_of(of) for x in examples_of(member)]
 
 
@@ -58,7 +64,9 @@ def examples_for(value: Value) -> list[Any]:
     if type(value.type) is Number and value.is_known():
         return [cls(value.word) for cls in value.type.classes()]
     if type(value.type) is Tuple:
-        return list(itertools.islice(itertools.product(*map(examples_for, unpack(value))), MAX_EXAMPLES))
+        return list(
+            itertools.islice(itertools.product(*map(examples_for, unpack(value))), MAX_EXAMPLES)
+        )
     return examples_of(value.type)
 
 
@@ -78,7 +86,9 @@ def call(out: Builder, function: Any, args: list[Value], keywords: Keywords) -> 
     for example in examples_for(pack([*args, *keywords.values()])):
         try:
             with warnings.catch_warnings(action="ignore"):
-                result = function(*example[: len(args)], **dict(zip(keywords, example[len(args) :], strict=True)))
+                result = function(
+                    *example[: len(args)], **dict(zip(keywords, example[len(args) :], strict=True))
+                )
             found[type_of_result(result)] = None
         except (ArithmeticError, LookupError, TypeError, ValueError) as error:
             reason = f" ({error})"

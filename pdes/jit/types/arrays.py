@@ -117,7 +117,9 @@ class Array(Type):
 
     def set_item(self, out: "Builder", value: Value, index: Value, new: Value) -> None:
         if type(index.type) is Union:
-            out.dispatch(index, lambda member: self.set_item(out, value, not_none(out, member), new))
+            out.dispatch(
+                index, lambda member: self.set_item(out, value, not_none(out, member), new)
+            )
         elif is_selection(index):
             out.library("arrays.assign_rows", value, rows_in(out, value, index), new)
         else:
