@@ -32,7 +32,10 @@ def test_examples_of_a_page_run(page, tmp_path):
         for name in re.findall(r"\w+\.py", command):
             (tmp_path / name).write_text(blocks(page, "python"))
         done = subprocess.run(command, shell=True, capture_output=True, **options)
-        assert (done.returncode, re.sub("Wrote .*\n", "", done.stderr)) == (0, ""), command
+        assert (done.returncode, re.sub("(Wrote|This model compiles).*\n", "", done.stderr)) == (
+            0,
+            "",
+        ), command
 
 
 def anchors(page):

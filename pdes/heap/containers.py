@@ -55,7 +55,7 @@ class Buffer:
         for item in items:
             words = cython.cast(Words, item_in(buffer, index))
             self.item.encode(item, words, words + self.item.refs, session)
-            index += 1
+            index += 1  # noqa: SIM113
         return 0
 
     def read(self, buffer: Block, index: int64_t, session: Session) -> Any:
@@ -142,7 +142,7 @@ def hash_key(key: Any) -> int64_t:
     if isinstance(key, str):
         return hash_text(cython.cast(Block, key))
     if isinstance(key, (float, np.floating)):
-        if not (abs(key) < 2.0**63 or math.isinf(key)):
+        if not (abs(float(key)) < 2.0**63 or math.isinf(key)):
             raise ValueError(f"compiled code cannot have {key} as a key")
         return int(key) if key.is_integer() else np.float64(key).view(np.int64).item()
     if isinstance(key, (int, np.integer, np.bool_)):
@@ -183,7 +183,7 @@ class Dict(Container):
             while slots[slot]:
                 slot = slot + 1 & mask
             slots[slot], words_in(fields.hashes)[entry] = entry + 1, code
-            entry += 1
+            entry += 1  # noqa: SIM113
         return 0
 
     def make_value(self, block: Block, session: Session) -> Any:

@@ -5,6 +5,8 @@ before its other words, so a converter is given a cursor for each: `refs` and `r
 has the values that live in their words, and `containers` has those that live in blocks.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import cython
@@ -20,7 +22,6 @@ from cython.cimports.pdes.heap.block import (
     new_block,
     words_in,
 )
-from cython.cimports.pdes.heap.converters import Converter, Reference, Session
 from cython.cimports.pdes.heap.packing import ConstantTable
 
 from pdes.state.constants import is_declared
@@ -111,6 +112,9 @@ class Session:
 
 class Converter:
     """Converts the values of one type, which take `refs` references and `raws` other words."""
+
+    def __init__(self) -> None:
+        self.refs = self.raws = 0
 
     def accepts(self, value: Any, session: Session) -> bool:
         """Return whether a value is of this type, and not of another member of its union."""

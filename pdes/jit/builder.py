@@ -257,7 +257,7 @@ class Builder(Flow):
         return self.dispatch_pair(a, b, partial(self.binary_of_members, symbol))
 
     def power_that_may_be_float(self, a: Value, b: Value) -> Value:
-        """Translate `**` where a float is possible anyway, so a negative exponent need not raise."""
+        """Translate `**` where a float is possible anyway, so a negative power need not raise."""
         return self.choose(
             a.type == b.type == numbers.INT and b.word < 0,
             lambda: self.binary_of_members("**", Value(numbers.FLOAT, self.to_float(a)), b),

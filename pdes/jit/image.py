@@ -72,7 +72,7 @@ class Tables:
         return self.sites.setdefault((code, line), len(self.sites) + 1)
 
     def callback(self, *description: Any) -> Callable[[], int]:
-        """Return what numbers a callback, if its code is kept. Refuse what Python cannot be given."""
+        """Return what numbers a callback, if its code is kept. Refuse what Python cannot take."""
         arguments = description[2]
         for each in reachable([arguments]):
             each.check_convertible()
@@ -85,7 +85,7 @@ class Tables:
 
 
 def essence_of(value: Any) -> Hashable:
-    """Return a key that is equal for callbacks that do the same, so that like code is the same text."""
+    """Return a key that is equal for callbacks that do the same, so like code has one text."""
     if type(value) is tuple:
         return tuple(map(essence_of, value))
     if type(value) is partial and not value.keywords:

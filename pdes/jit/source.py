@@ -47,8 +47,8 @@ def definition_of(function: FunctionType) -> ast.FunctionDef | ast.Lambda:
         raise Unsupported(f"the source of {code.co_qualname} cannot be found: put it in a file")
     where = code.co_name, code.co_firstlineno
     if (function.__module__ or "").startswith("pdes."):  # ours is not edited during a run
-        lines = inspect.getblock(text.splitlines(keepends=True)[code.co_firstlineno - 1 :])
-        return parse_lines("".join(lines), code.co_firstlineno)
+        block = inspect.getblock(text.splitlines(keepends=True)[code.co_firstlineno - 1 :])
+        return parse_lines("".join(block), code.co_firstlineno)
     definitions, codes = parse(text)
     if where not in definitions or not is_same_code(codes[where], code):
         raise Unsupported(

@@ -100,7 +100,7 @@ class Entry(Function):
 
 
 class Specialisation(Function):
-    """A function that generated code calls. It returns whether it failed, and its result's words."""
+    """A function that generated code calls. It returns whether it failed, and its result."""
 
     def __init__(self, unit: "Unit", code: Code, parameters: Tuple) -> None:
         super().__init__(unit)

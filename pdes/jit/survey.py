@@ -66,7 +66,7 @@ class Survey:
 
     @contextmanager
     def surveying(self) -> Iterator[None]:
-        """Survey the contents of what is met within, one level at a time, and never by recursion."""
+        """Survey the contents of what is met within, a level at a time, and never by recursion."""
         out, reading.out = reading.out, None
         try:
             yield

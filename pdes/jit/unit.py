@@ -37,7 +37,7 @@ NUMBERS = {bool: BOOL, int: INT, float: FLOAT}
 
 
 class Unit:
-    """The base of the programs. Each kind of model adds its `entries`, and the types of its `ctx`."""
+    """The base of the programs. Each kind of model adds its `entries`, and the type of `ctx`."""
 
     counts_references: bool  # or its blocks are scratch
     has_safepoints_in_all_loops: bool  # or only in those that may be long
@@ -156,7 +156,7 @@ class Unit:
     def inline(
         self, out: Builder, code: Code, values: list[Value], consume: Consume | None
     ) -> Value:
-        """Write a function's body here. For a generator, `consume` writes what each `yield` does."""
+        """Write a function's body here. For a generator, `consume` writes each `yield`."""
         callers = out.callers
         if (code.is_users and code in callers) or len(callers) > MAX_INLINING:
             raise Unsupported(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from pdes.heap import converters
 from pdes.heap.containers import UNSET as UNSET_OBJECT
-from pdes.jit.ir import INT, REF, ZEROS, Operand, is_known
+from pdes.jit.ir import INT, REF, ZEROS, Operand, Routine, is_known
 
 if TYPE_CHECKING:
     from pdes.jit.builder import Builder
@@ -292,7 +292,7 @@ class Union(Type):
             return value.word != 0 if index else value.word == 0
         return value.words[self.refs] == index
 
-    def unwrap(self, out: "Builder", value: Value, index: int) -> Value:
+    def unwrap(self, out: Routine, value: Value, index: int) -> Value:
         member = self.members[index]
         refs, raws = iter(value.words), iter(value.words[self.refs + 1 :])
         words = [next(refs) if x == REF else out.from_bits(next(raws), x) for x in member.words]

@@ -52,8 +52,8 @@ def send(
     """Send an event whose arguments are in the frame's words, and return its ticket.
 
     Compiled handlers are numbered back from the end of the table. `when` is a delay, or for
-    `send_at` a time, and then `number` is inverted. `shape` is that of the arguments' block, or 0 if
-    they go in the record. If a quick check fails, the ordinary checks raise the ordinary error.
+    `send_at` a time, and then `number` is inverted. `shape` is that of the arguments' block, or 0
+    if they go in the record. If a quick check fails, the ordinary checks raise the ordinary error.
     """
     context = cython.cast(KernelContext, frame.context)
     handler_table = context.kernel.handler_table

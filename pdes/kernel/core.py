@@ -99,7 +99,7 @@ class Kernel:
         return self.store.handed_over(self.get_state(lp)) if is_raw else self.readable_state(lp)
 
     def prefetch_next_lp(self) -> None:
-        """Prefetch the record of an LP that is likely to run soon, and the state of the last such."""
+        """Prefetch the record of an LP that is likely to run soon, and the last one's state."""
         global prefetched
         if prefetched < self.count:
             prefetch(self.lps[prefetched].state)

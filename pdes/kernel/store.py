@@ -13,7 +13,6 @@ from cython.cimports.pdes.heap.copying import BlockCopier
 from cython.cimports.pdes.heap.packing import Packer
 from cython.cimports.pdes.kernel.handlers import HandlerTable
 from cython.cimports.pdes.kernel.records import Event, words_of
-from cython.cimports.pdes.kernel.store import StateStore
 from cython.cimports.pdes.primitives.capi import Ref, refcount, retain
 from cython.cimports.pdes.state.copier import Copier
 from cython.cimports.pdes.state.flat_snapshot import Flattener, is_flat_snapshot

@@ -1,17 +1,16 @@
 """Finds the attributes that a class's methods assign during a run."""
 
 import dis
-import functools
 import inspect
 from itertools import pairwise
 from types import CodeType
+from typing import Any
 
 from pdes.jit.source import walk
 
 
-@functools.lru_cache(maxsize=64)
-def assigned_attributes(cls: type) -> frozenset[str]:
-    """Name what is assigned on `self` by the methods that take `ctx`, and by those that they call."""
+def assigned_attributes(cls: Any) -> frozenset[str]:
+    """Name what is assigned on `self` by the methods that take `ctx`, and those that they call."""
     methods: dict[str, list[CodeType]] = {}
     for base in cls.__mro__:
         for name, member in vars(base).items():

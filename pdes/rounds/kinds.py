@@ -2,8 +2,8 @@
 
 An attribute that holds a number or an array is a *field*, stored as a *column*: an array with a row
 for each member. Any other attribute is a constant, which all members share. A field that starts as
-a member of an `IntEnum` stores numbers, and is read as members. A tuple of numbers, None or a member
-of any other enum is a field only if the class's methods assign it.
+a member of an `IntEnum` stores numbers, and is read as members. A tuple of numbers, None or a
+member of any other enum is a field only if the class's methods assign it.
 """
 
 import re
@@ -79,10 +79,8 @@ class Kind:
                 self.constants[name] = value
             else:
                 self.defaults[name] = self.typed(name, value)
-        self.tuples, self.optional = {}, []
-        for name in [
-            name for name in attributes(prototype) if name in assigned_attributes(self.cls)
-        ]:
+        self.tuples, self.optional, assigned = {}, [], assigned_attributes(self.cls)
+        for name in filter(assigned.__contains__, attributes(prototype)):
             self.allow_for_assignment(name)
         self.numbers = [name for name, default in self.defaults.items() if not default.ndim]
 
@@ -169,8 +167,8 @@ class Kind:
                 f"{self.name}.{name} is a tuple of {len(default)} numbers, not {what}."
             )
         return ModelError(
-            f"{self.name}.{name} is an array of {default.dtype} with the shape {default.shape}, not "
-            f"{what}. Assign one like it, or set its items, as in self.{name}[:] = x."
+            f"{self.name}.{name} is an array of {default.dtype} with the shape {default.shape}, "
+            f"not {what}. Assign one like it, or set its items, as in self.{name}[:] = x."
         )
 
     def values(self, columns: Mapping[str, Column], slot: int) -> dict[str, Any]:

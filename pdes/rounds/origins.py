@@ -105,7 +105,7 @@ def tests_type(*nodes: ast.AST) -> bool:
 
 
 def is_static(method: FunctionType) -> bool:
-    return "staticmethod" in map(ast.unparse, definition_of(method).decorator_list)
+    return "staticmethod" in map(ast.unparse, getattr(definition_of(method), "decorator_list", ()))
 
 
 def nodes_of(method: FunctionType) -> list[ast.AST]:

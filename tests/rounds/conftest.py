@@ -1,5 +1,8 @@
+import functools
+
 import pytest
 
+import pdes
 from pdes.rounds.threads import engine
 
 
@@ -7,3 +10,8 @@ from pdes.rounds.threads import engine
 def share_everything(monkeypatch):
     """These worlds are too small to be worth a second thread, but must get one."""
     monkeypatch.setattr(engine, "MIN_PARALLEL_SECONDS", 0)
+
+
+@pytest.fixture(params=[{"engine": "reference"}, {"workers": 3}], ids=["reference", "threads"])
+def run(request):
+    return functools.partial(pdes.run, **request.param)

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import functools
 from dataclasses import dataclass
 
 import attrs
@@ -11,11 +10,6 @@ import pytest
 
 import pdes
 from tests.support.kinfolk import Lamb, Mood, Ranger, Sheep, Wolf, savanna
-
-
-@pytest.fixture(params=[{"engine": "reference"}, {"workers": 3}], ids=["reference", "threads"])
-def run(request):
-    return functools.partial(pdes.run, **request.param)
 
 
 def reference(agent, phase, rounds=1):

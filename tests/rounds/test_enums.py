@@ -1,17 +1,11 @@
 """A field that starts as a member of an enum is read as one, or is refused."""
 
-import functools
 from dataclasses import dataclass
 from enum import Enum, IntEnum, IntFlag
 
 import pytest
 
 import pdes
-
-
-@pytest.fixture(params=[{"engine": "reference"}, {"workers": 3}], ids=["reference", "threads"])
-def run(request):
-    return functools.partial(pdes.run, **request.param)
 
 
 class State(IntEnum):

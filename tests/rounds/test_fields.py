@@ -22,6 +22,9 @@ class Point(NamedTuple):
     y: int
 
 
+ORIGIN = Point(0, 0)
+
+
 @dataclass
 class Walker:
     size: int = 1
@@ -30,7 +33,7 @@ class Walker:
     target: int | None = None
     wait: float | None = 2.0
     heading: tuple[float, float] = (1, 0)
-    home: Point = Point(0, 0)
+    home: Point = ORIGIN
     label: tuple = (1, 2)
     here: np.ndarray = field(default_factory=lambda: np.array([1.0, 2.0]))
     before: np.ndarray = field(default_factory=lambda: np.zeros(2))

@@ -1,6 +1,5 @@
 """Each rule of a round, against an answer worked out by hand, on the reference and on threads."""
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -8,11 +7,6 @@ import numpy as np
 import pytest
 
 import pdes
-
-
-@pytest.fixture(params=[{"engine": "reference"}, {"workers": 3}], ids=["reference", "threads"])
-def run(request):
-    return functools.partial(pdes.run, **request.param)
 
 
 @dataclass

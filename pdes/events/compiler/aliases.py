@@ -20,7 +20,7 @@ SCALARS = {bool, int, float, str, bytes, type(None)}
 
 
 def hidden_aliases(survey: Survey) -> Iterator[tuple[Instance, str]]:
-    """Yield each class and attribute that is not compiled, and reaches what compiled code changes."""
+    """Yield each class and attribute that is not compiled, but reaches what handlers change."""
     arrays = list(survey.arrays)
     for of in list(survey.instances.values()):
         for name in [name for name in of.names if name not in of.fields]:
@@ -40,7 +40,7 @@ def hidden_aliases(survey: Survey) -> Iterator[tuple[Instance, str]]:
 
 
 def reaches_changed(survey: Survey, values: list[Any], arrays: list[Any]) -> bool:
-    """Return whether values hold an object that compiled code changes. Add their arrays to `arrays`."""
+    """Return whether values hold an object that handlers change. Add their arrays to `arrays`."""
     entered: dict[int, Any] = {}
     while not set(map(type, values)) <= SCALARS:
         inner = []

@@ -121,7 +121,7 @@ def handler_name(out: Builder, receiver: Operand, handler: Value) -> str:
         return of.value
     if of is NONE.type:
         out.mistake(ModelError, "A handler must be a method or its name, not None.")
-    if type(of) is Method and getattr(of.owner, "tag", 0):
+    if type(of) is Method and isinstance(of.owner, Instance) and of.owner.tag:
         out.check(out.runtime(ir.INT, "check_bound", out.frame, receiver, handler.word) < 0)
         return str(of.function.__name__)
     known = of.value if type(of) is Known else None

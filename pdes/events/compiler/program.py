@@ -87,7 +87,7 @@ class Call:
 
 
 def kept(arguments: Any) -> Tuple:
-    """Return the type in which arguments are sent. A constant string stays one, and may name a handler."""
+    """Return the type in which arguments go. A constant string stays one, to name a handler."""
     return Tuple([x if type(x) is Literal else x.stored() for x in arguments.items])
 
 
@@ -197,7 +197,7 @@ class CompiledModel:
             if loads:
                 self.link(live, kinds, kind_of)
 
-    def signature_of(self, name: str, args: tuple[Any, ...]) -> Hashable:
+    def signature_of(self, name: str, args: tuple[Any, ...]) -> tuple[Any, ...]:
         return name, *(x if self.unit.is_name(x) else type(x) for x in args)
 
     def expect(self) -> dict[Hashable, Call]:

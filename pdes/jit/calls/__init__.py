@@ -6,7 +6,9 @@ the builder and the arguments, or the name of a function in `pdes.jit.library`.
 
 import functools
 import inspect
+import math
 import operator
+from collections.abc import Hashable
 from enum import EnumType
 from types import BuiltinFunctionType, FunctionType
 from typing import Any
@@ -42,12 +44,13 @@ def translate(out: Builder, function: Any, args: list[Value], keywords: Keywords
     if isinstance(function, FunctionType) and hasattr(function, "translate"):
         return function.translate(out, *args) or NONE
     if is_generated(function) and function.__name__ == "__init__":
-        return instances.initialise(out, function, *args, **keywords) or NONE
+        instances.initialise(out, function, *args, **keywords)
+        return NONE
     translator = translator_of(function)
     if isinstance(translator, str):
         return out.library(translator, *args, **keywords)
     native = functools.partial(apply, name_of(function), translator, out, *args, **keywords)
-    if type(function).__hash__ and function in in_python.FUNCTIONS:
+    if isinstance(function, Hashable) and function in in_python.FUNCTIONS:
         slow = functools.partial(in_python.call, out, function, args, keywords)
         return out.attempt(native, slow) if translator else slow()
     if translator:
@@ -82,7 +85,7 @@ def translator_of(function: Any) -> Any:
     """Return what translates a call of `function`, or None."""
     if isinstance(function, BuiltinFunctionType) and function == dict.fromkeys:
         return "dicts.from_keys"
-    return CALLS.get(function) if type(function).__hash__ else None
+    return CALLS.get(function) if isinstance(function, Hashable) else None
 
 
 def name_of(function: Any) -> str:
@@ -119,14 +122,14 @@ def reads_at_once(callee: Value) -> bool:
     is_numpys = isinstance(function, np.ufunc) or (
         translator_of(function) and function in vectors.CALLS
     )
-    return bool(is_numpys) or any(function is each for each in (min, max, sum, maths.math.dist))
+    return bool(is_numpys) or any(function is each for each in (min, max, sum, math.dist))
 
 
 def arities_of(callee: Value) -> tuple[int, ...]:
     """Return the numbers of arguments that a call with `*` may pass to a function, if few."""
     of = callee.type
-    function = of.function if type(of) is Method else getattr(of, "value", None)
-    if function is maths.math.hypot:
+    function: Any = of.function if type(of) is Method else getattr(of, "value", None)
+    if function is math.hypot:
         return 2, 3
     if isinstance(function, np.ufunc):
         return (function.nin,)

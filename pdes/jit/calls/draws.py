@@ -73,13 +73,13 @@ COMMON_DRAWS |= {"standard_exponential": 0, "standard_normal": 0}
 @cache
 def symbols() -> dict[str, int]:
     """Return the distributions that the installed NumPy exports."""
-    library = np.random._generator.__file__  # type: ignore[attr-defined]
+    library = np.random._generator.__file__
     found = {name: machine.address_in(library, f"random_{name}") for name in [*DRAWS, "interval"]}
     return {f"numpy_{name}": address for name, address in found.items() if address}
 
 
 class Stream(Type):
-    """`ctx.rng`. `on_x` translates `ctx.rng.x(...)`, and a world's stream replaces two of its parts."""
+    """`ctx.rng`. `on_x` translates `ctx.rng.x(...)`. A world's stream overrides parts."""
 
     cls = Rng
 

@@ -1,4 +1,4 @@
-"""Translates the making of the user's objects, `super`, and attributes that are named by a string."""
+"""Translates the making of the user's objects, `super`, and attributes named by a string."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,8 +8,8 @@ from typing import Any
 
 from pdes.jit.builder import Builder
 from pdes.jit.calls.builtins import classes_in, name_in
-from pdes.jit.initialisers import initialised_fields, is_plain
 from pdes.jit.survey import is_named_tuple
+from pdes.jit.types.initialisers import initialised_fields, is_plain
 from pdes.jit.types.members import MISSING, look_up
 from pdes.jit.types.numbers import BOOL
 from pdes.jit.types.objects import Instance, Super

@@ -13,7 +13,7 @@ from pdes.jit.types.enums import Member
 from pdes.jit.types.known import Data, in_memory
 from pdes.jit.types.numbers import INT, Number, integer, number_type, too_large
 from pdes.jit.types.text import Literal
-from pdes.jit.types.tuples import Tuple, unpack
+from pdes.jit.types.tuples import Tuple, pack, unpack
 from pdes.jit.types.wide import Wide
 from pdes.jit.values import NONE, Type, Unsupported, Value, members_of
 from pdes.support.number_types import DTYPES, is_number_enum
@@ -96,7 +96,7 @@ def call_array(out: Builder, source: Value, /, dtype: Value = NONE) -> Value:
         made = new_array(
             out,
             name,
-            lengths_in(out, arrays.pack([*map(integer, shape)])) if len(shape) > 1 else shape,
+            lengths_in(out, pack([*map(integer, shape)])) if len(shape) > 1 else shape,
         )
         fill(out, made, member)
         return made

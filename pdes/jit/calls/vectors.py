@@ -133,7 +133,7 @@ def result_dtype(out: Builder, function: Any, operands: Sequence[Value]) -> str:
 
 
 def widest(operands: Sequence[Value]) -> Any:
-    """Return the shape of the first operand with the most dimensions, or None if none is an array."""
+    """Return the shape of the first array with the most dimensions, or None if there is none."""
     shapes = [shape_of(each) for each in operands if type(each.type) is Array]
     return max(shapes, key=len, default=None)
 
@@ -157,10 +157,10 @@ def elementwise(out: Builder, dtype: str, compute: Callable[..., Value], *operan
 
 
 def run_loop(out: Builder, ufunc: Any, count: Any, places: Sequence[tuple[Any, Any]]) -> None:
-    """Run a ufunc's loop on doubles. Each place is an address and a step, and the last is the result."""
+    """Run a ufunc's loop on doubles. A place is an address and a step. The last is the result."""
     loop, data = (
         out.unit.load_constant(out, address, INT, (ufunc, part)).word
-        for part, address in enumerate(float_loop(ufunc))
+        for part, address in enumerate(float_loop(ufunc) or ())
     )
     addresses, steps = zip(*places, strict=True)
     out.call_address(

@@ -104,7 +104,7 @@ def c_function(out: "Builder", name: Value, *numbers: Value) -> Value:
 
 @intrinsic
 def reject_nan(out: "Builder", key: Value) -> None:
-    """Raise if a key for sorting is, or holds, a NaN. Where that ends up depends on the algorithm."""
+    """Raise if a key for sorting is, or holds, a NaN. Its place depends on the algorithm."""
 
     def check(member: Value) -> None:
         of = member.type

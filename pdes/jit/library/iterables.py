@@ -96,7 +96,7 @@ def are_longer(sequences: Any, size: int) -> bool:
 
 
 def zipped(before: Any, driver: Any, after: Any, strict: bool) -> Iterator[Any]:
-    """Loop over `driver`, and take the items of the sequences `before` and `after` it by position."""
+    """Loop over `driver`, and index the sequences that come `before` and `after` it."""
     index = 0
     if not are_longer(before, 0):
         return

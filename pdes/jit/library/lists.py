@@ -178,5 +178,5 @@ class List:
         return made
 
     @changes
-    def __imul__(self, count: int) -> None:  # type: ignore[misc]
+    def __imul__(self, count: int) -> None:
         self.set_slice((None, None, None), self * count)

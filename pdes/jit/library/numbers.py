@@ -96,8 +96,8 @@ def isclose(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) 
 def norm(parts: Any) -> float:
     """Return the rightly rounded length of a vector, or -1.0 where Python must decide.
 
-    `math.hypot` is rounded rightly in all but cases that are very near a tie. So is this, which sums
-    the squares in twice the precision, and corrects the root by one step of Newton's method.
+    `math.hypot` is rounded rightly in all but cases that are very near a tie. So is this, which
+    sums the squares in twice the precision, and corrects the root by one step of Newton's method.
     """
     total, error, largest = 0.0, 0.0, 0.0
     for part in parts:

@@ -1,8 +1,8 @@
 """The hash table under dicts and sets, which keeps its entries in the order of their insertion.
 
 Entries lie from `_first` to `_end` in `_hashes`, `_keys` and `_values`. A deleted one has a hash of
-0. `_slots` is twice as long, and holds entries' positions from 1, found by linear probing. A slot is
-not cleared when its entry is deleted, so `_filled` counts those in use.
+0. `_slots` is twice as long, and holds entries' positions from 1, found by linear probing. A slot
+is not cleared when its entry is deleted, so `_filled` counts those in use.
 """
 
 from collections.abc import Iterator

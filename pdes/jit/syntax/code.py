@@ -33,8 +33,8 @@ class Scope:
 class Code:
     """The code of `node`, which is `function` or lies within it, in the scope `parent`.
 
-    Our own code is not checked for overflow unless it is marked so. Outside the library it is always
-    inlined, so that a constant argument leaves only one branch.
+    Our own code is not checked for overflow unless it is marked so. Outside the library it is
+    always inlined, so that a constant argument leaves only one branch.
     """
 
     def __init__(self, node: Any, function: FunctionType, parent: Scope | None) -> None:
@@ -44,7 +44,8 @@ class Code:
         self.is_checked = self.is_users or hasattr(function, "is_checked")
         is_engines = not (self.is_users or module.startswith("pdes.jit."))
         self.is_inlined = is_engines or parent is not None or hasattr(function, "is_inlined")
-        self.body, self.arguments = body_of(node), getattr(node, "args", None)
+        self.body = body_of(node)
+        self.arguments: Any = getattr(node, "args", None)
         self.parameters = parameters_of(self.arguments) if self.arguments else [FIRST_ITERABLE]
         inside = own_nodes(self.body)
         self.is_generator = any(isinstance(x, ast.Yield | ast.YieldFrom) for x in inside)
@@ -86,7 +87,7 @@ class Code:
         return positional[len(positional) - len(given.defaults) :] + named
 
     def bind(self, args: Sequence[Value], keywords: Keywords, default: Any) -> list[Value]:
-        """Return a value for each parameter, or raise `TypeError`. `default(name)` may give None."""
+        """Return a value for each parameter, or raise `TypeError`. `default` may give None."""
         given, name = self.arguments, self.function.__qualname__
         if given.kwarg:
             raise Unsupported(f"{name} takes **{given.kwarg.arg}: name each parameter")
@@ -111,7 +112,7 @@ class Code:
 
     def is_read_once(self, name: str) -> bool:
         """Return whether a variable is read in one place, at most once for each time it is set."""
-        reads, writes = [], [()] * (name in self.parameters)
+        reads, writes = list[Any](), [()] * (name in self.parameters)
         for node, loops in nodes_with_loops(self.body, ()):
             if isinstance(node, ast.Name) and node.id == name:
                 (reads if isinstance(node.ctx, ast.Load) else writes).append(loops)

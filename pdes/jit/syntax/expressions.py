@@ -101,7 +101,7 @@ class Expressions:
         scope: Scope | None = self.scope
         while scope and name not in scope.code.locals:
             scope = scope.code.parent
-        return scope and (scope.number, name)
+        return (scope.number, name) if scope else None
 
     def get(self, name: str) -> Value:
         out, key = self.out, self.variable(name)
@@ -136,7 +136,7 @@ class Expressions:
         return self.out.constant(node.value)
 
     def on_Attribute(self, node: ast.Attribute) -> Value:
-        """Translate a read. If only one of a variable's types has the attribute, it has that type."""
+        """Translate a read. A variable then has the one type that has the attribute, if one has."""
         out, owner, name = self.out, self.value(node.value), self.code.mangled(node.attr)
         survivors = []
 
@@ -166,7 +166,7 @@ class Expressions:
         return self.operand(node)[0]
 
     def operand(self, node: ast.expr) -> tuple[Value, bool]:
-        """Translate an operand. Return too whether it is a fresh integer, which nothing else has."""
+        """Translate an operand. Return too whether it is a fresh int, which nothing else has."""
         out = self.out
         if not isinstance(node, ast.BinOp):
             return self.value(node), False

@@ -23,7 +23,7 @@ class Refusal(NamedTuple):
 
 
 class Statements(Expressions):
-    """Translates the body of one scope. In a generator, `consume` translates what a `yield` does."""
+    """Translates the body of one scope. In a generator, `consume` writes what a `yield` does."""
 
     def __init__(self, out: Builder, scope: Scope, consume: Consume | None) -> None:
         super().__init__(out, scope)

@@ -41,8 +41,8 @@ if TYPE_CHECKING:
 
 BYTES = block.shape_of(1, 0, 0, False, False)
 ELEMENTS = containers.Elements(BYTES)
-METHODS = """all any argmax argmin argsort astype clip copy cumsum dot fill flatten item max mean min
-prod round std sum tolist var""".split()
+METHODS = """all any argmax argmin argsort astype clip copy cumsum dot fill flatten item max mean
+min prod round std sum tolist var""".split()
 
 
 def check_dtype(dtype: Any) -> str:

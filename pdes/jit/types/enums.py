@@ -1,4 +1,4 @@
-"""The members of enums. A member's word is its number if it is one or is a flag, or its position."""
+"""The members of enums, each held as the word that `word_of` gives."""
 
 import functools
 import operator
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 class Member(Type):
     """A member of the enum `cls`."""
 
-    cls: Any  # type: ignore[misc]
+    cls: Any
 
     def __post_init__(self) -> None:
         if not all(abs(word) < 2**63 for word in members_by_word(self.cls)):
@@ -59,7 +59,7 @@ class Member(Type):
         return self.tabulate(out, value, str.__str__) if issubclass(self.cls, str) else None
 
     def require_member(self, out: "Builder", value: Value) -> None:
-        """Check that a number is that of a member. A world's field may have been given any other."""
+        """Check that a number is that of a member. A world's field may hold any other."""
         invalid: Operand = is_number_enum(self.cls)
         for word in members_by_word(self.cls):
             invalid &= value.word != word

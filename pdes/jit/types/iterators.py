@@ -4,6 +4,7 @@ A generator is never an object. The loop over it is written in place of each of 
 """
 
 from collections.abc import Hashable
+from types import FunctionType, GeneratorType
 from typing import TYPE_CHECKING, Any
 
 from pdes.heap import converters
@@ -89,7 +90,7 @@ class Captured(Type):
 
     @property
     def family(self) -> Hashable:
-        return type(self), self.code
+        return self.cls, self.code
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Captured) and (self.family, self.captured) == (
@@ -121,7 +122,7 @@ class Captured(Type):
 class Generator(Captured):
     """A call of a generator function, or a generator expression. It has captured its arguments."""
 
-    cls = type(x for x in ())
+    cls = GeneratorType
     is_used_up = True
 
     def stored(self) -> Type:
@@ -137,7 +138,7 @@ class Generator(Captured):
 class Closure(Captured):
     """A lambda or an inner function. It has captured its defaults, and each call is inlined."""
 
-    cls = type(lambda: None)
+    cls = FunctionType
 
     def stored(self) -> Type:
         raise Unsupported("an inner function cannot be kept or sent: move it to the module")

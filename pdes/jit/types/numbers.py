@@ -51,7 +51,7 @@ def nan_error() -> ValueError:
 class Number(Type):
     """A bool, int or float in one word. `dtypes` are the NumPy types that it may have instead."""
 
-    cls: Any  # type: ignore[misc]
+    cls: Any
     dtypes: frozenset[str] = PYTHON
 
     @functools.cached_property
@@ -249,10 +249,12 @@ def unless_unusual(
 @functools.cache
 def expecting(cls: type, function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a function so that it raises if its result is not a `cls` that fits in a word."""
-    least = {OPERATORS["<<"]: 1, OPERATORS["**"]: 2}.get(function) if cls is int else None
+    least = {OPERATORS["<<"]: 1, OPERATORS["**"]: 2}.get(function, 0) if cls is int else 0
 
     def call(*args: Any, **keywords: Any) -> Any:
-        if least and args[1] > 64 and abs(args[0]) >= least:  # it would take long to find that
+        if (
+            least and args[1] > 64 and not -least < args[0] < least
+        ):  # it would take long to find that
             raise too_large()
         value = function(*args, **keywords)
         if type(value) is not cls:

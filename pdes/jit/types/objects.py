@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 from pdes.heap import containers
 from pdes.heap.block import HEADER
 from pdes.jit import ir
-from pdes.jit.initialisers import surely_set
 from pdes.jit.ir import Operand
 from pdes.jit.types.blocks import Changeable, shape_for
+from pdes.jit.types.initialisers import surely_set
 from pdes.jit.types.members import (
     MISSING,
     STEMS,
@@ -129,7 +129,7 @@ class Instance(Changeable, WithMethods):
         return bool(self.tag) or super().is_mutable()
 
     def is_frozen_dataclass(self) -> bool:
-        return dataclasses.is_dataclass(self.cls) and self.cls.__dataclass_params__.frozen
+        return hasattr(self.cls, "__dataclass_params__") and self.cls.__dataclass_params__.frozen
 
     def has_origin(self) -> bool:
         return any(name not in self.fields for name in self.names)

@@ -1,7 +1,7 @@
 """Ints that may outgrow 64 bits, as a set of bits does. `pdes.heap.wide` computes on them.
 
 An int is wide if it comes from a shift left by a variable count, or from a huge constant. It stays
-so through `+`, `-` and the bit operations. Any other use needs it to fit in a word, and else raises.
+so through `+`, `-` and the bit operations. Any other use needs it to fit in a word, or raises.
 """
 
 from collections.abc import Hashable

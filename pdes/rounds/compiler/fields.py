@@ -135,7 +135,7 @@ class Row(WithMethods):
         return (ir.INT,) * (1 + self.is_own)
 
     @property
-    def cls(self) -> Any:  # type: ignore[override]
+    def cls(self) -> Any:
         return self.kind.cls
 
     def check_convertible(self) -> None:
@@ -178,9 +178,9 @@ class Row(WithMethods):
         return as_read(out, kind, name, found)
 
     def column(self, out: Builder, name: str) -> Operand:
-        return binding(
-            out, *(("own", self.effects) if self.is_own else ("column", self.kind)), name
-        )
+        if self.is_own:
+            return binding(out, "own", self.effects, name)
+        return binding(out, "column", self.kind, name)
 
     def set_attribute(self, out: Builder, value: Value, name: str, new: Value) -> None:
         kind, member = self.kind, look_up(name, self.cls.__mro__)

@@ -151,7 +151,10 @@ class Messages(Reads):
 
 def fits(first: Any, second: Any) -> bool:
     """Return whether the join of two types of arguments still needs no block."""
-    tuples = [[x for x in members_of(of) if x.cls is tuple] for of in (first, second)]
+    tuples = [
+        [x for x in members_of(of) if isinstance(x, Tuple) and x.cls is tuple]
+        for of in (first, second)
+    ]
     if all(tuples):
         ours, theirs = tuples[0][0].items, tuples[1][0].items
         return len(ours) == len(theirs) and all(map(fits, ours, theirs))

@@ -24,7 +24,7 @@ from pdes.events.timewarp.mpi import Cluster
 from pdes.rounds.run import compile_world
 from pdes.support import cgroups
 from pdes.transport import collectives
-from pdes_models import allocation, ants, birth_death, density, marriage, phold, sugarscape
+from pdes_models import allocation, ants, birth_death, density, explore, marriage, phold, sugarscape
 from tests.soak import draw
 from tests.support.breaks import broken_off
 from tests.support.drawn import Recipe, late_recipe
@@ -194,6 +194,13 @@ def compiled_lps_migrate_with_their_tables():
     result = pdes.run(model, 15_000, comm=WORLD, **options)
     assert result.stats.migrations > 0
     assert result.digest == pdes.run(model, 15_000, compiled=True).digest
+
+
+def compiled_robots_meet_across_ranks():
+    model = explore.build(cells=100, robots=12)
+    result = pdes.run(model, 150, comm=WORLD, compiled=True, adaptive=False)
+    assert result.stats.rendezvous > 0
+    assert result.digest == pdes.run(model, 150).digest
 
 
 def drawn_worlds():

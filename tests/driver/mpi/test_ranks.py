@@ -38,6 +38,7 @@ if __name__ == "__main__":
     [
         (4, "drawn_models"),
         (2, "local_classes_constants_and_lazy_lps compiled_lps_migrate_with_their_tables failures"),
+        (2, "compiled_robots_meet_across_ranks"),
         (3, "drawn_models_that_take_every_way"),
         (4, "drawn_worlds"),
         (3, "round_models"),
