@@ -26,7 +26,17 @@ from pdes.jit.types.objects import Instance
 from pdes.jit.types.text import TEXT
 from pdes.jit.types.tuples import MAX_LENGTH, AnyTuple, Tuple
 from pdes.jit.types.wide import WIDE
-from pdes.jit.values import NONE, UNSET, Cell, Type, Unsupported, join_all, members_of, reading
+from pdes.jit.values import (
+    NONE,
+    UNSET,
+    Cell,
+    Fact,
+    Type,
+    Unsupported,
+    join_all,
+    members_of,
+    reading,
+)
 from pdes.state.constants import is_declared
 from pdes.state.shapes import attributes, is_plain_object
 
@@ -52,6 +62,7 @@ class Survey:
         self.instances: dict[type, Instance] = {}
         self.seen: dict[int, Type] = {}  # the mutable objects, by id
         self.seen_constants: dict[int, Type] = {}
+        self.has_strided_floats = Fact()  # in an array that is not in C order
         self.arrays: list[Any] = []  # the writable ones
         self.constants: dict[Any, tuple[Any, Any]] = {}
         self.waiting: deque[tuple[Cell, list[Any], bool]] = deque()
@@ -160,6 +171,7 @@ class Survey:
     def array_type(self, array: Any, is_constant: bool) -> Type:
         if not array.ndim:
             raise Unsupported("an array with no dimensions: keep its number")
+        self.has_strided_floats.add(array.dtype == float and not array.flags.c_contiguous)
         writable = is_writable(array, is_constant)
         if writable and id(array) not in self.seen:
             self.arrays.append(array)

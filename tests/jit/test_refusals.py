@@ -107,3 +107,12 @@ def test_constant_array_cannot_be_written(define):
     node.cells = pdes.constant(np.zeros(3))
     with pytest.raises(pdes.ModelError, match="constant or read-only"):
         pdes.run(pdes.Model([node]), compiled=True)
+
+
+def test_sum_over_a_matrix_in_another_order_is_refused(define):
+    node = define(TEMPLATE.format(line="self.count = self.cells.sum()"))["Node"]()
+    node.cells = np.random.default_rng(0).random((30, 20)).T.copy("K")
+    with pytest.raises(pdes.ModelError, match="ascontiguousarray"):
+        pdes.run(pdes.Model([node]), compiled=True)
+    node.cells = np.ascontiguousarray(node.cells)
+    assert pdes.run(pdes.Model([node]), compiled=True).states[0].count == node.cells.sum()

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pdes.jit.builder import Builder
-from pdes.jit.types.arrays import Array, check_dtype
+from pdes.jit.types.arrays import Array, check_dtype, require_c_order
 from pdes.jit.types.known import Known
 from pdes.jit.types.numbers import FLOAT, INT, Number, number_type
 from pdes.jit.types.text import Literal
@@ -82,6 +82,8 @@ def call(out: Builder, function: Any, args: list[Value], keywords: Keywords) -> 
     name, found, reason = FUNCTIONS[function], dict[Any, None](), ""
     if "out" in keywords or "overwrite_input" in keywords:
         raise Unsupported(f"{name} cannot change its arguments here: assign its result")
+    if any(type(x.type) is Array and x.type.dtype == "float64" for x in args):
+        require_c_order(out)
     args = [out.call_function(list, [x], {}) if x.type.is_used_up else x for x in args]
     for example in examples_for(pack([*args, *keywords.values()])):
         try:

@@ -264,13 +264,24 @@ def call_where(out: Builder, condition: Value, yes: Any = None, no: Any = None, 
 # Reductions
 
 
+def in_order(out: Builder, array: Value) -> Value:
+    """Return an array whose floats are to be added or multiplied."""
+    if array.type.ndim > 1 and array.type.dtype == "float64":
+        arrays.require_c_order(out)
+    return array
+
+
 def flat(array: Value) -> Value:
     return Value(Array(array.type.dtype, 1, array.type.writable), *array.words[:2], size_of(array))
 
 
-def reduction(reduce: Callable[[Builder, Value], Value]) -> Callable[..., Value]:
+def reduction(
+    reduce: Callable[[Builder, Value], Value], rounds: bool = False
+) -> Callable[..., Value]:
     """Return the translator of a function of all the elements of one array."""
-    return lambda out, items, /: out.dispatch(as_array(out, items), lambda x: reduce(out, flat(x)))
+    return lambda out, items, /: out.dispatch(
+        as_array(out, items), lambda x: reduce(out, flat(in_order(out, x) if rounds else x))
+    )
 
 
 def reduce_by_loop(out: Builder, ufunc: Any, first: Any, start: Any, count: Any) -> Value:
@@ -289,6 +300,7 @@ def total(out: Builder, array: Value) -> Value:
 
 def call_sum(out: Builder, items: Value, /, axis: Value = NONE) -> Value:
     def add_up(array: Value) -> Value:
+        in_order(out, array)
         if axis.type is NONE.type or (numbers.known_of(axis) == 0 and array.type.ndim == 1):
             return total(out, flat(array))
         if (numbers.known_of(axis), array.type.ndim) != (0, 2) or "64" not in array.type.dtype:
@@ -350,6 +362,7 @@ def call_dot(out: Builder, a: Value, b: Value, /) -> Value:
             return total(out, elementwise(out, dtype, EXACT[np.multiply], x, y))
         if dtype != "float64":
             raise Unsupported(f"a product of {dtype} is not supported: use .astype(int)")
+        arrays.require_c_order(out)
         x, y = (as_array(out, each, out.constant(float)) for each in (x, y))
         by_blas = partial(out.runtime, ir.FLOAT, "dot", start_of(x), start_of(y), size_of(x))
         return out.choose(  # NumPy takes vectors of one element for plain numbers
@@ -401,10 +414,12 @@ METHODS: dict[str, Any] = {
     "max": reduction(partial(extreme, True)),
     "mean": call_mean,
     "min": reduction(partial(extreme, False)),
-    "prod": reduction(product),
-    "std": reduction(lambda out, array: call_ufunc(out, np.sqrt, [variance(out, array)])),
+    "prod": reduction(product, rounds=True),
+    "std": reduction(
+        lambda out, array: call_ufunc(out, np.sqrt, [variance(out, array)]), rounds=True
+    ),
     "sum": call_sum,
-    "var": reduction(variance),
+    "var": reduction(variance, rounds=True),
 }
 CALLS: dict[Any, Any] = {
     **making.CALLS,

@@ -178,6 +178,15 @@ def new_array(out: "Builder", dtype: str, shape: Any, is_zeroed: bool = False) -
     return Value(of, made, block.HEADER, *shape)
 
 
+def require_c_order(out: "Builder") -> None:
+    """Refuse a sum whose order NumPy takes from the memory, if an array's copy may have another."""
+    if out.unit.survey.has_strided_floats.get():
+        raise Unsupported(
+            "how this rounds depends on an array's order in memory, and one of the model's is not "
+            "in C order: build it with np.ascontiguousarray"
+        )
+
+
 def not_none(out: "Builder", index: Value) -> Value:
     """Raise at run time if an optional index is None, by which NumPy would add an axis."""
     if index.type is NONE.type:

@@ -253,7 +253,7 @@ def expecting(cls: type, function: Callable[..., Any]) -> Callable[..., Any]:
 
     def call(*args: Any, **keywords: Any) -> Any:
         if (
-            least and args[1] > 64 and not -least < args[0] < least
+            least and args[1] > 64 and int(args[0]).bit_length() >= least
         ):  # it would take long to find that
             raise too_large()
         value = function(*args, **keywords)
