@@ -7,9 +7,11 @@ from pathlib import Path
 
 from benchmarks import (
     colonies,
+    compiled,
     floor,
     footprint,
     headline,
+    mm1,
     more_cores,
     ordinary,
     ranks,
@@ -26,10 +28,13 @@ README = PAGE.parent.parent / "README.md"
 BENCHMARKS = {
     "robots": ordinary.robots,
     "ordinary": ordinary.ordinary,
+    "compiled": compiled.compiled,
+    "compiling": compiled.compiling,
     "phold": standard.workers,
     "work": sweeps.work,
     "floor": floor.floor,
     "peers": standard.peers,
+    "mm1": mm1.mm1,
     "remote": sweeps.remote,
     "lookahead": sweeps.lookahead,
     "state": sweeps.state,
@@ -51,10 +56,11 @@ def parse() -> argparse.Namespace:
     add("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
     add("--rounds", type=int, default=5, help="interleaved runs of each case")
     add("--length", type=float, default=1.0, help="scales the runs of the event models")
-    add("--map", type=Path, help="a map for `robots` to explore, after the generated area")
+    add("--map", type=Path, help="a map for `robots` and `compiled` to explore")
     add("--cell-size", type=int, default=1, help="the side of a cell, in pixels of that map")
     add("--peer", help="the command of a PHOLD program, with {threads} and {until} in it")
     add("--peer-name", default="peer", help="what the tables call that program")
+    add("--cimba-python", type=Path, help="a Python that has Cimba installed, for `mm1`")
     add(
         "--mpi-peer",
         dest="mpi_peers",

@@ -17,6 +17,7 @@ class Bench:
     length: float  # 1 makes a sequential run last a second or two
     peer: str | None
     peer_name: str
+    cimba_python: Path | None
     mpi_peers: list[tuple[str, str]]
     swarm_peer: str | None
     swarm_peer_name: str

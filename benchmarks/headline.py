@@ -21,12 +21,25 @@ def gain(model: str, table: str, row: str) -> Headline:
     return Headline(model, "2 workers", "1 worker", table, rf"{row}\|", "Speed-up")
 
 
+def compiled_gain(model: str, row: str) -> Headline:
+    return Headline(model, "1 worker", "plain handlers", "compiled", rf"{row}\|", "Over plain")
+
+
 def pair(ours: str, theirs: str) -> str:
     """Make the pattern for a row of two runs, each followed by its time."""
     return rf"{ours}\|[^|]*\|{theirs}"
 
 
 HEADLINES = (
+    compiled_gain("`explore`, 1,000 robots, compiled", "explore, 1,000 robots"),
+    compiled_gain("PCS, a cellular network, compiled", "PCS"),
+    Headline(
+        "An M/M/1 queue, compiled",
+        "1 worker",
+        "Cimba (C), 1 thread",
+        "mm1",
+        pair("compiled", "Cimba, events"),
+    ),
     gain("`explore`, 1,000 robots", "robots", "1,000 robots"),
     gain("A closed queueing network", "ordinary", "closed queueing network"),
     gain("PCS, a cellular network", "ordinary", "PCS"),

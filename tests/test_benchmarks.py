@@ -11,7 +11,7 @@ import pytest
 
 import pdes
 from benchmarks import __main__ as command
-from benchmarks import report
+from benchmarks import mm1, report
 from benchmarks.colonies import times_faster
 from benchmarks.columns import way_cells
 from benchmarks.floor import busy_process, two_cores
@@ -31,6 +31,14 @@ COSTS = Costs(packet=4e-7, byte=1e-10, poll=2e-8, fork=0.0, dismissal=0.0)
 def test_simpy_runs_as_many_hops_as_standard_phold():
     ours = pdes.run(phold.build(), until=3).summary["hops"]
     assert simpy_phold(3)().events == pytest.approx(ours, rel=0.02)
+
+
+def test_mm1_accepts_our_queue_and_refuses_one_with_another_load(monkeypatch):
+    assert mm1.run_pdes(100_000, compiled=False).events == 100_000
+    build = mm1.model.build
+    monkeypatch.setattr(mm1.model, "build", lambda count, gap, _: build(count, gap, 0.9))
+    with pytest.raises(RuntimeError, match="the formula gives 10"):
+        mm1.run_pdes(100_000, compiled=False)
 
 
 def test_speedup_pairs_the_runs_of_one_round():
