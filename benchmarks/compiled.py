@@ -19,8 +19,10 @@ from benchmarks.timing import Race, duel, engine
 from pdes_models import explore
 
 ROBOTS = 1000
-MAP_UNTIL = 3000
+MAP_UNTIL = 1000
 SMALL = 0.004  # the length of a model that is built only to be compiled
+# The slowest models run at this share of their length, so that the table takes about two minutes.
+SHORTENED = {"latency": 0.25, "bank with reneging": 0.25, "SIR on a network": 0.5}
 ANTS = "pdes run ants --until 1 --no-record"
 
 MODELS: dict[str, Callable[[float], pdes.Model]] = {
@@ -45,7 +47,7 @@ def compiled(bench: Bench) -> Table:
         )
 
     for name, build in MODELS.items():
-        model = build(bench.length)
+        model = build(bench.length * SHORTENED.get(name, 1))
         add(name, duel(model, None, bench.rounds, {"plain": engine(model)}, compiled=True))
     if bench.map:
         size, until = bench.cell_size, MAP_UNTIL * bench.length
