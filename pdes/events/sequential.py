@@ -1,5 +1,6 @@
 """The sequential engine: pop the earliest event, run it, repeat."""
 
+import sys
 import time
 from collections.abc import Callable
 from itertools import compress
@@ -55,19 +56,19 @@ class SequentialContext(KernelContext):
         """Call one event's handler, and deliver its output, also if it raises."""
         process = self.kernel.lps + event.receiver
         event.status = Status.RUNNING
-        try:
+        has_failed: bool = True
+        try:  # an `except` would cost every event the saving of the handled exception
             self.call(event, event.receiver, process.state, cython.address(process.streams), False)
             if self.kernel.tracing:
                 self.trace(event)
-        except BaseException as error:
-            self.expire_proxies()
-            self.deliver(event)
-            self.kernel.locate(error, event)
-            raise
-        if self.proxies:
-            self.expire_proxies()
-        if self.outputs is not None:
-            self.deliver(event)
+            has_failed = False
+        finally:
+            if self.proxies:
+                self.expire_proxies()
+            if self.outputs is not None:
+                self.deliver(event)
+            if has_failed:
+                self.kernel.locate(sys.exception(), event)
         return 0
 
     def deliver(self, event: Event) -> int:

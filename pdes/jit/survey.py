@@ -10,6 +10,7 @@ from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum
+from types import MemberDescriptorType
 from typing import Any
 
 import numpy as np
@@ -112,7 +113,8 @@ class Survey:
         try:
             with self.surveying():
                 for members, is_constant in of.members:
-                    self.waiting.append((of.fields[name], column(members, name), is_constant))
+                    values = column(members, name) if name in of.names else [UNSET_OBJECT]
+                    self.waiting.append((of.fields[name], values, is_constant))
         except Unsupported as reason:
             for seen, size in zip((self.seen, self.seen_constants), marks, strict=True):
                 while len(seen) > size:  # so that the next look at it is refused too
@@ -229,7 +231,9 @@ class Survey:
 
 def column(members: list[Any], name: str) -> list[Any]:
     """Return each member's own attribute, or what stands for none."""
-    if not hasattr(type(members[0]), name) and not hasattr(type(members[0]), "__getattr__"):
+    cls = type(members[0])
+    is_own = not hasattr(cls, name) or isinstance(getattr(cls, name), MemberDescriptorType)
+    if is_own and not hasattr(cls, "__getattr__"):
         try:
             return list(map(operator.attrgetter(name), members))
         except AttributeError:

@@ -1,5 +1,6 @@
 """The `ctx` of the sequential engine and Time Warp, and the call of a handler."""
 
+import sys
 from collections.abc import Sequence
 from types import FunctionType, MethodType
 from typing import Any, NoReturn
@@ -169,15 +170,16 @@ class KernelContext:
             if again and event.mutable_args:
                 args = self.kernel.store.copy(args)
             words = words_in(cython.cast(Block, args))
-        try:
+        has_failed: bool = True
+        try:  # an `except` would cost every call the saving of the handled exception
             function(frame, cython.cast(Address, state), words)
-        except BaseException as error:
-            self.kernel.job.program.image.note_site(error, frame.site)
-            frame.site = frame.depth = 0
-            end_event(frame)
-            raise
-        if frame.held_count:
-            end_event(frame)
+            has_failed = False
+        finally:
+            if has_failed:
+                self.kernel.job.program.image.note_site(sys.exception(), frame.site)
+                frame.site = frame.depth = 0
+            if frame.held_count:
+                end_event(frame)
         return 0
 
     @cython.boundscheck(False)

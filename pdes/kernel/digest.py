@@ -8,7 +8,8 @@ from typing import Any
 import cython
 from cython.cimports.libc.stdint import int32_t, uint32_t, uint64_t
 from cython.cimports.pdes.kernel.records import Key, KeyRef
-from cython.cimports.pdes.state.hashing import float_bits, hash_sharing, hash_value, mix
+from cython.cimports.pdes.primitives.splitmix import splitmix
+from cython.cimports.pdes.state.hashing import hash_sharing, hash_value, mix
 
 from pdes.state.paths import unsavable_error
 from pdes.state.presumed import check_presumptions
@@ -23,8 +24,9 @@ def pair(high: uint32_t, low: uint32_t) -> uint64_t:
 
 
 def hash_event(key: KeyRef, receiver: int32_t, handler: uint64_t) -> uint64_t:
-    when = mix(pair(key.depth, key.priority) ^ handler, float_bits(key.time))
-    return mix(when, mix(pair(key.sender, receiver), key.n))
+    time = cython.cast(cython.pointer[uint64_t], cython.address(key.time))[0]
+    when = splitmix(pair(key.depth, key.priority) ^ handler, time)
+    return splitmix(when, splitmix(pair(key.sender, receiver), key.n))
 
 
 def hash_call(key: tuple[Any, ...], receiver: int32_t, handler: str) -> int:

@@ -256,8 +256,8 @@ def expecting(cls: type, function: Callable[..., Any]) -> Callable[..., Any]:
             least and args[1] > 64 and int(args[0]).bit_length() >= least
         ):  # it would take long to find that
             raise too_large()
-        value = function(*args, **keywords)
-        if type(value) is not cls:
+        value: Any = function(*args, **keywords)
+        if value.__class__ is not cls:
             raise ArithmeticError(f"compiled code expected {cls.__name__}, not {value!r}")
         if cls is int and not -(2**63) <= value < 2**63:
             raise too_large()

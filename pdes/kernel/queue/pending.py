@@ -16,6 +16,7 @@ from cython.cimports.pdes.kernel.records import Event, Status
 from cython.cimports.pdes.primitives.capi import prefetch
 from cython.cimports.pdes.primitives.memory import Stack, aligned, allocate
 
+FEW = cython.declare(int64_t, 8)
 SMALL_HEAP = cython.declare(int64_t, 256)
 
 
@@ -181,6 +182,8 @@ class Queue:
                 segment = self.radix_heap.recycle(segment)
         for index in range(min(PREFETCH_DISTANCE, run.end)):
             load(run.entries[index].event)
+        if self.size == self.near + run.end and self.size <= FEW:
+            self.radix_heap.base = UINT64_MAX  # the heap takes all, until it grows and is swept
         self.max_near = 2 * self.near + self.size // 4 + SMALL_HEAP
         return 0
 
