@@ -75,9 +75,8 @@ def test_models_use_public_names_only():
 
 
 def test_cimports_keep_to_the_layers_too():
-    [contract] = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"][
-        "contracts"
-    ]
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    contract = settings["tool"]["importlinter"]["contracts"][0]
     depths = {x: n for n, layer in enumerate(contract["layers"]) for x in layer.split(" | ")}
     pairs = {
         (path.relative_to(ROOT / "pdes").with_suffix("").parts[0], other)

@@ -38,7 +38,10 @@ def text_of(function: FunctionType) -> str:
 
 def definition_of(function: FunctionType) -> ast.FunctionDef | ast.Lambda:
     """Return a function's syntax tree, or raise if its source is missing or has changed."""
-    code, text = function.__code__, text_of(function)
+    code = function.__code__
+    if (function.__module__ or "").startswith("pdes.") and code.co_name != "<lambda>":
+        return own_definition(code)
+    text = text_of(function)
     if code.co_name == "<lambda>":
         return lambda_in(text, code)
     if lines := carried_lines(function):
@@ -46,9 +49,6 @@ def definition_of(function: FunctionType) -> ast.FunctionDef | ast.Lambda:
     if not text:
         raise Unsupported(f"the source of {code.co_qualname} cannot be found: put it in a file")
     where = code.co_name, code.co_firstlineno
-    if (function.__module__ or "").startswith("pdes."):  # ours is not edited during a run
-        block = inspect.getblock(text.splitlines(keepends=True)[code.co_firstlineno - 1 :])
-        return parse_lines("".join(block), code.co_firstlineno)
     definitions, codes = parse(text)
     if where not in definitions or not is_same_code(codes[where], code):
         raise Unsupported(
@@ -56,6 +56,13 @@ def definition_of(function: FunctionType) -> ast.FunctionDef | ast.Lambda:
             "import it again, and use plain `def`"
         )
     return definitions[where]
+
+
+@functools.cache
+def own_definition(code: CodeType) -> ast.FunctionDef:
+    """Return the tree of one of our functions, whose files are not edited during a run."""
+    block = inspect.getblock(linecache.getlines(code.co_filename)[code.co_firstlineno - 1 :])
+    return parse_lines("".join(block), code.co_firstlineno)
 
 
 def lambda_in(text: str, code: CodeType) -> ast.Lambda:

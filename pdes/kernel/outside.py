@@ -56,7 +56,7 @@ class Place(NamedTuple):
         return found
 
 
-ENGINES = ("pdes.driver.", "pdes.events.")
+ENGINES = ("pdes.driver.", "pdes.events.timewarp.")
 
 
 def users_frames() -> Iterator[FrameType]:

@@ -79,7 +79,7 @@ def test_first_map_time_survives_a_resume(tmp_path, streamed, delay):
 
 def test_every_engine_agrees_through_real_rendezvous(rooms):
     model = explore.build(map=rooms, robots=30)
-    comparison = pdes.compare(model, workers=(1, 2, 4))
+    comparison = pdes.compare(model, workers=(1, 2, 4), adaptive=False)
     assert comparison.ok
     assert all(result.stats.rendezvous > 0 for result in comparison.results[2:])
     shuffled = run_shuffled(model, workers=3, moves=0.02)

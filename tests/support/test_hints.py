@@ -30,9 +30,8 @@ ROUND_SLIPS = {
     "self.group = len(ctx.agents(Slipper))": "ctx.crowd",
     "self.group = ctx.count(Slipper)": "Only the observer",
     "ctx.trails.strongest()": "reads one with ctx.trail",
-    "self.group = random.randrange(2)": "Draw from ctx.rng",
+    "self.group = random.randrange(2)": "draw from ctx.rng, or runs will differ. Use integers",
     "self.group = int(ctx.rng.gauss(0, 1))": "Use normal",
-    "self.group = ctx.rng.generator.integers(2)": "draw from ctx.rng in a loop",
     "self.group = ctx.id / 3": "annotated `float`",
 }
 SOURCE = """

@@ -22,6 +22,7 @@ from pdes.jit.types.enums import member_with
 from pdes.jit.types.members import is_generated, unwrapped
 from pdes.jit.types.tuples import pack
 from pdes.jit.values import NONE, Keywords, Method, Unsupported, Value
+from pdes.support import hints
 from pdes.support.annotations import signature
 
 CALLS: dict[Any, Any] = (
@@ -78,7 +79,10 @@ def translate(out: Builder, function: Any, args: list[Value], keywords: Keywords
         (x for name, x in ADVICE.items() if f"{module}.".startswith((f"{name}.", f"_{name}."))),
         FALLBACK,
     )
-    raise Unsupported(f"calling {name_of(function)} is not supported: {advice}")
+    hint = hints.DRAWS.get(getattr(function, "__name__", "")) if "random" in module else None
+    raise Unsupported(
+        f"calling {name_of(function)} is not supported: {advice}" + f". {hint}" * bool(hint)
+    )
 
 
 def translator_of(function: Any) -> Any:

@@ -44,10 +44,9 @@ class Code:
         self.is_checked = self.is_users or hasattr(function, "is_checked")
         is_engines = not (self.is_users or module.startswith("pdes.jit."))
         self.is_inlined = is_engines or parent is not None or hasattr(function, "is_inlined")
-        self.body = body_of(node)
+        self.body, inside = body_and_nodes(node)
         self.arguments: Any = getattr(node, "args", None)
         self.parameters = parameters_of(self.arguments) if self.arguments else [FIRST_ITERABLE]
-        inside = own_nodes(self.body)
         self.is_generator = any(isinstance(x, ast.Yield | ast.YieldFrom) for x in inside)
         outer = {name for x in inside if isinstance(x, ast.Nonlocal) for name in x.names}
         if isinstance(node, COMPREHENSIONS):
@@ -121,6 +120,12 @@ class Code:
 
 def parameters_of(given: ast.arguments) -> list[str]:
     return [x.arg for x in [*given.posonlyargs, *given.args, given.vararg, *given.kwonlyargs] if x]
+
+
+@functools.lru_cache(maxsize=1024)
+def body_and_nodes(node: ast.AST) -> tuple[list[ast.stmt], list[ast.AST]]:
+    body = body_of(node)
+    return body, own_nodes(body)
 
 
 def body_of(node: Any) -> list[ast.stmt]:

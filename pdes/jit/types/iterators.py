@@ -131,6 +131,9 @@ class Generator(Captured):
     def sample(self) -> Any:
         return iter(())
 
+    def length(self, out: "Builder", value: Value) -> Operand:
+        raise Unsupported("a generator has no len: make it a list, or for agents use ctx.crowd")
+
     def iterate(self, out: "Builder", value: Value, consume: Consume) -> None:
         out.unit.inline(out, self.code, self.values(value), consume)
 

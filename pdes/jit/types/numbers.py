@@ -247,19 +247,17 @@ def unless_unusual(
 
 
 @functools.cache
-def expecting(cls: type, function: Callable[..., Any]) -> Callable[..., Any]:
+def expecting(cls: Any, function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a function so that it raises if its result is not a `cls` that fits in a word."""
     least = {OPERATORS["<<"]: 1, OPERATORS["**"]: 2}.get(function, 0) if cls is int else 0
 
     def call(*args: Any, **keywords: Any) -> Any:
-        if (
-            least and args[1] > 64 and int(args[0]).bit_length() >= least
-        ):  # it would take long to find that
-            raise too_large()
-        value: Any = function(*args, **keywords)
-        if value.__class__ is not cls:
+        if least and args[1] > 64 and int(args[0]).bit_length() >= least:
+            raise too_large()  # it would take long to find that
+        value = function(*args, **keywords)
+        if type(value) is not cls:
             raise ArithmeticError(f"compiled code expected {cls.__name__}, not {value!r}")
-        if cls is int and not -(2**63) <= value < 2**63:
+        if isinstance(value, int) and not -(2**63) <= value < 2**63:
             raise too_large()
         return value
 

@@ -90,7 +90,7 @@ def test_safe_events_mix_with_rollbacks_rendezvous_migrations_and_barriers():
 @pytest.mark.parametrize("compiled", [False, True])
 def test_run_that_takes_every_way_equals_the_reference(compiled):
     totals = Counter()
-    for number in range(100, 125):
+    for number in *range(100, 125), 148, 149:
         recipe, options = draw(number)
         model = numeric_model(recipe) if compiled else recipe.model()
         check(model, totals, **options, moves=0.2, compiled=compiled)

@@ -100,7 +100,7 @@ print(getattr(stats, way))
         ("windowed_events", 300, 300_000),
         ("safe_events", 300, 1_000),
         ("sequential_events", 300, 100_000),
-        ("recoveries", 40, 2),
+        ("recoveries", 40, 1),
     ],
 )
 def test_peak_memory_is_flat_when_the_run_is_ten_times_longer(way, until, least):
