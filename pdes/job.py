@@ -63,7 +63,8 @@ class WorldCut(Cut):
     trails: list[tuple[Any, Any]]
     """Chunks of places and their stored values."""
     recording: Any
-    """What `Recorder.save` gives, if the run records."""
+    """What `Recorder.save` gives, and the `spans` of its colours, if the run records."""
+    cell_steps: int | None = None
 
 
 @dataclass(kw_only=True)
@@ -146,6 +147,7 @@ class Outcome:
     state_hash: int
     stats: Stats
     columns: dict[type, dict[str, Any]] = field(default_factory=dict)
+    cell_steps: int = 0
     observer: Any = None
     trails: Any = None
     activity: Activity = field(default_factory=Activity)

@@ -23,7 +23,11 @@ class Model:
         until: The default horizon.
         summary: Makes a dict of figures from a `Result`.
         picture: Makes a matplotlib figure from a `Result`, for the report.
+        animation: Makes frames from a `Result`, for the report's player and `animation.gif`. Each
+            is an array of uint8 with the shape (height, width, 3).
     """
+
+    animation: "Callable[[Result], Iterable[Any]] | None" = None
 
     def __init__(
         self,
@@ -31,10 +35,12 @@ class Model:
         until: float | None = None,
         summary: "Callable[[Result], dict[str, Any]] | None" = None,
         picture: "Callable[[Result], Any] | None" = None,
+        animation: "Callable[[Result], Iterable[Any]] | None" = None,
     ) -> None:
         self.until = until
         self.summary = summary
         self.picture = picture
+        self.animation = animation
         self._make: Callable[[int], Any] | None = None
         self._made = 0  # the first ids are lazy, and the rest are in `_added`
         self._added: list[Any] = []
@@ -51,12 +57,14 @@ class Model:
         until: float | None = None,
         summary: "Callable[[Result], dict[str, Any]] | None" = None,
         picture: "Callable[[Result], Any] | None" = None,
+        animation: "Callable[[Result], Iterable[Any]] | None" = None,
     ) -> Self:
         """Make a model of `count` LPs, where `make(i)` builds LP `i` on the worker that owns it.
 
         The other arguments are those of `Model`.
         """
         model = cls((), until, summary, picture)
+        model.animation = animation
         model._made, model._make = whole_number("count", count, 0, MAX_LPS), make
         return model
 

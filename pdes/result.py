@@ -54,6 +54,8 @@ class Stats:
     """Times that the workers went back to such a save."""
     fewest_workers: int | None = None
     """The fewest workers that Time Warp used at any time. None on the other engines."""
+    phase_seconds: dict[str, float] | None = field(default=None, hash=False)
+    """For a world, the wall time in each phase, handler, rule and kind of claim, by its name."""
 
 
 class Culprit(NamedTuple):
@@ -152,6 +154,8 @@ class Result:
     """For each table, its columns by name: `time`, `lp`, then the fields. Rows in event order."""
     events: int
     """The number of committed events. For a world, the active agents summed over the rounds."""
+    cell_steps: int = 0
+    """For a world whose cells have a phase, the active cells summed over the rounds."""
     time: float
     """The time of the last committed event. For a world, the number of rounds."""
     reason: Reason
@@ -183,12 +187,18 @@ def label_of(engine: str, workers: int) -> str:
     return engine + (f" on {workers} workers" if workers > 1 else "")
 
 
+def steps_of(result: Result) -> str:
+    """Return the work of a world's run, in words."""
+    counts = {"agent-steps": result.events, "cell-steps": result.cell_steps}
+    return " and ".join(f"{n:,} {unit}" for unit, n in counts.items() if n) or "0 agent-steps"
+
+
 def facts_of(result: Result) -> dict[str, str]:
     """Return how a run went, as lines of text by topic."""
     horizon, stats = f"reached the horizon, {result.until:g}", result.stats
     if result.space is not None:
         why = {"exhausted": "no agent was active", "stopped": "the model called stop"}
-        count, end = f"{result.events:,} agent-steps", f"after {result.time:,.0f} rounds"
+        count, end = steps_of(result), f"after {result.time:,.0f} rounds"
     else:
         empty = "no event was left" if result.events else "no LP has a method start(self, ctx)"
         why = {"exhausted": empty, "stopped": "a handler called stop"}

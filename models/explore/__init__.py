@@ -12,8 +12,10 @@ import numpy as np
 import pdes
 
 from . import report
+from .animation import animation
 from .area import Area, hexagonal_area, square_area
 from .robot import Robot
+from .tracing import TracedRobot
 
 __all__ = ["build"]
 
@@ -25,6 +27,7 @@ def build(
     cell_size: int = 1,
     accuracy: float = 0.9,
     seed: int = 0,
+    animate: bool = False,
 ) -> pdes.Model:
     """Robots map an area, merge their maps when they meet, and share out what is left.
 
@@ -35,6 +38,7 @@ def build(
         cell_size: The side of a cell, in pixels of the map.
         accuracy: The probability that two robots estimate their relative position rightly.
         seed: Draws the blocked links and the robots' starting cells.
+        animate: Also emit each move and meeting, and animate them in the report.
     """
     for name, count in {"cells": cells, "robots": robots, "cell_size": cell_size}.items():
         if count < 1:
@@ -47,10 +51,11 @@ def build(
     model = pdes.Model(
         area.cells(), summary=partial(report.summary, area), picture=partial(report.picture, area)
     )
+    model.animation = partial(animation, area) if animate else None
     # Numbered in the order of their cells, most robots start on the same worker as their cell.
     homes = np.sort(rng.integers(len(area.places), size=robots))
     for number, home in enumerate(homes.tolist()):
-        model.add(Robot(number, home, area.axes, accuracy))
+        model.add((TracedRobot if animate else Robot)(number, home, area.axes, accuracy))
     return model
 
 

@@ -90,10 +90,10 @@ class Checkpointer:
         return [os.path.relpath(path, self.path.parent), str(path.absolute())]
 
     def savable_extras(self, model: Any) -> dict[str, Any]:
-        """Return the model's summary, picture and frame. Warn once of any that is unsavable."""
+        """Return the model's summary and drawing functions. Warn once of any that is unsavable."""
         if self.extras is None:
             self.extras = {}
-            for name in "summary", "picture", "frame":
+            for name in "summary", "picture", "frame", "animation":
                 try:
                     if function := getattr(model, name, None):
                         archive.pack(function)

@@ -272,15 +272,15 @@ def play(
     file: str,
     *,
     out: Annotated[
-        Path | None, Parameter(help="The GIF. By default, beside the recording.")
+        Path | None, Parameter(help="A .gif, or an .html player. By default a GIF beside it.")
     ] = None,
     frames: Annotated[int, Parameter(help="The most frames to show, evenly spaced.")] = 300,
 ) -> int:
     """Turn a recording into an animation."""
-    from pdes.output import playback  # Pillow is slow to import
+    from pdes.report import player  # Pillow is slow to import
 
     out = out or Path(file).parent / f"{Path(file).stem}.gif"
-    shown, recorded = playback.play(Path(file), out, frames)
+    shown, recorded = player.play(Path(file), out, frames)
     print(f"Wrote {out}, with {shown:,} of {recorded:,} frames")
     return 0
 

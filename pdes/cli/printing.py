@@ -26,7 +26,8 @@ def prints_to_stderr(enabled: bool) -> Iterator[None]:
 
 def as_object(name: str, result: Result) -> dict[str, Any]:
     """Return the fields of a result that `--json` prints."""
-    fields = "engine workers seed events time reason digest seconds"
+    counts = "events" if result.space is None else "events cell_steps"
+    fields = f"engine workers seed {counts} time reason digest seconds"
     return {
         "model": name,
         **{field: getattr(result, field) for field in fields.split()},

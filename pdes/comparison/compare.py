@@ -76,7 +76,7 @@ def compare(
         if communicator:
             comparison = compare_on_ranks([variant(parallel, *x) for x in plans], parallel, outputs)
             if out is not None and communicator.is_root:
-                write_report(comparison, Path(out), record, parallel.adaptive)
+                write_report(model, comparison, Path(out), record, parallel.adaptive)
             return comparison
     plans += [(engine or parallel_engine(model), count) for count in counts if engine or count > 1]
     parallel = with_program(replace(parallel, engine="sequential"))  # once for all the runs
@@ -86,7 +86,7 @@ def compare(
     with silence():
         comparison = Comparison(results, find_divergence(runs[0], odd[0]) if odd else None)
     if out is not None:
-        write_report(comparison, Path(out), record, parallel.adaptive)
+        write_report(model, comparison, Path(out), record, parallel.adaptive)
     return comparison
 
 

@@ -76,6 +76,9 @@ def rows(comparison: Comparison) -> list[list[str]]:
         counts = run.engine, str(run.workers), f"{run.events:,}"
         speed = f"{run.seconds:.3f}", f"{speedup:.2f}x", f"{run.stats.efficiency:.1%}"
         table.append([*counts, *speed, f"{run.stats.rendezvous:,}", run.digest[:6]])
+    if any(run.cell_steps for run in comparison.results):
+        steps = ["cell-steps", *(f"{run.cell_steps:,}" for run in comparison.results)]
+        table = [[*row[:3], count, *row[3:]] for row, count in zip(table, steps, strict=True)]
     return table
 
 
@@ -96,7 +99,7 @@ def advice(comparison: Comparison) -> list[str]:
 
 
 def write_report(
-    comparison: Comparison, folder: Path, recording: Any, adaptive: bool = True
+    model: Any, comparison: Comparison, folder: Path, recording: Any, adaptive: bool = True
 ) -> None:
     """Write a comparison's `report.html` in `folder`."""
     first, last = comparison.results[0], max(comparison.results, key=lambda run: run.workers)
@@ -110,7 +113,8 @@ def write_report(
     page.advice(advice(comparison))
     labels = [label_of(result.engine, result.workers) for result in comparison.results]
     page.chart(charts.speedups(labels, comparison.speedups), "The speed-up of each run")
-    sections.add_outcome(page, first, folder, recording)
+    sections.add_outcome(page, model, first, folder, recording)
+    sections.add_phases(page, comparison.results)
     sections.add_activity(page, last)
     sections.add_tables(page, first)
     page.write(folder)

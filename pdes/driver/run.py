@@ -131,7 +131,9 @@ def run_and_report(options: Options, outputs: Outputs) -> Result:
     """Run, and write `report.html` if there is an output folder."""
     result = run_with_summary(options, outputs)
     if result._out and options.is_root:
-        write_report(result, result._out, outputs.record, options.compiled, options.adaptive)
+        write_report(
+            options.model, result, result._out, outputs.record, options.compiled, options.adaptive
+        )
     return result
 
 
@@ -216,6 +218,7 @@ def execute(
         trails=outcome.trails,
         tables=tables,
         events=outcome.events,
+        cell_steps=outcome.cell_steps,
         time=outcome.time,
         reason=outcome.reason,
         until=options.until,

@@ -5,6 +5,8 @@ import itertools
 import os
 import shutil
 import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -21,12 +23,14 @@ from pdes.output.csv_cells import (
     write_cell,
 )
 from pdes.output.files import checksum_of
+from pdes.output.overview import Overview
 
 
 class CsvStore:
     """A table in a CSV file. The cells' type codes stay in memory: mostly one byte a chunk."""
 
     enums: tuple[type[Enum], ...] = ()  # those of its cells, by type code
+    gathered: Overview | None = None  # of all the rows, if this store wrote them all
 
     def __init__(self, columns: list[str], path: Path) -> None:
         self.columns, self.path = columns, path.absolute()
@@ -34,8 +38,13 @@ class CsvStore:
         self.size = self.checksum = 0
         self.changed: set[type] = set()  # the types that do not load back as they were
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the overview, which the file can give again."""
+        return {name: value for name, value in vars(self).items() if name != "gathered"}
+
     def begin(self) -> None:
         """Start the file with its heading."""
+        self.gathered = Overview(self.columns)
         self.write("wb", [list(map(escape, self.columns))])
 
     def write(self, mode: str, rows: Any) -> None:
@@ -86,8 +95,8 @@ class CsvStore:
 
     def append(self, columns: list[list[Any]]) -> None:
         """Add a chunk of rows, which is given column by column."""
-        cells, codes = [], []
-        for name, (values, types) in zip(self.columns, map(plain, columns), strict=True):
+        cells, codes, plains = [], [], list(map(plain, columns))
+        for name, (values, types) in zip(self.columns, plains, strict=True):
             cells.append(values if types <= {bool, int, float} else list(map(write_cell, values)))
             code_by_type = {cls: self.code_for(cls) for cls in types}
             self.check_others(name, values, code_by_type)
@@ -95,6 +104,15 @@ class CsvStore:
             codes.append(bytes(code_by_type[type(value)] for value in typed))
         self.write("ab", zip(*cells, strict=True))
         self.chunks.append((len(cells[0]), codes))
+        self.gather([values for values, _ in plains])
+
+    def gather(self, columns: list[list[Any]]) -> None:
+        """Add rows to the overview. If that fails or is interrupted, drop it, and not the run."""
+        overview, self.gathered = self.gathered, None
+        if overview:
+            with suppress(Exception):
+                overview.add(columns)
+                self.gathered = overview
 
     def append_arrays(self, columns: list[Column]) -> None:
         self.append([column.tolist() for column in columns])
@@ -124,16 +142,28 @@ class CsvStore:
 
     def load(self, max_chunks: int | None = None) -> dict[str, Column]:
         """Read the table's columns, or those of its first `max_chunks` chunks."""
+        loaded = MemoryStore(self.columns)
+        for columns in self.read_chunks(max_chunks):
+            loaded.append(columns)
+        return loaded.load()
+
+    def overview(self) -> Overview:
+        """Return the overview of all the rows. After a resumed run, that reads the file."""
+        if self.gathered:
+            return self.gathered
+        overview = Overview(self.columns)
+        for columns in self.read_chunks():
+            overview.add(columns)
+        return overview
+
+    def read_chunks(self, max_chunks: int | None = None) -> Iterator[list[list[Any]]]:
+        """Yield the chunks of the file, column by column."""
         if not self.path.exists() or self.fingerprint() != self.written:
             raise InputError(f"{self.path} was changed or removed after the run that wrote it.")
-        loaded = MemoryStore(self.columns)
         options: Any = {"newline": "", "encoding": "utf-8", "errors": "surrogatepass"}
         with any_cell_size(), self.path.open(**options) as file:
             rows = csv.reader(file)
             next(rows)
             for count, codes in self.chunks[:max_chunks]:
                 columns = zip(*itertools.islice(rows, count), strict=True)
-                loaded.append(
-                    [read_column(*x, self.enums) for x in zip(columns, codes, strict=True)]
-                )
-        return loaded.load()
+                yield [read_column(*x, self.enums) for x in zip(columns, codes, strict=True)]

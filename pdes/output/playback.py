@@ -1,39 +1,74 @@
-"""Turns a recording into an animated GIF. Members of the tar are only read, never extracted."""
+"""Reads the frames of a recording, and makes a GIF. Members of the tar are never extracted."""
 
 import io
 import re
 import tarfile
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 from PIL import Image
 
-from pdes.errors import InputError, whole_number
-from pdes.output.recording import VERSION, VERSION_KEY
+from pdes.errors import InputError
+from pdes.output.legend import Legend, decode_legend
+from pdes.output.recording import LEGEND_KEY, VERSION, VERSION_KEY
 from pdes.support.images import open_image
 
 FRAME_NAME = re.compile(r"(?:.*/)?(\d{1,18})\.png", re.IGNORECASE)
 LEAST_SIDE = 512  # a smaller picture is enlarged
 MAX_FRAME_BYTES = MAX_FRAME_PIXELS = 1 << 28
 FRAME_MILLISECONDS = 40
+MAX_COUNTED_COLOURS = 1 << 13
 
 
-def play(path: Path, out: Path, max_frames: int) -> tuple[int, int]:
-    """Write evenly spaced frames as a GIF. Returns their number, and the number recorded."""
-    whole_number("frames", max_frames, 1)
-    if out.suffix.lower() != ".gif":
-        raise InputError(f"The animation is a GIF, so its name must end in .gif, unlike {out}.")
-    frames, recorded = read_frames(path, max_frames)
+class Frame(NamedTuple):
+    image: Image.Image
+    legend: Legend
+
+
+class RecordedFrames(Sequence[Frame]):
+    """The whole frames of an open recording. Each is decoded when it is asked for."""
+
+    def __init__(self, archive: tarfile.TarFile, path: Path) -> None:
+        self.archive, self.path = archive, path
+        self.members = list_frames(archive, path.stat().st_size)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __getitem__(self, index: Any) -> Any:
+        return read_frame(self.archive, self.members[index], self.path)
+
+
+@contextmanager
+def open_recording(path: Path) -> Iterator[RecordedFrames]:
+    """Open a recording of any version. A failure to read it within the block is an `InputError`."""
     try:
-        out.write_bytes(as_gif(frames))
+        with tarfile.open(path, "r:") as archive:
+            frames = RecordedFrames(archive, path)
+            if not frames:
+                raise InputError(f"{path} holds no whole frame such as 0.png.")
+            yield frames
+    except tarfile.TarError:
+        raise InputError(f"{path} is not a recording: it is no uncompressed tar.") from None
     except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror}.") from None
-    return len(frames), recorded
+        raise InputError(f"Cannot read the recording {path}: {error.strerror}.") from None
 
 
-def as_gif(frames: list[Image.Image], milliseconds: int = FRAME_MILLISECONDS) -> bytes:
-    """Encode frames as a GIF that loops."""
-    first, *rest = frames
+def evenly_spaced(total: int, most: int) -> list[int]:
+    """Choose up to `most` of so many frames, with the first and the last."""
+    count = min(most, total)
+    return [(total - 1) * number // max(1, count - 1) for number in range(count)]
+
+
+def as_gif(images: Sequence[Image.Image], milliseconds: int = FRAME_MILLISECONDS) -> bytes:
+    """Encode images as a GIF that loops. All get the size of the first."""
+    first, *rest = (
+        x if x.size == images[0].size else x.resize(images[0].size, Image.Resampling.NEAREST)
+        for x in images
+    )
     first.save(
         file := io.BytesIO(),
         "GIF",
@@ -43,25 +78,6 @@ def as_gif(frames: list[Image.Image], milliseconds: int = FRAME_MILLISECONDS) ->
         loop=0,
     )
     return file.getvalue()
-
-
-def read_frames(
-    path: Path, most: int, longest_side: int | None = None
-) -> tuple[list[Image.Image], int]:
-    """Read up to `most` evenly spaced frames. Returns them, and the number recorded."""
-    try:
-        with tarfile.open(path, "r:") as archive:
-            members = list_frames(archive, path.stat().st_size)
-            if not members:
-                raise InputError(f"{path} holds no whole frame such as 0.png.")
-            count = min(most, len(members))
-            chosen = [members[(len(members) - 1) * i // max(1, count - 1)] for i in range(count)]
-            frames = [resized(read_frame(archive, each, path), longest_side) for each in chosen]
-    except tarfile.TarError:
-        raise InputError(f"{path} is not a recording: it is no uncompressed tar.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read the recording {path}: {error.strerror}.") from None
-    return frames, len(members)
 
 
 def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
@@ -75,7 +91,7 @@ def list_frames(archive: tarfile.TarFile, size: int) -> list[tarfile.TarInfo]:
     return [frames[number] for number in sorted(frames)]
 
 
-def read_frame(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) -> Image.Image:
+def read_frame(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) -> Frame:
     """Decode one frame as RGB, and check the format's version that it carries."""
     file = archive.extractfile(member)
     data = io.BytesIO(file.read(MAX_FRAME_BYTES) if file else b"")
@@ -87,13 +103,34 @@ def read_frame(archive: tarfile.TarFile, member: tarfile.TarInfo, path: Path) ->
     version = image.info.get(VERSION_KEY, "1")
     if version not in map(str, range(1, VERSION + 1)):
         raise InputError(f"{path} has the format {version}, from a newer pdes: upgrade.")
-    return colours
+    return Frame(colours, decode_legend(image.info.get(LEGEND_KEY, "[]")))
 
 
-def resized(image: Image.Image, longest_side: int | None) -> Image.Image:
+def resized(image: Image.Image, longest_side: int | None = None) -> Image.Image:
     """Reduce a frame to a palette and to `longest_side`, and enlarge it if it is small."""
-    if longest_side:
-        image.thumbnail((longest_side, longest_side), Image.Resampling.BOX)
-    image = image.quantize(method=Image.Quantize.FASTOCTREE)
-    zoom = max(1, LEAST_SIDE // max(image.size))
+    if longest_side and max(image.size) > longest_side:
+        image = image.convert("RGB")
+        image.thumbnail((longest_side, longest_side), Image.Resampling.BOX, None)
+    image = image if image.mode == "P" else with_palette(image)
+    zoom = max(1, min(LEAST_SIDE, longest_side or LEAST_SIDE) // max(image.size))
     return image.resize((zoom * image.width, zoom * image.height), Image.Resampling.NEAREST)
+
+
+def with_palette(image: Image.Image) -> Image.Image:
+    """Reduce an RGB image to 255 colours, which leaves a GIF one for what has not changed.
+
+    The commonest colours stay exact, so they match the legend and do not flicker, unless they
+    leave much of the image out.
+    """
+    counted: Any = image.getcolors(MAX_COUNTED_COLOURS) or []
+    counted.sort(reverse=True)
+    if sum(count for count, _ in counted[:255]) < 0.98 * image.width * image.height:
+        return image.quantize(255, Image.Quantize.FASTOCTREE)
+    colours = np.array([colour for _, colour in counted], np.int32)
+    places = np.zeros(1 << 24, np.uint8)  # by colour. Only the pages that are used take memory
+    distances = ((colours[:, None] - colours[:255]) ** 2).sum(axis=2)
+    places[colours @ (1, 1 << 8, 1 << 16)] = distances.argmin(axis=1)
+    pixels = np.frombuffer(image.tobytes("raw", "RGBX"), "<u4") & 0xFFFFFF
+    reduced = Image.frombytes("P", image.size, places[pixels].tobytes())
+    reduced.putpalette(colours[:255].astype(np.uint8).tobytes())
+    return reduced

@@ -1,7 +1,7 @@
 """Writes recordings as PNG TAR: an uncompressed tar of `0.png`, `1.png`, ..., and two text files.
 
-Each frame is on disk before the next round begins, and carries the format's version, so a
-recording that is cut short is whole up to there.
+Each frame is on disk before the next round begins, and carries the format's version and its own
+legend, so a recording that is cut short is whole up to there.
 """
 
 import io
@@ -16,11 +16,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from pdes.errors import InputError
-from pdes.output.files import checksum_of
+import numpy as np
 
-VERSION = 1
-VERSION_KEY = "pdes recording"
+from pdes.errors import InputError, ModelError
+from pdes.output.files import checksum_of
+from pdes.output.legend import Legend, encode_legend
+
+VERSION = 2
+VERSION_KEY, LEGEND_KEY = "pdes recording", "pdes legend"
+
+
+def checked_frame(pixels: Any) -> Any:
+    """Return a user's frame as an array, or raise `ModelError` if it is no RGB image."""
+    image = np.asarray(pixels)
+    if image.dtype != np.uint8 or image.shape[2:] != (3,) or not image.size:
+        raise ModelError(
+            "A frame must be an array of uint8 with the shape (height, width, 3), "
+            f"not of {image.dtype} with {image.shape}."
+        )
+    return image
 
 
 class Recorder:
@@ -66,12 +80,14 @@ class Recorder:
             shutil.copyfile(source, self.path)
         os.truncate(self.path, saved["size"])
 
-    def add_frame(self, image: Any, agents: int, seconds: float) -> None:
+    def add_frame(self, image: Any, legend: Legend, agents: int, seconds: float) -> None:
         """Add an RGB array as the next frame. `seconds` is the round's time, without drawing."""
         from PIL import Image, PngImagePlugin
 
         notes, data = PngImagePlugin.PngInfo(), io.BytesIO()
         notes.add_text(VERSION_KEY, str(VERSION))
+        if legend:
+            notes.add_text(LEGEND_KEY, encode_legend(legend))
         Image.fromarray(image).save(data, "PNG", pnginfo=notes, compress_level=3)
         self.add_file(f"{self.frames}.png", data)
         self.times.write(f"{agents},{1000 * seconds:.3f}\n".encode())

@@ -64,7 +64,6 @@ class Tables(Mapping[str, dict[str, Column]]):
         return f"<tables {', '.join(self)}>"
 
 
-def first_chunks(tables: Any) -> Iterator[tuple[str, int, dict[str, Column]]]:
-    """Yield the name, the number of rows and the first chunk of each table in a file."""
-    for name, store in tables._stores.items():
-        yield name, len(store), store.load(1)
+def files_of(tables: Any) -> dict[str, CsvStore]:
+    """Return the stores of a run that had an output folder, by the names of their tables."""
+    return dict(tables._stores)

@@ -101,10 +101,10 @@ def was_discarded(result: Result) -> bool:
 def round_causes(result: Result) -> Iterator[str]:
     """Yield the signs in a world's run."""
     if result.stats.idle > 0.4:
-        steps = result.events / max(1, result.time)
+        steps = (result.events + result.cell_steps) / max(1, result.time)
         yield (
             f"The workers waited {result.stats.idle:.0%} of the time, in rounds of {steps:,.0f} "
-            "agent-steps. Short phases, the observer's methods, frames and the bids on one target "
+            "steps. Short phases, the observer's methods, frames and the bids on one target "
             "each run on one worker. Use a larger world, observe less, or let `pdes sweep` run "
             "replications side by side."
         )

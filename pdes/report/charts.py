@@ -1,6 +1,8 @@
 """The report's own charts, as matplotlib figures."""
 
+import io
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 from pdes.result import Result
 
 BLUE, ORANGE, GREY = "#2b6cb0", "#e07b20", "#c5cbd3"
+SERIES = BLUE, ORANGE, "#2f9e5b", "#cc3d4e", "#8659b5", "#17a2b0", "#8c6239", "#d66fb5"
 
 
 def panels(count: int, most_across: int = 3, width: float = 3.4, height: float = 2.8) -> Any:
@@ -24,9 +27,31 @@ def panels(count: int, most_across: int = 3, width: float = 3.4, height: float =
     return figure, axes
 
 
-def literal(text: str) -> str:
-    """A user's words, which matplotlib must not take for a formula."""
-    return text.encode(errors="replace").decode().replace("$", r"\$")[:60]
+def literal(text: str, longest: int = 60) -> str:
+    """A user's words, which matplotlib must not take for a formula, nor SVG find unprintable."""
+    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    return "".join(x if x.isprintable() else " " for x in text).replace("$", r"\$")
+
+
+def add_legend(axes: Any) -> None:
+    """Add a legend above a panel, in as many columns as its labels leave room for."""
+    handles = [
+        x for x in (*axes.collections, *axes.lines) if not x.get_label().startswith("_child")
+    ]
+    labels = [" " * x.get_label().startswith("_") + x.get_label() for x in handles]  # or it hides
+    columns = max(1, 62 // (7 + max(map(len, labels))))
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+    look = {"frameon": False, "fontsize": "small", "handlelength": 1.4, "columnspacing": 1.2}
+    axes.legend(handles, labels, ncols=columns, **place, **look)
+
+
+def as_svg(figure: Any) -> bytes:
+    """Encode a figure. Its text stays text, so the browser finds a font for any script."""
+    import matplotlib
+
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings(action="ignore"):
+        figure.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
+    return file.getvalue()
 
 
 def activity(result: Result) -> Any:

@@ -1,35 +1,33 @@
 """The parts of a report that tell of one run."""
 
-import io
-import traceback
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pdes.errors import InputError, ModelError, warn
-from pdes.output.files import replacing
-from pdes.output.tables import first_chunks
+from pdes.output.tables import files_of
 from pdes.report import charts
 from pdes.report.advice import why_slower
 from pdes.report.origin import Origin, python_call
-from pdes.report.page import Page
-from pdes.result import Leg, Result, facts_of
+from pdes.report.page import Page, cell
+from pdes.report.pictures import add_pictures, guarded
+from pdes.report.table_charts import TableChart
+from pdes.result import Leg, Result, facts_of, label_of
 
 FIRST_ROWS = 5
-MAX_FRAMES, FRAME_SIDE, FRAME_MILLISECONDS = 60, 640, 100
+MAX_CHART_PANELS = 150  # of all tables together
 COUNTERS = "rolled_back rollbacks anti_messages remote_events rendezvous snapshots".split()
 
 
 def write_report(
-    result: Result, folder: Path, recording: Any, compiled: bool, adaptive: bool = True
+    model: Any, result: Result, folder: Path, recording: Any, compiled: bool, adaptive: bool = True
 ) -> None:
     """Write `report.html` for one run."""
     options = {"workers": result.workers, "compiled": compiled, "adaptive": adaptive}
     page = opening(python_call("run", result.until, result.seed, **options))
     page.facts("Run", {**facts_of(result), "seed": result.seed})
     page.advice(why_slower(result))
-    add_outcome(page, result, folder, recording)
+    add_outcome(page, model, result, folder, recording)
+    add_phases(page, [result])
     add_activity(page, result)
     add_tables(page, result)
     page.write(folder)
@@ -43,45 +41,26 @@ def opening(origin: Origin) -> Page:
     return page
 
 
-def add_outcome(page: Page, result: Result, folder: Path, recording: Any) -> None:
-    """Add the summary, the model's picture and the recording."""
+def add_outcome(page: Page, model: Any, result: Result, folder: Path, recording: Any) -> None:
+    """Add the summary and the pictures."""
     page.facts("Summary", result.summary)
-    if result._picture:
-        page.heading("Picture")
-        add_picture(page, result, folder / "picture.png")
-    if recording is not None:
-        add_animation(page, Path(recording))
+    add_pictures(page, model, result, folder, recording)
 
 
-def add_picture(page: Page, result: Result, path: Path) -> None:
-    """Add the model's picture. If drawing it fails, warn, and keep the run's result."""
-    try:
-        figure = result._picture(result)
-        if not hasattr(getattr(figure, "figure", None), "savefig"):  # a figure's `figure` is itself
-            raise ModelError(f"It must return a matplotlib figure, not {figure!r}.")
-        figure.figure.savefig(drawn := io.BytesIO(), format="png")
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:2]
-        where = "".join(f" at line {frame.lineno} of {frame.filename}" for frame in frames)
-        message = f"The model's picture failed{where}: {type(error).__name__}: {error}"
-        warn(message)
-        page.advice([message])
-        path.unlink(missing_ok=True)  # an earlier run's
+def add_phases(page: Page, results: Sequence[Result]) -> None:
+    """Add the time in each phase of a world, for each of its runs. Shares are of the last."""
+    timed = [dict(result.stats.phase_seconds or {}) for result in results]
+    if not any(timed[-1].values()):
         return
-    with replacing(path) as file:
-        file.write(drawn.getvalue())
-    page.image(drawn.getvalue(), "png", "The model's picture")
-
-
-def add_animation(page: Page, recording: Path) -> None:
-    """Add some frames of a recording, as a GIF."""
-    from pdes.output.playback import as_gif, read_frames  # Pillow is slow to import
-
-    with suppress(InputError):  # a run of no rounds has no frames
-        frames, recorded = read_frames(recording, MAX_FRAMES, FRAME_SIDE)
-        page.heading("Animation")
-        page.image(as_gif(frames, FRAME_MILLISECONDS), "gif", "The recording")
-        page.paragraphs([f"{len(frames):,} of {recorded:,} rounds, from {recording.name}."])
+    for seconds, result in zip(timed, results, strict=True):
+        seconds["outside the phases"] = max(0.0, result.seconds - sum(seconds.values()))
+    labels = [label_of(x.engine, x.workers) + ", s" for x in results]
+    shares = {name: seconds / sum(timed[-1].values()) for name, seconds in timed[-1].items()}
+    rows = [["phase", *(labels if len(results) > 1 else ["seconds"]), "share"]]
+    for name, share in shares.items():
+        rows.append([name, *(f"{x.get(name, 0):.4f}" for x in timed), f"{share:.1%}"])
+    page.heading("Phases")
+    page.bars(rows, shares.values())
 
 
 def add_activity(page: Page, result: Result) -> None:
@@ -121,10 +100,22 @@ def add_legs(page: Page, legs: Sequence[Leg]) -> None:
 
 
 def add_tables(page: Page, result: Result) -> None:
-    """Add the first rows of each table."""
+    """Add a chart and the first rows of each table."""
     if result.tables:
         page.heading("Tables")
-    for name, count, columns in first_chunks(result.tables):
-        page.heading(f"{name}.csv: {count:,} row{'s' * (count != 1)}", 3)
+    room = MAX_CHART_PANELS
+    for name, store in files_of(result.tables).items():
+        page.heading(f"{name}.csv: {len(store):,} row{'s' * (len(store) != 1)}", 3)
+        if room > 0:
+            with guarded(page, f"The chart of {name}.csv"):
+                chart = TableChart(store.overview(), "time" if result.space is None else "round")
+                page.chart(chart.figure(), f"The table {name} against time")
+                page.paragraphs(
+                    [cell(f"Not charted: {', '.join(chart.left_out)}.")] * bool(chart.left_out)
+                )
+                room -= len(chart.panels)
+        else:
+            page.paragraphs(["Not charted, to keep this page small."])
+        columns = store.load(1)
         firsts = [column[:FIRST_ROWS].tolist() for column in columns.values()]
         page.table([columns, *zip(*firsts, strict=True)])

@@ -53,6 +53,7 @@ def cut_of(schedule: Schedule, reason: CutReason, recording: Any) -> WorldCut:
     return WorldCut(
         reason=reason,
         events=schedule.agent_steps,
+        cell_steps=schedule.cell_steps,
         time=float(schedule.rounds),
         populations=[population.saved() for population in engine.populations],
         trails=[(np.array(places), np.array(values)) for places, values in chunks],

@@ -1,48 +1,55 @@
-"""Draws the image of a round for a recording."""
+"""Draws the frames of a recording, and a world as it ended."""
 
+import itertools
 from typing import Any
 
-import numpy as np
-
-from pdes.errors import InputError, ModelError
-from pdes.rounds.kinds import Column
+from pdes.errors import InputError
+from pdes.output.recording import checked_frame
+from pdes.result import Result
 from pdes.rounds.observer import FrameContext, ObserverContext
-from pdes.rounds.steps import KindRegistry
+from pdes.rounds.pictures.painter import Painter, Picture
 from pdes.rounds.views import Viewer
 from pdes.rounds.world import World
 
-COLOURS = np.array([(255, 255, 255), (255, 90, 60), (80, 170, 255), (250, 220, 60)], np.uint8)
+FRAME_SIDE = 640
+FINAL_SIDE = 1280  # a page shows it at half the size, which smooths it
+MAX_OTHER_FIELDS = 6
 
 
 def check_recordable(world: Any) -> None:
-    """Raise `InputError` unless the model is a world that can be drawn."""
+    """Raise `InputError` unless the model is a world."""
     if not isinstance(world, World):
-        raise InputError("Only a world can be recorded: an event model has no rounds to draw.")
-    if world.frame is None and not hasattr(world.space, "width"):
-        raise InputError("To record a world on a graph, give it a `frame` function.")
-
-
-def draw_frame(world: World, registry: KindRegistry, ctx: ObserverContext) -> Column:
-    """Return the RGB image of this round, from the world's `frame` function if it has one."""
-    if world.frame is None:
-        return plain_frame(world, registry, ctx)
-    with Viewer() as viewer:
-        image = np.asarray(world.frame(FrameContext(ctx, viewer)))
-    if image.dtype != np.uint8 or image.shape[2:] != (3,) or not image.size:
-        raise ModelError(
-            "A frame must be an array of uint8 with the shape (height, width, 3), "
-            f"not of {image.dtype} with {image.shape}."
+        raise InputError(
+            "Only a world can be recorded: an event model has no rounds to draw. "
+            "If it has an animation, its report plays that."
         )
-    return image
 
 
-def plain_frame(world: Any, registry: KindRegistry, ctx: ObserverContext) -> Column:
-    """Draw trails in grey, under a colour for each class of agents. 3D is seen from above."""
-    width, height = world.space.width, world.space.height
-    image = np.zeros((height * width, 3), np.uint8)
-    if world.trails:
-        strengths = ctx.trails.strongest().reshape(-1, height * width).max(axis=0)
-        image[:] = 127 * np.minimum(strengths, 1)[:, None]
-    for number, kind in enumerate(registry.agents):
-        image[ctx._columns_of(kind, 1)["cell"] % len(image)] = COLOURS[number % len(COLOURS)]
-    return image.reshape(height, width, 3)
+class FrameDrawer:
+    """Draws the frames of one recording. `spans` is what `save` gave for its earlier part."""
+
+    def __init__(self, world: World, ctx: ObserverContext, spans: Any = None) -> None:
+        self.world, self.ctx = world, ctx
+        self.painter = None if world.frame else Painter(world, FRAME_SIDE, True, spans)
+
+    def draw(self) -> Picture:
+        """Draw this round, by the world's `frame` function if it has one."""
+        world: Any = self.world
+        if self.painter is None:
+            with Viewer() as viewer:
+                return Picture(checked_frame(world.frame(FrameContext(self.ctx, viewer))), [])
+        ctx = self.ctx
+        members = {x: ctx._columns_of(ctx._registry.kind_of(x.cls), 1) for x in world._batches}
+        return self.painter.draw(members, world.trails and ctx.trails)
+
+    def save(self) -> Any:
+        return self.painter and dict(self.painter.spans.known)
+
+
+def draw_ending(world: World, result: Result) -> list[Picture]:
+    """Draw a world as it ended, and then any fields of its cells that this leaves out."""
+    painter = Painter(world, FINAL_SIDE)
+    members = {kind: result.columns[kind.cls] for kind in (painter.cells, *painter.agents)}
+    whole = painter.draw(members, result.trails)
+    others = painter.draw_others(members[painter.cells])
+    return [whole, *itertools.islice(others, MAX_OTHER_FIELDS)]

@@ -11,7 +11,7 @@ from pdes.output.recording import Recorder
 from pdes.result import Activity, Load, Stats
 from pdes.rounds.checkpoint import cut_of
 from pdes.rounds.digest import hash_column
-from pdes.rounds.drawing import draw_frame
+from pdes.rounds.drawing import FrameDrawer
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.population import populate
 from pdes.rounds.reference import ReferenceEngine
@@ -101,11 +101,17 @@ def outcome_of(
         observer=plain_object(registry.observer, final[registry.observer], 0),
         trails=schedule.job.model.trails and schedule.observer_ctx.trails,
         events=schedule.agent_steps,
+        cell_steps=schedule.cell_steps,
         time=float(schedule.rounds),
         reason=schedule.reason,
         event_hash=schedule.rounds,
         state_hash=sum(hashes),
-        stats=Stats(processed=schedule.agent_steps, bytes_sent=bytes_sent, idle=activity.idle),
+        stats=Stats(
+            processed=schedule.agent_steps,
+            bytes_sent=bytes_sent,
+            idle=activity.idle,
+            phase_seconds=schedule.phase_seconds(),
+        ),
         activity=activity,
     )
 
@@ -118,16 +124,18 @@ def run_to_end(schedule: Schedule) -> None:
         lambda: Recorder(job.record, saved, job.earlier_recordings)
     )
 
+    drawer = recorder and FrameDrawer(
+        job.model, schedule.observer_ctx, saved and saved.get("spans")
+    )
+
     def save(reason: CutReason) -> None:
-        job.save(cut_of(schedule, reason, recorder and recorder.save()))
+        job.save(cut_of(schedule, reason, recorder and {**recorder.save(), "spans": drawer.save()}))
 
     def between_rounds() -> None:
         if recorder:
             seconds = time.perf_counter() - began
             agents = sum(map(engine.count_active, registry.agents[:1]))
-            recorder.add_frame(
-                draw_frame(job.model, registry, schedule.observer_ctx), agents, seconds
-            )
+            recorder.add_frame(*drawer.draw(), agents, seconds)
         if schedule.reason != "stopped" and job.is_due(math.inf):
             save("paused")
 

@@ -5,6 +5,7 @@ the plan, the repetition, the wave and the class's name. So draws need no stored
 """
 
 import inspect
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
@@ -16,7 +17,7 @@ from pdes.rounds.kinds import Kind
 from pdes.rounds.observer import ObserverContext
 from pdes.rounds.population import Population
 from pdes.rounds.source_checks import does_nothing
-from pdes.rounds.steps import PHASE, KindRegistry, Step, versions_of
+from pdes.rounds.steps import CLAIMS, PHASE, KindRegistry, Step, versions_of
 from pdes.rounds.world import Repeat
 from pdes.state.hashing import hash_value, mix
 from pdes.support.annotations import signature
@@ -161,11 +162,16 @@ class Schedule:
         self.steps = plan(job.model.phases, registry)
         self.observer_ctx = ObserverContext(job.model, registry, engine.whole_world)
         self.name_hashes = [hash_value(kind.name) for kind in registry.kinds]
-        self.rounds = self.agent_steps = 0
+        self.rounds = self.agent_steps = self.cell_steps = 0
+        self.seconds = dict.fromkeys(flattened(self.steps), 0.0)  # spent in each step
         self.reason: Reason = "stopped" if job.has_stopped else "until"
         if job.start:
             self.rounds, self.agent_steps = int(job.start.time), job.start.events
             self.observer_ctx.round = max(0, self.rounds - 1)
+            self.cell_steps = job.start.cell_steps
+            if self.cell_steps is None:  # in a checkpoint from before cells could sleep
+                has_phase = any(registry.kinds[x.kind] is registry.cells for x in self.seconds)
+                self.cell_steps = has_phase * self.rounds * engine.populations[0].born
 
     def advance(self) -> Iterator[Step | None]:
         """Run to the end. Yield each step once it has run, and None after each round."""
@@ -179,6 +185,7 @@ class Schedule:
                 self.reason = "exhausted"
                 return
             self.observer_ctx.round = self.rounds
+            self.cell_steps += 0 if needs_agents else self.job.model.space.size
             yield from self.run_all(self.steps, Moment(self.rounds, 0, mix(seed, self.rounds)))
             engine.end_round()
             self.rounds += 1
@@ -223,7 +230,7 @@ class Schedule:
         moment = Moment(
             moment.round, moment.repetition, mix(moment.key, self.name_hashes[step.kind])
         )
-        answer = False
+        answer, began = False, time.perf_counter()
         if self.registry.kinds[step.kind] is self.registry.observer:
             answer, outputs = self.engine.observe(self.observer_ctx, step, moment, is_condition)
         else:
@@ -234,7 +241,17 @@ class Schedule:
             except ModelError as error:
                 self.registry.locate(error, step, member, moment.round)
                 raise
+        self.seconds[step] = self.seconds.get(step, 0.0) + time.perf_counter() - began
         return answer
+
+    def phase_seconds(self) -> dict[str, float]:
+        """Return the time spent in each phase, and then in each handler, rule and kind of claim."""
+        named: dict[str, float] = {}
+        for step, seconds in self.seconds.items():
+            claims = f"claims on {self.registry.kinds[step.kind].name}"
+            label = claims if step.stage == CLAIMS else self.registry.label(step)
+            named[label] = named.get(label, 0.0) + seconds
+        return named
 
     def depth_error(self, what: str, unit: str) -> ModelError:
         return ModelError(

@@ -1,0 +1,51 @@
+"""Puts a world's picture together: the cells, the agents over them, and the legend."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pdes.output.legend import Entry, Legend
+from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.pictures.agents import add_agents
+from pdes.rounds.pictures.canvases import canvas_for
+from pdes.rounds.pictures.cells import CellLayer
+from pdes.rounds.pictures.fields import Columns, Spans
+from pdes.rounds.pictures.places import coordinate_fields
+from pdes.rounds.world import World
+
+
+class Picture(NamedTuple):
+    image: Column  # RGB, by row and column
+    legend: Legend
+
+
+class Painter:
+    """Draws one world, again and again, at most `side` pixels long.
+
+    With `is_exact` a square cell has one pixel instead, unless agents have positions within cells.
+    `spans` is what the painter of the earlier frames had in `spans.known`.
+    """
+
+    def __init__(self, world: World, side: int, is_exact: bool = False, spans: Any = None) -> None:
+        self.cells, _, *self.agents = world._batches
+        is_exact = is_exact and not any(map(coordinate_fields, self.agents))
+        self.canvas = canvas_for(world.space, side, is_exact, bool(self.cells.numbers))
+        self.spans = Spans(spans)
+        self.shown: list[str] = []  # the fields of the cells in the latest picture
+
+    def draw(self, members: Mapping[Kind, Columns], trails: Any) -> Picture:
+        """Draw the world, given the columns of its cells and of each class of its agents."""
+        layer = CellLayer(self.canvas, self.cells, self.spans, bool(self.agents))
+        self.shown = layer.add_all(members[self.cells], trails)
+        image, agents = self.canvas.paint(layer.colours), {x: members[x] for x in self.agents}
+        legend = add_agents(image, self.canvas, agents, self.spans) + layer.legend
+        legend = legend or [Entry("The world has no agents, and its cells are all alike.")]
+        legend += map(Entry, self.canvas.remarks)
+        return Picture(image, sorted(legend, key=lambda entry: not (entry.colours or entry.detail)))
+
+    def draw_others(self, cells: Columns) -> Iterator[Picture]:
+        """Draw each field of the cells for which the latest picture had no room."""
+        for name in self.cells.numbers:
+            layer = CellLayer(self.canvas, self.cells, self.spans, False)
+            if name not in self.shown and layer.is_telling(name, cells):
+                layer.add_field(name, cells)
+                yield Picture(self.canvas.paint(layer.colours), layer.legend)
