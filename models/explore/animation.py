@@ -4,7 +4,6 @@ Robots that have merged, directly or through others, are a *team*, and have one 
 pale shade of the team that first entered it, so two maps are seen to become one.
 """
 
-import colorsys
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -19,21 +18,15 @@ from .area import Area
 WIDTH, HEIGHT, HEADER = 880, 600, 52  # pixels: the most that the map takes, and the text above it
 MAX_FRAMES = 150
 LEAST_FRAME_TIME = 5.0  # a robot's mean stay in a cell
-FIRST_SPEED = 0.3  # of the mean. Most meetings are early, so the film starts slowly
-RING_FRAMES = 6
-HUES = 24
-WALL, UNKNOWN, INK, PAPER = (55, 71, 79), (226, 230, 234), (28, 36, 48), (255, 255, 255)
+SEARCH_SHARE = 0.8  # of the frames, for the time until nearly all cells have been visited
+RING_FRAMES, TAIL_CELLS = 6, 5
+WALL, UNKNOWN, INK, PAPER = (55, 71, 79), (238, 240, 243), (28, 36, 48), (255, 255, 255)
+# Of the teams, from the one that lasts longest.
+HUES = "1e78d2 f08214 2da046 d7323c 8c55c8 14aab4 d7b400 e664aa 8c5a3c 82b414 4646b4 00785a"
+STRONG = np.frombuffer(bytes.fromhex(HUES), np.uint8).reshape(-1, 3)
+PALE = 255 - (255 - STRONG) // 5 * 2
 
 Array = NDArray[Any]
-
-
-def shades(saturation: float, value: float) -> Array:
-    """A colour for each team, in an order that keeps the hues of neighbours apart."""
-    hues = (0.58 + np.arange(HUES) * 0.381966) % 1
-    return np.rint([colorsys.hsv_to_rgb(x, saturation, 255 * value) for x in hues]).astype(np.uint8)
-
-
-STRONG, PALE = shades(0.9, 0.85), shades(0.33, 1.0)
 
 
 def table_of(result: pdes.Result, name: str, *fields: str) -> dict[str, Array]:
@@ -48,7 +41,11 @@ class Story:
         self.cells, robots = cells, result.states[cells:]
         self.moves = table_of(result, "moves", "cell")
         self.meetings = table_of(result, "meetings", "cell", "other", "merged")
-        self.places, self.teams = np.full(len(robots), -1), np.arange(len(robots))
+        self.paths: list[list[int]] = [[] for _ in robots]  # their cells since the last frame
+        self.teams = np.arange(len(robots))  # each is named by one of its robots
+        ended = self.unite(outcome := self.teams.copy(), self.meetings)
+        lasting = [*np.argsort(-np.bincount(outcome))[: len(robots) - len(ended)], *ended[::-1]]
+        self.hues = np.argsort(lasting) % len(STRONG)  # by team
         self.finders = np.full(cells, -1)  # the robot that first entered each cell
         self.time = -math.inf
         # A robot's last row of coverage is that of its finish, if it has finished.
@@ -63,20 +60,38 @@ class Story:
         entered, firsts = np.unique(cells, return_index=True)
         is_new = self.finders[entered] < 0
         self.finders[entered[is_new]] = robots[firsts[is_new]]
-        moved, lasts = np.unique(robots[::-1], return_index=True)
-        self.places[moved] = cells[::-1][lasts]
-        merged = meetings["merged"].astype(bool)
+        self.paths = [path[-1:] for path in self.paths]
+        for robot, cell in zip(robots.tolist(), cells.tolist(), strict=True):
+            self.paths[robot].append(cell)
+        self.unite(self.teams, meetings)
+        self.time = time
+        return list(zip(meetings["cell"].tolist(), meetings["merged"].tolist(), strict=True))
+
+    def unite(self, teams: Array, meetings: dict[str, Array]) -> list[int]:
+        """At each merge, let the smaller team join the larger. Returns the teams that end."""
+        merged, ended = meetings["merged"].astype(bool), []
         for pair in zip(
             meetings["lp"][merged] - self.cells, meetings["other"][merged], strict=True
         ):
-            small, large = sorted((self.teams == self.teams[x] for x in pair), key=np.count_nonzero)
-            self.teams[small] = self.teams[large][0]
-        self.time = time
-        return list(zip(meetings["cell"].tolist(), merged.tolist(), strict=True))
+            small, large = sorted(teams[[*pair]], key=lambda team: np.count_nonzero(teams == team))
+            if small != large:
+                teams[teams == small] = large
+                ended.append(small)
+        return ended
 
     def rows_until(self, time: float, table: dict[str, Array]) -> dict[str, Array]:
         rows = slice(*np.searchsorted(table["time"], [self.time, time], "right"))
         return {name: column[rows] for name, column in table.items()}
+
+    def frame_times(self, end: float) -> Array:
+        """Even times while new cells are found, and then ever quicker ones up to the `end`."""
+        count = int(np.clip(end / LEAST_FRAME_TIME, 1, MAX_FRAMES))
+        shares = np.arange(1, count + 1) / count
+        finds = self.moves["time"][np.unique(self.moves["cell"], return_index=True)[1]]
+        search = float(np.quantile(finds, 0.99)) if len(finds) else end
+        steady = min(end, search / SEARCH_SHARE)
+        rush = np.maximum(0, (shares - SEARCH_SHARE) / (1 - SEARCH_SHARE)) ** 3
+        return np.append((steady * shares + (end - steady) * rush)[:-1], end)
 
     def figures(self) -> list[str]:
         teams, robots = len(np.unique(self.teams)), len(self.teams)
@@ -104,6 +119,7 @@ class Stage:
         y, x = np.ogrid[: math.ceil(down * pitch), : math.ceil(across * pitch)]
         row = np.minimum(y / (pitch * row_height), len(grid) - 1).astype(int)
         self.pixels = grid[row, np.floor(x / pitch - shift * (row % 2)).astype(int)]
+        self.outside = PAPER if area.hexagonal else WALL
         self.width = max(x.size, 600)  # which the header needs
         self.left = (self.width - x.size) // 2
         centres = np.column_stack([columns + 0.5 + shift * (rows % 2), (rows + 0.5) * row_height])
@@ -115,18 +131,19 @@ class Stage:
         """Draw one frame. A ring is its age in frames, its cell, and whether it is a merge's."""
         from PIL import Image, ImageDraw
 
-        hues = story.teams % HUES
+        hues = story.hues[story.teams]
         colours = np.concatenate([PALE[hues], [UNKNOWN]])[story.finders]
-        ground = np.concatenate([colours, [WALL]]).astype(np.uint8).take(self.pixels, 0)
+        ground = np.concatenate([colours, [self.outside]]).astype(np.uint8).take(self.pixels, 0)
         image = Image.new("RGB", (self.width, HEADER + len(ground)), PAPER)
         image.paste(Image.fromarray(ground), (self.left, HEADER))
         pen = ImageDraw.Draw(image)
         for age, cell, merged in rings:
             self.draw_ring(pen, self.centres[cell].tolist(), self.radius, age, merged)
-        for robot in np.flatnonzero(story.places >= 0):
-            is_finished = story.finishes[robot] <= story.time
-            centre = self.centres[story.places[robot]].tolist()
-            self.draw_robot(pen, centre, self.radius, tuple(STRONG[hues[robot]]), is_finished)
+        for path, hue, finish in zip(story.paths, hues, story.finishes, strict=True):
+            if tail := self.centres[path[-TAIL_CELLS:]].ravel().tolist():  # it has landed
+                colour = tuple(STRONG[hue])
+                pen.line(tail, colour, math.ceil(self.radius / 3))
+                self.draw_robot(pen, tail[-2:], self.radius, colour, finish <= story.time)
         self.draw_header(pen, story)
         return np.asarray(image)
 
@@ -162,10 +179,9 @@ def animation(area: Area, result: pdes.Result) -> Iterator[Array]:
     """Yield the frames of a run of traced robots."""
     story = Story(len(area.places), result)
     stage = Stage(area, len(story.teams))
-    count = int(np.clip(result.time / LEAST_FRAME_TIME, 1, MAX_FRAMES))
     rings: list[tuple[int, int, bool]] = []
-    for share in np.arange(1, count + 1) / count:
-        meetings = story.advance(result.time * share * (1 - (1 - FIRST_SPEED) * (1 - share)))
+    for time in story.frame_times(result.time):
+        meetings = story.advance(time)
         rings = [(age + 1, cell, merged) for age, cell, merged in rings if age + 1 < RING_FRAMES]
         rings += [(0, *meeting) for meeting in meetings]
         yield stage.draw(story, rings)

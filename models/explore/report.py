@@ -79,7 +79,7 @@ def draw_map(axes: "Axes", area: Area, knowers: NDArray[Any], title: str) -> Non
     # A cell is two pixels wide, so that the odd rows of a hexagonal lattice can shift by half.
     rows, columns = area.positions.T
     left = 2 * columns + (rows % 2 if area.hexagonal else 0)
-    image = np.zeros((rows.max() + 1, left.max() + 2), np.uint8)
+    image = np.full((rows.max() + 1, left.max() + 2), area.hexagonal, np.uint8)
     image[rows, left] = image[rows, left + 1] = 1 + knowers
     aspect = 3**0.5 if area.hexagonal else 2
     axes.imshow(image, ListedColormap(COLOURS), aspect=aspect, interpolation="none", vmin=0, vmax=4)

@@ -50,7 +50,7 @@ def as_svg(figure: Any) -> bytes:
     import matplotlib
 
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings(action="ignore"):
-        figure.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
+        figure.savefig(file := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
     return file.getvalue()
 
 

@@ -49,18 +49,19 @@ def add_outcome(page: Page, model: Any, result: Result, folder: Path, recording:
 
 def add_phases(page: Page, results: Sequence[Result]) -> None:
     """Add the time in each phase of a world, for each of its runs. Shares are of the last."""
-    timed = [dict(result.stats.phase_seconds or {}) for result in results]
-    if not any(timed[-1].values()):
+    timed = [result.stats.phase_seconds or {} for result in results]
+    if not (total := sum(timed[-1].values())):
         return
-    for seconds, result in zip(timed, results, strict=True):
-        seconds["outside the phases"] = max(0.0, result.seconds - sum(seconds.values()))
-    labels = [label_of(x.engine, x.workers) + ", s" for x in results]
-    shares = {name: seconds / sum(timed[-1].values()) for name, seconds in timed[-1].items()}
+    labels = [f"{label_of(result.engine, result.workers)}, s" for result in results]
     rows = [["phase", *(labels if len(results) > 1 else ["seconds"]), "share"]]
-    for name, share in shares.items():
-        rows.append([name, *(f"{x.get(name, 0):.4f}" for x in timed), f"{share:.1%}"])
+    for name, seconds in timed[-1].items():
+        rows.append([name, *(f"{x.get(name, 0):.4f}" for x in timed), f"{seconds / total:.1%}"])
     page.heading("Phases")
-    page.bars(rows, shares.values())
+    page.bars(rows, (seconds / total for seconds in timed[-1].values()))
+    rest = max(0.0, results[-1].seconds - total)
+    page.paragraphs(
+        [f"Outside the phases, as for the digest, frames or checkpoints: {rest:.3f} s."]
+    )
 
 
 def add_activity(page: Page, result: Result) -> None:

@@ -17,8 +17,8 @@ from pdes.report.charts import BLUE, GREY, ORANGE, SERIES, add_legend, literal, 
 
 MAX_PANELS = 12
 MAX_CODES = 4  # a column with so few different whole numbers is taken for categories
-MAX_DOTS = 1000
-MAX_POINTS = 256  # of a mean over events, which is ragged in intervals of few rows
+MAX_DOTS, MAX_VERTICES = 5000, 1000
+MAX_POINTS = 128  # of a mean over events, which is ragged in intervals of few rows
 BARS = 40
 ALIKE = 25  # lines share a panel if their sizes are within this factor
 
@@ -95,7 +95,7 @@ class TableChart:
         groups, times = self.table.categories[key], self.table.times.sample
         for (label, code), colour in zip(groups.codes.items(), SERIES, strict=False):
             rows = np.flatnonzero(groups.sample == code)
-            rows = rows[:: 1 + len(rows) // MAX_DOTS]
+            rows = rows[:: 1 + len(rows) // MAX_VERTICES]
             style = {"color": colour, "marker": marker(rows), "label": literal(f"{key} {label}")}
             axes.plot(times[rows], self.numbers[name].sample[rows], **style)
         axes.set(xlabel=self.unit, ylabel=literal(name))
@@ -105,7 +105,8 @@ class TableChart:
         """Draw a column of events against time, with the mean of all its rows so far."""
         table, column = self.table, self.numbers[name]
         if table.rows <= MAX_DOTS:
-            dots = {"color": BLUE, "alpha": 0.5, "markersize": 4, "markeredgewidth": 0}
+            size = 5 if table.rows < 300 else 3
+            dots = {"color": BLUE, "alpha": 0.5, "ms": size, "mew": 0, "rasterized": size < 5}
             axes.plot(table.times.sample, column.sample, "o", label="a row", **dots)
         else:
             times, means, lows, highs = course(table, column, MAX_POINTS)

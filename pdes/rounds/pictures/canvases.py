@@ -18,7 +18,7 @@ from pdes.space.hexagons import Hexagons
 ROW_HEIGHT = math.sqrt(3) / 2  # of hexagons, in their widths
 LEAST_HEXAGON = 4  # pixels: smaller ones are drawn as squares
 THINNEST = 24  # an image is at least this part of its length wide
-MAX_EDGES = 200_000
+MAX_INK = 1.0  # the length of a graph's lines, for each pixel. Beyond it, some are left out
 
 
 class Canvas(ABC):
@@ -65,7 +65,7 @@ class Lattice(Canvas):
         self.width, self.height = zooms[0] * self.across, zooms[1] * self.down
         self.cell_size = np.array(zooms) / self.blocks
         self.spots, self.pitch = self.across * self.down, float(self.cell_size.min())
-        self.least_radius = 1.5 * bool(side)
+        self.least_radius = max(1.5, min(6, max(zooms) / 8)) if side else 0.0
         self.remarks = ("Seen from above, through all layers.",) * (depth > 1)
         if self.blocks.max() > 1:
             self.remarks += ("A pixel is the mean of {} x {} cells.".format(*self.blocks),)
@@ -116,7 +116,7 @@ class OneCell(Canvas):
 
 
 class Mapped(Canvas):
-    """Any shapes. `pixels` has the spot of each pixel, or for the margin and edges the next two."""
+    """Any shapes. `pixels` has each pixel's spot, or for the margin, edges and ground the next three."""
 
     pixels: Column
 
@@ -158,12 +158,10 @@ class Network(Mapped):
     dot_share = 0.5
 
     def __init__(self, graph: Graph, side: int, shows_cells: bool) -> None:
-        from PIL import Image, ImageDraw  # so that `import pdes` does not pay for it
-
         tails = np.repeat(np.arange(graph.size), np.diff(graph._first_edge))
         self.cells, points, edges = lay_out(graph.size, tails, graph._heads)
         self.spots, self.size = len(self.cells), graph.size
-        radius = float(np.clip(0.17 * side / math.sqrt(self.spots), 1, side / 50))
+        radius = float(np.clip(0.16 * side / math.sqrt(self.spots), 1, side / 50))
         points *= (side - 4 * radius) / (points.max() or 1)
         points = np.rint(points + 2 * radius)
         self.points = np.concatenate([points + 0.5, np.full((1, 2), np.nan)])
@@ -171,16 +169,23 @@ class Network(Mapped):
         self.pitch, self.least_radius = 2 * radius + 1, radius
         if shows_cells:  # as a ring round its agent
             self.dot_share, self.least_radius = 0.25, radius / 2
-        image = Image.new("I", (self.width, self.height), self.spots + 2)
-        pen, drawn = ImageDraw.Draw(image), edges[:: 1 + len(edges) // MAX_EDGES]
-        for line in points[drawn].reshape(-1, 4).tolist():
-            pen.line(line, self.spots + 1, max(1, round(radius / 6)))
-        for spot, centre in enumerate(points.tolist()):
-            pen.circle(centre, math.floor(radius - 0.5), spot)
-        self.pixels = np.asarray(image)
+        ink = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1).sum()
+        drawn = edges[:: 1 + int(ink / (MAX_INK * self.width * self.height))]
+        self.pixels = self.draw_pixels(points, drawn, radius)
         self.remarks = (f"A graph of {graph.size:,} cells and {len(tails):,} directed edges.",)
         if self.spots < graph.size or len(drawn) < len(edges):
             self.remarks += (f"{self.spots:,} cells and {len(drawn):,} links are shown.",)
+
+    def draw_pixels(self, points: Column, edges: Column, radius: float) -> Column:
+        from PIL import Image, ImageDraw  # so that `import pdes` does not pay for it
+
+        image, edge = Image.new("I", (self.width, self.height), self.spots + 2), self.spots + 1
+        pen, thickness = ImageDraw.Draw(image), max(1, round(radius / 4))
+        for line in points[edges].reshape(-1, 4).tolist():
+            pen.line(line, edge, thickness)
+        for spot, centre in enumerate(points.tolist()):
+            pen.circle(centre, math.floor(radius), spot, edge if radius >= 3 else None)
+        return np.asarray(image)
 
     def mean(self, values: Column) -> Column:
         return values[self.cells]

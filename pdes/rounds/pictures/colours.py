@@ -8,7 +8,7 @@ import numpy as np
 from pdes.rounds.kinds import Column
 
 GROUND, MARGIN = (0, 24, 44), (0, 12, 24)
-EDGE, NODE, WALL, TRAIL = (62, 88, 112), (104, 128, 150), (140, 148, 158), (205, 140, 40)
+EDGE, NODE, WALL, TRAIL = (70, 98, 124), (104, 128, 150), (140, 148, 158), (205, 140, 40)
 LEVELS = 32  # of a scale, so that a picture has few colours and a small file
 
 
@@ -25,7 +25,7 @@ def scale_through(stops: Column) -> Column:
 AGENTS = parsed(
     "f5f5f0 ff5a46 50b4ff ffd646 6ee182 c88cff ff9ec8 46e6dc ff9c3c c8e650 a0aab4 c8966e"
 )
-CELLS = parsed("50d278 ff7841 9aa8c0 5aa0ff f0d250 be82f0 46d2d2 f082b4 b4d246 c8966e f0f0e6")
+CELLS = parsed("50d278 ff7841 8c7096 5aa0ff f0d250 be82f0 46d2d2 f082b4 b4d246 c8966e f0f0e6")
 AGENT_SCALE = scale_through(parsed("4696ff b478f0 ff6e78 ffb446 fffaaa"))
 CELL_SCALE = scale_through(parsed("00182c 32468c 238c8c 5ac864 fae63c"))
 DIM_CELL_SCALE = scale_through(parsed("00182c 1e4664 467882"))

@@ -38,7 +38,8 @@ class Span(NamedTuple):
             colours = as_text(scale[self.levels(np.array(values))])
             pairs = zip(values, colours, strict=True)
             return [Entry(f"{label} = {value}", (x,), "", is_agent) for value, x in pairs]
-        form = "," if type(self.low) is int else ".3g" if is_wide(self) else ".9g"
+        digits = ".9g" if not is_wide(self) else ".3g" if abs(self.high) < 999 else ",.6g"
+        form = "," if type(self.low) is int else digits
         stops = as_text(scale[np.linspace(0, LEVELS - 1, 5).astype(int)])
         return [Entry(label, stops, f"{self.low:{form}} to {self.high:{form}}", is_agent)]
 

@@ -15,6 +15,7 @@ from pdes.rounds.kinds import Column
 MAX_CELLS = 100_000
 MAX_PARTS = 60  # the smaller ones are rings
 MAX_PIVOTS, MIN_PIVOTS, PAIRS = 200, 12, 300_000  # pairs of a cell and a pivot
+GAP = 0.7  # between cells, each of which has an area of about 1
 PASSES, PAIR_VISITS = 40, 12_000_000
 
 
@@ -72,7 +73,7 @@ def shape_of(links: Any) -> Column:
     points += np.random.default_rng(0).uniform(-0.2, 0.2, points.shape)  # to part twins
     points = relaxed(points, links, pivots, distances)
     width, height = np.ptp(points, axis=0)
-    return points * math.sqrt(count - 1) / math.sqrt(width * max(height, width / 4))
+    return parted(points * math.sqrt(count - 1) / math.sqrt(width * max(height, width / 4)))
 
 
 def pivot_distances(links: Any, count: int) -> tuple[list[int], Column]:
@@ -107,6 +108,19 @@ def wished(places: Column, others: Column, distances: Any) -> Column:
     """Return the points at the right distances from `others`, in the direction of `places`."""
     offsets = places - others
     return others + offsets * (distances / (np.abs(offsets) + 1e-9))
+
+
+def parted(points: Column) -> Column:
+    """Push each cell away from its nearest ones, where they are so close as to hide it."""
+    from scipy.spatial import KDTree
+
+    for _ in range(min(PASSES, MAX_CELLS // len(points))):
+        gaps, nearest = KDTree(points).query(points, range(2, min(len(points), 7) + 1))
+        pushes = np.maximum(0, GAP - gaps) / (gaps + 1e-9)
+        points = points + 0.5 * (pushes[:, :, None] * (points[:, None] - points[nearest])).sum(
+            axis=1
+        )
+    return points
 
 
 def packed(shapes: list[Column]) -> Column:

@@ -55,7 +55,7 @@ def places_of(canvas: Canvas, agents: Mapping[Kind, Columns], spans: Spans, most
         if exact is not None:
             return Places(exact * canvas.cell_size, free_radius, [])
     radius = max(canvas.least_radius, canvas.dot_share * canvas.pitch)
-    return spread(points, canvas.spot_of(cells), canvas.pitch, min(radius, 0.45 * room))
+    return spread(points, canvas.spot_of(cells), canvas.pitch, min(radius, 0.3 * room))
 
 
 def within_cells(coordinates: Column, corners: Column) -> Column | None:
