@@ -75,7 +75,7 @@ def add_world(page: Page, world: World, result: Result) -> None:
         side = min(400, max(image.size)) if number else max(image.size)
         while len(png := as_png(resized(image, side))) > MAX_STILL_BYTES:
             side = 3 * side // 4
-        label = "Another field of the cells" if number else "The world as it ended"
+        label = "Another view of the world" if number else "The world as it ended"
         stills.append(Still(png, image.size, legend, label))
     page.stills(stills)
 

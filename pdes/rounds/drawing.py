@@ -13,7 +13,7 @@ from pdes.rounds.world import World
 
 FRAME_SIDE = 640
 FINAL_SIDE = 1280  # a page shows it at half the size, which smooths it
-MAX_OTHER_FIELDS = 6
+MAX_OTHERS = 6
 
 
 def check_recordable(world: Any) -> None:
@@ -47,9 +47,9 @@ class FrameDrawer:
 
 
 def draw_ending(world: World, result: Result) -> list[Picture]:
-    """Draw a world as it ended, and then any fields of its cells that this leaves out."""
+    """Draw a world as it ended, and then what that one picture leaves out."""
     painter = Painter(world, FINAL_SIDE)
     members = {kind: result.columns[kind.cls] for kind in (painter.cells, *painter.agents)}
     whole = painter.draw(members, result.trails)
-    others = painter.draw_others(members[painter.cells])
-    return [whole, *itertools.islice(others, MAX_OTHER_FIELDS)]
+    others = painter.draw_others(members)
+    return [whole, *itertools.islice(others, MAX_OTHERS)]

@@ -9,6 +9,7 @@ from PIL import Image
 import pdes
 from pdes.cli.main import main
 from pdes.output import recording
+from pdes.output.legend import decode_legend
 
 
 class Dot:
@@ -69,13 +70,20 @@ def test_stored_sample_of_format_1_plays_in_order(tmp_path):
             assert np.asarray(animation.convert("L"))[-1].argmax() == 32 * column
 
 
+@pytest.mark.parametrize(
+    "text", ["{", "[1]", '[["a", ["red; x: y"], "", false]]', "[" * 9999], ids=len
+)
+def test_damaged_legend_is_left_out(text):
+    assert decode_legend(text) == []
+
+
 def test_newer_damaged_and_foreign_files_are_refused(tmp_path, monkeypatch, capsys):
     damaged = bytearray(record(tmp_path / "a.tar").read_bytes())
     damaged[512:520] = bytes(8)
     (tmp_path / "damaged.tar").write_bytes(damaged)
     (tmp_path / "text.tar").write_text("no tar")
     with monkeypatch.context() as patch:
-        patch.setattr(recording, "VERSION", 2)
+        patch.setattr(recording, "VERSION", recording.VERSION + 1)
         record(tmp_path / "newer.tar")
     causes = {
         "damaged": "0.png",

@@ -29,6 +29,7 @@ def visit(browser):
         page, requests, complaints = context.new_page(), [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", complaints.append)
+        page.on("pageerror", complaints.append)
         page.goto(path.as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
         assert complaints == []

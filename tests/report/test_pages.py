@@ -1,12 +1,20 @@
 """report.html, in a real browser."""
 
+import io
 import json
 import shlex
+from dataclasses import dataclass
+from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import pdes
 from pdes.cli.main import main
+from pdes.output.playback import Frame
+from pdes.report import player
+from pdes.report.page import Page
 from pdes_models import density, explore
 from tests.support.whims import alone
 
@@ -70,21 +78,87 @@ def test_model_with_no_extra_code_gets_a_report_and_its_text_stays_text(visit, t
     assert page.locator("script, b").count() == 0
 
 
-@pytest.mark.parametrize("picture", [lambda result: 1 / 0, lambda result: "no figure"])
-def test_picture_that_fails_costs_neither_the_result_nor_the_report(visit, tmp_path, picture):
-    with pytest.warns(RuntimeWarning, match="picture failed"):
-        result = pdes.run(pdes.Model([Talker()], picture=picture), out=tmp_path / "out")
+@pytest.mark.parametrize("draw", [lambda result: 1 / 0, lambda result: "no figure"])
+def test_picture_that_fails_costs_neither_the_result_nor_the_report(visit, tmp_path, draw):
+    with pytest.warns(RuntimeWarning, match="(picture|animation) failed"):
+        result = pdes.run(
+            pdes.Model([Talker()], picture=draw, animation=draw), out=tmp_path / "out"
+        )
     assert result.events == 1
-    assert "picture failed" in texts(visit(tmp_path / "out"), "aside")[0]
+    picture, animation = texts(visit(tmp_path / "out"), "aside")
+    assert ("picture failed" in picture, "animation failed" in animation) == (True, True)
 
 
-def test_recorded_world_shows_its_animation_and_its_threads(visit, tmp_path):
-    world = density.build("6x5x7", 300)
-    pdes.run(world, 70, workers=2, out=tmp_path / "out", record=tmp_path / "run.tar")
+@dataclass
+class Fuse:
+    burnt: bool = False
+
+    def burn(self, ctx):
+        self.burnt = ctx.id <= ctx.round
+
+
+def test_player_plays_pauses_and_seeks_and_its_legend_stays_text(visit, tmp_path):
+    def shown():
+        image = Image.open(io.BytesIO(page.locator(".player img").screenshot())).convert("RGB")
+        row = np.asarray(image)[image.height // 2, image.width // 40 :: image.width // 20]
+        [label], [count] = texts(page, "output"), texts(page, ".player .legend small")
+        return label, int(count), int(np.sum(row[:, 1] > 128))
+
+    name = f"</template>{MARKUP}"
+    world = pdes.World(pdes.Grid(20, 5), [Fuse.burn], cell=type(name, (Fuse,), {})())
+    pdes.run(world, 20, engine="reference", out=tmp_path / "out", record=tmp_path / "run.tar")
     page = visit(tmp_path / "out")
-    assert pictures(page)[:2] == ["The model's picture", "The recording"]
-    assert "60 of 70 rounds" in page.inner_text("body")
-    assert texts(page.locator("table").first, "td:first-child") == ["0", "1"]
+    page.clock.install(time=0)
+    page.clock.pause_at(1000)
+    assert facts(page)["events"].startswith("2,000 cell-steps in")
+    assert texts(page, ".legend span") == [f"{name}.burnt"] * 2
+    assert (page.locator("script").count(), page.locator("b").count()) == (1, 0)
+    assert shown() == ("round 1 of 20", 1, 1)
+    page.get_by_role("button", name="Play").click()
+    page.clock.run_for(4 * 80)
+    page.get_by_role("button", name="Pause").click()
+    page.clock.run_for(1000)
+    assert shown() == ("round 5 of 20", 5, 5)
+    page.get_by_role("slider").fill("16")
+    page.get_by_role("slider").press("ArrowRight")
+    assert shown() == ("round 18 of 20", 18, 18)
+    for wait, label in (1000, "round 20 of 20"), (80, "round 2 of 20"):  # it stops, then restarts
+        page.get_by_role("button", name="Play").click()
+        page.clock.run_for(wait)
+        assert texts(page, "output") == [label]
+
+
+def test_recording_of_the_first_format_plays_as_a_page(visit, tmp_path):
+    sample, out = Path(__file__).parent.parent / "output" / "recording-1.tar", tmp_path / "out"
+    out.mkdir()
+    assert main(["play", str(sample), "--out", str(out / "report.html"), "--frames", "3"]) == 0
+    page = visit(out)
+    page.get_by_role("slider").fill("1")
+    assert texts(page, "output") == ["round 6 of 12"]
+
+
+def test_player_of_noise_keeps_to_its_size(monkeypatch):
+    monkeypatch.setattr(player, "MAX_BYTES", 100_000)
+    noise = np.random.default_rng(0).integers(2, size=(200, 200, 1), dtype=np.uint8).repeat(3, 2)
+    frames = [Frame(Image.fromarray(255 * noise * (n % 5 > 0)), []) for n in range(41)]
+    page = Page("")
+    assert 2 < player.add_player(page, frames, "round") < 41
+    assert len(page.as_bytes()) < 150_000
+
+
+def test_recorded_world_shows_its_pictures_its_phases_and_its_threads(visit, tmp_path):
+    world = density.build("6x5x7", 300)
+    result = pdes.run(world, 70, workers=2, out=tmp_path / "out", record=tmp_path / "run.tar")
+    page = visit(tmp_path / "out")
+    assert pictures(page)[:3] == ["The model's picture", "The world as it ended", "The recording"]
+    assert pictures(page)[-1] == "The table spread against time"
+    assert "70 of 70 rounds" in page.inner_text("body")
+    phases, workers, _ = page.locator("table").all()
+    assert texts(phases, "td:first-child") == ["Walker.walk", "Walker.count", "Survey.sample"]
+    assert texts(phases, "td:nth-child(2)") == [
+        f"{x:.4f}" for x in result.stats.phase_seconds.values()
+    ]
+    assert texts(workers, "td:first-child") == ["0", "1"]
 
 
 def test_comparison_adds_its_runs_and_their_speed_ups(visit, tmp_path):

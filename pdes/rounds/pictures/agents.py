@@ -16,7 +16,8 @@ from pdes.rounds.pictures.places import coordinate_fields, places_of
 PALETTE = np.concatenate([AGENTS, AGENT_SCALE])
 MAX_GROUPS = 6  # an int field of so few values gives each a colour
 RARE = 0.1  # a colour that a smaller share of the agents has is drawn over the others
-FAINTEST = 0.3
+FAINTEST = 0.3  # the opacity of the least crowded pixel, where agents outnumber pixels
+TAIL = 3.5  # in radii
 
 
 class Colouring(NamedTuple):
@@ -38,9 +39,14 @@ def add_agents(
     legend = [entry for each in colourings for entry in each.legend]
     if count := sum(len(each.shades) for each in colourings):
         most = spans.of("<agents>", np.array([count])).high
-        points, radius, remarks = places_of(canvas, agents, spans, most)
+        points, radius, remarks, headings = places_of(canvas, agents, spans, most)
         ids = np.concatenate([columns["id"] for columns in agents.values()])
         keys = priorities(ids, np.concatenate([each.shades for each in colourings]))
+        if headings is not None and np.isfinite(headings).any():
+            lengths = np.arange(radius, TAIL * radius, max(1, radius / 5))
+            tails = (points - lengths[:, None, None] * headings).reshape(-1, 2)
+            draw_dots(image, tails, radius / 4, np.tile(keys, len(lengths)))
+            remarks.append("A tail points against the agent's velocity.")
         remarks += draw_dots(image, points, radius, keys)
         legend += map(Entry, remarks)
     return legend

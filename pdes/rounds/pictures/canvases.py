@@ -30,7 +30,7 @@ class Canvas(ABC):
     pitch: float  # from one cell to the next
     dot_share = 0.36  # the radius of an agent's dot, in pitches
     least_radius = 0.0
-    unit = 0.0  # the length of 1, if agents have true positions
+    obstacles: Column | None = None  # for each cell, whether the space itself bars it
     blank = colours.GROUND  # a cell of which nothing is shown
     remarks: tuple[str, ...] = ()
 
@@ -100,6 +100,21 @@ class Lattice(Canvas):
             return image
         rows = np.arange(self.height) * self.down // self.height
         return image.take(np.arange(self.width) * self.across // self.width, 1).take(rows, 0)
+
+
+class Area(Lattice):
+    """A continuous space over its grid of cells, along two of its `axes`."""
+
+    def __init__(self, space: Any, side: int, axes: tuple[int, int] = (0, 1)) -> None:
+        grid, lengths = space.grid, np.array(space.size)[[*axes]]
+        super().__init__(grid.width, grid.height, grid.depth, side)
+        sides = np.maximum(side // THINNEST, np.rint(side * lengths / lengths.max()))
+        self.width, self.height = sides.astype(int).tolist()
+        self.axes, self.scales = [*axes], sides / lengths
+        self.obstacles = None if space.free is None else ~space.free.ravel()
+        across, down = (f"{'xyz'[n]} from 0 to {space.size[n]:g}" for n in axes)
+        view = " Seen along the third axis." * (len(space.size) > 2)
+        self.remarks = (f"Across is {across}, and down is {down}.{view}",)
 
 
 class OneCell(Canvas):
@@ -206,6 +221,8 @@ def canvas_for(space: Any, side: int, is_exact: bool, shows_cells: bool) -> Canv
     """Make a canvas of at most `side` pixels. If `is_exact`, square cells get a pixel each."""
     if isinstance(space, Graph):
         return Network(space, side, shows_cells)
+    if isinstance(space.size, tuple):
+        return Area(space, side)
     if space.size == 1:
         return OneCell(side)
     if isinstance(space, Hexagons) and hexagon_pitch(space, side) >= LEAST_HEXAGON:

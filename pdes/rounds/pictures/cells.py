@@ -46,6 +46,8 @@ class CellLayer:
             self.add_trails(trails)
         for name in over:
             self.add_field(name, columns)
+        if self.canvas.obstacles is not None:
+            self.add_state("obstacle", self.canvas.obstacles, colours.WALL)
         return under + over
 
     def add_field(self, name: str, columns: Columns) -> None:

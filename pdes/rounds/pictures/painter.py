@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pdes.output.legend import Entry, Legend
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.pictures.agents import add_agents
-from pdes.rounds.pictures.canvases import canvas_for
+from pdes.rounds.pictures.canvases import Area, canvas_for
 from pdes.rounds.pictures.cells import CellLayer
+from pdes.rounds.pictures.colours import GROUND
 from pdes.rounds.pictures.fields import Columns, Spans
 from pdes.rounds.pictures.places import coordinate_fields
 from pdes.rounds.world import World
@@ -29,7 +32,7 @@ class Painter:
         self.cells, _, *self.agents = world._batches
         is_exact = is_exact and not any(map(coordinate_fields, self.agents))
         self.canvas = canvas_for(world.space, side, is_exact, bool(self.cells.numbers))
-        self.spans = Spans(spans)
+        self.space, self.side, self.spans = world.space, side, Spans(spans)
         self.shown: list[str] = []  # the fields of the cells in the latest picture
 
     def draw(self, members: Mapping[Kind, Columns], trails: Any) -> Picture:
@@ -42,8 +45,14 @@ class Painter:
         legend += map(Entry, self.canvas.remarks)
         return Picture(image, sorted(legend, key=lambda entry: not (entry.colours or entry.detail)))
 
-    def draw_others(self, cells: Columns) -> Iterator[Picture]:
-        """Draw each field of the cells for which the latest picture had no room."""
+    def draw_others(self, members: Mapping[Kind, Columns]) -> Iterator[Picture]:
+        """Draw what the latest picture left out: a box from the side, and fields of the cells."""
+        cells, space = members[self.cells], self.space
+        if isinstance(self.canvas, Area) and len(np.atleast_1d(space.size)) > 2 and self.agents:
+            canvas = Area(space, self.side // 2, (0, 2))
+            image = np.full((canvas.height, canvas.width, 3), GROUND, np.uint8)
+            add_agents(image, canvas, {x: members[x] for x in self.agents}, self.spans)
+            yield Picture(image, list(map(Entry, canvas.remarks)))
         for name in self.cells.numbers:
             layer = CellLayer(self.canvas, self.cells, self.spans, False)
             if name not in self.shown and layer.is_telling(name, cells):

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pdes.rounds.kinds import Column, Kind
-from pdes.rounds.pictures.canvases import Canvas, Lattice, OneCell
+from pdes.rounds.pictures.canvases import Area, Canvas, Lattice, OneCell
 from pdes.rounds.pictures.fields import Columns, Spans
 
-VECTORS = ("position", "pos")
+POSITIONS, VELOCITIES = ("position", "pos"), ("velocity", "vel", "heading", "direction")
 LEAST_PITCH = 5  # pixels: in a smaller cell, agents are not spread out
+LEAST_TAILED = 1.5  # pixels: a dot of a smaller radius does not show its heading
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -19,13 +20,31 @@ class Places(NamedTuple):
     points: Column  # x and y in pixels, class after class
     radius: float
     remarks: list[str]
+    headings: Column | None = None  # of length 1, or NaN where an agent has none
+
+
+def vector_fields(kind: Kind, names: tuple[str, ...], x: str, y: str) -> list[str]:
+    """Name the fields in which a class keeps a vector: one of `names`, or else both x and y."""
+    floats = {x: value.shape for x, value in kind.defaults.items() if value.dtype.kind == "f"}
+    vectors = [name for name in names if floats.get(name) in ((2,), (3,))]
+    return vectors[:1] or [x, y] * (floats.get(x) == floats.get(y) == ())
 
 
 def coordinate_fields(kind: Kind) -> list[str]:
-    """Name the fields in which a class keeps a position of its own: a vector, or x and y."""
-    floats = {x: value.shape for x, value in kind.defaults.items() if value.dtype.kind == "f"}
-    vectors = [name for name in VECTORS if floats.get(name) in ((2,), (3,))]
-    return vectors[:1] or ["x", "y"] * (floats.get("x") == floats.get("y") == ())
+    return vector_fields(kind, POSITIONS, "x", "y")
+
+
+def headings_of(agents: Mapping[Kind, Columns], axes: list[int]) -> Column:
+    """Return the direction of each agent's velocity along two axes, or NaN if it has none."""
+    parts = []
+    for kind, columns in agents.items():
+        vectors = np.zeros((len(columns["id"]), 3))
+        if names := vector_fields(kind, VELOCITIES, "vx", "vy"):
+            known = np.column_stack([columns[name] for name in names])
+            vectors[:, : known.shape[1]] = known
+        with np.errstate(all="ignore"):
+            parts.append(vectors[:, axes] / np.linalg.norm(vectors, axis=1, keepdims=True))
+    return np.concatenate(parts)
 
 
 def coordinates_of(kind: Kind, columns: Columns) -> Column | None:
@@ -36,16 +55,22 @@ def coordinates_of(kind: Kind, columns: Columns) -> Column | None:
 def places_of(canvas: Canvas, agents: Mapping[Kind, Columns], spans: Spans, most: int) -> Places:
     """Place all agents. Their dots are sized for the `most` that there have been."""
     room = math.sqrt(canvas.width * canvas.height / most)
-    free_radius = min(0.25 * room, max(canvas.width, canvas.height) / 130)
-    if canvas.unit:
-        positions = np.concatenate([columns["position"][:, :2] for columns in agents.values()])
-        return Places(positions * canvas.unit, free_radius, [])
+    free_radius = min(0.25 * room, max(canvas.width, canvas.height) / 160)
+
+    def placed_freely(points: Column, axes: list[int], *remarks: str) -> Places:
+        headings = headings_of(agents, axes) if free_radius >= LEAST_TAILED else None
+        return Places(points, free_radius, [*remarks], headings)
+
+    if isinstance(canvas, Area):
+        positions = [columns["position"][:, canvas.axes] for columns in agents.values()]
+        return placed_freely(np.concatenate(positions) * canvas.scales, canvas.axes)
     own = [coordinates_of(kind, columns) for kind, columns in agents.items()]
     known = [each for each in own if each is not None]
     cells = np.concatenate([columns["cell"] for columns in agents.values()])
     if isinstance(canvas, OneCell):
         if len(known) == len(own):
-            return in_box(canvas, np.concatenate(known), spans, free_radius)
+            points, extent = in_box(canvas, np.concatenate(known), spans)
+            return placed_freely(points, [0, 1], extent)
         return in_rows(canvas, len(cells), most)
     points = canvas.locate(cells)
     if canvas.pitch < LEAST_PITCH:
@@ -53,7 +78,7 @@ def places_of(canvas: Canvas, agents: Mapping[Kind, Columns], spans: Spans, most
     if isinstance(canvas, Lattice) and len(known) == len(own):
         exact = within_cells(np.concatenate(known), points // canvas.cell_size)
         if exact is not None:
-            return Places(exact * canvas.cell_size, free_radius, [])
+            return placed_freely(exact * canvas.cell_size, [0, 1])
     radius = max(canvas.least_radius, canvas.dot_share * canvas.pitch)
     return spread(points, canvas.spot_of(cells), canvas.pitch, min(radius, 0.3 * room))
 
@@ -78,8 +103,8 @@ def spread(points: Column, spots: Column, pitch: float, radius: float) -> Places
     return Places(points, radius, [])
 
 
-def in_box(canvas: Canvas, coordinates: Column, spans: Spans, radius: float) -> Places:
-    """Fit agents' own coordinates to the canvas, with one scale for both."""
+def in_box(canvas: Canvas, coordinates: Column, spans: Spans) -> tuple[Column, str]:
+    """Fit agents' own coordinates to the canvas, with one scale. Return those, and their extent."""
     x, y = (spans.of(f"<{name}>", coordinates[:, axis]) for axis, name in enumerate("xy"))
     sizes = np.array([canvas.width, canvas.height])
     scale = 0.94 * sizes.min() / (max(x.high - x.low, y.high - y.low) or 1)
@@ -87,7 +112,7 @@ def in_box(canvas: Canvas, coordinates: Column, spans: Spans, radius: float) -> 
     extent = (
         f"x runs from {x.low:.3g} to {x.high:.3g}, and y down from {y.low:.3g} to {y.high:.3g}."
     )
-    return Places(points, radius, [extent])
+    return points, extent
 
 
 def in_rows(canvas: Canvas, count: int, most: int) -> Places:

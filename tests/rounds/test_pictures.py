@@ -1,0 +1,138 @@
+"""A world's picture shows each thing at its place, in the colour that its legend gives."""
+
+import enum
+import tracemalloc
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import pdes
+from pdes.output.playback import open_recording
+from pdes.rounds.drawing import draw_ending
+from pdes.rounds.pictures.canvases import canvas_for
+from pdes.rounds.pictures.graph_layout import lay_out
+
+
+class State(enum.IntEnum):
+    WELL, ILL = 3, 7
+
+
+@dataclass
+class Ground:
+    rate: float = 0.5
+    heat: float = 0.0
+    depth: int = 0
+    wall: bool = False
+
+    def cool(self, ctx):
+        self.heat /= 2
+
+
+@dataclass
+class Host:
+    state: State = State.WELL
+
+
+@dataclass
+class Hunter:
+    x: float = 0.0
+    y: float = 0.0
+
+    def mark(self, ctx):
+        ctx.deposit(0, 1.0, 0)
+
+
+def ending(world, until=0):
+    return draw_ending(world, pdes.run(world, until, engine="reference"))
+
+
+def colours(legend):
+    return {entry.label: entry.colours for entry in legend}
+
+
+def colour_at(image, x, y):
+    return "#" + np.asarray(image)[int(y), int(x)].tobytes().hex()
+
+
+RING = [(n, (n + 1) % 12) for n in range(12)]
+
+
+@pytest.mark.parametrize(
+    "space",
+    [pdes.Grid(4, 3), pdes.Hexagons(4, 3), pdes.Graph(12, RING)],
+    ids=lambda x: type(x).__name__,
+)
+def test_cells_trails_and_agents_have_their_places_and_their_colours(space):
+    world = pdes.World(space, [Hunter.mark], cell=Ground(), trails=pdes.Trails(1))
+    world.set_cells(heat=np.arange(12.0), depth=np.arange(12) % 2, wall=np.arange(12) == 2)
+    world.add(Host(), 3, at=[4, 5, 6], state=[3, 7, 3])
+    world.add(Hunter(), at=9)
+    (image, legend), (_, other) = ending(world, 1)
+    assert [(x.label, x.detail) for x in legend if x.colours] == [
+        *[("Host, WELL", "2"), ("Host, ILL", "1"), ("Hunter", "1")],
+        *[("Ground.heat", "0 to 11"), ("strongest trail", "0 to 1"), ("Ground.wall", "1")],
+    ]
+    assert list(colours(other)) == ["Ground.depth = 0", "Ground.depth = 1"]
+    places = {4: "Host, WELL", 5: "Host, ILL", 9: "Hunter", 2: "Ground.wall", 11: "Ground.heat"}
+    places[0] = "strongest trail"
+    centres = canvas_for(space, 1280, False, True).locate(np.array(list(places)))
+    found = [colour_at(image, *centre) for centre in centres]
+    assert found == [colours(legend)[label][-1] for label in places.values()]
+    assert len(set(found)) == len(found)
+
+
+def test_recording_shows_cells_on_one_scale_which_a_checkpoint_keeps(tmp_path):
+    world = pdes.World(pdes.Grid(2, 1), [Ground.cool], cell=Ground())
+    world.set_cells(heat=[0, 16.0])
+    options = {"engine": "reference", "record": tmp_path / "a.tar"}
+    pdes.run(world, 2, checkpoint=tmp_path / "saved", **options)
+    assert pdes.resume(tmp_path / "saved", 4, **options).cell_steps == 8
+    with open_recording(tmp_path / "a.tar") as frames:
+        assert [frame.legend[0].detail for frame in frames] == ["0 to 8"] * 4
+        shades = [colour_at(frame.image, 1, 0) for frame in frames]
+        assert (shades[0], len(set(shades))) == (frames[0].legend[0].colours[-1], 4)
+
+
+def test_agents_own_coordinates_are_used_where_they_agree_with_their_cells():
+    x, y = np.random.default_rng(0).uniform(0, 20, (2, 200))
+    world = pdes.World(pdes.Grid(4, 4), [])
+    world.add(Hunter(), 200, at=(y // 5 * 4 + x // 5).astype(int), x=x, y=y)
+    [(image, legend)] = ending(world)
+    assert {colour_at(image, *point) for point in 64 * np.column_stack([x, y])} == {
+        *legend[0].colours
+    }
+
+
+def test_lone_agent_shows_in_a_huge_world_in_little_memory():
+    world = pdes.World(pdes.Grid(30_000, 30_000), [])
+    world.add(Host(), at=30_000 * 15_000)
+    result = pdes.run(pdes.World(None, []), 0, engine="reference")
+    agent = {"id": [0], "cell": [30_000 * 15_000], "active": [True], "state": [3]}
+    result.columns[Host] = {name: np.array(values) for name, values in agent.items()}
+    tracemalloc.start()
+    try:
+        [(image, legend)] = draw_ending(world, result)
+        assert tracemalloc.get_traced_memory()[1] < 50e6
+    finally:
+        tracemalloc.stop()
+    assert colour_at(image, 0, len(image) / 2) == legend[0].colours[0]
+
+
+def test_lone_cell_shows_among_the_many_of_one_pixel():
+    world = pdes.World(pdes.Grid(2600, 30, 2), [], cell=Ground())
+    world.set_cells(wall=np.arange(world.space.size) == world.space.size - 1)
+    [(image, legend)] = ending(world)
+    assert colour_at(image, -1, -1) == legend[0].colours[0] != colour_at(image, 0, 0)
+
+
+def test_layout_keeps_neighbours_near_and_parts_apart():
+    lattice = np.arange(100).reshape(10, 10)
+    tails = np.concatenate([lattice[:-1].ravel(), lattice[:, :-1].ravel(), [100, 101, 103, 105]])
+    heads = np.concatenate([lattice[1:].ravel(), lattice[:, 1:].ravel(), [101, 102, 104, 105]])
+    _, points, edges = lay_out(110, tails, heads)
+    distances = np.linalg.norm(points[:, None] - points, axis=2) + 99 * np.eye(110)
+    assert len(edges) == len(tails) - 1
+    assert distances[tails, heads][:-1].max() < 2
+    assert distances.min() > 0.5
+    assert distances[0, 99] > 10
