@@ -41,6 +41,7 @@ class Numbers:
         self.lows, self.highs = np.full(INTERVALS, np.nan), np.full(INTERVALS, np.nan)
         self.sample = np.zeros(0)
         self.is_whole = True
+        self.latest, self.largest_change = math.nan, 0.0  # from one row to the next
 
     def add(self, values: Column, chunk: Chunk) -> None:
         is_known, at = ~np.isnan(values), chunk.intervals[chunk.starts]
@@ -51,6 +52,9 @@ class Numbers:
         self.highs[at] = np.fmax(self.highs[at], np.fmax.reduceat(values, chunk.starts))
         self.sample = np.concatenate([self.sample, values[chunk.sampled]])
         self.is_whole = self.is_whole and np.array_equal(known, np.rint(known))
+        changes = np.abs(np.diff(values, prepend=self.latest))
+        self.largest_change = np.fmax.reduce(changes, initial=self.largest_change)
+        self.latest = values[-1]
 
     def widen(self) -> None:
         self.counts, self.sums = paired(self.counts), paired(self.sums)

@@ -39,8 +39,9 @@ def add_legend(axes: Any) -> None:
         x for x in (*axes.collections, *axes.lines) if not x.get_label().startswith("_child")
     ]
     labels = [" " * x.get_label().startswith("_") + x.get_label() for x in handles]  # or it hides
-    columns = max(1, 62 // (7 + max(map(len, labels))))
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+    letters = 13 * axes.figure.get_figwidth() / axes.get_gridspec().ncols
+    columns = max(1, int(letters / (7 + max(map(len, labels)))))
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
     look = {"frameon": False, "fontsize": "small", "handlelength": 1.4, "columnspacing": 1.2}
     axes.legend(handles, labels, ncols=columns, **place, **look)
 

@@ -15,7 +15,7 @@ from pdes.rounds.drawing import draw_ending
 from pdes.rounds.world import World
 
 GIF_MILLISECONDS = 80
-MAX_STILL_BYTES = 600_000
+MAX_STILL_BYTES, SMALL_SIDE = 600_000, 400
 
 
 @contextmanager
@@ -72,7 +72,7 @@ def add_world(page: Page, world: World, result: Result) -> None:
     stills = []
     for number, (pixels, legend) in enumerate(draw_ending(world, result)):
         image = Image.fromarray(pixels)
-        side = min(400, max(image.size)) if number else max(image.size)
+        side = SMALL_SIDE if number else max(image.size)
         while len(png := as_png(resized(image, side))) > MAX_STILL_BYTES:
             side = 3 * side // 4
         label = "Another view of the world" if number else "The world as it ended"

@@ -12,7 +12,7 @@ from pdes.output.playback import Frame, as_gif, evenly_spaced, open_recording, r
 from pdes.output.recording import checked_frame
 from pdes.report.page import Page, Still
 
-MAX_BYTES = 2_400_000  # of one player's images
+MAX_BYTES = 1_800_000  # of one player's images
 MAX_FRAMES, ENOUGH_FRAMES = 150, 40
 SIDES = 1024, 640, 512, 400, 320, 240  # the longest side shrinks until enough frames fit
 MAX_ANIMATED = 300

@@ -1,8 +1,9 @@
 """Charts a table against time, in the way that fits its rows and columns.
 
 A *census* has one row at each of evenly spaced times, or one for each of a few LPs or categories.
-Its numbers are lines. In any other table a row is taken for an event, and each column gets its
-course over time beside its distribution.
+Its numbers are lines, and so are those of a *counter*, which has a row whenever a count goes up or
+down by one. In any other table a row is taken for an event, and each column gets its course over
+time beside its distribution.
 """
 
 from collections.abc import Callable
@@ -35,7 +36,8 @@ class TableChart:
         self.categories = {x: table.categories[x] for x in fields if x in table.categories}
         self.panels: list[Panel] = []
         self.shown: set[str] = set()
-        if is_even(table) and table.rows == table.steps + 1:
+        self.is_counter = is_counter(table, [*self.numbers.values()])
+        if self.is_counter or (is_even(table) and table.rows == table.steps + 1):
             self.plan_census()
         elif is_even(table) and (key := key_of(table)):
             self.plan_groups(key)
@@ -48,6 +50,7 @@ class TableChart:
         width = 9.6 / min(len(self.panels), 2)
         figure, all_axes = panels(len(self.panels), 2, width, 2.9)
         for axes, panel in zip(all_axes, self.panels, strict=True):
+            axes.ticklabel_format(scilimits=(-5, 10))
             panel(axes)
         return figure
 
@@ -84,8 +87,12 @@ class TableChart:
         for name, colour in zip(names, SERIES, strict=False):
             column = self.numbers[name]
             times, means, lows, highs = course(self.table, column)
-            axes.plot(times, means, color=colour, marker=marker(times), label=literal(name))
-            if column.counts.max() > 1:
+            style = {"color": colour, "marker": marker(times), "label": literal(name)}
+            if self.table.rows <= MAX_VERTICES:
+                steps = "steps-post" if self.is_counter else "default"
+                axes.plot(self.table.times.sample, column.sample, drawstyle=steps, **style)
+            else:
+                axes.plot(times, means, **style)
                 axes.fill_between(times, lows, highs, color=colour, alpha=0.25, linewidth=0)
         axes.set(xlabel=self.unit)
         add_legend(axes)
@@ -143,7 +150,7 @@ class TableChart:
 
     def draw_tally(self, axes: Any, counts: Column, **style: Any) -> None:
         table, used = self.table, counts > 0
-        times = [table.first, *table.times.highs[used], table.last]
+        times = [table.first if table.steps else 0, *table.times.highs[used], table.last]
         totals = [0, *np.cumsum(counts[used]), counts.sum()]
         steps = "steps-post" if len(times) < MAX_POINTS else "default"
         axes.plot(times, totals, drawstyle=steps, marker="o", markevery=[-1], **style)
@@ -166,6 +173,13 @@ def has_numbers(table: Overview, name: str) -> bool:
 def is_even(table: Overview) -> bool:
     """Tell whether a table's times are evenly spaced, perhaps but for a few such as the last."""
     return table.even_steps >= 0.9 * (table.steps - 1) - (table.steps > 3)
+
+
+def is_counter(table: Overview, columns: list[Numbers]) -> bool:
+    """Tell whether one LP emits counts of many values, which change by one at a time."""
+    is_lone = "lp" in table.categories and len(table.categories["lp"].codes) == 1
+    are_counts = all(column.is_whole and column.largest_change <= 1 for column in columns)
+    return is_lone and are_counts and any(np.ptp(x.extremes) >= MAX_CODES for x in columns)
 
 
 def key_of(table: Overview) -> str | None:

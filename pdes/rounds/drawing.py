@@ -52,4 +52,4 @@ def draw_ending(world: World, result: Result) -> list[Picture]:
     members = {kind: result.columns[kind.cls] for kind in (painter.cells, *painter.agents)}
     whole = painter.draw(members, result.trails)
     others = painter.draw_others(members)
-    return [whole, *itertools.islice(others, MAX_OTHERS)]
+    return [whole, *painter.close_ups(whole.image), *itertools.islice(others, MAX_OTHERS)]

@@ -100,7 +100,7 @@ class Fuse:
 def test_player_plays_pauses_and_seeks_and_its_legend_stays_text(visit, tmp_path):
     def shown():
         image = Image.open(io.BytesIO(page.locator(".player img").screenshot())).convert("RGB")
-        row = np.asarray(image)[image.height // 2, image.width // 40 :: image.width // 20]
+        row = np.asarray(image)[image.height // 10, image.width // 40 :: image.width // 20]
         [label], [count] = texts(page, "output"), texts(page, ".player .legend small")
         return label, int(count), int(np.sum(row[:, 1] > 128))
 

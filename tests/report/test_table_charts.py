@@ -39,6 +39,12 @@ def test_census_of_a_few_lps_or_kinds_is_a_line_for_each(key, values):
     assert lines(chart) == [{first: [[0, 1, 2], [1, 2, 3]], second: [[0, 1, 2], [10, 20, 30]]}]
 
 
+def test_count_that_one_lp_emits_at_each_change_is_a_line():
+    time, waiting = [0, 0.1, 0.7, 0.7, 3, 3.2], [0, 1, 2, 3, 4, 3]
+    assert lines(chart_of(time, waiting=waiting)) == [{"waiting": [time, waiting]}]
+    assert "running mean" in lines(chart_of(time, lp=[0, 1] * 3, waiting=waiting))[0]
+
+
 def test_events_get_a_running_mean_and_a_distribution_or_a_tally():
     rng = np.random.default_rng(0)
     time, wait = np.cumsum(rng.exponential(size=9000)), rng.exponential(3, 9000)

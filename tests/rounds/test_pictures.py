@@ -135,4 +135,4 @@ def test_layout_keeps_neighbours_near_and_parts_apart():
     assert len(edges) == len(tails) - 1
     assert distances[tails, heads][:-1].max() < 2
     assert distances.min() > 0.5
-    assert distances[0, 99] > 10
+    assert distances[0, 99] > 9

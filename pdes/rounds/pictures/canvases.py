@@ -131,7 +131,7 @@ class OneCell(Canvas):
 
 
 class Mapped(Canvas):
-    """Any shapes. `pixels` has each pixel's spot, or for the margin, edges and ground the next three."""
+    """Any shapes. `pixels` has each one's spot. The next three are margin, edge and ground."""
 
     pixels: Column
 

@@ -8,7 +8,7 @@ import numpy as np
 from pdes.rounds.kinds import Column
 
 GROUND, MARGIN = (0, 24, 44), (0, 12, 24)
-EDGE, NODE, WALL, TRAIL = (70, 98, 124), (104, 128, 150), (140, 148, 158), (205, 140, 40)
+EDGE, NODE, WALL, TRAIL = (70, 98, 124), (104, 128, 150), (140, 148, 158), (140, 92, 28)
 LEVELS = 32  # of a scale, so that a picture has few colours and a small file
 
 

@@ -11,7 +11,7 @@ from pdes.rounds.pictures.colours import LEVELS, as_text
 
 Columns = Mapping[str, Column]
 MAX_STATES = 11
-MAX_LISTED = 8  # a scale of so few whole numbers has a line of the legend for each
+MAX_LISTED = 5  # a scale of so few whole numbers has a line of the legend for each
 LARGEST = 1e300
 
 

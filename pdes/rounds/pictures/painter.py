@@ -15,6 +15,8 @@ from pdes.rounds.pictures.fields import Columns, Spans
 from pdes.rounds.pictures.places import coordinate_fields
 from pdes.rounds.world import World
 
+CLOSE_UP = 96  # pixels
+
 
 class Picture(NamedTuple):
     image: Column  # RGB, by row and column
@@ -44,6 +46,21 @@ class Painter:
         legend = legend or [Entry("The world has no agents, and its cells are all alike.")]
         legend += map(Entry, self.canvas.remarks)
         return Picture(image, sorted(legend, key=lambda entry: not (entry.colours or entry.detail)))
+
+    def close_ups(self, image: Column) -> Iterator[Picture]:
+        """Cut out the most varied part of the latest picture, if that is too fine to make out."""
+        down, across = (side // CLOSE_UP for side in image.shape[:2])
+        crowd = self.spans.known.get("<agents>", (0, 0))[1]
+        is_fine = (self.shown and self.canvas.pitch < 3) or crowd > down * across * CLOSE_UP**2 / 40
+        if not (is_fine and down * across >= 16):
+            return
+        changes = (image != np.roll(image, 1, axis=1)).any(axis=2)
+        tiles = changes[: down * CLOSE_UP, : across * CLOSE_UP].reshape(down, CLOSE_UP, across, -1)
+        y, x = (CLOSE_UP * n for n in divmod(int(tiles.sum(axis=(1, 3)).argmax()), across))
+        where = f"{x / image.shape[1]:.0%} across and {y / image.shape[0]:.0%} down"
+        yield Picture(
+            image[y : y + CLOSE_UP, x : x + CLOSE_UP], [Entry(f"A close-up, from {where}.")]
+        )
 
     def draw_others(self, members: Mapping[Kind, Columns]) -> Iterator[Picture]:
         """Draw what the latest picture left out: a box from the side, and fields of the cells."""
