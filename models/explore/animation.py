@@ -143,7 +143,7 @@ class Stage:
             if tail := self.centres[path[-TAIL_CELLS:]].ravel().tolist():  # it has landed
                 colour = tuple(STRONG[hue])
                 pen.line(tail, colour, math.ceil(self.radius / 3))
-                self.draw_robot(pen, tail[-2:], self.radius, colour, finish <= story.time)
+                self.draw_robot(pen, tail[-2:], self.radius, colour, bool(finish <= story.time))
         self.draw_header(pen, story)
         return np.asarray(image)
 

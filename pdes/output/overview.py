@@ -148,7 +148,7 @@ class Overview:
         steps = np.diff(times, prepend=self.last)
         steps = np.concatenate([[self.last_step], steps[steps > 0]])
         self.steps += len(steps) - 1
-        self.even_steps += np.count_nonzero(np.abs(np.diff(steps)) <= 1e-4 * steps[1:])
+        self.even_steps += int(np.sum(np.abs(np.diff(steps)) <= 1e-4 * steps[1:]))
         self.last, self.last_step = times[-1], steps[-1]
 
     def place(self, times: Column) -> Chunk:

@@ -10,6 +10,7 @@ from typing import Any
 from pdes.errors import InputError, ModelError, warn
 from pdes.output.files import replacing
 from pdes.report.page import Page, Still
+from pdes.report.state_charts import distributions, varying_attributes
 from pdes.result import Result
 from pdes.rounds.drawing import draw_ending
 from pdes.rounds.world import World
@@ -48,6 +49,9 @@ def add_pictures(page: Page, model: Any, result: Result, folder: Path, recording
         page.heading("Animation")
         with guarded(page, "The model's animation"):
             add_animation(page, model.animation, result, folder / "animation.gif")
+    elif not (result._picture or result.tables):
+        with guarded(page, "The chart of the final states"):
+            add_states(page, result)
     if recording is not None:
         add_recording(page, Path(recording))
 
@@ -78,6 +82,12 @@ def add_world(page: Page, world: World, result: Result) -> None:
         label = "Another view of the world" if number else "The world as it ended"
         stills.append(Still(png, image.size, legend, label))
     page.stills(stills)
+
+
+def add_states(page: Page, result: Result) -> None:
+    if columns := varying_attributes(result.states):
+        page.heading("Final states")
+        page.chart(distributions(columns), "How each attribute is spread among the LPs")
 
 
 def add_animation(page: Page, animation: Any, result: Result, path: Path) -> None:

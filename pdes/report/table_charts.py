@@ -21,7 +21,7 @@ MAX_CODES = 4  # a column with so few different whole numbers is taken for categ
 MAX_DOTS, MAX_VERTICES = 5000, 1000
 MAX_POINTS = 128  # of a mean over events, which is ragged in intervals of few rows
 BARS = 40
-ALIKE = 25  # lines share a panel if their sizes are within this factor
+ALIKE = 12  # lines share a panel if their sizes are within this factor
 
 Panel = Callable[[Any], None]
 
@@ -131,7 +131,7 @@ class TableChart:
         """Draw the distribution of a column of events, over its rows."""
         column = self.numbers[name]
         sample = column.sample[~np.isnan(column.sample)]
-        counts, edges = np.histogram(sample, bar_edges(column))
+        counts, edges = np.histogram(sample, bar_edges(*column.extremes, column.is_whole))
         axes.stairs(100 * counts / max(1, len(sample)), edges, fill=True, color=BLUE, alpha=0.6)
         axes.axvline(column.mean, color=ORANGE, label=f"mean {column.mean:.6g}")
         axes.set(xlabel=literal(name), ylabel="% of rows")
@@ -226,13 +226,12 @@ def course(table: Overview, column: Numbers, most: int | None = None) -> list[Co
     ]
 
 
-def bar_edges(column: Numbers) -> Column:
+def bar_edges(low: float, high: float, is_whole: bool) -> Column:
     """Return the edges of a histogram. Each bar of whole numbers spans equally many of them."""
-    low, high = column.extremes
     if high - low <= 1e-9 * abs(high):
         margin = 1e-3 * abs(high) or 0.5
         return np.array([low - margin, high + margin])
-    if column.is_whole and max(-low, high) < 2**50:
+    if is_whole and max(-low, high) < 2**50:
         width = (high - low) // BARS + 1
         return np.arange(low - 0.5, high + width, width)
     return np.linspace(low, high, BARS + 1)

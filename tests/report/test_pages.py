@@ -5,6 +5,7 @@ import json
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from pdes.cli.main import main
 from pdes.output.playback import Frame
 from pdes.report import player
 from pdes.report.page import Page
+from pdes.report.state_charts import varying_attributes
 from pdes_models import density, explore
 from tests.support.whims import alone
 
@@ -159,6 +161,17 @@ def test_recorded_world_shows_its_pictures_its_phases_and_its_threads(visit, tmp
         f"{x:.4f}" for x in result.stats.phase_seconds.values()
     ]
     assert texts(workers, "td:first-child") == ["0", "1"]
+
+
+def test_model_with_no_table_shows_what_differs_among_its_lps(visit, tmp_path):
+    states = [SimpleNamespace(rate=2.0, served=n % 3, queue=[0] * n, name=str(n)) for n in range(4)]
+    found = {label: values.tolist() for label, values in varying_attributes(states).items()}
+    assert found == {
+        "SimpleNamespace.served": [0, 1, 2, 0],
+        "len(SimpleNamespace.queue)": [0, 1, 2, 3],
+    }
+    pdes.run(pdes.Model([Fuse(True), Fuse(False)]), out=tmp_path / "out")
+    assert texts(visit(tmp_path / "out"), "h2") == ["Run", "Final states"]
 
 
 def test_comparison_adds_its_runs_and_their_speed_ups(visit, tmp_path):

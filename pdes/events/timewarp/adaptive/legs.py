@@ -164,6 +164,7 @@ class Legs:
             efficiency=1 - counters["rolled_back"] / max(1, counters["processed"]),
             idle=activity.idle,
             fewest_workers=min(leg.workers for leg in self.legs),
+            phase_seconds=None,
             **counters,
         )
         return replace(outcome, stats=stats, activity=activity)
