@@ -9,7 +9,6 @@ import numpy as np
 from pdes.output.overview import as_numbers
 from pdes.report.charts import BLUE, literal, panels
 from pdes.report.table_charts import bar_edges
-from pdes.state.shapes import attributes
 
 MAX_LPS, MAX_PANELS = 20_000, 9
 CONTAINERS = list, tuple, dict, set, frozenset
@@ -32,6 +31,13 @@ def varying_attributes(states: Sequence[Any]) -> dict[str, Any]:
         if numbers is not None and len(np.unique(known := numbers[~np.isnan(numbers)])) > 1:
             varying[label] = known
     return dict(list(varying.items())[:MAX_PANELS])
+
+
+def attributes(state: Any) -> dict[str, Any]:
+    """Return what an object holds in its dictionary and its slots."""
+    held: Any = object.__getstate__(state)
+    own, slots = held if isinstance(held, tuple) else (held, {})
+    return {**(own or {}), **slots}
 
 
 def distributions(columns: dict[str, Any]) -> Any:

@@ -185,7 +185,7 @@ class Schedule:
                 self.reason = "exhausted"
                 return
             self.observer_ctx.round = self.rounds
-            self.cell_steps += 0 if needs_agents else self.job.model.space.size
+            self.cell_steps += engine.populations[0].born if registry.cells in kinds else 0
             yield from self.run_all(self.steps, Moment(self.rounds, 0, mix(seed, self.rounds)))
             engine.end_round()
             self.rounds += 1
