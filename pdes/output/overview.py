@@ -230,5 +230,5 @@ def name_of(value: Any) -> str:
     """Return the text of a category. A whole float counts as its int."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    text = str(value.name if isinstance(value, Enum) else value)
+    text = str(value.name if isinstance(value, Enum) else value) or "(empty)"
     return text if len(text) <= LONGEST_NAME else f"{text[:30]}…{text[-29:]}"

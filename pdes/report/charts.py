@@ -30,15 +30,13 @@ def panels(count: int, most_across: int = 3, width: float = 3.4, height: float =
 def literal(text: str, longest: int = 60) -> str:
     """A user's words, which matplotlib must not take for a formula, nor SVG find unprintable."""
     text = text if len(text) <= longest else text[: longest - 1] + "…"
+    text = " " * (text[:1] in ("", "_")) + text  # or a legend would leave it out
     return "".join(x if x.isprintable() else " " for x in text).replace("$", r"\$")
 
 
 def add_legend(axes: Any) -> None:
     """Add a legend above a panel, in as many columns as its labels leave room for."""
-    handles = [
-        x for x in (*axes.collections, *axes.lines) if not x.get_label().startswith("_child")
-    ]
-    labels = [" " * x.get_label().startswith("_") + x.get_label() for x in handles]  # or it hides
+    handles, labels = axes.get_legend_handles_labels()
     letters = 13 * axes.figure.get_figwidth() / axes.get_gridspec().ncols
     columns = max(1, int(letters / (7 + max(map(len, labels)))))
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}

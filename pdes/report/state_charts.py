@@ -1,5 +1,6 @@
 """Charts the final states of an event model's LPs, for a report that has no other picture."""
 
+from collections import deque
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -11,7 +12,7 @@ from pdes.report.charts import BLUE, literal, panels
 from pdes.report.table_charts import bar_edges
 
 MAX_LPS, MAX_PANELS = 20_000, 9
-CONTAINERS = list, tuple, dict, set, frozenset
+CONTAINERS = list, tuple, dict, set, frozenset, deque
 
 
 def varying_attributes(states: Sequence[Any]) -> dict[str, Any]:

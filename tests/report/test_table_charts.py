@@ -65,5 +65,7 @@ def test_odd_names_and_values_are_drawn_without_a_warning():
     name = "_<b>\x01$\\frac{$ 机器人"
     fields = {name: [1e300, 1.5, np.nan, -np.inf], "same": 1e20 + 0.5, "tiny": [5e-324, 0, 0, 0]}
     with warnings.catch_warnings(action="error"):
-        svg = as_svg(chart_of([7, 7, 7, 7], **fields).figure())
-    assert name.replace("\x01", " ") in ElementTree.fromstring(svg).itertext()
+        svg = as_svg(chart_of([7, 7, 7, 7], note="", **fields).figure())
+    assert {name.replace("\x01", " "), "(empty)"} <= {
+        *map(str.strip, ElementTree.fromstring(svg).itertext())
+    }

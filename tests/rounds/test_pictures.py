@@ -2,6 +2,7 @@
 
 import enum
 import tracemalloc
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,6 +103,19 @@ def test_agents_own_coordinates_are_used_where_they_agree_with_their_cells():
     assert {colour_at(image, *point) for point in 64 * np.column_stack([x, y])} == {
         *legend[0].colours
     }
+
+
+@pytest.mark.parametrize(
+    "space", [None, pdes.Grid(3, 1), pdes.Graph(3, [])], ids=["none", "grid", "graph"]
+)
+def test_values_that_are_not_finite_are_left_out_without_a_warning(space):
+    world, odd = pdes.World(space, [], cell=Ground()), [np.nan, -np.inf, 1.7e308]
+    world.set_cells(heat=odd[: world.space.size])
+    world.add(Hunter(), 4, x=[*odd, 1.0])
+    with warnings.catch_warnings(action="error"):
+        [(image, legend)] = ending(world)
+    assert [(x.label, x.detail) for x in legend if x.colours] == [("Hunter", "4")]
+    assert (image == [*bytes.fromhex(legend[0].colours[0][1:])]).all(axis=2).any()
 
 
 def test_lone_agent_shows_in_a_huge_world_in_little_memory():

@@ -45,6 +45,7 @@ def add_agents(
         if headings is not None and np.isfinite(headings).any():
             lengths = np.arange(radius, TAIL * radius, max(1, radius / 5))
             tails = (points - lengths[:, None, None] * headings).reshape(-1, 2)
+            tails[((tails < 0) | (tails > (canvas.width, canvas.height))).any(axis=1)] = np.nan
             draw_dots(image, tails, radius / 4, np.tile(keys, len(lengths)))
             remarks.append("A tail points against the agent's velocity.")
         remarks += draw_dots(image, points, radius, keys)

@@ -32,6 +32,7 @@ class Canvas(ABC):
     least_radius = 0.0
     obstacles: Column | None = None  # for each cell, whether the space itself bars it
     blank = colours.GROUND  # a cell of which nothing is shown
+    is_upright = False  # whether the finished image is turned over, to have row 0 at the bottom
     remarks: tuple[str, ...] = ()
 
     def mean(self, values: Column) -> Column:
@@ -103,7 +104,10 @@ class Lattice(Canvas):
 
 
 class Area(Lattice):
-    """A continuous space over its grid of cells, along two of its `axes`."""
+    """A continuous space over its grid of cells, along two of its `axes`.
+
+    The second axis points up, but for y on a map, whose row 0 is at the top.
+    """
 
     def __init__(self, space: Any, side: int, axes: tuple[int, int] = (0, 1)) -> None:
         grid, lengths = space.grid, np.array(space.size)[[*axes]]
@@ -112,9 +116,11 @@ class Area(Lattice):
         self.width, self.height = sides.astype(int).tolist()
         self.axes, self.scales = [*axes], sides / lengths
         self.obstacles = None if space.free is None else ~space.free.ravel()
-        across, down = (f"{'xyz'[n]} from 0 to {space.size[n]:g}" for n in axes)
+        self.is_upright = space.free is None or axes[1] == 2
+        across, other = (f"{'xyz'[n]} from 0 to {space.size[n]:g}" for n in axes)
+        way = "up" if self.is_upright else "down"
         view = " Seen along the third axis." * (len(space.size) > 2)
-        self.remarks = (f"Across is {across}, and down is {down}.{view}",)
+        self.remarks = (f"Across is {across}, and {way} is {other}.{view}",)
 
 
 class OneCell(Canvas):

@@ -8,14 +8,14 @@ import numpy as np
 from pdes.output.legend import Entry, Legend
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.pictures.agents import add_agents
-from pdes.rounds.pictures.canvases import Area, canvas_for
+from pdes.rounds.pictures.canvases import Area, Canvas, canvas_for
 from pdes.rounds.pictures.cells import CellLayer
 from pdes.rounds.pictures.colours import GROUND
 from pdes.rounds.pictures.fields import Columns, Spans
 from pdes.rounds.pictures.places import coordinate_fields
 from pdes.rounds.world import World
 
-CLOSE_UP = 96  # pixels
+CLOSE_UP = 128  # pixels
 
 
 class Picture(NamedTuple):
@@ -37,6 +37,7 @@ class Painter:
         self.space, self.side, self.spans = world.space, side, Spans(spans)
         self.shown: list[str] = []  # the fields of the cells in the latest picture
 
+    @np.errstate(all="ignore")  # what is not finite is not drawn
     def draw(self, members: Mapping[Kind, Columns], trails: Any) -> Picture:
         """Draw the world, given the columns of its cells and of each class of its agents."""
         layer = CellLayer(self.canvas, self.cells, self.spans, bool(self.agents))
@@ -45,33 +46,41 @@ class Painter:
         legend = add_agents(image, self.canvas, agents, self.spans) + layer.legend
         legend = legend or [Entry("The world has no agents, and its cells are all alike.")]
         legend += map(Entry, self.canvas.remarks)
-        return Picture(image, sorted(legend, key=lambda entry: not (entry.colours or entry.detail)))
+        return finished(self.canvas, image, legend)
 
     def close_ups(self, image: Column) -> Iterator[Picture]:
         """Cut out the most varied part of the latest picture, if that is too fine to make out."""
-        down, across = (side // CLOSE_UP for side in image.shape[:2])
-        crowd = self.spans.known.get("<agents>", (0, 0))[1]
-        is_fine = (self.shown and self.canvas.pitch < 3) or crowd > down * across * CLOSE_UP**2 / 40
-        if not (is_fine and down * across >= 16):
+        (height, width), crowd = image.shape[:2], self.spans.known.get("<agents>", (0, 0))[1]
+        is_fine = (self.shown and self.canvas.pitch < 3) or crowd > height * width / 40
+        if not is_fine or min(height, width) < 2 * CLOSE_UP:
             return
         changes = (image != np.roll(image, 1, axis=1)).any(axis=2)
-        tiles = changes[: down * CLOSE_UP, : across * CLOSE_UP].reshape(down, CLOSE_UP, across, -1)
-        y, x = (CLOSE_UP * n for n in divmod(int(tiles.sum(axis=(1, 3)).argmax()), across))
-        where = f"{x / image.shape[1]:.0%} across and {y / image.shape[0]:.0%} down"
-        yield Picture(
-            image[y : y + CLOSE_UP, x : x + CLOSE_UP], [Entry(f"A close-up, from {where}.")]
-        )
+        top = densest_start(changes.sum(axis=1))
+        left = densest_start(changes[top : top + CLOSE_UP].sum(axis=0))
+        remark = f"A close-up, from {left / width:.0%} across and {top / height:.0%} down."
+        yield Picture(image[top : top + CLOSE_UP, left : left + CLOSE_UP], [Entry(remark)])
 
     def draw_others(self, members: Mapping[Kind, Columns]) -> Iterator[Picture]:
         """Draw what the latest picture left out: a box from the side, and fields of the cells."""
         cells, space = members[self.cells], self.space
-        if isinstance(self.canvas, Area) and len(np.atleast_1d(space.size)) > 2 and self.agents:
+        if isinstance(self.canvas, Area) and np.size(space.size) > 2 and self.agents:
             canvas = Area(space, self.side // 2, (0, 2))
             image = np.full((canvas.height, canvas.width, 3), GROUND, np.uint8)
             add_agents(image, canvas, {x: members[x] for x in self.agents}, self.spans)
-            yield Picture(image, list(map(Entry, canvas.remarks)))
+            yield finished(canvas, image, list(map(Entry, canvas.remarks)))
         for name in self.cells.numbers:
             layer = CellLayer(self.canvas, self.cells, self.spans, False)
             if name not in self.shown and layer.is_telling(name, cells):
                 layer.add_field(name, cells)
-                yield Picture(self.canvas.paint(layer.colours), layer.legend)
+                yield finished(self.canvas, self.canvas.paint(layer.colours), layer.legend)
+
+
+def finished(canvas: Canvas, image: Column, legend: Legend) -> Picture:
+    """Turn an image the right way up, and put the remarks at the end of its legend."""
+    legend = sorted(legend, key=lambda entry: not (entry.colours or entry.detail))
+    return Picture(image[::-1] if canvas.is_upright else image, legend)
+
+
+def densest_start(counts: Column) -> int:
+    """Return where a close-up starts that has the most of these counts near its middle."""
+    return int(np.convolve(counts, np.hanning(CLOSE_UP), "valid").argmax())
