@@ -43,6 +43,8 @@ from cython.cimports.pdes.heap.block import (
     new_collected,
     refs_of,
 )
+from cython.cimports.pdes.heap.pages import HUGE_PAGE, new_huge_page
+from cython.cimports.pdes.primitives.capi import prefetch
 from cython.cimports.pdes.primitives.memory import Address
 
 # For generated code: the offsets in a header, its size, and the bits of its `shape`.
@@ -51,11 +53,11 @@ TAG_BIT, FROZEN_BIT = TAG_SHIFT + 0, FLAGS_SHIFT + 0
 MAX_STRIDE = MAX_TAG = 0xFFFF
 
 MAX_BYTES = cython.declare(int64_t, 1 << 36)
-# A freed block of up to 255 grains is kept for the next of its size, up to so many grains a size.
-GRAIN = cython.declare(int64_t, 16)
-KEPT_GRAINS = cython.declare(int64_t, 1 << 18)
+# A block of up to 255 *grains* of 16 bytes is cut from a page. Once freed, it is kept for the next
+# of its size, in this run or a later one.
 spare = cython.declare(Block[256])
-spare_grains = cython.declare(int64_t[256])
+page = cython.declare(cython.p_char)
+page_bytes = cython.declare(int64_t, 0)  # that are left
 
 
 def shape_of(stride: int, refs: int, tag: int, is_frozen: bool, is_cyclic: bool) -> int:
@@ -74,7 +76,7 @@ def bytes_for(shape: uint64_t, count: int64_t) -> int64_t:
 def reserve_block(shape: uint64_t, count: int64_t) -> Block:
     """Return a block with one reference, or NULL. The caller must fill it before any other call."""
     size: int64_t = bytes_for(shape, count)
-    grains: int64_t = (size + GRAIN - 1) // GRAIN
+    grains: int64_t = (size + 15) >> 4
     block: Block = cython.NULL
     if size < 0:
         return block
@@ -82,16 +84,32 @@ def reserve_block(shape: uint64_t, count: int64_t) -> Block:
         return reserve_cyclic(shape, count, size)
     if grains > 255:
         block, grains = cython.cast(Block, malloc(size)), 0
-    elif spare[grains]:
-        block = spare[grains]
-        spare[grains] = cython.cast(Block, block.python_type)
-        spare_grains[grains] -= grains
     else:
-        block = cython.cast(Block, malloc(grains * GRAIN))
+        grains = grains if grains < 8 else grains | 3  # fewer sizes keep their spares cached
+        block = spare[grains]
+        if block:
+            spare[grains] = cython.cast(Block, block.python_type)
+            prefetch(spare[grains])
+        else:
+            block = cut_from_page(grains << 4)
     if block:
         block.references, block.python_type, block.count = 1, PLAIN_TYPE, count
         block.shape = shape << 8 >> 8 | cython.cast(uint64_t, grains) << SIZE_SHIFT
     return block
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def cut_from_page(size: int64_t) -> Block:
+    global page, page_bytes
+    if page_bytes < size:
+        page = cython.cast(cython.p_char, new_huge_page())
+        page_bytes = HUGE_PAGE if page else 0
+        if not page:
+            return cython.NULL
+    page, page_bytes = page + size, page_bytes - size
+    return cython.cast(Block, page - size)
 
 
 @cython.cfunc
@@ -161,9 +179,8 @@ def give_back(block: Block) -> cython.void:
     if has_flag(block, CYCLIC):
         PyObject_GC_Del(block)
         let_go(CYCLIC_TYPE)
-    elif grains and spare_grains[grains] < KEPT_GRAINS:
+    elif grains:
         block.python_type, spare[grains] = spare[grains], block
-        spare_grains[grains] += grains
     else:
         free(block)
 
