@@ -173,12 +173,15 @@ class Service:
         is_kept = is_raw or self.config.job.checkpointer is not None
         for start in range(0, len(own), STATES_PER_UPDATE):
             lps = own[start : start + STATES_PER_UPDATE]
-            states = {lp: worker.final_state(lp, is_raw) for lp in lps}
-            streams = [cut.streams_of(kernel, lp) for lp in lps if is_kept]
-            state_hash = 0 if is_raw or reason == "paused" else hash_states(states.items())
-            yield encode_update(
-                codec, "states", "The result", "states", streams, state_hash, states
-            )
+            with paused_gc():
+                states = {lp: worker.final_state(lp, is_raw) for lp in lps}
+                streams = [cut.streams_of(kernel, lp) for lp in lps if is_kept]
+                state_hash = 0 if is_raw or reason == "paused" else hash_states(states.items())
+                update = encode_update(
+                    codec, "states", "The result", "states", streams, state_hash, states
+                )
+                del states
+            yield update
         if is_kept and reason != "stopped":
             yield encode_update(
                 codec, "calls", "A pending event", "events", cut.calls_of(kernel, is_raw)
