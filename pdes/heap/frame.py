@@ -111,6 +111,7 @@ CONSTANTS, SITE = offset(cython.address(sample.constants)), offset(cython.addres
 DEPTH, CALLS = offset(cython.address(sample.depth)), offset(cython.address(sample.calls))
 SCRATCH_START = offset(cython.address(sample.scratch_start))
 SCRATCH_CURSOR = offset(cython.address(sample.scratch_cursor))
+SCRATCH_END = offset(cython.address(sample.scratch_end))
 WORDS, MAX_WORDS, SIZE = offset(sample.words), FRAME_WORDS + 0, cython.sizeof(Frame)
 
 SYMBOLS = {

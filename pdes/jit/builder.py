@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from pdes.heap import frame
+from pdes.heap.block import HEADER
 from pdes.jit.flow import Flow, Variable
 from pdes.jit.ir import FLOAT, INT, REF, Block, Operand, is_known, negate, typed
 from pdes.jit.types import numbers
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from pdes.jit.unit import Unit
 
 SAFEPOINT_INTERVAL = 1 << 16
+SMALL_COUNT = 256
 
 
 class Builder(Flow):
@@ -189,9 +191,28 @@ class Builder(Flow):
     def allocate(self, shape: Operand, count: Operand = 1, is_zeroed: bool = True) -> Operand:
         """Return a new block, which lasts until the event ends unless it is stored."""
         self.unit.allocates.add(True)
-        block = self.runtime(INT, "allocate" if is_zeroed else "reserve", self.frame, shape, count)
-        self.fail_if(block == 0, MemoryError)
-        return block
+
+        def call() -> Value:
+            made = self.runtime(
+                INT, "allocate" if is_zeroed else "reserve", self.frame, shape, count
+            )
+            self.fail_if(made == 0, MemoryError)
+            return numbers.integer(made)
+
+        def bump() -> Value:
+            self.store_word(self.frame + frame.SCRATCH_CURSOR, cursor + size)
+            for index, word in enumerate([1, 0, count, shape]):
+                self.store_word(cursor + 8 * index, word)
+            return numbers.integer(cursor)
+
+        is_small = is_known(shape) and is_known(count) and 0 <= count <= SMALL_COUNT
+        if self.unit.counts_references or is_zeroed or not is_small:
+            return call().word
+        # What `frame.reserve` does with scratch memory, since a call costs more than a small vector.
+        size = HEADER + count * (shape & 0xFFFF) + 15 & ~15
+        cursor = self.load_word(INT, self.frame + frame.SCRATCH_CURSOR)
+        is_full = cursor + size > self.load_word(INT, self.frame + frame.SCRATCH_END)
+        return self.choose(is_full, call, bump, is_rare=True).word
 
     # Operations
 
