@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pdes.jit.builder import Builder
+from pdes.jit.types.arrays import as_tuple_if_short
 from pdes.jit.types.containers import new_container
 from pdes.jit.types.known import Known, in_memory
 from pdes.jit.types.numbers import known_of
@@ -50,8 +51,8 @@ def call_deque(out: Builder, iterable: Any = None, maxlen: Value = NONE) -> Valu
 
 def call_tuple(out: Builder, items: Value = pack([]), /) -> Value:  # noqa: B008
     def convert(member: Value) -> Value:
-        if type(member.type) is Tuple:
-            return pack(unpack(member))
+        if type((short := as_tuple_if_short(out, member)).type) is Tuple:
+            return pack(unpack(short))
         if type(member.type) is AnyTuple:
             return member
         is_list = member.type.cls is list

@@ -9,7 +9,8 @@ from pdes.jit.builder import Builder
 from pdes.jit.flow import NO_VALUE, Merge, Variable
 from pdes.jit.ir import Operand, negate
 from pdes.jit.syntax.code import Scope
-from pdes.jit.types import wide
+from pdes.jit.types import lanes, wide
+from pdes.jit.types.arrays import as_tuple_if_short
 from pdes.jit.types.containers import new_container
 from pdes.jit.types.iterators import Closure, Generator
 from pdes.jit.types.numbers import BOOL, INT
@@ -163,7 +164,7 @@ class Expressions:
     # Operators
 
     def on_BinOp(self, node: ast.BinOp) -> Value:
-        return self.operand(node)[0]
+        return lanes.as_array(self.out, self.operand(node)[0])
 
     def operand(self, node: ast.expr) -> tuple[Value, bool]:
         """Translate an operand. Return too whether it is a fresh int, which nothing else has."""
@@ -179,11 +180,12 @@ class Expressions:
                         shift = wide.shift_count(out, b[0])
                         return self.operate(partial(wide.extract_any, out, shift), a, mask)
                     out.place = self.scope.number, inner
-                    left = out.binary(">>", a[0], b[0]), False
+                    left = lanes.binary(out, ">>", a[0], b[0]), False
                     out.place = self.scope.number, node
                 case _:
                     left = self.operand(node.left)
-            return self.operate(partial(out.binary, SYMBOLS[type(node.op)]), left, node.right)
+            function = partial(lanes.binary, out, SYMBOLS[type(node.op)])
+            return self.operate(function, left, node.right)
         finally:
             out.place = outer
 
@@ -337,7 +339,7 @@ class Expressions:
         for arg in node.args:
             if not isinstance(arg, ast.Starred):
                 args.append(self.sequence(arg) if reads_at_once else self.value(arg))
-            elif type((spread := self.value(arg.value)).type) is Tuple:
+            elif type((spread := as_tuple_if_short(self.out, self.value(arg.value))).type) is Tuple:
                 args += unpack(spread)
             else:
                 args.append(Spread(self.out.call_function(list, [spread], {})))

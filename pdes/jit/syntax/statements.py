@@ -11,6 +11,7 @@ from pdes.jit.flow import NO_VALUE, Merge, Variable
 from pdes.jit.ir import Operand
 from pdes.jit.syntax.code import Code, Scope, assigned_names
 from pdes.jit.syntax.expressions import SYMBOLS, Expressions, Spread, unsupported_node
+from pdes.jit.types import lanes
 from pdes.jit.types.numbers import BOOL, FALSE, TRUE, integer
 from pdes.jit.types.tuples import Tuple, pack, unpack
 from pdes.jit.values import NONE, REFUSED, Consume, Unsupported, Value
@@ -103,7 +104,7 @@ class Statements(Expressions):
             case ast.AnnAssign(target, value=ast.expr() as value):
                 self.assign(target, self.value(value))
             case ast.AugAssign(target, op, operand):
-                change = partial(out.in_place, SYMBOLS[type(op)])
+                change = partial(lanes.in_place, out, SYMBOLS[type(op)])
                 self.update(target, lambda old: self.operate(change, (old, False), operand)[0])
             case ast.Return(value):
                 self.leave(self.value(value) if value else NONE)

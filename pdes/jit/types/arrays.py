@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from pdes.jit.builder import Builder
 
 BYTES = block.shape_of(1, 0, 0, False, False)
+SHORT_VECTOR = 4
 ELEMENTS = containers.Elements(BYTES)
 METHODS = """all any argmax argmin argsort astype clip copy cumsum dot fill flatten item max mean
 min prod round std sum tolist var""".split()
@@ -192,6 +193,15 @@ def not_none(out: "Builder", index: Value) -> Value:
     if index.type is NONE.type:
         out.mistake(TypeError, "compiled code cannot index an array by None")
     return index
+
+
+def as_tuple_if_short(out: "Builder", value: Value) -> Value:
+    """Return a short vector whose length is known now as a tuple, and any other value as it is."""
+    if type(value.type) is Array and value.type.ndim == 1:
+        length = shape_of(value)[0]
+        if ir.is_known(length) and length <= SHORT_VECTOR:
+            return pack([element(out, value, index) for index in range(length)])
+    return value
 
 
 def is_selection(index: Value) -> bool:
