@@ -14,6 +14,7 @@ from pdes.result import Result
 from pdes.rounds.context import RoundContext
 from pdes.rounds.trails import Trails
 from pdes.rounds.world import Repeat, World
+from pdes.space.continuous import Continuous
 from pdes.space.graphs import Graph
 from pdes.space.hexagons import Hexagons
 from pdes.space.lattices import Grid, Torus
@@ -29,6 +30,7 @@ __all__ = [
     "Check",
     "Comparison",
     "Context",
+    "Continuous",
     "Graph",
     "Grid",
     "Hexagons",

@@ -16,6 +16,7 @@ from pdes.checkpoint import by_value
 from pdes.checkpoint.stored_names import ENGINE, find, stored_names
 from pdes.errors import InputError
 from pdes.rounds.trails import Trails
+from pdes.space.continuous import Continuous
 from pdes.space.graphs import Graph
 from pdes.space.hexagons import Hexagons
 from pdes.space.lattices import Grid, Torus
@@ -28,7 +29,7 @@ from pdes.support.neighbours import USER_MODULE, neighbours
 from pdes.support.user_module import file_of
 
 # Stored as their constructors' arguments, so that their private attributes are free to change.
-BUILT: dict[str, Any] = {cls.__name__: cls for cls in (Grid, Torus, Hexagons, Graph, Trails)}
+BUILT: dict[str, Any] = {x.__name__: x for x in (Grid, Torus, Hexagons, Graph, Continuous, Trails)}
 
 
 class Index:
@@ -108,11 +109,17 @@ def arguments_of(value: Any) -> dict[str, Any]:
     """Return the constructor's arguments that rebuild a space or a `Trails`."""
     if isinstance(value, Graph):
         tails = np.repeat(np.arange(value.size), np.diff(value._first_edge))
+        given = {"weights": value._weights, "nodes": value._nodes}
         return {
             "size": value.size,
             "edges": np.stack([tails, value._heads], 1),
             "radius": value._radius,
+            **{name: argument for name, argument in given.items() if argument is not None},
         }
+    if isinstance(value, Continuous):
+        sides = dict(zip(("width", "height", "depth"), value.size, strict=False))
+        cells = {"cell_size": value._cell_size, "free": value.free}
+        return {**sides, "periodic": value.periodic, **cells}
     arguments = {name: getattr(value, name) for name in signature(type(value)).parameters}
     return {**arguments, "depth": None} if getattr(value, "_is_flat", False) else arguments
 

@@ -48,9 +48,21 @@ class Space:
         """Yield each cell within `radius` steps, once, in a fixed order. `cell` is one of them."""
         raise NotImplementedError
 
+    @property
+    def _cells(self) -> "Space":
+        """The space's cells: itself, where a `Continuous` has a grid."""
+        return self
+
     def _reaching(self, radius: int) -> Self:
         """Return this space, or a copy that is ready for neighbourhoods of up to `radius`."""
         return self
+
+    def _edges(self, cell: int) -> Iterator[tuple[int, float]]:
+        """Yield the neighbour in each direction that has one, and the weight of that step."""
+        for direction in range(self.degree(cell)):
+            head = self.neighbour(cell, direction)
+            if head != OUTSIDE:
+                yield head, 1.0
 
     def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
         """Return at least the cells that are outside a range, and within `radius` of it."""

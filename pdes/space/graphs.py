@@ -1,11 +1,12 @@
 """Defines `Graph`. Each cell's neighbourhood is found once, before the run."""
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pdes.errors import InputError, ModelError, whole_number
 from pdes.space.base import Space, built_in
@@ -24,16 +25,96 @@ class Graph(Space):
     Args:
         size: The number of cells.
         edges: Pairs of cells, (from, to). For an undirected graph, give both ways.
+        weights: A number for each edge. By default each weighs 1.
+        nodes: A name for each cell, such as its node in another graph. By default its number.
     """
 
-    def __init__(self, size: int, edges: Iterable[Iterable[int]]) -> None:
+    # These stay on the class unless they are given, so that they are no part of a graph's hash.
+    _weights: Any = None  # of each edge
+    _by_head: Any = None  # the edges from each cell, in the order of their heads
+    _nodes: Any = None
+
+    def __init__(
+        self,
+        size: int,
+        edges: Iterable[Iterable[int]],
+        weights: ArrayLike | None = None,
+        *,
+        nodes: Iterable[Hashable] | None = None,
+    ) -> None:
+        if hasattr(edges, "adj"):
+            raise InputError("To make a Graph of a networkx graph, use Graph.from_networkx.")
         super().__init__(whole_number("size", size, 1))
         require_memory(80 * self.size, f"A graph of {self.size:,} cells")
         pairs = checked_edges(edges, self.size)
-        pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
+        order = np.argsort(pairs[:, 0], kind="stable")
+        pairs = pairs[order]
         self._first_edge = np.searchsorted(pairs[:, 0], np.arange(self.size + 1))
         self._heads = pairs[:, 1].copy()
+        if weights is not None:
+            self._weights = checked_weights(weights, len(pairs))[order]
+            self._by_head = np.lexsort(pairs.T[::-1])
+        if nodes is not None:
+            self._nodes = tuple(nodes)
+            if len(self._nodes) != self.size:
+                raise InputError(f"{len(self._nodes):,} nodes cannot name {self.size:,} cells.")
         self._find_neighbourhoods(1)
+
+    @classmethod
+    def from_networkx(cls, graph: Any, weight: str | None = "weight") -> "Graph":
+        """Make a space of a networkx graph. An undirected edge goes both ways.
+
+        Nodes that are the numbers from 0 keep them. Any others are numbered in the graph's order.
+
+        Args:
+            graph: A graph of any of networkx's four classes.
+            weight: The attribute that holds an edge's weight, or None for no weights. An edge
+                that lacks it weighs 1.
+        """
+        if not (hasattr(graph, "is_directed") and hasattr(graph, "adj")):
+            raise InputError(f"Expected a networkx graph, not a {type(graph).__name__}.")
+        if not len(graph):
+            raise InputError("This graph has no nodes, and a space needs a cell.")
+        is_numbered = all(isinstance(x, Integral) and 0 <= int(x) < len(graph) for x in graph)
+        cells = {node: int(node) if is_numbered else cell for cell, node in enumerate(graph)}
+        edges, weights = [], []
+        for tail, heads in graph.adjacency():
+            for head, data in heads.items():
+                for attributes in data.values() if graph.is_multigraph() else [data]:
+                    edges.append((cells[tail], cells[head]))
+                    weights.append(attributes.get(weight))
+        is_weighted = any(each is not None for each in weights)
+        if edges and not is_weighted and weight not in ("weight", None):
+            raise InputError(f"No edge of this graph has the attribute {weight!r}.")
+        filled = [1 if each is None else each for each in weights] if is_weighted else None
+        return Graph(len(cells), np.array(edges), filled, nodes=None if is_numbered else cells)
+
+    @property
+    def nodes(self) -> Sequence[Hashable]:
+        """The name of each cell. `nodes.index(name)` is its number."""
+        return self._nodes or range(self.size)
+
+    def weight(self, cell: int, goal: int) -> float:
+        """Return the weight of the edge from `cell` to `goal`, or the sum if there are several.
+
+        It is 0 if there is none.
+        """
+        self._check(cell)
+        self._check(goal)
+        low, end = int(self._first_edge[cell]), int(self._first_edge[built_in(cell) + 1])
+        total, high = 0.0, end
+        if self._weights is None:
+            for edge in range(low, end):
+                total += float(self._heads[edge] == goal)
+        else:
+            while low < high:
+                middle = (low + high) // 2
+                is_before = self._heads[self._by_head[middle]] < goal
+                low, high = (middle + 1, high) if is_before else (low, middle)
+            while low < end and self._heads[self._by_head[low]] == goal:
+                total += float(self._weights[self._by_head[low]])
+                low += 1
+        return total
 
     def degree(self, cell: int) -> int:
         self._check(cell)
@@ -56,6 +137,11 @@ class Graph(Space):
         for pair in range(self._first_pair[cell], self._first_pair[built_in(cell) + 1]):
             if self._distances[pair] <= radius:
                 yield int(self._goals[pair])
+
+    def _edges(self, cell: int) -> Iterator[tuple[int, float]]:
+        for edge in range(self._first_edge[cell], self._first_edge[cell + 1]):
+            weight = 1.0 if self._weights is None else float(self._weights[edge])
+            yield int(self._heads[edge]), weight
 
     def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
         return self._goals[self._first_pair[low] : self._first_pair[high]]
@@ -111,6 +197,20 @@ class Graph(Space):
         self._first_pair = np.searchsorted(keys[order], np.arange(self.size + 1) * self.size)
         self._goals, self._hops = keys[order] % self.size, hops[order]
         self._distances = np.repeat(np.arange(len(rings)), [len(ring[0]) for ring in rings])[order]
+
+
+def checked_weights(weights: Any, edges: int) -> NDArray[np.float64]:
+    """Return the weights as an array, or raise `InputError`."""
+    try:
+        given = np.array([*weights])
+        numbers = given.astype(np.float64) if given.dtype.kind in "biufO" else None
+    except (TypeError, ValueError, OverflowError):
+        numbers = None
+    if numbers is None or numbers.ndim != 1 or np.isnan(numbers).any():
+        raise InputError("Each weight of a graph must be a number.")
+    if len(numbers) != edges:
+        raise InputError(f"The graph has {edges:,} edges, and {len(numbers):,} weights.")
+    return numbers
 
 
 def checked_edges(edges: Any, size: int) -> NDArray[np.int64]:

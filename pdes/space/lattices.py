@@ -94,7 +94,7 @@ class Grid(Space):
                 column = self._wrapped(x + first, self.width)
                 for _ in range(last - first):
                     yield row + column
-                    column = (column + 1) * (column + 1 < self.width)
+                    column = 0 if self._wraps and column + 1 == self.width else column + 1
 
     def _near_range(self, low: int, high: int, radius: int) -> NDArray[np.int64]:
         sides = [side for side in (self.width, self.height, self.depth) if side > 1]
@@ -110,14 +110,18 @@ class Grid(Space):
 
     def _cell_near(self, x: int, y: int, z: int) -> int:
         """Return the cell at coordinates that, on a torus, are less than one turn out of range."""
-        if self._wraps or (0 <= x < self.width and 0 <= y < self.height and 0 <= z < self.depth):
+        if 0 <= x < self.width and 0 <= y < self.height and 0 <= z < self.depth:
+            return x + self.width * (y + self.height * z)
+        if self._wraps:
             layer = 0 if self._is_flat else self._wrapped(z, self.depth)
             row = self._wrapped(y, self.height) + self.height * layer
             return self._wrapped(x, self.width) + self.width * row
         return OUTSIDE
 
     def _wrapped(self, at: int, length: int) -> int:
-        return at + length * ((at < 0) - (at >= length)) if self._wraps else at
+        if not self._wraps or 0 <= at < length:
+            return at
+        return at + length if at < 0 else at - length
 
     def _span(self, at: int, length: int, radius: int) -> tuple[int, int]:
         """Return the range of offsets along one axis. On a torus, no two lead to one place."""
@@ -132,9 +136,9 @@ class Grid(Space):
         return self._gap(u - x, self.width), self._gap(v - y, self.height), up
 
     def _gap(self, offset: int, length: int) -> int:
-        if self._wraps:
-            return offset + length * ((2 * offset <= -length) - (2 * offset > length))
-        return offset
+        if not self._wraps or -length < 2 * offset <= length:
+            return offset
+        return offset + length if offset < 0 else offset - length
 
 
 class Torus(Grid):
