@@ -40,7 +40,7 @@ def fingerprint(model: Any) -> int:
             return hash_value((len(model), build_lps(model, ids)))
         except Unsavable:  # which the run will name
             return len(model)
-    sample: list[Any] = [model.space.size, model.radius]
+    sample: list[Any] = [model.space.size, model._cells.size, model.radius]
     for kind, batches in model._batches.items():
         for batch in batches:
             columns = [*batch.columns.values(), *([] if batch.cells is None else [batch.cells])]

@@ -54,7 +54,7 @@ def world_bytes(world: World) -> float:
     """Count the bytes in a world's columns."""
     total = 0
     for kind, batches in world._batches.items():
-        each = sum(default.nbytes for default in kind.defaults.values())
+        each = sum(default.nbytes for default in kind.defaults.values()) + 8 * kind.dimensions
         total += (each + AGENT_BYTES * (kind.role == "agent")) * sum(x.count for x in batches)
     return total
 

@@ -18,6 +18,7 @@ def describe(world: World) -> dict[str, Any]:
         "trails": world.trails,
         "radius": world.radius,
         "prototypes": list(map(prototype_of, world._batches)),
+        "cells_can_sleep": next(iter(world._batches)).can_sleep,
     }
 
 
@@ -43,6 +44,7 @@ def rebuild(described: dict[str, Any], **options: Any) -> World:
         radius=described["radius"],
         **options,
     )
+    next(iter(world._batches)).can_sleep = described.get("cells_can_sleep", False)
     for agent in agents:
         world.add(agent, 0)
     return world

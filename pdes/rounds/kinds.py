@@ -29,6 +29,10 @@ KindRole = Literal["agent", "cell", "observer"]
 
 NUMBERS = (bool, int, float, np.int64, np.float64)
 RESERVED = {"agent": ("id", "cell", "active"), "cell": ("id",), "observer": ()}
+POSITION = "<position>"  # the engine's column, for the agents of a continuous space
+POSITION_HINT = (
+    " Its position is ctx.position. Set it by ctx.step or ctx.move, or by `at` in world.add."
+)
 ENUM_HINT = (
     " An enum that differs among agents, or that others write, must be an enum.IntEnum or IntFlag."
 )
@@ -51,29 +55,32 @@ class Kind:
 
     The first object given, the *prototype*, fixes them. A newborn starts with its values, the
     `defaults`. `numbers` names the fields that are not arrays, and `enums` has the enum of each
-    that is read as one.
+    that is read as one. An agent in a continuous space has a position of so many `dimensions`.
+    Cells that `can_sleep` have a status, as agents do.
     """
 
-    enums: Mapping[str, Any] = MappingProxyType({})  # for a pickle from before it had any
-
+    # The defaults are for pickles from before it had these.
+    enums: Mapping[str, Any] = MappingProxyType({})
+    dimensions = 0
+    can_sleep = False
     tuples: Mapping[str, Any] = MappingProxyType({})  # the class of each field that is read as one
     optional: Collection[str] = ()  # the fields that may be None
 
-    def __init__(self, prototype: Any, role: KindRole) -> None:
+    def __init__(self, prototype: Any, role: KindRole, dimensions: int = 0) -> None:
         if isinstance(prototype, type):
             raise ModelError(f"Give an instance of {prototype.__name__}, not the class itself.")
         if not is_plain_object(prototype):
             raise ModelError(f"A world's {role} is an object of a plain class, not {prototype!r}.")
         self.cls: Any = type(prototype)
         self.name: str = self.cls.__name__
-        self.role = role
+        self.role, self.dimensions = role, dimensions
         self.defaults: dict[str, Column] = {}
         self.constants: dict[str, Any] = {}
         self.enums = {
             x: type(y) for x, y in attributes(prototype).items() if is_number_enum(type(y))
         }
         for name, value in attributes(prototype).items():
-            if name in RESERVED[role]:
+            if name in RESERVED[role] or (dimensions and name == "position"):
                 raise ModelError(f"{self.name}.{name} is the engine's own: rename the attribute.")
             if is_constant(value):
                 self.constants[name] = value
@@ -136,7 +143,9 @@ class Kind:
             )
         if name not in self.defaults:
             hint = did_you_mean(name, self.defaults)
-            if name in ("cell", "pos") and self.role == "agent":
+            if name in ("position", "pos") and self.dimensions:
+                hint = POSITION_HINT
+            elif name in ("cell", "pos") and self.role == "agent":
                 hint = " Its cell is ctx.here, and ctx.move changes that."
             elif not hint and self.role == "cell":
                 hint = " For the agents in a cell, use ctx.agents(Class, cell)."

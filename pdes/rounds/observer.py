@@ -56,7 +56,7 @@ class ObserverContext:
     @property
     def trails(self) -> TrailMap:
         layers = require_trails(self._trails).layers
-        return TrailMap(self._engine.trails, layers, self.space.size, self.round)
+        return TrailMap(self._engine.trails, layers, self.space._cells.size, self.round)
 
     def emit(self, table: str, /, **fields: Any) -> None:
         row = as_row(self._copier, table, self._registry.as_emitted(fields))
@@ -66,6 +66,8 @@ class ObserverContext:
         self.stopped = True
 
     def count(self, kind: type) -> int:
+        if kind is self._registry.cells.cls:
+            return int(self._engine.count_active(self._registry.cells))
         return sum(map(self._engine.count_active, self._registry.kinds_under(kind)))
 
     def columns(self, kind: type, every: int = 1) -> Mapping[str, Column]:

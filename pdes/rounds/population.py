@@ -11,8 +11,9 @@ import numpy as np
 
 from pdes.errors import ModelError
 from pdes.job import WorldCut
-from pdes.rounds.kinds import Column, Kind
-from pdes.rounds.world import MAX_AGENTS, Batch, World
+from pdes.rounds.kinds import POSITION, Column, Kind
+from pdes.rounds.positions import drawn_points
+from pdes.rounds.world import IS_ASLEEP, MAX_AGENTS, Batch, World
 from pdes.state.hashing import hash_value
 
 # An agent's status. A ghost is a copy of another MPI rank's agent. Below DEAD, it lives here.
@@ -29,7 +30,7 @@ class Population:
 
     The first `count` slots are in use, some perhaps by the dead, and the columns may be longer.
     `born` is the number of ids given out. Beside their fields, agents have columns of the engine's,
-    named in angle brackets.
+    named in angle brackets. Cells that can sleep have one, `<status>`.
     """
 
     def __init__(self, kind: Kind, born: int, columns: dict[str, Column]) -> None:
@@ -80,7 +81,8 @@ class Population:
             return slice(None, None, every)
         ids, status = (self.columns[name][: self.count] for name in ("<id>", "<status>"))
         is_dense = not self.count or ids[-1] == self.count - 1  # so a slot is an id
-        if status.max(initial=ACTIVE) < DEAD and (every == 1 or is_dense):
+        are_all_here = not self.count or status[status.argmax()] < DEAD  # `max` is slow to start
+        if are_all_here and (every == 1 or is_dense):
             return slice(None, None, every)
         return np.flatnonzero((status < DEAD) & (ids % every == 0 if every > 1 else True))
 
@@ -108,7 +110,7 @@ class Columns(Mapping[str, Column]):
 
     def __init__(self, kind: Kind, fetch: Callable[[str], Column], writeable: bool) -> None:
         self._fetch, self._writeable = fetch, writeable
-        self._names = (PUBLIC if kind.role == "agent" else {}) | {x: x for x in kind.defaults}
+        self._names = public_names(kind) | {x: x for x in kind.defaults}
         self._known: dict[str, Column] = {}
 
     def __getitem__(self, name: str) -> Column:
@@ -126,6 +128,13 @@ class Columns(Mapping[str, Column]):
 
     def __len__(self) -> int:
         return len(self._names)
+
+
+def public_names(kind: Kind) -> dict[str, str]:
+    """Map the user's name for each of the engine's columns of a kind to the engine's."""
+    if kind.role == "agent":
+        return PUBLIC | ({"position": POSITION} if kind.dimensions else {})
+    return {"active": "<status>"} if kind.can_sleep else {}
 
 
 class JoinedColumns(Mapping[str, Column]):
@@ -178,13 +187,18 @@ def starting_states(
         columns = {x: joined([batch.columns[x] for batch in batches]) for x in kind.defaults}
         if kind.role == "agent":
             rng = np.random.default_rng([seed, hash_value(kind.name)])
-            cells = [starting_cells(batch, world.space.size, rng, taken) for batch in batches]
+            places = [starting_places(batch, world, rng, taken) for batch in batches]
+            cells, points = zip(*places, strict=True)
             columns |= {
                 "<id>": np.arange(count),
                 "<cell>": np.concatenate(cells, dtype=np.int32, casting="unsafe"),
                 "<status>": np.broadcast_to(np.uint8(ACTIVE), count),
                 "<accepted>": np.broadcast_to(False, count),
+                **({POSITION: np.concatenate(points)} if kind.dimensions else {}),
             }
+        elif kind.can_sleep:
+            is_asleep = batches[0].columns.get(IS_ASLEEP, False)
+            columns["<status>"] = np.broadcast_to(np.uint8(ASLEEP) * is_asleep, count)
         yield kind, {"born": count, "columns": columns}
 
 
@@ -192,16 +206,25 @@ def joined(parts: list[Column]) -> Column:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def starting_cells(
-    batch: Batch, size: int, rng: np.random.Generator, taken: list[Column]
-) -> Column:
-    """Return the cells of a batch of agents, drawing them if it was scattered.
-
-    Drawn cells are sorted, so that neighbours in memory start near each other in space. Cells drawn
-    as distinct avoid those in `taken`, and are added to it.
-    """
+def starting_places(
+    batch: Batch, world: World, rng: np.random.Generator, taken: list[Column]
+) -> tuple[Column, Any]:
+    """Return the cells of a batch of agents, and their points or None."""
     if batch.cells is not None:
-        return batch.cells
+        return batch.cells, batch.columns.get(POSITION)
+    if (free := getattr(world.space, "free", None)) is None:
+        cells = drawn_cells(batch, world._cells.size, rng, taken)
+    else:
+        cells = np.flatnonzero(free)[drawn_cells(batch, int(free.sum()), rng, taken)]
+    return cells, drawn_points(world.space, cells, rng) if world._dimensions else None
+
+
+def drawn_cells(batch: Batch, size: int, rng: np.random.Generator, taken: list[Column]) -> Column:
+    """Draw the cells of a batch of agents that was scattered, among `size`.
+
+    They are sorted, so that neighbours in memory start near each other in space. Cells drawn as
+    distinct avoid those in `taken`, and are added to it.
+    """
     if batch.distinct:
         free = size - sum(map(len, taken))
         cells = np.sort(rng.choice(free, batch.count, replace=False, shuffle=False))

@@ -5,9 +5,10 @@ other members go to a snapshot. Writes are queued, and applied in order when the
 """
 
 import bisect
+import math
 import operator
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import groupby
 from numbers import Real
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from pdes.errors import ModelError
 from pdes.kernel.rng import Rng, reseed
 from pdes.kernel.validation import as_row
 from pdes.rounds.context import RoundContext
-from pdes.rounds.kinds import Kind
+from pdes.rounds.kinds import POSITION, Kind
 from pdes.rounds.observer import read_only
 from pdes.rounds.population import (
     ACTIVE,
@@ -47,6 +48,7 @@ from pdes.rounds.steps import (
 from pdes.rounds.trails import PlainStore, require_trails
 from pdes.rounds.views import Row, Viewer, row_of
 from pdes.rounds.world import World
+from pdes.space.continuous import Point
 from pdes.state.copier import Copier
 from pdes.state.hashing import mix
 
@@ -74,6 +76,7 @@ class ReferenceEngine(RoundEngine):
     ) -> None:
         self.trails: Any = world.trails and PlainStore(world.trails, seed)
         self.world, self.registry, self.populations = world, registry, populations
+        self.bins = world._cut_bins()
         for population in populations:
             population.index_by_id()
         self.of = {population.kind: population for population in populations}
@@ -154,11 +157,13 @@ class ReferenceRoundContext(RoundContext):
     def __init__(self, engine: ReferenceEngine, step: Step, moment: Moment, viewer: Viewer) -> None:
         self.round, self.repetition, self._key = moment
         self.space, self._radius, self.rng = engine.world.space, engine.world.radius, Rng(0, 0)
+        self._cells, self._steps, self._bins = engine.world._cells, engine.world._steps, engine.bins
         self._engine, self._registry, self._step = engine, engine.registry, step
         self._own = engine.populations[step.kind]
         self._snapshot = {kind: read_only(engine.of[kind].columns) for kind in engine.of}
         self._snapshot[self._own.kind] = read_only(Copier().copy(self._own.columns))
         self._agents_by_cell: dict[Kind, dict[int, list[int]]] = {}
+        self._binned: dict[type, list[tuple[int, int, Point]]] = {}
         self._deferred_writes: list[Callable[[], object]] = []
         self._viewer = viewer
         self._views: dict[tuple[Kind, int], Any] = {}
@@ -167,6 +172,7 @@ class ReferenceRoundContext(RoundContext):
         """Make `member` the running one, and seed its random stream."""
         cells = self._snapshot[self._own.kind].get("<cell>")
         self.id, self.here = member, member if cells is None else cells.item(member)
+        self._slot = member
         self._outputs: list[Any] = []
         self._has_bid, self._sender = False, -1
         self._mixed: set[Kind] = set()  # the kinds that it has looped over together
@@ -231,10 +237,10 @@ class ReferenceRoundContext(RoundContext):
     def _is_own(self, kind: type) -> bool:
         return kind is self._own.kind.cls
 
-    def _number(self, cell: Any) -> int:
+    def _number_of_cell(self, cell: Any) -> int:
         row = row_of(cell)
         number = row.slot if row and row.kind is self._registry.cells else operator.index(cell)
-        self.space._check(number)
+        self._cells._check(number)
         return number
 
     def _agents_in(self, kind: Kind, cell: int) -> list[int]:
@@ -262,8 +268,40 @@ class ReferenceRoundContext(RoundContext):
         slots = self._agents_in(self._registry.agent_kind(kind), cell)
         return slots[bisect.bisect_right(slots, previous)]
 
-    def _set_own(self, action: str, column: str, value: int) -> None:
-        """Defer a write to one of the engine's columns of the running agent. Death is final."""
+    def _point_of(self, kind: Kind, slot: int) -> Point:
+        return self.space._point(self._snapshot[kind][POSITION][slot].tolist())
+
+    def _own_position(self) -> Any:
+        if self._own.kind.role == "cell":
+            return self.space.position(self.id)
+        return self._snapshot[self._own.kind][POSITION][self.id]
+
+    def _own_point(self) -> Point:
+        kind = self._own.kind
+        return self._point_of(kind, self.id) if kind.dimensions else self.space._centre(self.id)
+
+    def _by_bin(self, cls: type) -> list[tuple[int, int, Point]]:
+        """List the bin, the id and the position of each agent of a class, in that order."""
+        if cls not in self._binned:
+            kind = self._registry.agent_kind(cls)
+            points = {
+                x: self._point_of(kind, x) for x in self._engine.members(kind, ACTIVE, ASLEEP)
+            }
+            self._binned[cls] = sorted((self._bins.bin_of(at), x, at) for x, at in points.items())
+        return self._binned[cls]
+
+    def _search(
+        self, kind: type, first: int, end: int, centre: Point, bound: float
+    ) -> Iterator[tuple[int, Point, float]]:
+        agents = self._by_bin(kind)
+        start, stop = (bisect.bisect_left(agents, (bin,)) for bin in (first, end))
+        for _, member, point in agents[start:stop]:
+            offset = self.space._offset(centre, point)
+            if (square := self.space._square(offset)) <= bound:
+                yield member, offset, math.sqrt(square)
+
+    def _set_own(self, action: str, column: str, value: Any) -> None:
+        """Defer a write to one of the engine's columns of the running member. Death is final."""
         self._registry.require(self._step, action)
         columns, member = self._own.columns, self.id
 
@@ -273,8 +311,11 @@ class ReferenceRoundContext(RoundContext):
 
         self._deferred_writes.append(apply)
 
-    def move(self, cell: Any) -> None:
-        self._set_own("move", "<cell>", self._number(cell))
+    def _move(self, cell: int) -> None:
+        self._set_own("move", "<cell>", cell)
+
+    def _set_position(self, point: Point) -> None:
+        self._set_own("move", POSITION, self.space._tuple(point))
 
     def die(self) -> None:
         self._set_own("die", "<status>", DEAD)
@@ -315,9 +356,13 @@ class ReferenceRoundContext(RoundContext):
 
     def spawn(self, kind: type, /, cell: Any = None, **fields: float) -> None:
         population = self._engine.of[self._registry.agent_kind(kind)]
-        cells = np.array([self.here if cell is None else self._number(cell)])
-        values = {name: population.kind.convert(name, value) for name, value in fields.items()}
-        self._deferred_writes.append(lambda: population.append(cells, values))
+        if self._bins is None:
+            number, values = self.here if cell is None else self._number(cell), {}
+        else:
+            point = self._free_point(cell)
+            number, values = self.space._cell_of(point), {POSITION: self.space._tuple(point)}
+        values |= {name: population.kind.convert(name, value) for name, value in fields.items()}
+        self._deferred_writes.append(lambda: population.append(np.array([number]), values))
 
     def _call(
         self, step: Step, to: Any, priority_key: tuple[float, int], args: tuple[Any, ...]
@@ -339,7 +384,7 @@ class ReferenceRoundContext(RoundContext):
     def send(self, to: Any, handler: Callable[..., object], *args: Any) -> None:
         self._call(self._registry.step_for(HANDLER, handler, agent_kind_of(to)), to, (0.0, 0), args)
 
-    def post(self, handler: Callable[..., object], *args: Any, radius: int = 1) -> None:
+    def post(self, handler: Callable[..., object], *args: Any, radius: float = 1) -> None:
         kind = self._registry.kinds[self._registry.step_for(HANDLER, handler).kind]
         mixed, self._mixed = self._mixed, set()  # these ids are surely of that kind
         for recipient in self._recipients(kind.cls, radius):

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
+import numpy as np
+
 from pdes.job import CutReason, Job, Outcome
 from pdes.output.recording import Recorder
 from pdes.result import Activity, Load, Stats
@@ -87,8 +89,11 @@ def outcome_of(
 
     def add_hash(field: tuple[Kind, str]) -> None:
         kind, name = field
-        ids = final[kind]["id"] if kind.role == "agent" else None
-        hashes.append(hash_column((kind.name, name), final[kind][name], ids))
+        column, ids = final[kind][name], final[kind]["id"] if kind.role == "agent" else None
+        if kind.can_sleep and name == "active":  # a cell that is awake adds nothing
+            ids = np.flatnonzero(~column)
+            column = column[ids]
+        hashes.append(hash_column((kind.name, name), column, ids))
 
     fields = [(kind, name) for kind in final for name in final[kind]]
     pool.parallel_for(

@@ -49,7 +49,7 @@ class RoundEngine(ABC):
 
     @abstractmethod
     def count_active(self, kind: Kind) -> int:
-        """Count the agents of a kind that are neither asleep nor dead."""
+        """Count the cells, or the agents of a kind, that are neither asleep nor dead."""
 
     @abstractmethod
     def end_round(self) -> None:
@@ -178,10 +178,10 @@ class Schedule:
         engine, registry, seed = self.engine, self.registry, hash_value(self.job.seed)
         # An agent that only answers messages takes no steps of its own.
         kinds = {registry.kinds[step.kind] for step in flattened(self.steps)}
-        agents, needs_agents = kinds.intersection(registry.agents), registry.cells not in kinds
+        agents = kinds.intersection(registry.agents)
         while self.rounds < self.job.until and self.reason != "stopped":
             active = sum(map(engine.count_active, agents))
-            if needs_agents and not active:
+            if not (active or (registry.cells in kinds and engine.count_active(registry.cells))):
                 self.reason = "exhausted"
                 return
             self.observer_ctx.round = self.rounds

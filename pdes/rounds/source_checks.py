@@ -93,6 +93,12 @@ def check_posts(methods: list[FunctionType], agents: list[Kind]) -> None:
                 )
 
 
+def mentions_sleep(cls: type) -> bool:
+    """Return whether a class's methods, or the functions that they name, may call `ctx.sleep`."""
+    functions = with_helpers(list(methods_of(cls)))
+    return any("sleep" in code.co_names for each in functions for code in walk(each.__code__))
+
+
 def does_nothing(override: Any) -> bool:
     """Return whether a class opts out of a method, by None or a body that is only `pass`."""
     if not inspect.isfunction(override):
@@ -109,10 +115,12 @@ def check_self_identity(cls: type) -> None:
                 match node.target, node.iter:
                     case ast.Name(name), ast.Call(ast.Attribute(attr="agents")):
                         listed.add(name)
+                    case ast.Tuple([ast.Name(name), *_]), ast.Call(ast.Attribute(attr="nearby")):
+                        listed.add(name)
         for left, right in identity_tests(method):
             if ast.unparse(left) in listed and ast.unparse(right) in own:
                 raise ModelError(
-                    f"{place(method, left)} asks whether an agent is self, but ctx.agents gives "
+                    f"{place(method, left)} asks whether an agent is self, but ctx gives "
                     "copies from the start of the step. Compare its id with ctx.id."
                 )
 

@@ -36,6 +36,7 @@ class KindRegistry:
         self.kinds = list(kinds)
         self.cells, self.observer, *self.agents = self.kinds
         self.known: dict[Any, list[int]] = {}
+        self.under: dict[type, list[Kind]] = {}
         self.enums = {x for kind in self.kinds for x in kind.enums.values() if is_number_enum(x)}
         check_sources(self.kinds)
 
@@ -96,7 +97,10 @@ class KindRegistry:
 
     def kinds_under(self, cls: Any) -> list[Kind]:
         """Return the kinds of agents that are instances of a class, or raise if there are none."""
-        return [kind for kind in self.agents if is_under(kind, cls)] or [self.agent_kind(cls)]
+        if not (isinstance(cls, type) and cls in self.under):
+            found = [kind for kind in self.agents if is_under(kind, cls)]
+            self.under[cls] = found or [self.agent_kind(cls)]
+        return self.under[cls]
 
     def claims_on(self, cls: Any, target: Kind | None = None) -> Step:
         """Return the step that settles claims on a class of agents or, for None, on cells.
@@ -134,11 +138,18 @@ class KindRegistry:
             raise ModelError("ctx.sender is for a handler or a rule: a phase has no sender.")
         if name in ("accepted", "claim", "propose") and step.stage == RULE:
             raise ModelError(f"A rule cannot use ctx.{name}.")
-        if name in FOR_AGENTS and self.kinds[step.kind].role != "agent":
+        if self.kinds[step.kind].role == "agent":
+            return
+        if name in FOR_AGENTS:
             raise ModelError(f"ctx.{name} is for agents, and this is a method of the cells.")
+        if name in ("sleep", "wake") and not self.cells.can_sleep:
+            advice = "call world.set_cells(active=True), or False for those that start asleep"
+            if "active" in (*self.cells.defaults, *self.cells.constants, *dir(self.cells.cls)):
+                advice = f"rename {self.cells.name}.active, which is then the engine's own"
+            raise ModelError(f"For the cells to use ctx.{name}, {advice}.")
 
 
-FOR_AGENTS = ("accepted", "claim", "die", "move", "propose", "sleep", "wake")
+FOR_AGENTS = ("accepted", "claim", "die", "move", "propose")
 
 
 def require_function(method: Any) -> None:

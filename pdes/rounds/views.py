@@ -12,11 +12,11 @@ from typing import Any, Self
 import numpy as np
 
 from pdes.errors import ModelError
-from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.kinds import POSITION, Column, Kind
 from pdes.state.constants import is_declared
 
 MISSING = object()
-# What a member that is not the running one has beside its fields.
+OWN_ID_AND_CELL = "id and cell are ctx.id and ctx.here"
 ENGINE_ATTRIBUTES = {"agent": ("id", "cell"), "cell": ("id",), "observer": ()}
 
 open_rows: dict[int, "Row"] = {}  # by the address of the view
@@ -73,8 +73,15 @@ class Row:
         for name, array in [(name, array.copy()) for name, array in self.rebound.items()]:
             self.columns[name][self.slot] = array
 
-    def engine_attribute(self, name: str) -> int:
+    def engine_attribute(self, name: str) -> Any:
+        if name == "position":
+            return self.columns[POSITION][self.slot]
         return self.slot if self.kind.role == "cell" else self.columns[f"<{name}>"].item(self.slot)
+
+
+def engine_attributes(kind: Kind) -> tuple[str, ...]:
+    """Name what a member that is not the running one has beside its fields."""
+    return (*ENGINE_ATTRIBUTES[kind.role], *["position"] * bool(kind.dimensions))
 
 
 def row_of(value: Any) -> Row | None:
@@ -132,7 +139,7 @@ class ClassHooks:
             hooks = hooks_by_class.setdefault(kind.cls, cls(kind.cls))
             hooks.users += 1
             hooks.install("__setattr__", hooks.setter())
-            for name in ENGINE_ATTRIBUTES[kind.role]:
+            for name in engine_attributes(kind):
                 hooks.install(name, EngineAttribute(hooks, name))
         return hooks
 
@@ -176,17 +183,18 @@ class ClassHooks:
 
 
 class EngineAttribute:
-    """The descriptor of `id` or `cell`, which the view of another member has."""
+    """The descriptor of `id`, `cell` or `position`, which the view of another member has."""
 
     def __init__(self, hooks: ClassHooks, name: str) -> None:
         self.hooks, self.name = hooks, name
 
     def __get__(self, instance: Any, owner: type) -> Any:
         row = open_rows.get(id(instance))
-        if row and not row.own and self.name in ENGINE_ATTRIBUTES[row.kind.role]:
+        if row and not row.own and self.name in engine_attributes(row.kind):
             return row.engine_attribute(self.name)
         if (value := self.hooks.unhooked(self.name, instance, owner)) is MISSING:
-            hint = ". Its own id and cell are ctx.id and ctx.here" * bool(row)
+            own = "position is ctx.position" if self.name == "position" else OWN_ID_AND_CELL
+            hint = f". Its own {own}" * bool(row)
             raise AttributeError(f"{owner.__name__!r} object has no attribute {self.name!r}{hint}")
         return value
 

@@ -17,7 +17,7 @@ INSTEAD = {
     "random": "Draw from ctx.rng.",
     "time": "The time is ctx.now, or in a world ctx.round.",
     "now": "In a world, the time is ctx.round.",
-    "pos": "An agent's cell is ctx.here, and ctx.space.position gives its coordinates.",
+    "pos": "An agent's cell is ctx.here. In a pdes.Continuous, its point is ctx.position.",
 }
 # For the names of `random`, and the old ones of `numpy.random`.
 DRAWS = {

@@ -23,6 +23,7 @@ from pdes.rounds.compiler.effects import (
 )
 from pdes.rounds.compiler.fields import Row, as_unsupported, binding, converted, unit_of
 from pdes.rounds.compiler.messages import Messages
+from pdes.rounds.compiler.points import Points
 from pdes.rounds.compiler.writes import append, buffer_for, join_last
 from pdes.rounds.context import RoundContext
 from pdes.rounds.kinds import Kind, Merge
@@ -66,7 +67,7 @@ class Context(Type):
         return apply(f"ctx.{name}", getattr(Actions(out, value), f"on_{name}"), *args, **keywords)
 
 
-class Actions(Messages):
+class Actions(Messages, Points):
     """The methods of `ctx` that write."""
 
     def record(self, key: JournalKey, words: list[Operand], target: Operand = None) -> None:
@@ -82,11 +83,12 @@ class Actions(Messages):
     def on_stop(self) -> None:
         self.out.python("stop", [])
 
-    def on_move(self, cell: Value) -> None:
+    def on__move(self, cell: Value) -> None:
+        with as_unsupported():
+            self.registry.require(self.effects.step, "move")
         self.effects.moves = True
-        number = self.on__number(cell).word
         column = binding(self.out, "column", self.kind, "<destination>")
-        self.out.store("int32", column + 4 * self.slot, number)
+        self.out.store("int32", column + 4 * self.slot, cell.word)
 
     def change_status(self, status: int) -> None:
         self.effects.dies |= status == DEAD
@@ -145,12 +147,20 @@ class Actions(Messages):
     def on_spawn(self, kind: Value, /, cell: Value = NONE, **fields: Value) -> None:
         def spawn(cls: Value, place: Value) -> None:
             born = self.kind_named(cls)
-            number = self.get_here() if place.type is NONE.type else self.on__number(place)
+            where = self.birthplace(place)
             given = {name: converted(self.out, born, name, x) for name, x in fields.items()}
             words = [(given.get(name) or self.default_of(born, name)).word for name in born.numbers]
-            self.record(Births(born), [number.word, *words, *self.writer_id()])
+            self.record(Births(born), [*where, *words, *self.writer_id()])
 
         self.out.dispatch_pair(kind, cell, spawn)
+
+    def birthplace(self, place: Value) -> list[Operand]:
+        """Return a newborn's cell, and then its coordinates if the space is continuous."""
+        if not self.world._dimensions:
+            return [(self.get_here() if place.type is NONE.type else self.on__number(place)).word]
+        point = self.on__free_point(place)
+        cell = self.out.call(self.out.get_attribute(self.get_space(), "_cell_of"), [point])
+        return [cell.word, *self.coordinates(point)]
 
     def default_of(self, kind: Kind, name: str) -> Value:
         """Load a field's first value from the table, so that a new one needs no new code."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pdes.rounds.kinds import Kind
-from pdes.rounds.steps import Step
+from pdes.rounds.steps import PHASE, Step
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,13 @@ class StepEffects:
     cell_fields: set[str] = field(default_factory=set)  # cells' fields read through `ctx`
     counted: set[Kind] = field(default_factory=set)  # whose numbers in a cell it reads
     listed: set[Kind] = field(default_factory=set)  # whose agents in a cell it walks
+    binned: set[Kind] = field(default_factory=set)  # whose agents it finds by distance
     journals: dict[JournalKey, None] = field(default_factory=dict)  # an ordered set
     moves: bool = False
     dies: bool = False
     bids: bool = False
+
+    @property
+    def can_run_by_bin(self) -> bool:
+        """Whether this is a phase that searches its own kind, and whose order cannot matter."""
+        return self.step.stage == PHASE and self.kind in self.binned and not self.journals

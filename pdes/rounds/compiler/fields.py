@@ -21,8 +21,8 @@ from pdes.jit.types.tuples import pack
 from pdes.jit.values import NONE, UNSET, Unsupported, Value, members_of
 from pdes.rounds.compiler import rebinding
 from pdes.rounds.compiler.effects import Binding, StepEffects
-from pdes.rounds.kinds import NO_FLOAT_BITS, NO_INT, RESERVED, Kind, out_of_range, type_mismatch
-from pdes.rounds.views import not_own_message
+from pdes.rounds.kinds import NO_FLOAT_BITS, NO_INT, POSITION, Kind, out_of_range, type_mismatch
+from pdes.rounds.views import engine_attributes, not_own_message
 
 if TYPE_CHECKING:
     from pdes.rounds.compiler.program import RoundUnit
@@ -70,6 +70,16 @@ def item(out: Builder, column: Operand, slot: Operand, default: Any, is_own: boo
 
 def id_of(out: Builder, kind: Kind, slot: Operand) -> Value:
     return integer(slot) if kind.role == "cell" else engine_item(out, kind, "<id>", slot, "int64")
+
+
+def engine_attribute(out: Builder, kind: Kind, name: str, slot: Operand) -> Value:
+    """Read the `id`, `cell` or `position` of a member that is not the running one."""
+    if name == "position":
+        column = binding(out, "column", kind, POSITION)
+        return item(out, column, slot, np.zeros(kind.dimensions), False)
+    return (
+        id_of(out, kind, slot) if name == "id" else engine_item(out, kind, "<cell>", slot, "int32")
+    )
 
 
 def converted(out: Builder, kind: Kind, name: str, value: Value, bounded: bool = True) -> Value:
@@ -148,7 +158,7 @@ class Row(WithMethods):
 
     def has_attribute(self, name: str) -> bool:
         kind = self.kind
-        if name in ("id", "cell") and not self.is_own and name in RESERVED[kind.role]:
+        if name in engine_attributes(kind) and not self.is_own:
             return True
         return name in kind.defaults or name in kind.constants or hasattr(kind.cls, name)
 
@@ -156,12 +166,8 @@ class Row(WithMethods):
         kind, effects, slot = self.kind, self.effects, value.word
         if name in kind.constants:
             return out.constant(kind.constants[name])
-        if name in RESERVED[kind.role] and name != "active" and not self.is_own:
-            return (
-                id_of(out, kind, slot)
-                if name == "id"
-                else engine_item(out, kind, "<cell>", slot, "int32")
-            )
+        if name in engine_attributes(kind) and not self.is_own:
+            return engine_attribute(out, kind, name, slot)
         if name not in kind.defaults and look_up(name, kind.cls.__mro__) is not MISSING:
             return class_attribute(out, value, name, kind.cls.__mro__)
         with as_unsupported():

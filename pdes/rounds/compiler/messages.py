@@ -137,7 +137,7 @@ class Messages(Reads):
         payload = sendable(out, pack(args))
         payload = out.convert(payload, self.arguments_of(step, payload.type))
         record = [receiver, *header, *payload.words]
-        append(out, buffer_for(out, self.effects, Calls(step), len(record), receiver), record)
+        append(out, buffer_for(out, self.effects, Calls(step), len(record)), record)
 
     def arguments_of(self, step: Step, sent: Any) -> Any:
         """Return the type that holds what every sender passes to a step."""

@@ -17,6 +17,10 @@ BLOCK_BITS = 3  # as in threads/trail_store.pxd
 BUFFER_BYTES = 32
 CURSOR, END, START = 0, 8, 16
 
+# The header of a `BinIndex`, as in threads/bin_index.py.
+ENTRIES, POINTS, STARTS, SHIFT = range(0, 32, 8)
+LANES = 8  # the points that are read at once, perhaps past the last
+
 # A call's record: its receiver, priority and tie-break, then these.
 SENDER, ARGUMENTS = 24, 32
 

@@ -9,13 +9,13 @@ from pdes.heap import frame
 from pdes.jit import ir
 from pdes.jit.builder import Builder
 from pdes.jit.ir import Operand
-from pdes.jit.specialisation import Entry
+from pdes.jit.specialisation import Entry, Function
 from pdes.jit.syntax.code import Code
 from pdes.jit.types import numbers
 from pdes.jit.types.tuples import unpack
 from pdes.jit.unit import Unit
 from pdes.jit.values import NONE, Cell, Fact, Keywords, Unsupported, Value, members_of
-from pdes.rounds.compiler import offsets, rebinding
+from pdes.rounds.compiler import offsets, prefetch, rebinding
 from pdes.rounds.compiler.context import Context
 from pdes.rounds.compiler.draws import reseed
 from pdes.rounds.compiler.effects import Binding, JournalKey, Merges, StepEffects
@@ -49,7 +49,7 @@ class RoundUnit(Unit):
         self, world: World, registry: KindRegistry, distributed: bool, watches_bids: bool
     ) -> None:
         super().__init__()
-        self.world, self.registry = world, registry
+        self.world, self.registry, self.bins = world, registry, world._cut_bins()
         self.distributed = distributed  # over MPI ranks
         self.watches_bids = watches_bids  # for `check`
         self.bindings: dict[Binding, int] = {}
@@ -95,6 +95,13 @@ class RoundUnit(Unit):
             return out.dispatch(args[0], numbers.built_in)
         return super().call(out, function, args, keywords)
 
+    def review(self, live: list[Function]) -> bool:
+        """Tell each step's loop what to prefetch, now that its effects are known."""
+        for effects in self.steps:
+            if wanted := prefetch.wanted(effects, self.registry.agents):
+                self.facts[effects, "prefetched"].add(wanted)
+        return any(function.is_stale for function in live)
+
     def inlining_hint(self, code: Code) -> str:
         return super().inlining_hint(code) or "inlinehint"
 
@@ -103,13 +110,16 @@ class RoundUnit(Unit):
     ) -> None:
         """Write a step's entry. The frame's first word is the number of iterations.
 
-        `slots` is the address of their slots, or the first cell in a phase of the cells. `records`
-        is the address of the sorted calls.
+        `slots` is the address of their slots, or the first cell in a phase of cells that cannot
+        sleep. `records` is the address of the sorted calls.
         """
         step, previous = effects.step, out.slot(-1)
-        with out.repeat(out.load_word(ir.INT, out.frame + frame.WORDS)) as index:
+        with out.repeat(count := out.load_word(ir.INT, out.frame + frame.WORDS)) as index:
             is_range = step.stage == PHASE and effects.kind.role == "cell"
+            is_range &= not effects.kind.can_sleep
             slot = slots + index if is_range else out.load("int32", slots + 4 * index)
+            for bound in self.facts[effects, "prefetched"].get() or ():
+                prefetch.prefetch(out, effects.kind, bound, slots, index, count)
             if step.stage == PHASE:
                 self.begin_member(out, effects, slot)
                 self.call_member(out, effects, slot, [])

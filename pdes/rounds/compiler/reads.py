@@ -106,6 +106,15 @@ class Reads:
         with as_unsupported():
             return RoundContext().trails  # which says that it is for the observer
 
+    def get__cells(self) -> Value:
+        return self.out.constant(self.world._cells)
+
+    def get__slot(self) -> Value:
+        return integer(self.slot)
+
+    def get__steps(self) -> Value:
+        return self.out.constant(self.world._steps)
+
     def get__radius(self) -> Value:
         return self.out.constant(self.world.radius)
 
@@ -139,16 +148,27 @@ class Reads:
         return Value(BOOL, known_in(kind, "a class") is self.registry.cells.cls)
 
     def on__is_own(self, kind: Value) -> Value:
-        return Value(BOOL, known_in(kind, "a class") is self.kind.cls)
+        return self.out.dispatch(
+            kind, lambda cls: Value(BOOL, known_in(cls, "a class") is self.kind.cls)
+        )
+
+    def by_type(self, method: Any, value: Value) -> Value:
+        """Write a method of `RoundContext` in line, once for each type that its argument has."""
+        return self.out.dispatch(value, lambda x: self.out.call_function(method, [self.ctx, x], {}))
 
     def on__number(self, cell: Value) -> Value:
+        if self.world._dimensions:
+            return self.by_type(RoundContext._number, cell)
+        return self.on__number_of_cell(cell)
+
+    def on__number_of_cell(self, cell: Value) -> Value:
         def number_of(member: Value) -> Value:
             if self.is_cell_view(member):
                 return integer(member.word)
             if not hasattr(member.type.cls, "__index__") and member.type is cell.type:
                 raise Unsupported(f"a cell or its number is needed here, not {member.type}")
             number = self.on__as_int(member)
-            self.out.call(self.out.get_attribute(self.get_space(), "_check"), [number])
+            self.out.call(self.out.get_attribute(self.get__cells(), "_check"), [number])
             return number
 
         return self.out.dispatch(cell, number_of)

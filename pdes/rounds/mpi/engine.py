@@ -4,7 +4,7 @@ Before a step it refreshes the halo and routes the calls. After it, it exchanges
 migrates the agents that crossed a border. The observer runs on rank 0.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -36,7 +36,8 @@ class MpiEngine(ThreadEngine):
     """
 
     def __init__(self, job: Job, pool: ThreadPool, communicator: Communicator) -> None:
-        by_id = job.model.space.size == 1 and not any(x.counted for x in job.program.steps.values())
+        looks = any(effects.counted or effects.binned for effects in job.program.steps.values())
+        by_id = job.model._cells.size == 1 and not looks
         self.communicator, self.partition = (
             communicator,
             Partition(job.model, communicator.rank, communicator.size, by_id),
@@ -46,7 +47,7 @@ class MpiEngine(ThreadEngine):
         self.halo = HaloExchange(communicator, self.partition, self.storage, self.calls.detach)
         self.gathered = GatheredWorld(communicator, self.partition, self)
         self.has_stopped = False
-        self.active = np.sum(communicator.allgather(self.count_own()), axis=0).tolist()
+        self.add_counts(communicator.allgather(self.own_counts()))
 
     @property
     def whole_world(self) -> Any:
@@ -56,12 +57,21 @@ class MpiEngine(ThreadEngine):
     def stopped(self) -> bool:
         return self.has_stopped
 
-    def count_own(self) -> list[int]:
-        """Count this rank's active agents of each kind."""
-        return [agent_index.active_count for agent_index in self.agent_indexes.values()]
+    @property
+    def own_cells(self) -> range:
+        return range(self.partition.low, self.partition.high)
+
+    def own_counts(self) -> list[int]:
+        """Count this rank's active cells, and its active agents of each kind."""
+        return list(map(self.count_own, [self.registry.cells, *self.registry.agents]))
+
+    def add_counts(self, counts: Sequence[list[int]]) -> None:
+        """Sum the `own_counts` of all ranks."""
+        kinds = self.registry.cells, *self.registry.agents
+        self.active = dict(zip(kinds, np.sum(counts, axis=0).tolist(), strict=True))
 
     def count_active(self, kind: Kind) -> int:
-        return int(self.active[self.registry.agents.index(kind)])
+        return int(self.active[kind])
 
     def on_root(self, action: Callable[[], T]) -> T | None:
         return self.gathered.run_on_root(lambda: (action(), None))[0]
@@ -94,12 +104,6 @@ class MpiEngine(ThreadEngine):
         if step.stage == CLAIMS:
             self.calls.return_verdicts()
         return outputs
-
-    def split_phase(self, step: Step, population: Population) -> list[Chunk]:
-        low, high = self.partition.low, self.partition.high
-        if population.kind.role == "cell":
-            return [Chunk(self.tasks[0], high - low, 0, 0, low)]
-        return super().split_phase(step, population)
 
     def apply_writes(
         self,
@@ -138,7 +142,7 @@ class MpiEngine(ThreadEngine):
         due = [
             key.step for key in effects.journals if isinstance(key, Calls) and self.journals[key]
         ]
-        common = due, self.tasks[0].stopped, self.count_own()
+        common = due, self.tasks[0].stopped, self.own_counts()
         answers = self.communicator.exchange(
             [
                 (*common, [] if rank else outputs, [parts[rank] for _, parts in routed])
@@ -147,7 +151,8 @@ class MpiEngine(ThreadEngine):
         )
         dues, stops, counts, outputs_by_rank, received = zip(*answers, strict=True)
         self.waiting.update(*dues)
-        self.has_stopped, self.active = any(stops), np.sum(counts, axis=0).tolist()
+        self.has_stopped = any(stops)
+        self.add_counts(counts)
         for key, (drops, _), parts in zip(keys, routed, zip(*received, strict=True), strict=True):
             if isinstance(key, Births):
                 self.apply_distributed_births(key.kind, list(parts))
@@ -171,5 +176,5 @@ class MpiEngine(ThreadEngine):
             parents, self.communicator.rank
         )
         population.born = born + total
-        self.active[self.registry.agents.index(kind)] += total
+        self.active[kind] += total
         self.storage.bind(moved=False)

@@ -49,7 +49,7 @@ class HaloExchange:
         arrays = {name: self.cells.columns[name] for name in sorted(effects.cell_fields)}
         stale: dict[Any, Column] = {name: x for name, x in arrays.items() if name not in self.fresh}
         for kind, agent_index in self.storage.agent_indexes.items():
-            if kind in effects.listed and ("ghosts", kind) not in self.fresh:
+            if kind in effects.listed | effects.binned and ("ghosts", kind) not in self.fresh:
                 self.send_ghosts(kind)
             if kind in effects.counted and ("crowds", kind) not in self.fresh:
                 stale["crowds", kind] = agent_index.crowd_array

@@ -18,7 +18,7 @@ class Partition:
 
     def __init__(self, world: World, rank: int, ranks: int, by_id: bool) -> None:
         self.world, self.rank, self.ranks, self.by_id = world, rank, ranks, by_id
-        self.size = world.space.size
+        self.size = world._cells.size
         self.bounds = np.array([-(-self.size * each // ranks) for each in range(ranks + 1)])
         self.low, self.high = self.bounds[rank : rank + 2].tolist()
         self.halos = [self.halo_of(each) for each in range(ranks)]
@@ -32,7 +32,7 @@ class Partition:
         low, high = self.bounds[rank : rank + 2].tolist()
         if low == high:
             return np.arange(int(self.by_id))
-        near = self.world.space._near_range(low, high, self.world.radius)
+        near = self.world._cells._near_range(low, high, self.world._steps)
         return np.unique(near[(near < low) | (near >= high)]).astype(np.int64)
 
     def owns(self, cells: Column) -> Column:

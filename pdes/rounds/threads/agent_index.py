@@ -8,32 +8,24 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports import numpy as cnp
 from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t
-from cython.cimports.libc.string import memcpy
+from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.pdes.primitives.capi import RELAXED, add_atomic
-from cython.cimports.pdes.primitives.memory import Address
-from cython.cimports.pdes.rounds.threads.agent_index import Slots
+from cython.cimports.pdes.rounds.threads.active_list import ActiveList, Slots, data_of
 
 from pdes.rounds import population as statuses
-
-cnp.import_array()
 
 ACTIVE = cython.declare(uint8_t, statuses.ACTIVE)
 DEAD = cython.declare(uint8_t, statuses.DEAD)
 
 
-@cython.cfunc
-def data_of(array: Any) -> Address:
-    return cython.NULL if array is None else cnp.PyArray_DATA(array)
-
-
-class AgentIndex:
+class AgentIndex(ActiveList):
     """The active slots in order, and optionally each cell's count and list of agents.
 
     `crowds` holds the counts, if the model ever has them `counted`. If it has them `listed`, a
     cell's list starts at `heads[cell]` and follows `links` in the order of ids. It has no
-    terminator: its length is the cell's count.
+    terminator: its length is the cell's count. Whatever may outdate a `BinIndex` clears
+    `has_valid_bins`.
     """
 
     def __init__(self, population: Any, size: int, counted: bool, listed: bool) -> None:
@@ -62,7 +54,7 @@ class AgentIndex:
     def rebind(self) -> None:
         """Fetch the columns' addresses again, after they have been reallocated."""
         columns = self.population.columns
-        self.count = self.population.count
+        self.count, self.has_valid_bins = self.population.count, False
         self.ids = cython.cast(cython.pointer[int64_t], data_of(columns["<id>"]))
         self.cells = cython.cast(Slots, data_of(columns["<cell>"]))
         self.destinations = cython.cast(Slots, data_of(columns["<destination>"]))
@@ -71,9 +63,6 @@ class AgentIndex:
         if len(self.active_array) < self.count:
             self.active_array = np.resize(self.active_array, len(columns["<id>"]))
         self.active = cython.cast(Slots, data_of(self.active_array))
-
-    def active_address(self) -> int:
-        return cython.cast(cython.size_t, self.active)
 
     def slot_of(self, member: int64_t) -> int32_t:
         """Find an id's slot by binary search, or -1 if it is dead. No slot exceeds its id."""
@@ -101,48 +90,13 @@ class AgentIndex:
         self.expect_moves(self.count - first)
         self.apply_moves(cython.cast(cython.size_t, start), self.count - first, False)
 
-    def apply_status_changes(self, changes: int64_t[:, ::1]) -> Any:
-        """Apply rows of a slot and a status, sorted by slot. The dead get the destination -1.
-
-        Returns the slots of those who woke, for `rebuild_active_list` once the moves are applied.
-        """
-        index: cython.Py_ssize_t = 0
-        woken: int64_t = 0  # their slots replace the first rows'
-        while index < changes.shape[0]:
-            slot = changes[index, 0]
-            before = self.status[slot]
-            while index < changes.shape[0] and changes[index, 0] == slot:
-                if self.status[slot] != DEAD:
-                    self.status[slot] = changes[index, 1]
-                index += 1
-            if self.status[slot] == DEAD:
-                self.destinations[slot] = -1
-                self.dead_count += 1
-            elif self.status[slot] == ACTIVE != before:
-                changes[woken, 0] = slot
-                woken += 1
-        return changes[:woken, 0]
-
-    def rebuild_active_list(self, woken: int64_t[:]) -> None:
-        """Drop the slots that are no longer active, and merge in those that woke."""
-        active = self.active
-        kept: int64_t = 0
-        for index in range(self.active_count):
-            active[kept] = active[index]
-            kept += self.status[active[index]] == ACTIVE
-        self.active_count = kept + woken.shape[0]
-        for index in range(woken.shape[0] - 1, -1, -1):
-            while kept and active[kept - 1] > woken[index]:
-                kept -= 1
-                active[kept + index + 1] = active[kept]
-            active[kept + index] = woken[index]
-
     def invalidate_lists(self) -> None:
         self.has_valid_lists = False
 
     def expect_moves(self, movers: int64_t) -> None:
         """Invalidate the cell lists if so many will move that rebuilding beats relinking."""
         self.has_valid_lists &= 8 * movers < self.count
+        self.has_valid_bins = False
 
     def apply_moves(self, address: cython.size_t, count: int64_t, shared: cython.bint) -> None:
         """Move the agents in the `count` slots at `address` to their destinations.
@@ -200,6 +154,29 @@ class AgentIndex:
                     left += 1
         return left
 
+    def recount_within(
+        self, low: int32_t, high: int32_t, first: int32_t, end: int32_t, rest: int32_t[::1]
+    ) -> int:
+        """Move the slots from `low` up to `high`, and count some cells again from 0.
+
+        It is like `apply_moves_within`, but touches half as many counts if all the agents move.
+        Those in `rest` are left in no cell.
+        """
+        cells, crowds, destinations = self.cells, self.crowds, self.destinations
+        others = cython.address(rest[0])
+        left: int64_t = 0
+        slot: int64_t
+        with cython.nogil:
+            memset(crowds + first, 0, 4 * cython.cast(int64_t, end - first))
+            memcpy(cells + low, destinations + low, 4 * cython.cast(int64_t, high - low))
+            for slot in range(low, high):
+                if first <= cells[slot] < end:
+                    crowds[cells[slot]] += 1
+                else:
+                    cells[slot], others[left] = -1, slot
+                    left += 1
+        return left
+
     def relink(self, slot: int32_t, cell: int32_t, destination: int32_t) -> int64_t:
         """Move a slot from one cell's list to another's, and return the links followed."""
         steps: int64_t = 0
@@ -251,6 +228,12 @@ def copy_rows(
     with cython.nogil:
         if not slots:
             memcpy(into + first * size, out + first * size, count * size)
-        for index in range(count if slots else 0):
-            if slots[index] >= 0:
-                memcpy(into + slots[index] * size, out + slots[index] * size, size)
+        index: int64_t = 0
+        while slots and index < count:  # a run of consecutive slots at a time
+            start: int64_t = slots[index]
+            length: int64_t = 1
+            while start >= 0 and index + length < count and slots[index + length] == start + length:
+                length += 1
+            if start >= 0:
+                memcpy(into + start * size, out + start * size, length * size)
+            index += length

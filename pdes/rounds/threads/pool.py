@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import wait
-from typing import TypeVar
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
 
 from pdes.result import Load
+from pdes.rounds.threads.crew import Crew
 from pdes.support.threads import Threads
 from pdes.transport.cores import core_count
 
@@ -25,6 +26,8 @@ class ThreadPool:
         self.is_cancelled = False
         self.helper_seconds = [0.0] * self.helpers  # that each has worked
         self.waited = 0.0  # by the first thread, for the helpers
+        self.crew = Crew(self.tasks)
+        self.serving: dict[int, Future[None]] = {}  # the helpers that have joined the crew
 
     def parallel_for(self, work: Callable[[T], object], items: Iterable[T]) -> None:
         """Call `work` on each item, in no order. It should release the GIL."""
@@ -42,6 +45,7 @@ class ThreadPool:
 
         if len(listed) < 2 or not self.helpers:
             return drain()
+        self.dismiss_crew()
         futures = [
             self.executor.submit(assist, n) for n in range(min(self.helpers, len(listed) - 1))
         ]
@@ -58,8 +62,39 @@ class ThreadPool:
             if not future.cancelled():
                 future.result()
 
+    def run_short_tasks(self, tasks: list[Any]) -> None:
+        """Run loaded tasks, at most one for each thread, by the `Crew`."""
+        self.crew.dismiss(False)
+        for helper in range(len(tasks) - 1):
+            if helper not in self.serving or self.serving[helper].done():
+                self.serving[helper] = self.executor.submit(self.serve, helper)
+        try:
+            self.crew.post(tasks)
+            tasks[0].run()
+            while index := self.crew.take_back():
+                tasks[index].run()
+            began = time.perf_counter()
+            while not self.crew.wait():
+                time.sleep(1e-3)
+            self.waited += time.perf_counter() - began
+        except BaseException:
+            self.is_cancelled = True
+            self.dismiss_crew()
+            wait(self.serving.values())
+            raise
+
+    def serve(self, helper: int) -> None:
+        seconds = self.crew.serve()
+        self.helper_seconds[helper] += seconds
+
+    def dismiss_crew(self) -> None:
+        """Let the helpers go back to the queue, once they have finished their tasks."""
+        self.crew.dismiss(True)
+
     def loads(self, seconds: float) -> list[Load]:
         """Return each thread's busy and idle time, for a run that took `seconds`."""
+        self.dismiss_crew()
+        wait(self.serving.values())
         is_crowded = self.helpers > 0 and self.helpers >= core_count()
         return [
             Load(busy=busy, idle=max(0.0, seconds - busy), is_crowded=is_crowded)
@@ -67,4 +102,5 @@ class ThreadPool:
         ]
 
     def close(self) -> None:
+        self.dismiss_crew()
         self.executor.shutdown()

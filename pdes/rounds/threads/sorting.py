@@ -10,7 +10,7 @@ from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.libc.stdlib import calloc, free
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pdes.rounds.threads.journal import Words
-from cython.cimports.pdes.rounds.threads.sorting import CallRef
+from cython.cimports.pdes.rounds.threads.sorting import CallRef, copy
 
 RECEIVER = cython.declare(cython.int, 0)  # words of a record
 TIE_BREAK = cython.declare(cython.int, 2)
@@ -28,16 +28,6 @@ def is_before(first: Words, second: Words) -> cython.bint:
     if a.receiver != b.receiver:
         return a.receiver < b.receiver
     return a.priority < b.priority if a.priority != b.priority else a.tie_break < b.tie_break
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def copy(target: Words, source: Words, width: int64_t) -> cython.void:
-    memcpy(target, source, 32)
-    for word in range(4, width):
-        target[word] = source[word]
 
 
 def bucket_sort(source: Words, other: Words, count: int64_t, width: int64_t, in_place: bool) -> int:

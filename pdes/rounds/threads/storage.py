@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from pdes.rounds.compiler import offsets
-from pdes.rounds.compiler.effects import Binding, Calls, Deposits, Merges
+from pdes.rounds.compiler.effects import Binding, Deposits, Merges
 from pdes.rounds.compiler.program import CompiledWorld
 from pdes.rounds.population import Population
 from pdes.rounds.threads.agent_index import AgentIndex
+from pdes.rounds.threads.bin_index import BinIndex
 from pdes.rounds.threads.journal import Journal
 from pdes.rounds.threads.trail_store import BlockStore
 
@@ -31,6 +32,8 @@ class Storage:
             counted = any(kind in effects.counted for effects in steps)
             listed = any(kind in effects.listed for effects in steps)
             self.agent_indexes[kind] = AgentIndex(self.of[kind], size, counted, listed)
+        bins, binned = program.world._cut_bins(), {x for effects in steps for x in effects.binned}
+        self.bin_indexes = {kind: BinIndex(self.of[kind], bins) for kind in binned}
         for effects in steps:
             columns = self.of[effects.kind].columns
             for name in effects.double_buffered:
@@ -60,8 +63,6 @@ class Storage:
     def targets_of(self, key: Any) -> int:
         """Return the number of targets that a journal's parts divide, or 0 if it has one part."""
         match key:
-            case Calls(step):
-                return max(1, self.populations[step.kind].born)
             case Merges(kind) if kind.role == "cell":
                 return self.of[kind].count
             case Deposits() if trails := self.program.world.trails:
@@ -75,14 +76,7 @@ class Storage:
     def bind(self, moved: bool = True) -> None:
         """Refresh the frames' bindings, after births or after columns have `moved` in memory."""
         for index, binding in enumerate(self.program.bindings, offsets.BINDINGS // 8):
-            if binding.what in ("scale", "last"):  # they map a call's target to an inbox
-                # A journal's parts must stay as they are cut while it holds records.
-                if isinstance(binding.subject, Calls) and self.journals[binding.subject]:
-                    continue
-                is_due = moved or isinstance(binding.subject, Calls)
-            else:
-                is_due = moved or binding.what == "born"
-            if is_due:
+            if moved or binding.what == "born":
                 self.frames[:, index] = self.word_for(binding)
         if moved and self.bidders:
             bidders, self.bidders = self.bidders, None
@@ -110,6 +104,8 @@ class Storage:
                 return self.of[kind].born
             case "crowds", kind, _:
                 return self.agent_indexes[kind].crowd_array.ctypes.data
+            case "bins", kind, _:
+                return self.bin_indexes[kind].header.ctypes.data
             case "heads", kind, _:
                 return self.agent_indexes[kind].head_array.ctypes.data
             case "journal", key, _:

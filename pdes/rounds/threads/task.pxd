@@ -14,6 +14,17 @@ cdef struct TaskFrame:
 ctypedef TaskFrame* TaskRef
 ctypedef int64_t (*EntryPoint)(TaskRef frame, size_t slots, size_t records) noexcept nogil
 
+# One call of a step's machine code, and the time that it took.
+cdef struct Job:
+    EntryPoint entry
+    TaskRef frame
+    size_t slots
+    size_t records
+    double seconds
+
+cdef double now() noexcept nogil
+cdef double run_job(Job* job) noexcept nogil
+
 @cython.final
 cdef class Task:
     cdef TaskRef frame
@@ -27,6 +38,6 @@ cdef class Task:
     cdef object copier
     cdef readonly Rng rng
     cdef public list outputs
-    cdef readonly object error
+    cdef public object error
     cdef readonly bint stopped
-    cdef readonly double seconds
+    cdef Job job

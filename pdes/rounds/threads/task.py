@@ -8,13 +8,14 @@ from typing import Any
 
 import cython
 from cython.cimports import numpy as cnp
+from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.stdint import int64_t
 from cython.cimports.pdes.heap.callbacks import Callback
 from cython.cimports.pdes.heap.frame import end_step
 from cython.cimports.pdes.kernel.rng import Rng
 from cython.cimports.pdes.primitives.memory import Address
 from cython.cimports.pdes.rounds.threads.journal import BufferRef, reserve
-from cython.cimports.pdes.rounds.threads.task import EntryPoint, TaskRef
+from cython.cimports.pdes.rounds.threads.task import EntryPoint, Job, TaskRef
 from cython.cimports.posix.time import CLOCK_MONOTONIC, clock_gettime, timespec
 
 from pdes.kernel.outputs import Text
@@ -41,6 +42,7 @@ class Task:
         self.texts: list[Any] = []  # the strings and arrays that Python has made in this step
         self.error: Any = None
         self.stopped = False
+        self.job: Job
         self.rng = Rng(0, 0)
         self.rng.state = cython.address(frame.rng)
         frame.common.bits = cython.address(self.rng.bits)
@@ -48,19 +50,30 @@ class Task:
         frame.common.constants = cnp.PyArray_DATA(self.image.table)
         frame.common.uses_scratch = True
 
-    def run(
+    def load(
         self, entry: cython.size_t, slots: cython.size_t, records: cython.size_t, count: int64_t
     ) -> None:
-        """Call a step's machine code on `count` members or calls, and time it."""
+        """Get ready to call a step's machine code on `count` members or calls."""
         self.frame.common.words[0] = count
+        self.job.entry, self.job.frame = cython.cast(EntryPoint, entry), self.frame
+        self.job.slots, self.job.records = slots, records
+
+    def run(self) -> None:
+        """Make the call that is loaded. Raise only what must end all tasks, such as Ctrl-C."""
         with cython.nogil:
-            began = now()
-            cython.cast(EntryPoint, entry)(self.frame, slots, records)
-            end_step(cython.address(self.frame.common))
-            self.seconds = now() - began
+            run_job(cython.address(self.job))
+        if not isinstance(self.error, Exception | None):
+            raise self.error
+
+    def finish(self) -> None:
+        """Tidy up after the call, whichever thread made it."""
         self.texts.clear()
         if self.error is not None:
             self.image.note_site(self.error, self.frame.common.site)
+
+    @property
+    def seconds(self) -> float:
+        return self.job.seconds
 
     @property
     def slot(self) -> int:
@@ -81,6 +94,7 @@ class Task:
 
     def safepoint(self) -> None:
         """Raise if the pool is cancelled. Long loops call it: only the main thread gets Ctrl-C."""
+        PyErr_CheckSignals()
         if self.pool.is_cancelled:
             raise KeyboardInterrupt
 
@@ -88,9 +102,14 @@ class Task:
         self.stopped = True
 
 
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
+def run_job(job: cython.pointer[Job]) -> float:
+    began = now()
+    job.entry(job.frame, job.slots, job.records)
+    end_step(cython.address(job.frame.common))
+    job.seconds = now() - began
+    return job.seconds
+
+
 def now() -> float:
     time = cython.declare(timespec)
     clock_gettime(CLOCK_MONOTONIC, cython.address(time))

@@ -32,6 +32,7 @@ from tests.support.gossip import gossip, overhear
 from tests.support.kinfolk import savanna
 from tests.support.menagerie import menagerie
 from tests.support.numeric import numeric_model
+from tests.support.pond import ponds
 from tests.support.shuffled import observe, tally
 from tests.support.whims import WAYS, fickle
 
@@ -229,6 +230,12 @@ def round_models():
         trails = pickle.loads(pickle.dumps(result.trails)).strongest()
         assert trails.any()
         assert trails.tolist() == result.trails.strongest().tolist()
+
+
+def continuous_spaces_and_sleeping_cells():
+    compile_once(*(worlds := ponds()))
+    for world in worlds:
+        assert agree(WORLD, world, 6)
 
 
 def subclasses_and_enums():

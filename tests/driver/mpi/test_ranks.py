@@ -42,7 +42,7 @@ if __name__ == "__main__":
         (3, "drawn_models_that_take_every_way"),
         (4, "drawn_worlds"),
         (3, "round_models"),
-        (3, "other_spaces_and_traffic subclasses_and_enums"),
+        (3, "other_spaces_and_traffic subclasses_and_enums continuous_spaces_and_sleeping_cells"),
         (3, "sweeps logs_warnings_and_exits"),
         (2, "checkpoints checkpoints_across_legs actions_reach_the_objects_of_rank_0"),
     ],
