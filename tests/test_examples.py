@@ -88,6 +88,15 @@ def test_no_two_households_ever_share_a_cell():
         before = cells
 
 
+def test_boids_come_to_fly_as_their_neighbours_do():
+    example = load("boids")
+    world = example["build"](boids=60, side=30)
+    start, end = (pdes.run(world, rounds).columns[example["Boid"]] for rounds in (1, 200))
+    assert np.linalg.norm(start["heading"].mean(axis=0)) < 0.3
+    assert np.linalg.norm(end["heading"].mean(axis=0)) > 0.9
+    assert pdes.compare(world, 3, workers=(2,)).ok
+
+
 @pytest.mark.parametrize(
     ("name", "parameters"), [("mm1", {}), ("epidemic", {}), ("schelling", {"side": 20})]
 )

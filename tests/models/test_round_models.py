@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pdes
-from pdes_models import allocation, density, sugarscape
+from pdes_models import allocation, density, sugarscape, vicsek
 
 
 @pytest.mark.parametrize(("size", "detect"), [("40x40", 1), ("40x40", 0.4), ("12x12x12", 1)])
@@ -37,10 +37,17 @@ def test_sugarscape_conserves_sugar_and_never_shares_a_cell():
     assert 2 < end.summary["mean_bidding_rounds"] < 7
 
 
+def test_vicsek_flocks_with_little_noise_and_not_with_much():
+    calm, wild = (pdes.run(vicsek.build(noise=noise), 300).summary["order"] for noise in (0.2, 5))
+    assert calm > 0.95
+    assert wild < 0.15
+
+
 BUILDS = {
     "density": lambda: density.build("40x40", 200),
     "allocation": allocation.build,
     "sugarscape": lambda: sugarscape.build("24x24"),
+    "vicsek": lambda: vicsek.build(60, 4),
 }
 
 
@@ -60,6 +67,7 @@ def test_engines_agree_and_the_picture_draws(name, until, tmp_path):
         (lambda: allocation.build(demand=15), "demand must be from 16"),
         (lambda: density.build("10 by 10"), "size must look like"),
         (lambda: density.build(detect=2), "detect is a probability"),
+        (lambda: vicsek.build(noise=-1), "noise must be a finite number"),
     ],
 )
 def test_impossible_settings_are_refused(make, message):
