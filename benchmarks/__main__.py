@@ -8,6 +8,8 @@ from pathlib import Path
 from benchmarks import (
     colonies,
     compiled,
+    fires,
+    flocks,
     floor,
     footprint,
     headline,
@@ -45,6 +47,8 @@ BENCHMARKS = {
     "sweep": replications.replications,
     "swarms": swarms.swarms,
     "sizes": swarms.sizes,
+    "flocks": flocks.flocks,
+    "fire": fires.fire,
     "ants": colonies.settings,
     "ticks": colonies.curves,
 }

@@ -70,6 +70,14 @@ HEADLINES = (
     ),
     Headline("`sugarscape`", "2 workers", "Mesa", "swarms", pair("sugarscape", "Mesa")),
     Headline(
+        "`vicsek`, 200,000 agents",
+        "2 workers",
+        "NumPy and SciPy",
+        "flocks",
+        pair("vicsek", "NumPy"),
+    ),
+    Headline("2,000 boids", "2 workers", "Mesa", "flocks", pair("2,000 boids", "Mesa")),
+    Headline(
         "`ants`, 744 colonies, over the first {1} ticks",
         "2 workers",
         "the original (C++), 2 threads",

@@ -7,6 +7,7 @@ import os
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import pdes
@@ -14,6 +15,7 @@ from benchmarks import __main__ as command
 from benchmarks import mm1, report
 from benchmarks.colonies import times_faster
 from benchmarks.columns import way_cells
+from benchmarks.fires import mesa_fire, our_fire
 from benchmarks.floor import busy_process, two_cores
 from benchmarks.headline import headlines
 from benchmarks.ordinary import MODELS
@@ -39,6 +41,11 @@ def test_mm1_accepts_our_queue_and_refuses_one_with_another_load(monkeypatch):
     monkeypatch.setattr(mm1.model, "build", lambda count, gap, _: build(count, gap, 0.9))
     with pytest.raises(RuntimeError, match="the formula gives 10"):
         mm1.run_pdes(100_000, compiled=False)
+
+
+def test_fires_burn_the_same_trees():
+    trees = np.random.default_rng(0).random((20, 20)) < 0.65
+    assert our_fire(trees).events == mesa_fire(trees).events == mesa_fire(trees, True).events > 99
 
 
 def test_speedup_pairs_the_runs_of_one_round():
