@@ -181,11 +181,12 @@ class Schedule:
         agents = kinds.intersection(registry.agents)
         while self.rounds < self.job.until and self.reason != "stopped":
             active = sum(map(engine.count_active, agents))
-            if not (active or (registry.cells in kinds and engine.count_active(registry.cells))):
+            cells = engine.count_active(registry.cells) if registry.cells in kinds else 0
+            if not (active or cells):
                 self.reason = "exhausted"
                 return
             self.observer_ctx.round = self.rounds
-            self.cell_steps += engine.populations[0].born if registry.cells in kinds else 0
+            self.cell_steps += cells
             yield from self.run_all(self.steps, Moment(self.rounds, 0, mix(seed, self.rounds)))
             engine.end_round()
             self.rounds += 1

@@ -38,6 +38,12 @@ def test_cells_count_one_step_a_round_if_they_have_any_phase():
     assert pdes.run(meadow(Sheep.bid), engine="reference").cell_steps == 0
 
 
+def test_cells_that_sleep_take_no_steps():
+    world = pdes.World(pdes.Grid(3, 2), [Patch.grow], cell=Patch())
+    world.set_cells(active=[True, False, False, True, False, False])
+    assert pdes.run(world, 4, engine="reference").cell_steps == 8
+
+
 def test_each_step_adds_to_the_time_of_its_own_phase_handler_or_claims(monkeypatch):
     monkeypatch.setattr(schedule, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
     stats = pdes.run(meadow(Patch.grow, Sheep.bid, Patch.grow), engine="reference").stats

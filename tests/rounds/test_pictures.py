@@ -118,6 +118,30 @@ def test_values_that_are_not_finite_are_left_out_without_a_warning(space):
     assert (image == [*bytes.fromhex(legend[0].colours[0][1:])]).all(axis=2).any()
 
 
+@dataclass
+class Drone:
+    vx: float = 1.0
+    vy: float = 0.0
+
+
+def test_box_is_seen_from_above_and_from_the_side_with_true_positions_and_tails():
+    world = pdes.World(pdes.Continuous(20, 10, 5, cell_size=5), [])
+    world.add(Drone(), at=(3.25, 2.5, 4))
+    (above, legend), (side, _) = ending(world)
+    [drone] = legend[0].colours
+    assert (above.shape, side.shape) == ((640, 1280, 3), (160, 640, 3))
+    assert [colour_at(above, 208 + x, 479) == drone for x in (-20, 0, 20)] == [True, True, False]
+    assert colour_at(side, 104, 31) == drone
+
+
+def test_map_under_a_continuous_space_keeps_its_first_row_at_the_top():
+    world = pdes.World(pdes.Continuous(2, 2, free=[[False, True], [True, True]]), [])
+    world.add(Host(), at=(0.25, 1.75))
+    [(image, legend)] = ending(world)
+    found = (colour_at(image, 320, 320),), (colour_at(image, 160, 1120),)
+    assert found == (colours(legend)["obstacle"], colours(legend)["Host, WELL"])
+
+
 def test_lone_agent_shows_in_a_huge_world_in_little_memory():
     world = pdes.World(pdes.Grid(30_000, 30_000), [])
     world.add(Host(), at=30_000 * 15_000)

@@ -12,6 +12,7 @@ import numpy as np
 from pdes.rounds.kinds import Column
 from pdes.rounds.pictures import colours
 from pdes.rounds.pictures.graph_layout import lay_out
+from pdes.space.continuous import Continuous
 from pdes.space.graphs import Graph
 from pdes.space.hexagons import Hexagons
 
@@ -109,7 +110,7 @@ class Area(Lattice):
     The second axis points up, but for y on a map, whose row 0 is at the top.
     """
 
-    def __init__(self, space: Any, side: int, axes: tuple[int, int] = (0, 1)) -> None:
+    def __init__(self, space: Continuous, side: int, axes: tuple[int, int] = (0, 1)) -> None:
         grid, lengths = space.grid, np.array(space.size)[[*axes]]
         super().__init__(grid.width, grid.height, grid.depth, side)
         sides = np.maximum(side // THINNEST, np.rint(side * lengths / lengths.max()))
@@ -227,7 +228,7 @@ def canvas_for(space: Any, side: int, is_exact: bool, shows_cells: bool) -> Canv
     """Make a canvas of at most `side` pixels. If `is_exact`, square cells get a pixel each."""
     if isinstance(space, Graph):
         return Network(space, side, shows_cells)
-    if isinstance(space.size, tuple):
+    if isinstance(space, Continuous):
         return Area(space, side)
     if space.size == 1:
         return OneCell(side)
