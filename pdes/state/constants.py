@@ -86,7 +86,9 @@ def mark(value: object, registry: Registry) -> list[Any]:
     while unmarked:
         part = unmarked.pop()
         shape = type_info(part).shape
-        if shape != Shape.ATOM and not declared.holds(part) and not registry.holds(part):
+        if shape == Shape.ATOM or (type(part) is tuple and not part):  # all share one empty tuple
+            continue
+        if not declared.holds(part) and not registry.holds(part):
             registry.add(part)
             marked.append(part)
             if shape == Shape.FUNCTION and not is_global(part):

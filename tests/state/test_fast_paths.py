@@ -141,6 +141,11 @@ def test_compact_encoding_and_copier_give_what_deepcopy_gives(value):
         check_ownership([(0, [value]), (1, [clone])])
 
 
+def test_empty_tuple_in_a_constant_leaves_other_values_in_the_compact_encoding():
+    pdes.constant({"none": ()})
+    assert not is_pickle(Codec({}).dumps([(), 1]))
+
+
 class Holder(Bag):
     """Changes each kind of collection at each event, and is rolled back often."""
 
