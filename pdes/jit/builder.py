@@ -208,7 +208,7 @@ class Builder(Flow):
         is_small = is_known(shape) and is_known(count) and 0 <= count <= SMALL_COUNT
         if self.unit.counts_references or is_zeroed or not is_small:
             return call().word
-        # What `frame.reserve` does with scratch memory, since a call costs more than a small vector.
+        # As `frame.reserve` does with scratch memory: a call costs more than a small vector.
         size = HEADER + count * (shape & 0xFFFF) + 15 & ~15
         cursor = self.load_word(INT, self.frame + frame.SCRATCH_CURSOR)
         is_full = cursor + size > self.load_word(INT, self.frame + frame.SCRATCH_END)

@@ -24,22 +24,22 @@ SYMBOLS = ("+", "-", "*", "/")
 class Lanes(Type):
     """A vector with a word for each element. It is only ever the operand of another operator."""
 
-    length: int
+    width: int
     cls = np.ndarray
 
     @property
     def words(self) -> tuple[str, ...]:  # type: ignore[override]
-        return (ir.FLOAT,) * self.length
+        return (ir.FLOAT,) * self.width
 
     def sample(self) -> Any:
-        return np.ones(self.length)
+        return np.ones(self.width)
 
 
 def as_array(out: "Builder", value: Value) -> Value:
     """Return `Lanes` as a new array, and any other value as it is."""
     if type(value.type) is not Lanes:
         return value
-    made = new_array(out, "float64", [value.type.length])
+    made = new_array(out, "float64", [value.type.width])
     for index, word in enumerate(value.words):
         set_element(out, made, index, word)
     return made
@@ -54,7 +54,7 @@ def common_length(*values: Value) -> int:
     lengths = set()
     for value in values:
         if type(value.type) is Lanes:
-            lengths.add(value.type.length)
+            lengths.add(value.type.width)
         elif is_vector(value) and ir.is_known(length := shape_of(value)[0]):
             lengths.add(length)
         elif type(value.type) is not Number:
