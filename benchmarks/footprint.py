@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from benchmarks.bench import Bench
 from benchmarks.report import Plot, Table
 from benchmarks.timing import Lap, Race, engine
+from pdes.driver import compile_hint
 from pdes_models import phold
 
 T = TypeVar("T")
@@ -35,6 +36,7 @@ def peak_bytes() -> int:
 def weigh(run: str, lps: int, population: int, until: float) -> tuple[Lap, int, int]:
     """A lap, and the peak memory before and after it. A tiny run first loads all the code."""
     compiled, workers = RUNS[run]
+    compile_hint.has_suggested = True  # which would load LLVM after the long plain runs only
     engine(phold.build(lps=2), 1, compiled=compiled, workers=workers)()
     before = peak_bytes()
     model = phold.build(lps=lps, population=population)

@@ -62,7 +62,7 @@ def finish(folder):
 def test_time_warp_pauses_on_a_committed_cut_under_delayed_deliveries(tmp_path):
     breaks, path = [], tmp_path / "saved"
 
-    @settings(max_examples=48)
+    @settings(max_examples=80)
     @given(cases(), st.integers(0, 2**32), st.sampled_from(["reference", "sequential", "timewarp"]))
     def check(case, shuffle, engine):
         recipe, seed, workers, placement = case

@@ -151,4 +151,4 @@ def observe(run, *args, **options):
 def tally(totals, stats):
     """Add the counts of a run's stats, if it has any, to a Counter."""
     if stats:
-        totals.update(dataclasses.asdict(stats) | {"fewest_workers": 0})
+        totals.update(dataclasses.asdict(stats) | {"fewest_workers": 0, "phase_seconds": 0})

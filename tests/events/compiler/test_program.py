@@ -9,7 +9,7 @@ import pytest
 
 import pdes
 from pdes_models import phold
-from tests.support.shuffled import observe, run_shuffled
+from tests.support.shuffled import observe, run_shuffled, tally
 
 STEPS = ((0, 1), (1, 0), (0, -1), (-1, 0))
 TABLE = np.arange(40.0).reshape(8, 5)
@@ -134,7 +134,7 @@ def test_compiled_run_survives_rollback_and_migration():
         options = {"seed": seed, "shuffle": seed, "workers": 2 + seed % 2, "moves": 0.1}
         seen, stats = observe(run_shuffled, market(), compiled=True, **options)
         assert seen == observe(pdes.run, market(), seed=seed)[0]
-        totals.update(vars(stats))
+        tally(totals, stats)
     assert min(totals[name] for name in ("rolled_back", "coasted", "migrations")) > 50
 
 

@@ -70,6 +70,7 @@ def test_signal_saves_a_checkpoint_from_which_nothing_is_lost_or_repeated(
 
 PEAKS = """
 import resource, sys, pdes
+from pdes.driver import compile_hint
 from pdes_models import phold
 from tests.support.whims import kept_to
 
@@ -83,6 +84,7 @@ class Timer(phold.Node):
     def expire(self, ctx, load):
         pass
 
+compile_hint.has_suggested = True  # or a slow machine loads LLVM after the longer run
 way, longest = sys.argv[1], float(sys.argv[2])
 model = pdes.Model(Timer(256, 8, 0.25, 0.1, 1.0, 0) for _ in range(256))
 for until in longest / 10, longest:
