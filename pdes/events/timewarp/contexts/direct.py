@@ -12,7 +12,7 @@ from cython.cimports.pdes.events.timewarp.contexts.base import WorkerContext
 from cython.cimports.pdes.events.timewarp.migration.affinity import note_touch, wants_to_move
 from cython.cimports.pdes.events.timewarp.rendezvous.host import Host
 from cython.cimports.pdes.events.timewarp.worker_state import effects_of
-from cython.cimports.pdes.kernel.records import Event, Lp, Status, successor
+from cython.cimports.pdes.kernel.records import Event, Lp, Status
 from cython.cimports.pdes.primitives.capi import Ref
 from cython.cimports.pdes.primitives.memory import Stack
 
@@ -32,7 +32,8 @@ class DirectContext(WorkerContext):
     def execute(self, event: Event, process: Lp) -> int:
         """Run an event, count it, and free it."""
         shared, kernel = self.shared, self.kernel
-        shared.frontier = successor(cython.address(event.key))
+        shared.frontier = event.key
+        shared.frontier.n += 1  # in place: copying a `successor` would wait for that narrow store
         event.status = Status.RUNNING
         if event.id:
             shared.arrivals.remove(event.id)
