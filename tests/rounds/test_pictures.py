@@ -174,3 +174,25 @@ def test_layout_keeps_neighbours_near_and_parts_apart():
     assert distances[tails, heads][:-1].max() < 2
     assert distances.min() > 0.5
     assert distances[0, 99] > 9
+
+
+class Task(enum.Enum):
+    SEEK, CARRY = "seek", "carry"
+
+
+@dataclass
+class Porter:
+    task: Task | None = Task.SEEK
+
+    def choose(self, ctx):
+        self.task = [Task.CARRY, None, Task.CARRY][ctx.id]
+
+
+def test_any_enum_colours_its_agents_and_can_be_recorded(tmp_path):
+    world = pdes.World(pdes.Grid(3, 1), [Porter.choose])
+    world.add(Porter(), 3, at=range(3))
+    pdes.run(world, 1, engine="reference", record=tmp_path / "a.tar")
+    with open_recording(tmp_path / "a.tar") as [(image, legend)]:
+        counts = [(x.label, x.detail) for x in legend]
+        assert counts == [("Porter, None", "1"), ("Porter, SEEK", "0"), ("Porter, CARRY", "2")]
+        assert colour_at(image, 2, 0) == legend[2].colours[0]

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdes.output.legend import Entry
-from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.kinds import NO_INT, Column, Kind
 from pdes.rounds.pictures.colours import LEVELS, as_text
+from pdes.support.number_types import members_by_word
 
 Columns = Mapping[str, Column]
 MAX_STATES = 11
@@ -71,14 +72,16 @@ def is_wide(span: Span) -> bool:
     return bool(span.high - span.low > 0.02 * max(abs(span.low), abs(span.high)))
 
 
-def states_of(kind: Kind, name: str) -> dict[int, str]:
+def states_of(kind: Kind, name: str) -> dict[float, str]:
     """Return the names of a field's states by number, if it is an enum of few members."""
-    members = kind.enums[name].__members__.values() if name in kind.enums else ()
-    states = {int(member): member.name for member in members}
+    if name not in kind.enums:
+        return {}
+    states: dict[float, str] = {NO_INT: "None"} if name in kind.optional else {}
+    states |= {word: member.name for word, member in members_by_word(kind.enums[name]).items()}
     return states if len(states) <= MAX_STATES else {}
 
 
-def state_numbers(states: dict[int, str], values: Column) -> Column:
+def state_numbers(states: dict[float, str], values: Column) -> Column:
     """Return each value's place among the states. Any other value gets the place after those."""
     numbers = np.full(len(values), len(states), np.uint8)
     for number, state in enumerate(states):
