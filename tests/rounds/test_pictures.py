@@ -196,3 +196,28 @@ def test_any_enum_colours_its_agents_and_can_be_recorded(tmp_path):
         counts = [(x.label, x.detail) for x in legend]
         assert counts == [("Porter, None", "1"), ("Porter, SEEK", "0"), ("Porter, CARRY", "2")]
         assert colour_at(image, 2, 0) == legend[2].colours[0]
+
+
+@dataclass
+class Visit:
+    time: int | None = None
+
+    def forget(self, ctx):
+        self.time = None
+
+
+@pytest.mark.parametrize("last", [3, 4, 90])
+@pytest.mark.parametrize("are_cells", [False, True])
+def test_none_has_a_colour_of_its_own_and_is_no_part_of_a_scale(are_cells, last):
+    world = pdes.World(pdes.Grid(3, 1), [], cell=Visit() if are_cells else None)
+    if are_cells:
+        world.set_cells(time=[None, 3, last])
+    else:
+        world.add(Visit(), 3, at=range(3), time=[None, 3, last])
+    [(image, legend)] = ending(world)
+    [none] = [x for x in legend if x.label.endswith("time = None")]
+    numbers = [x for x in legend if x.colours and x is not none]
+    found = [colour_at(image, x, 213) for x in (213, 640, 1066)]
+    assert found == [none.colours[0], numbers[0].colours[0], numbers[-1].colours[-1]]
+    assert (none.detail, len(set(found))) == ("1", len({None, 3, last}))
+    assert last < 90 or numbers[0].detail == "3 to 90"

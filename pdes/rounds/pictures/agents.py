@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pdes.output.legend import Entry, Legend
-from pdes.rounds.kinds import Column, Kind
+from pdes.rounds.kinds import NO_INT, Column, Kind
 from pdes.rounds.pictures.canvases import Canvas
 from pdes.rounds.pictures.colours import AGENT_SCALE, AGENTS, as_text, blend
-from pdes.rounds.pictures.fields import Columns, Spans, is_flag, state_numbers, states_of
+from pdes.rounds.pictures.fields import Columns, Spans, are_none, is_flag, state_numbers, states_of
 from pdes.rounds.pictures.places import coordinate_fields, places_of
 
 PALETTE = np.concatenate([AGENTS, AGENT_SCALE])
 MAX_GROUPS = 6  # an int field of so few values gives each a colour
 RARE = 0.1  # a colour that a smaller share of the agents has is drawn over the others
 FAINTEST = 0.3  # the opacity of the least crowded pixel, where agents outnumber pixels
+GREY = 10  # the place in `AGENTS` of a colour that is far from the whole scale
 TAIL = 3.5  # in radii
 
 
@@ -78,16 +79,26 @@ def colouring_of(
         span, values = spans.of_field(kind, name, columns), columns[name]
         if span.varies and is_flag(kind, name):
             return by(values.view(np.uint8), [f"{kind.name}, {x}{name}" for x in ("not ", "")])
-        if span.varies and values.dtype.kind != "f" and span.high - span.low < MAX_GROUPS:
-            labels = [f"{kind.name}, {name} = {x}" for x in range(span.low, span.high + 1)]
-            return by((values - span.low).astype(np.uint8), labels)
-        scaled = scaled or (span.varies and (name, span))
+        has_none = spans.is_partly_none(kind, name, columns)
+        if not (span.varies or has_none):
+            continue
+        if values.dtype.kind != "f" and span.high - span.low < MAX_GROUPS:
+            groups = {x: str(x) for x in range(span.low, span.high + 1)}
+            groups = {NO_INT: "None", **groups} if has_none else groups
+            labels = [f"{kind.name}, {name} = {x}" for x in groups.values()]
+            return by(state_numbers(groups, values), labels)
+        scaled = scaled or (name, span, has_none)
     if not scaled:
         return by(np.zeros(len(columns["id"]), np.uint8), [kind.name])
-    name, span = scaled
+    name, span, has_none = scaled
     total = Entry(kind.name, (), f"{len(columns[name]):,}", True)
     legend = [total, *span.legend(f"{kind.name}.{name}", AGENT_SCALE, True)]
-    return Colouring(len(AGENTS) + span.levels(columns[name]), legend)
+    levels = len(AGENTS) + span.levels(columns[name])
+    if has_none:
+        levels[is_none := are_none(columns[name])] = GREY
+        label, count = f"{kind.name}.{name} = None", np.count_nonzero(is_none)
+        legend.append(Entry(label, as_text([AGENTS[GREY]]), f"{count:,}", True))
+    return Colouring(levels, legend)
 
 
 def priorities(ids: Column, shades: Column) -> Column:

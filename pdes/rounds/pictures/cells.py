@@ -9,7 +9,15 @@ from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.pictures import colours
 from pdes.rounds.pictures.canvases import Canvas
 from pdes.rounds.pictures.colours import as_text, blend
-from pdes.rounds.pictures.fields import Columns, Spans, is_flag, state_numbers, states_of
+from pdes.rounds.pictures.fields import (
+    Columns,
+    Span,
+    Spans,
+    are_none,
+    is_flag,
+    state_numbers,
+    states_of,
+)
 
 MAX_FLAGS = 4
 WALLS = ("wall", "obstacle", "blocked")  # a field with such a word in its name is grey
@@ -30,7 +38,8 @@ class CellLayer:
         """Tell whether a field shows anything. One that is alike everywhere is a parameter."""
         span = self.spans.of_field(self.kind, name, columns)
         is_changed_flag = is_flag(self.kind, name) and span.low != self.kind.defaults[name]
-        return bool(span.varies or is_changed_flag or states_of(self.kind, name))
+        varies = self.spans.is_partly_none(self.kind, name, columns) or span.varies
+        return bool(varies or is_changed_flag or states_of(self.kind, name))
 
     def add_all(self, columns: Columns, trails: Any) -> list[str]:
         """Add the fields that can share a picture, and the trails. Return those fields."""
@@ -64,10 +73,24 @@ class CellLayer:
             self.legend[first:] = [
                 x for _, x in sorted(zip(order, self.legend[first:], strict=True))
             ]
+        elif name in kind.optional:
+            self.add_optional(label, values, self.spans.of_field(kind, name, columns))
         else:
             span = self.spans.of_field(kind, name, columns)
             self.colours = self.scale[span.levels(self.canvas.mean(values))]
             self.legend += span.legend(label, self.scale)
+
+    def add_optional(self, label: str, values: Column, span: Span) -> None:
+        """Add numbers on the brighter part of the scale, and leave None blank."""
+        scale = colours.scale_through(self.scale[colours.LEVELS // 3 :])
+        is_number = ~are_none(values)
+        shares = self.canvas.mean(is_number)
+        spots = np.flatnonzero(shares)
+        means = self.canvas.mean(np.where(is_number, values, 0))[spots] / shares[spots]
+        self.colours[spots] = scale[span.levels(means)]
+        blanks = f"{np.count_nonzero(~is_number):,}"
+        self.legend += span.legend(label, scale)
+        self.legend.append(Entry(f"{label} = None", as_text([self.canvas.blank]), blanks))
 
     def flag_colour(self, name: str) -> Any:
         """Return a colour that depends on the class alone, and that none of its states has."""

@@ -64,7 +64,19 @@ class Spans:
         return Span(*self.known.get(label, (0, 0)))
 
     def of_field(self, kind: Kind, name: str, columns: Columns) -> Span:
-        return self.of(f"{kind.name}.{name}", columns[name])
+        values = columns[name]
+        known = values[~are_none(values)] if name in kind.optional else values
+        return self.of(f"{kind.name}.{name}", known)
+
+    def is_partly_none(self, kind: Kind, name: str, columns: Columns) -> bool:
+        """Tell whether a field has been both None and a number."""
+        label = f"{kind.name}.{name} is None"
+        return name in kind.optional and self.of(label, are_none(columns[name])).varies
+
+
+def are_none(values: Column) -> Column:
+    """Return where the column of a field that may be None has no number."""
+    return np.isnan(values) if values.dtype.kind == "f" else values == NO_INT
 
 
 def is_wide(span: Span) -> bool:
@@ -81,7 +93,7 @@ def states_of(kind: Kind, name: str) -> dict[float, str]:
     return states if len(states) <= MAX_STATES else {}
 
 
-def state_numbers(states: dict[float, str], values: Column) -> Column:
+def state_numbers(states: Mapping[Any, str], values: Column) -> Column:
     """Return each value's place among the states. Any other value gets the place after those."""
     numbers = np.full(len(values), len(states), np.uint8)
     for number, state in enumerate(states):
