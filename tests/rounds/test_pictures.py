@@ -221,3 +221,13 @@ def test_none_has_a_colour_of_its_own_and_is_no_part_of_a_scale(are_cells, last)
     assert found == [none.colours[0], numbers[0].colours[0], numbers[-1].colours[-1]]
     assert (none.detail, len(set(found))) == ("1", len({None, 3, last}))
     assert last < 90 or numbers[0].detail == "3 to 90"
+
+
+def test_side_of_a_box_shows_its_obstacles():
+    free = np.ones((2, 3, 4), bool)
+    free[0, :, 3] = False
+    world = pdes.World(pdes.Continuous(4, 3, 2, free=free), [])
+    world.add(Host())
+    (_, legend), (side, _) = ending(world)
+    found = [(colour_at(side, x, y),) for x, y in [(560, 240), (560, 80), (400, 240)]]
+    assert [x == colours(legend)["obstacle"] for x in found] == [True, False, False]

@@ -111,16 +111,19 @@ class Area(Lattice):
     """
 
     def __init__(self, space: Continuous, side: int, axes: tuple[int, int] = (0, 1)) -> None:
-        grid, lengths = space.grid, np.array(space.size)[[*axes]]
-        super().__init__(grid.width, grid.height, grid.depth, side)
+        hidden, lengths = 3 - sum(axes), np.array(space.size)[[*axes]]
+        counts = space._counts
+        super().__init__(counts[axes[0]], counts[axes[1]], counts[hidden], side)
         sides = np.maximum(side // THINNEST, np.rint(side * lengths / lengths.max()))
         self.width, self.height = sides.astype(int).tolist()
         self.axes, self.scales = [*axes], sides / lengths
-        self.obstacles = None if space.free is None else ~space.free.ravel()
+        if space.free is not None:
+            by_axis = space.free.T.reshape(counts)
+            self.obstacles = ~by_axis.transpose(hidden, axes[1], axes[0]).ravel()
         self.is_upright = space.free is None or axes[1] == 2
         across, other = (f"{'xyz'[n]} from 0 to {space.size[n]:g}" for n in axes)
         way = "up" if self.is_upright else "down"
-        view = " Seen along the third axis." * (len(space.size) > 2)
+        view = f" Seen along {'xyz'[hidden]}." * (len(space.size) > 2)
         self.remarks = (f"Across is {across}, and {way} is {other}.{view}",)
 
 

@@ -55,9 +55,12 @@ class CellLayer:
             self.add_trails(trails)
         for name in over:
             self.add_field(name, columns)
+        self.add_obstacles()
+        return under + over
+
+    def add_obstacles(self) -> None:
         if self.canvas.obstacles is not None:
             self.add_state("obstacle", self.canvas.obstacles, colours.WALL)
-        return under + over
 
     def add_field(self, name: str, columns: Columns) -> None:
         kind, values, label = self.kind, columns[name], f"{self.kind.name}.{name}"

@@ -10,7 +10,6 @@ from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.pictures.agents import add_agents
 from pdes.rounds.pictures.canvases import Area, Canvas, canvas_for
 from pdes.rounds.pictures.cells import CellLayer
-from pdes.rounds.pictures.colours import GROUND
 from pdes.rounds.pictures.fields import Columns, Spans
 from pdes.rounds.pictures.places import coordinate_fields
 from pdes.rounds.world import World
@@ -65,7 +64,9 @@ class Painter:
         cells, space = members[self.cells], self.space
         if isinstance(self.canvas, Area) and np.size(space.size) > 2 and self.agents:
             canvas = Area(space, self.side // 2, (0, 2))
-            image = np.full((canvas.height, canvas.width, 3), GROUND, np.uint8)
+            layer = CellLayer(canvas, self.cells, self.spans, True)
+            layer.add_obstacles()
+            image = canvas.paint(layer.colours)
             add_agents(image, canvas, {x: members[x] for x in self.agents}, self.spans)
             yield finished(canvas, image, list(map(Entry, canvas.remarks)))
         for name in self.cells.numbers:
