@@ -231,3 +231,12 @@ def test_side_of_a_box_shows_its_obstacles():
     (_, legend), (side, _) = ending(world)
     found = [(colour_at(side, x, y),) for x, y in [(560, 240), (560, 80), (400, 240)]]
     assert [x == colours(legend)["obstacle"] for x in found] == [True, False, False]
+
+
+@pytest.mark.parametrize(("heat", "pictures"), [(0.0, 1), ([0, 1.0, 2], 2)])
+def test_cells_that_are_awake_are_shown_and_hide_no_field(heat, pictures):
+    world = pdes.World(pdes.Grid(3, 1), [], cell=Ground())
+    world.set_cells(heat=heat, active=[False, True, False])
+    *others, (image, [awake]) = ending(world)
+    assert (len(others) + 1, awake.label, awake.detail) == (pictures, "Ground, awake", "1")
+    assert colour_at(image, 640, 0) == awake.colours[0] != colour_at(image, 0, 0)

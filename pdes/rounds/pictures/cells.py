@@ -20,6 +20,7 @@ from pdes.rounds.pictures.fields import (
 )
 
 MAX_FLAGS = 4
+AWAKE = "<awake>"  # stands for sleep among the fields that a picture shows
 WALLS = ("wall", "obstacle", "blocked")  # a field with such a word in its name is grey
 LEAST_OPACITY = 0.4  # of a state in a spot that also has other cells
 
@@ -55,8 +56,17 @@ class CellLayer:
             self.add_trails(trails)
         for name in over:
             self.add_field(name, columns)
+        is_bare = not self.legend and self.add_awake(columns)  # or else it would hide the rest
         self.add_obstacles()
-        return under + over
+        return under + over + [AWAKE] * is_bare
+
+    def add_awake(self, columns: Columns) -> bool:
+        """Add the cells that are awake, if some have been and some not. Return whether it did."""
+        name = self.kind.name
+        if not (self.kind.can_sleep and self.spans.of(f"{name}.{AWAKE}", columns["active"]).varies):
+            return False
+        self.add_state(f"{name}, awake", columns["active"], self.palette[1])
+        return True
 
     def add_obstacles(self) -> None:
         if self.canvas.obstacles is not None:

@@ -9,7 +9,7 @@ from pdes.output.legend import Entry, Legend
 from pdes.rounds.kinds import Column, Kind
 from pdes.rounds.pictures.agents import add_agents
 from pdes.rounds.pictures.canvases import Area, Canvas, canvas_for
-from pdes.rounds.pictures.cells import CellLayer
+from pdes.rounds.pictures.cells import AWAKE, CellLayer
 from pdes.rounds.pictures.fields import Columns, Spans
 from pdes.rounds.pictures.places import coordinate_fields
 from pdes.rounds.world import World
@@ -60,7 +60,7 @@ class Painter:
         yield Picture(image[top : top + CLOSE_UP, left : left + CLOSE_UP], [Entry(remark)])
 
     def draw_others(self, members: Mapping[Kind, Columns]) -> Iterator[Picture]:
-        """Draw what the latest picture left out: a box from the side, and fields of the cells."""
+        """Draw what the latest picture left out: a box's side, the cells awake, and fields."""
         cells, space = members[self.cells], self.space
         if isinstance(self.canvas, Area) and np.size(space.size) > 2 and self.agents:
             canvas = Area(space, self.side // 2, (0, 2))
@@ -69,6 +69,9 @@ class Painter:
             image = canvas.paint(layer.colours)
             add_agents(image, canvas, {x: members[x] for x in self.agents}, self.spans)
             yield finished(canvas, image, list(map(Entry, canvas.remarks)))
+        layer = CellLayer(self.canvas, self.cells, self.spans, False)
+        if AWAKE not in self.shown and layer.add_awake(cells):
+            yield finished(self.canvas, self.canvas.paint(layer.colours), layer.legend)
         for name in self.cells.numbers:
             layer = CellLayer(self.canvas, self.cells, self.spans, False)
             if name not in self.shown and layer.is_telling(name, cells):
