@@ -240,3 +240,11 @@ def test_cells_that_are_awake_are_shown_and_hide_no_field(heat, pictures):
     *others, (image, [awake]) = ending(world)
     assert (len(others) + 1, awake.label, awake.detail) == (pictures, "Ground, awake", "1")
     assert colour_at(image, 640, 0) == awake.colours[0] != colour_at(image, 0, 0)
+
+
+@pytest.mark.parametrize("edges", [[(0, 1)], [(1, 0)], [(0, 1), (1, 0)]])
+def test_link_that_goes_one_way_has_an_arrow_at_its_head(edges):
+    canvas = canvas_for(pdes.Graph(2, edges), 640, False, False)
+    x = np.nonzero(canvas.pixels == canvas.spots + 1)[1]
+    inks = [np.count_nonzero(abs(x - centre) < 40) for centre in canvas.locate(np.arange(2))[:, 0]]
+    assert [ink > min(inks) + 20 for ink in inks] == [edges == [(1, 0)], edges == [(0, 1)]]

@@ -18,6 +18,8 @@ from pdes.space.hexagons import Hexagons
 
 ROW_HEIGHT = math.sqrt(3) / 2  # of hexagons, in their widths
 LEAST_HEXAGON = 4  # pixels: smaller ones are drawn as squares
+LEAST_ARROWED = 6  # pixels: between discs of a smaller radius, links show no direction
+ARROWHEAD = np.array([1, 2.1 + 0.45j, 2.1 - 0.45j])  # in radii, back from a disc and sideways
 THINNEST = 24  # an image is at least this part of its length wide
 MAX_INK = 1.0  # the length of a graph's lines, for each pixel. Beyond it, some are left out
 
@@ -196,18 +198,28 @@ class Network(Mapped):
             self.dot_share, self.least_radius = 0.25, radius / 2
         ink = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1).sum()
         drawn = edges[:: 1 + int(ink / (MAX_INK * self.width * self.height))]
-        self.pixels = self.draw_pixels(points, drawn, radius)
+        arrows = self.one_way(drawn, tails, graph._heads) if radius >= LEAST_ARROWED else drawn[:0]
+        self.pixels = self.draw_pixels(points, drawn, arrows, radius)
         self.remarks = (f"A graph of {graph.size:,} cells and {len(tails):,} directed edges.",)
+        self.remarks += ("A link with an arrow goes only that way.",) * bool(len(arrows))
         if self.spots < graph.size or len(drawn) < len(edges):
             self.remarks += (f"{self.spots:,} cells and {len(drawn):,} links are shown.",)
 
-    def draw_pixels(self, points: Column, edges: Column, radius: float) -> Column:
+    def one_way(self, links: Column, tails: Column, heads: Column) -> Column:
+        """Return the links, pairs of spots, that have no edge back: each from tail to head."""
+        both = np.concatenate([links, links[:, ::-1]])
+        first, second = self.cells[both].T
+        return both[~np.isin(second * self.size + first, tails * self.size + heads)]
+
+    def draw_pixels(self, points: Column, edges: Column, arrows: Column, radius: float) -> Column:
         from PIL import Image, ImageDraw  # so that `import pdes` does not pay for it
 
         image, edge = Image.new("I", (self.width, self.height), self.spots + 2), self.spots + 1
         pen, thickness = ImageDraw.Draw(image), max(1, round(radius / 4))
         for line in points[edges].reshape(-1, 4).tolist():
             pen.line(line, edge, thickness)
+        for corners in arrowheads(points[arrows], radius).tolist():
+            pen.polygon(corners, edge)
         for spot, centre in enumerate(points.tolist()):
             pen.circle(centre, math.floor(radius), spot, edge if radius >= 3 else None)
         return np.asarray(image)
@@ -221,6 +233,13 @@ class Network(Mapped):
 
     def locate(self, cells: Column) -> Column:
         return self.points[self.spot_of(cells)]
+
+
+def arrowheads(lines: Column, radius: float) -> Column:
+    """Return for each line x and y of a triangle's corners, which points at the disc at its end."""
+    starts, ends = (lines @ [1, 1j]).T[:, :, None]
+    corners = ends + radius * np.exp(1j * np.angle(starts - ends)) * ARROWHEAD
+    return corners.view(float)
 
 
 def hexagon_pitch(space: Hexagons, side: int) -> float:
