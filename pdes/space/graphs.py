@@ -1,7 +1,7 @@
 """Defines `Graph`. Each cell's neighbourhood is found once, before the run."""
 
 import copy
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -201,6 +201,8 @@ class Graph(Space):
 
 def checked_weights(weights: Any, edges: int) -> NDArray[np.float64]:
     """Return the weights as an array, or raise `InputError`."""
+    if isinstance(weights, Mapping | set):
+        raise InputError("Give a graph's weights as a list or an array, in the order of its edges.")
     try:
         given = np.array([*weights])
         numbers = given.astype(np.float64) if given.dtype.kind in "biufO" else None

@@ -61,6 +61,7 @@ def test_cells_multiply_by_the_matrix_on_every_engine_and_after_a_checkpoint(tmp
         (lambda: pdes.Graph.from_networkx(drawn(nx.Graph), "cost"), "the attribute 'cost'"),
         (lambda: pdes.Graph(2, [(0, 1)], ["heavy"]), "must be a number"),
         (lambda: pdes.Graph(2, [(0, 1)], [1, 2]), "1 edges, and 2 weights"),
+        (lambda: pdes.Graph(2, [(0, 1)], {0: 5.0}), "in the order of its edges"),
     ],
 )
 def test_bad_graph_is_refused(make, message):
