@@ -56,6 +56,8 @@ class Continuous:
     ) -> None:
         sides = {"width": width, "height": height} | ({} if depth is None else {"depth": depth})
         self.size = tuple(checked_length(name, side) for name, side in sides.items())
+        if np.ndim(periodic):
+            raise InputError(f"periodic is one bool for all the axes, not {periodic!r}.")
         self.periodic = bool(periodic)
         if free is not None and cell_size is not None:
             raise InputError("Give `free` or `cell_size`, not both: `free` has one value a cell.")
@@ -243,6 +245,7 @@ def next_crossing(start: float, length: float, index: int, last: int, scale: flo
 
 
 def checked_length(name: str, value: Any, least: float = SHORTEST) -> float:
+    value = value.item() if isinstance(value, np.generic) else value  # the limits fit no float32
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and least <= value <= LONGEST):
         raise InputError(f"{name} must be a number from {least:g} to {LONGEST:g}, not {value!r}.")

@@ -46,6 +46,8 @@ def test_step_is_possible_if_every_point_on_the_way_is_free(shape, periodic):
     ("sides", "options", "message"),
     [
         ((0, 1), {}, "width must be a number from"),
+        ((1, np.float32(0)), {}, "height must be a number from"),
+        ((1, 1), {"periodic": (True, False)}, "one bool for all the axes"),
         ((1, 1, np.nan), {}, "depth must be a number from"),
         ((1e6, 1e6), {"cell_size": 1}, "makes more than 2,147,483,647 cells"),
         ((1, 1), {"free": [[1, 0]]}, "array of bools with 2 dimensions"),
