@@ -78,9 +78,9 @@ class Continuous:
         """Return the length of the shortest vector from `point` to `goal`."""
         return math.sqrt(self._square(self._offset_of_any(point, goal)))
 
-    def cell_at(self, *coordinates: float) -> int:
-        """Return the cell at (x, y) or (x, y, z). Beyond the edge of a bounded space it is -1."""
-        point = self._wrapped(self._point(coordinates))
+    def cell_at(self, *coordinates: Any) -> int:
+        """Return the cell at x and y, at x, y and z, or at a point. Beyond an edge it is -1."""
+        point = self._wrapped(self._point(coordinates[0] if len(coordinates) == 1 else coordinates))
         return self._cell_of(point) if self._contains(point) else OUTSIDE
 
     def position(self, cell: int) -> NDArray[np.float64]:

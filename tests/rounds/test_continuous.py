@@ -37,6 +37,9 @@ class Dot:
         ctx.spawn(Dot, (0.25, 7.0))
         ctx.spawn(Dot, 5)
 
+    def locate(self, ctx):
+        self.heard = 100 * ctx.space.cell_at(ctx.position) + ctx.space.cell_at(self.dx, self.dy)
+
     def shout(self, ctx):
         ctx.post(Dot.hear, radius=self.radius)
 
@@ -161,6 +164,10 @@ def test_newborn_starts_where_its_parent_stood_or_at_a_point_or_in_a_cell(run):
     dots = after(run, pdes.Continuous(4, 3, periodic=True), Dot.split, [(1.5, 2)])
     assert dots["position"].tolist() == [[2.5, 2], [1.5, 2], [0.25, 1], [1.5, 1.5]]
     assert (dots["cell"].tolist(), dots["dx"][1]) == ([10, 9, 4, 5], 1.5)
+
+
+def test_cell_is_found_from_a_point_or_from_coordinates(run):
+    assert after(run, WALLED, Dot.locate, [(5, 3)], dx=7.0)["heard"].tolist() == [603]
 
 
 def test_post_reaches_a_distance(run):
