@@ -73,7 +73,7 @@ class RoundContext:
 
         `radius` can be at most the world's.
         """
-        self._check_radius(radius, self._steps)
+        self._check_steps(radius)
         centre = self.here
         for cell in self._cells.around(centre, radius):
             if here or cell != centre:
@@ -84,7 +84,7 @@ class RoundContext:
 
         They come in the order of directions. Every step of a lattice is an edge of weight 1.
         """
-        self._check_radius(1, self._steps)
+        self._check_steps(1)
         for cell, weight in self._cells._edges(self.here):
             yield self._cell(cell), weight
 
@@ -289,9 +289,19 @@ class RoundContext:
             )
         return number
 
-    def _check_radius(self, radius: float, most: float) -> None:
-        if not 0 <= radius <= most:
-            raise ModelError(f"A radius of {radius} is beyond the world's, {self._radius}.")
+    def _check_steps(self, radius: int) -> None:
+        if not 0 <= radius <= self._steps:
+            raise ModelError(
+                f"A radius of {radius} is beyond the world's, in steps between cells. "
+                f"Give one from 0 to {self._steps}, or widen it by World(radius=...)."
+            )
+
+    def _check_distance(self, radius: float) -> None:
+        if not 0 <= radius <= self._radius:
+            raise ModelError(
+                f"A radius of {radius} is beyond the world's, {self._radius}. "
+                "Give one from 0 to that, or widen it by World(radius=...)."
+            )
 
     def _continuous(self, name: str) -> Any:
         """Return the space, and raise unless it is continuous."""
@@ -332,7 +342,7 @@ class RoundContext:
 
         With it come the vector to it, and its distance.
         """
-        self._check_radius(radius, self._radius)
+        self._check_distance(radius)
         centre, reach = self._own_point(), float(radius)
         skipped, bound = (
             self._slot if self._is_own(kind) and not itself else -1,
@@ -348,7 +358,7 @@ class RoundContext:
         if self._bins is None:
             yield from self._recipients_by_steps(kind, radius)
         elif self._is_cell(kind):
-            self._check_radius(radius, self._radius)
+            self._check_distance(radius)
             space, centre = self.space, self._own_point()
             for cell in self._cells.around(self.here, self._steps):
                 distance = math.sqrt(space._square(space._offset(centre, space._centre(cell))))

@@ -1,5 +1,7 @@
 """Where agents start in a continuous space: at given points, or at points that the seed draws."""
 
+import reprlib
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,9 +20,15 @@ def checked_points(space: Continuous, at: ArrayLike, count: int) -> Column:
     if not (count or given.size):
         return np.zeros((0, dimensions))
     if given.dtype.kind not in "iuf" or given.shape not in ((dimensions,), (count, dimensions)):
-        raise InputError(f"`at` must be a point of {dimensions} numbers, or {count:,} of them.")
+        found = f"has the shape {given.shape}" if given.ndim else f"is {reprlib.repr(at)}"
+        raise InputError(
+            f"`at` must be a point of {dimensions} numbers, or one for each agent, which with a "
+            f"count of {count:,} has the shape {(count, dimensions)}. It {found}."
+        )
     points = given.astype(np.float64).reshape(-1, dimensions)
-    is_inside = np.isfinite(points) if space.periodic else (points >= 0) & (points <= sides)
+    for point in points[~np.isfinite(points).all(axis=1)][:1].tolist():
+        raise InputError(f"`at` must be finite, not {tuple(point)}.")
+    is_inside = space.periodic | ((points >= 0) & (points <= sides))
     for point in points[~is_inside.all(axis=1)][:1].tolist():
         raise InputError(f"{tuple(point)} is outside the space, of size {space.size}.")
     if space.periodic:

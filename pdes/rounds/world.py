@@ -158,7 +158,10 @@ class World:
             elif array.dtype == np.bool_ and array.shape in ((), (size,)):
                 kind.can_sleep, columns[IS_ASLEEP] = True, ~array
             else:
-                raise InputError(f"`active` must be a bool, or {size:,} of them.")
+                raise InputError(
+                    f"`active` must be a bool, or {size:,} of them, by cell number or as an image "
+                    f"of rows. It has {array.dtype} in the shape {np.shape(values)}."
+                )
 
     def add(self, agent: Any, /, count: int = 1, at: ArrayLike = 0, **fields: ArrayLike) -> range:
         """Add `count` agents like `agent`, and return their ids, which count from 0 in each class.

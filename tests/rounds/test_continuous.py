@@ -25,6 +25,9 @@ class Dot:
             x, y, last = offset[0], offset[1], offset[-1]
             ctx.emit("seen", other=other.id, x=x, y=y, last=last, distance=distance)
 
+    def survey(self, ctx):
+        self.heard = sum(1 for _ in ctx.neighbours(3))
+
     def walk(self, ctx):
         self.has_moved = ctx.step((self.dx, self.dy))
 
@@ -189,6 +192,7 @@ def test_scatter_is_uniform_over_the_free_cells_and_follows_the_seed():
     ("space", "phase", "fields", "message"),
     [
         (WALLED, Dot.look, {"radius": 2.5}, "radius of 2.5 is beyond the world's, 2.0"),
+        (WALLED, Dot.survey, {}, "in steps between cells. Give one from 0 to 2"),
         (WALLED, Dot.jump, {"dx": 3}, r"\(3.0, 0.0\) is in an obstacle"),
         (WALLED, Dot.jump, {"dx": 8.5}, r"\(8.5, 0.0\) is outside the space"),
         (WALLED, Dot.walk, {"dx": np.nan}, r"must be finite, not \(nan, 0.0\)"),
@@ -207,7 +211,13 @@ def test_mistake_in_a_phase_is_named(run, space, phase, fields, message):
 
 @pytest.mark.parametrize(
     ("at", "message"),
-    [(3, "a point of 2 numbers"), ((3, 1), "in an obstacle"), ((0, np.nan), "outside the space")],
+    [
+        (3, "a point of 2 numbers"),
+        (np.ones((4, 2)), r"count of 1 has the shape \(1, 2\). It has the shape \(4, 2\)"),
+        ((3, 1), "in an obstacle"),
+        ((9, 1), "outside the space"),
+        ((0, np.nan), "must be finite"),
+    ],
 )
 def test_agent_cannot_start_just_anywhere(at, message):
     with pytest.raises(pdes.InputError, match=message):
