@@ -94,8 +94,8 @@ class Unit:
     def array_operator(self, out: Builder, symbol: str, a: Value, b: Value) -> Value | None:
         return vectors.operate(out, symbol, a, b)
 
-    def reads_at_once(self, callee: Value) -> bool:
-        return calls.reads_at_once(callee)
+    def read_at_once(self, callee: Value, count: int) -> int:
+        return calls.read_at_once(callee, count)
 
     def arities_of(self, callee: Value) -> tuple[int, ...]:
         return calls.arities_of(callee)

@@ -118,15 +118,17 @@ def call_getter(out: Builder, getter: Any, owner: Value) -> Value:
     return found[0] if len(found) == 1 else pack(found)
 
 
-def reads_at_once(callee: Value) -> bool:
-    """Return whether a function only reads its arguments, and treats a list as it does a tuple."""
+def read_at_once(callee: Value, count: int) -> int:
+    """Return how many of `count` arguments a function only reads, alike from a list or a tuple."""
     if type(callee.type) is Method:
-        return callee.type.function == "choice"
+        return count if callee.type.function == "choice" else 0
     function = getattr(callee.type, "value", None)
+    if function is sum or (count == 1 and (function is min or function is max)):
+        return 1  # any other argument may be the result
     is_numpys = isinstance(function, np.ufunc) or (
         translator_of(function) and function in vectors.CALLS
     )
-    return bool(is_numpys) or any(function is each for each in (min, max, sum, math.dist))
+    return count if is_numpys or function is math.dist else 0
 
 
 def arities_of(callee: Value) -> tuple[int, ...]:

@@ -333,12 +333,12 @@ class Expressions:
 
     # Calls
 
-    def arguments(self, node: ast.Call, reads_at_once: bool = False) -> tuple[list[Any], Keywords]:
+    def arguments(self, node: ast.Call, read_at_once: int = 0) -> tuple[list[Any], Keywords]:
         """Translate a call's arguments. A `*` of no known length gives a `Spread` among them."""
         args: list[Value | Spread] = []
-        for arg in node.args:
+        for position, arg in enumerate(node.args):
             if not isinstance(arg, ast.Starred):
-                args.append(self.sequence(arg) if reads_at_once else self.value(arg))
+                args.append(self.sequence(arg) if position < read_at_once else self.value(arg))
             elif type((spread := as_tuple_if_short(self.out, self.value(arg.value))).type) is Tuple:
                 args += unpack(spread)
             else:
@@ -350,7 +350,7 @@ class Expressions:
     def on_Call(self, node: ast.Call) -> Value:
         out, callee = self.out, self.value(node.func)
         function = getattr(callee.type, "value", None)
-        args, keywords = self.arguments(node, out.unit.reads_at_once(callee))
+        args, keywords = self.arguments(node, out.unit.read_at_once(callee, len(node.args)))
         if function is super and not args:
             scope = self.scope
             while scope.code.parent:

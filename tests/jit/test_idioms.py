@@ -1,0 +1,60 @@
+"""Everyday Python gives the same values, of the same types, when it is compiled."""
+
+import textwrap
+
+import pytest
+
+import pdes
+
+TEMPLATE = """
+import copy, itertools
+from collections import Counter, deque, namedtuple
+from dataclasses import dataclass
+
+import numpy as np
+
+Pair = namedtuple("Pair", "left right")
+
+@dataclass
+class Job:
+    size: int
+    stops: list
+
+    def __radd__(self, other):
+        return self.size
+
+class Node:
+    def __init__(self):
+        self.two, self.items, self.vector = 2, [3, 1, 2], np.array([1.0, -2.0, 0.5])
+        self.job = Job(5, [1])
+        self.job.note = "no handler names this"
+
+    def start(self, ctx):
+        def show(*values):
+            ctx.emit("shown", text=repr(values))
+
+{body}
+"""
+
+
+@pytest.fixture
+def model_of(define):
+    def model_of(body):
+        body = textwrap.indent(textwrap.dedent(body), " " * 8)
+        return pdes.Model([define(TEMPLATE.format(body=body))["Node"]()])
+
+    return model_of
+
+
+@pytest.fixture
+def agree(model_of):
+    def agree(body):
+        plain, compiled = (pdes.run(model_of(body), compiled=x) for x in (False, True))
+        assert list(compiled.tables["shown"]["text"]) == list(plain.tables["shown"]["text"])
+        assert compiled.digest == plain.digest
+
+    return agree
+
+
+def test_list_that_a_built_in_returns_stays_a_list(agree):
+    agree("show(max([1, 2], [self.two]), min([[1], [2]]), sum([[1], [2]], []))")
