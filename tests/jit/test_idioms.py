@@ -58,3 +58,14 @@ def agree(model_of):
 
 def test_list_that_a_built_in_returns_stays_a_list(agree):
     agree("show(max([1, 2], [self.two]), min([[1], [2]]), sum([[1], [2]], []))")
+
+
+def test_augmented_assignment_gives_way_to_the_right_operand(agree):
+    agree("""
+        a = b = c = [1.0, 2.0, 3.0]
+        a += self.vector
+        b += self.job
+        d = e = {1}
+        d |= {2: 0}.keys()
+        show(a, b, c, sorted(d), sorted(e), sorted({1: 0, 3: 0}.keys() - d))
+    """)

@@ -9,12 +9,14 @@ from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pdes.heap import containers
 from pdes.heap.block import HEADER
 from pdes.jit import ir
 from pdes.jit.ir import Operand
 from pdes.jit.types.blocks import Buffer, Changeable, shape_for
-from pdes.jit.types.members import MISSING, STEMS, look_up
+from pdes.jit.types.members import MISSING, STEMS, look_up, own_method
 from pdes.jit.types.numbers import BOOL, INT, integer
 from pdes.jit.types.tuples import ordered
 from pdes.jit.values import (
@@ -182,10 +184,18 @@ class Container(Changeable):
 
     def in_place(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
         name = f"__i{STEMS[symbol]}__"
-        if not hasattr(self.cls, name):
-            return None
-        self.call_method(out, a, name, [b], {})
-        return a
+
+        def change(other: Value) -> Value:
+            if self.gives_way(symbol, other.type):
+                return out.binary(symbol, a, other)
+            self.call_method(out, a, name, [other], {})
+            return a
+
+        return out.dispatch(b, change) if hasattr(self.cls, name) else None
+
+    def gives_way(self, symbol: str, other: Type) -> bool:
+        """Return whether Python computes `a += b` and the like as `a + b`, leaving `a` as it is."""
+        return other.cls is np.ndarray or bool(own_method(other.cls, f"__r{STEMS[symbol]}__"))
 
 
 class Deque(Container):
@@ -232,6 +242,9 @@ class Table(Container):
     def is_like(self, other: Type) -> bool:
         sets = (set, frozenset)
         return isinstance(other, Table) and (other.cls in sets) == (self.cls in sets)
+
+    def gives_way(self, symbol: str, other: Type) -> bool:
+        return self.cls is set and other.cls not in (set, frozenset)
 
 
 def container_type(cls: Any, factory: Any = None) -> Container:
@@ -288,4 +301,11 @@ class View(Type):
         return super().contains(out, value, item)
 
     def binary(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
-        raise Unsupported(f"`{symbol}` on a view of a dict is not supported: make it a set or list")
+        def as_set(side: Value) -> Value:
+            if side.type.cls not in (set, type({}.keys())):
+                raise Unsupported(
+                    f"`{symbol}` on a view of a dict is not supported: make it a set or list"
+                )
+            return out.call_function(set, [side], {})
+
+        return out.binary(symbol, as_set(a), as_set(b))
