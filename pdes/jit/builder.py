@@ -13,6 +13,7 @@ from pdes.heap.block import HEADER
 from pdes.jit.flow import Flow, Variable
 from pdes.jit.ir import FLOAT, INT, REF, Block, Operand, is_known, negate, typed
 from pdes.jit.types import numbers
+from pdes.jit.types.arrays import is_sequence
 from pdes.jit.types.tuples import pack
 from pdes.jit.values import (
     MIRRORED,
@@ -290,6 +291,9 @@ class Builder(Flow):
         if result:
             return result
         if symbol in ("==", "!="):
+            if any(numbers.may_be_numpys(x.type) and is_sequence(y) for x, y in [(a, b), (b, a)]):
+                message = "compiled code cannot compare a NumPy number with a sequence: use .item()"
+                self.mistake(TypeError, message)  # NumPy would give an array
             same = a.type.family == b.type.family and a.type.identical(self, a, b)
             return Value(numbers.BOOL, same if symbol == "==" else negate(same))
         try:

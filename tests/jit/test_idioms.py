@@ -69,3 +69,8 @@ def test_augmented_assignment_gives_way_to_the_right_operand(agree):
         d |= {2: 0}.keys()
         show(a, b, c, sorted(d), sorted(e), sorted({1: 0, 3: 0}.keys() - d))
     """)
+
+
+def test_numpy_number_is_not_simply_unequal_to_a_list(model_of):
+    with pytest.raises(TypeError, match="NumPy number with a sequence"):
+        pdes.run(model_of("show(self.vector[0] == [1.0])"), compiled=True)

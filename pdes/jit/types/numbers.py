@@ -172,6 +172,10 @@ def is_plain_number(of: Type) -> bool:
     return all(member in (BOOL, INT, FLOAT) for member in members_of(of))
 
 
+def may_be_numpys(of: Type) -> bool:
+    return type(of) is Number and of.dtypes != PYTHON
+
+
 def built_in(value: Value) -> Value:
     """Return a NumPy number as Python's own. Any other value stays as it is."""
     return Value(Number(value.type.cls), value.word) if type(value.type) is Number else value
