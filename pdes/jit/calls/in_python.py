@@ -78,6 +78,10 @@ def type_of_result(result: Any) -> Type | None:
     return Number(type(result)) if type(result) in (bool, int, float) else None
 
 
+def has_objects(result: Any) -> bool:
+    return result is None or (type(result) is np.ndarray and result.dtype.hasobject)
+
+
 def call(out: Builder, function: Any, args: list[Value], keywords: Keywords) -> Value:
     name, found, reason = FUNCTIONS[function], dict[Any, None](), ""
     if "out" in keywords or "overwrite_input" in keywords:
@@ -91,7 +95,8 @@ def call(out: Builder, function: Any, args: list[Value], keywords: Keywords) -> 
                 result = function(
                     *example[: len(args)], **dict(zip(keywords, example[len(args) :], strict=True))
                 )
-            found[type_of_result(result)] = None
+            if not has_objects(result):  # as when an optional number is None, which then raises
+                found[type_of_result(result)] = None
         except (ArithmeticError, LookupError, TypeError, ValueError) as error:
             reason = f" ({error})"
     if not found or None in found:
@@ -105,6 +110,6 @@ def call(out: Builder, function: Any, args: list[Value], keywords: Keywords) -> 
 def call_checked(function: Any, types: tuple[Type, ...], /, *args: Any, **keywords: Any) -> Any:
     result = function(*args, **keywords)
     is_argument = type(result) is np.ndarray and any(result is x for x in args)  # as with `out`
-    if is_argument or type_of_result(result) not in types:
+    if is_argument or has_objects(result) or type_of_result(result) not in types:
         raise TypeError(f"compiled code did not expect {FUNCTIONS[function]} to return {result!r}")
     return result

@@ -67,7 +67,7 @@ def dtypes_within(of: Type) -> tuple[set[frozenset[str]], set[int]]:
             depths.add(0)
         elif each is of:
             raise Unsupported(f"an array of {of} is not supported")
-        else:
+        elif each is not NONE.type:  # an optional number that is None raises when it is stored
             dtypes, inner_depths = dtypes_within(each)
             names, depths = names.union(*dtypes), depths | inner_depths
     return {frozenset(names)} - {frozenset()}, depths
