@@ -81,3 +81,11 @@ def test_optional_numbers_make_an_array_unless_one_is_none(agree, model_of):
     agree(body.format(2))
     with pytest.raises(TypeError, match="None"):
         pdes.run(model_of(body.format(0)), compiled=True)
+
+
+def test_clip_on_one_side_and_ranges_of_floats(agree):
+    agree("""
+        v = self.vector
+        show(np.clip(v, 0, None), v.clip(max=0.7), np.clip(v[1], a_min=-1, a_max=1))
+        show(np.arange(0, v[0], 0.3), np.arange(self.two), np.full_like(v, 2), v[range(2)])
+    """)

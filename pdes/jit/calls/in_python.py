@@ -20,10 +20,11 @@ from pdes.jit.types.text import Literal
 from pdes.jit.types.tuples import Tuple, pack, unpack
 from pdes.jit.values import NEVER, NONE, Keywords, Type, Unsupported, Value, join_all, members_of
 
-NUMPY = """all allclose any append argmax argmin argsort array_equal average bincount column_stack
-concatenate cross cumprod cumsum delete diff digitize dot eye hstack identity insert interp isclose
-isin linspace matmul max mean median min nanmax nanmean nanmin outer percentile polyval prod ptp
-quantile repeat roll round searchsorted sort stack std sum tile trace unique var vstack""".split()
+NUMPY = """all allclose any append arange argmax argmin argsort array_equal average bincount
+column_stack concatenate cross cumprod cumsum delete diff digitize dot eye hstack identity insert
+interp isclose isin linspace matmul max mean median min nanmax nanmean nanmin outer percentile
+polyval prod ptp quantile repeat roll round searchsorted sort stack std sum tile trace unique var
+vstack""".split()
 METHODS = "all any argmax argmin argsort cumsum dot flatten max mean min round std sum var".split()
 STATISTICS = "fmean mean median pstdev pvariance stdev variance".split()
 FUNCTIONS: dict[Any, str] = {

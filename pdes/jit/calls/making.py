@@ -171,15 +171,22 @@ def filled_with(number: int) -> Callable[..., Value]:
     return call
 
 
+def call_full_like(out: Builder, model: Value, /, fill_value: Value, dtype: Value = NONE) -> Value:
+    def make(array: Value) -> Value:
+        name = out.constant(dtype_in(dtype, array.type.dtype))
+        return call_full(out, out.get_attribute(array, "shape"), fill_value, name)
+
+    return out.dispatch(as_array(out, model), make)
+
+
 def like(number: int) -> Callable[..., Value]:
-    def call(out: Builder, model: Value, /, dtype: Value = NONE) -> Value:
-        def make(array: Value) -> Value:
-            name = out.constant(dtype_in(dtype, array.type.dtype))
-            return call_full(out, out.get_attribute(array, "shape"), integer(number), name)
+    return lambda out, model, /, dtype=NONE: call_full_like(out, model, integer(number), dtype)
 
-        return out.dispatch(as_array(out, model), make)
 
-    return call
+def call_arange(out: Builder, *bounds: Value) -> Value:
+    if any(each.cls is float for bound in bounds for each in members_of(bound.type)):
+        raise Unsupported("only integers are supported as the bounds of np.arange")
+    return call_array(out, out.call_function(range, [*bounds], {}), out.constant("int64"))
 
 
 def cast(name: str) -> Callable[..., Value]:
@@ -197,13 +204,13 @@ CALLS: dict[Any, Any] = {
     np.copy: call_array,
     np.ndarray.copy: call_array,
     np.ndarray.astype: call_array,
-    np.arange: lambda out, *bounds: call_array(
-        out, out.call_function(range, [*bounds], {}), out.constant("int64")
-    ),
+    np.arange: call_arange,
     np.empty: filled_with(0),
     np.zeros: filled_with(0),
     np.ones: filled_with(1),
     np.full: call_full,
+    np.full_like: call_full_like,
+    np.empty_like: like(0),
     np.zeros_like: like(0),
     np.ones_like: like(1),
     **{np.dtype(name).type: cast(name) for name in DTYPES},

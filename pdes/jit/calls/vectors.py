@@ -261,6 +261,17 @@ def call_where(out: Builder, condition: Value, yes: Any = None, no: Any = None, 
     return with_operands(out, [condition, yes, no], apply)
 
 
+def call_clip(out: Builder, x: Value, /, a_min: Value, a_max: Value) -> Value:
+    def clip(low: Value, high: Value) -> Value:
+        if low.type is NONE.type:
+            return call_ufunc(out, np.minimum, [x, high])
+        if high.type is NONE.type:
+            return call_ufunc(out, np.maximum, [x, low])
+        return call_ufunc(out, CLIP, [x, low, high])
+
+    return out.dispatch_pair(a_min, a_max, clip)
+
+
 # Reductions
 
 
@@ -409,7 +420,6 @@ METHODS: dict[str, Any] = {
     "any": tested("any_of"),
     "argmax": reduction(partial(position_of_extreme, True)),
     "argmin": reduction(partial(position_of_extreme, False)),
-    "clip": lambda out, x, low, high, /: call_ufunc(out, CLIP, [x, low, high]),
     "dot": call_dot,
     "max": reduction(partial(extreme, True)),
     "mean": call_mean,
@@ -424,9 +434,11 @@ METHODS: dict[str, Any] = {
 CALLS: dict[Any, Any] = {
     **making.CALLS,
     **{getattr(owner, name): call for name, call in METHODS.items() for owner in (np, np.ndarray)},
+    np.clip: call_clip,
     np.count_nonzero: reduction(count_nonzero),
     np.flatnonzero: reduction(lambda out, array: out.library("arrays.nonzero", array)),
     np.linalg.norm: reduction(norm),
+    np.ndarray.clip: lambda out, x, /, min=NONE, max=NONE: call_clip(out, x, min, max),
     np.ndarray.fill: lambda out, array, x, /: out.dispatch(x, partial(arrays.assign, out, array)),
     np.ndarray.item: call_item,
     np.ndarray.tolist: "arrays.to_list",

@@ -206,7 +206,7 @@ def as_tuple_if_short(out: "Builder", value: Value) -> Value:
 
 def is_selection(index: Value) -> bool:
     """Return whether an index picks rows by a mask or by their numbers."""
-    return index.type.cls in (np.ndarray, list)
+    return index.type.cls in (np.ndarray, list, range)
 
 
 def rows_in(out: "Builder", array: Value, index: Value) -> Value:
@@ -228,11 +228,13 @@ def locate(out: "Builder", array: Value, index: Value) -> Value:
         x.type is NONE.type for x in slice_bounds(indices[-1]) or [array]
     ):
         indices.pop()
+    if any(part.type is NONE.type for part in indices):
+        raise Unsupported("adding an axis by None is not supported: use np.outer, or a loop")
     if len(indices) > array.type.ndim:
         out.mistake(IndexError, "too many indices for array")
     base, offset, *shape = array.words
     for number, part in enumerate(indices):
-        if part.type.cls in (bool, np.ndarray, list, tuple, type(None)):
+        if part.type.cls in (bool, np.ndarray, list, tuple):
             raise Unsupported(f"{part.type} in an array's index is not supported: use int()")
         size, stride = shape.pop(0), math.prod(shape) * array.type.itemsize
         if bounds := slice_bounds(part):
