@@ -89,3 +89,12 @@ def test_clip_on_one_side_and_ranges_of_floats(agree):
         show(np.clip(v, 0, None), v.clip(max=0.7), np.clip(v[1], a_min=-1, a_max=1))
         show(np.arange(0, v[0], 0.3), np.arange(self.two), np.full_like(v, 2), v[range(2)])
     """)
+
+
+def test_generator_chooses_and_permutes_as_numpy_does(agree):
+    agree("""
+        rng, p = ctx.rng.generator, [0.7, 0.1, 0.2]
+        for among in [*range(3, 20), 10_001]:
+            show(rng.choice(among), rng.choice(among, 3 + among // 40, replace=False))
+            show(rng.choice(self.items, p=p), rng.choice(3, 3, False, p), rng.permutation(4))
+    """)

@@ -3,7 +3,7 @@
 Where its arguments are not plainly right, the plain method makes the draw, or raises.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from pdes.jit.ir import Operand
 from pdes.jit.types.arrays import new_array, set_element, size_of
 from pdes.jit.types.numbers import BOOL, FALSE, FLOAT, INT, integer, is_finite, number_type
 from pdes.jit.types.wide import Wide
-from pdes.jit.values import NONE, Keywords, Type, Unsupported, Value, bound
+from pdes.jit.values import NONE, Keywords, Type, Unsupported, Value, bound, members_of
 from pdes.kernel.rng import Rng
 from pdes.support import hints
 from pdes.support.annotations import signature
@@ -253,13 +253,17 @@ class Generator(Type):
         return self.stream.stored()
 
     def get_attribute(self, out: Builder, value: Value, name: str) -> Value:
-        if name in DRAWS or name in COMMON_DRAWS:
+        if name in DRAWS or name in COMMON_DRAWS or name in ("choice", "permutation", "shuffle"):
             return bound(value, name)
         raise Unsupported(f"ctx.rng.generator.{name} is not supported: use ctx.rng, in a loop")
 
     def call_method(
         self, out: Builder, value: Value, name: str, args: list[Value], keywords: Keywords
     ) -> Value:
+        if name == "shuffle":
+            return self.stream.call_method(out, Value(self.stream), name, args, keywords)
+        if name in ("choice", "permutation"):
+            return self.draw_items(out, name, args, keywords)
         parameters = signature(DRAWS[name].is_usual).parameters if name in DRAWS else None
         count = COMMON_DRAWS[name] if parameters is None else len(parameters)
         size = args[count] if len(args) == count + 1 else keywords.get("size", NONE)
@@ -275,3 +279,9 @@ class Generator(Type):
         with out.repeat(size_of(made)) as index:
             set_element(out, made, index, draw().word)
         return made
+
+    def draw_items(self, out: Builder, name: str, args: list[Value], keywords: Keywords) -> Value:
+        size = args[1] if len(args) > 1 else keywords.get("size", NONE)
+        if any(issubclass(each.cls, Sequence) for each in members_of(size.type)):
+            raise Unsupported(f"the size of a {name} must be one integer: draw each row by itself")
+        return out.library(f"draws.array_{name}", Value(self.stream), *args, **keywords)
