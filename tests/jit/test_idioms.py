@@ -98,3 +98,19 @@ def test_generator_chooses_and_permutes_as_numpy_does(agree):
             show(rng.choice(among), rng.choice(among, 3 + among // 40, replace=False))
             show(rng.choice(self.items, p=p), rng.choice(3, 3, False, p), rng.permutation(4))
     """)
+
+
+def test_patterns_take_objects_and_sequences_apart(agree):
+    agree("""
+        for message in [self.job, Job(1, []), Pair(1, 2.5), (7, 8), 4, None, "text"]:
+            left = "as it was"
+            match message:
+                case Job(size, [first, *rest]) if size > self.two:
+                    show(size, first, rest)
+                case Pair(left, right=2.5) as whole:
+                    show(left, whole)
+                case (left, 0) | int(left):
+                    show(left)
+                case _:
+                    show(left)
+    """)

@@ -15,6 +15,7 @@ COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 NESTED = (ast.FunctionDef, ast.Lambda, *COMPREHENSIONS)
 LEAVES = (ast.Name, ast.Constant, ast.expr_context, ast.operator, *NESTED)
 REPEATING = (ast.For, ast.While, *NESTED)
+NAMING = (ast.FunctionDef, ast.MatchAs, ast.MatchStar, ast.ExceptHandler)
 FIRST_ITERABLE = ".0"  # a comprehension's one parameter
 
 
@@ -173,7 +174,7 @@ def names_set_by(nodes: Iterable[ast.AST]) -> tuple[str, ...]:
     for node in nodes:
         if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
             names.append(node.id)
-        elif isinstance(node, ast.FunctionDef | ast.MatchAs | ast.ExceptHandler) and node.name:
+        elif isinstance(node, NAMING) and node.name:
             names.append(node.name)
         elif isinstance(node, ast.alias):
             names.append(node.asname or node.name.partition(".")[0])

@@ -16,6 +16,12 @@ from pdes.jit.types.numbers import BOOL, FALSE, TRUE, integer
 from pdes.jit.types.tuples import Tuple, pack, unpack
 from pdes.jit.values import NONE, REFUSED, Consume, Unsupported, Value
 
+MATCHED_WHOLE = (bool, dict, float, frozenset, int, list, set, str, tuple)  # as in `case int(x)`
+
+
+def position_of(cls: type, nodes: Sequence[ast.AST]) -> int | None:
+    return next((n for n, node in enumerate(nodes) if isinstance(node, cls)), None)
+
 
 class Refusal(NamedTuple):
     code: Code
@@ -168,16 +174,16 @@ class Statements(Expressions):
             case ast.Subscript(owner, index):
                 out.set_item(self.value(owner), self.value(index), value)
             case ast.Tuple(targets) | ast.List(targets):
-                items = out.dispatch(value, partial(self.unpacked, targets))
+                star = position_of(ast.Starred, targets)
+                items = out.dispatch(value, partial(self.unpacked, len(targets), star))
                 for inner, item in zip(targets, unpack(items), strict=True):
                     self.assign(inner.value if isinstance(inner, ast.Starred) else inner, item)
             case _:
                 raise unsupported_node(target)
 
-    def unpacked(self, targets: list[ast.expr], value: Value) -> Value:
-        """Return a tuple with an item for each target. One with a `*` gets a list."""
-        out, count = self.out, len(targets)
-        star = next((n for n, x in enumerate(targets) if isinstance(x, ast.Starred)), None)
+    def unpacked(self, count: int, star: int | None, value: Value) -> Value:
+        """Return a tuple with an item for each of `count` targets. That at `star` gets a list."""
+        out = self.out
         if not (issubclass(value.type.cls, tuple) or out.unit.has_positions(value)):
             value = out.call_function(list, [value], {})
         size = out.length(value)
@@ -286,25 +292,72 @@ class Statements(Expressions):
         done.place()
 
     def match_cases(self, subject: Value, cases: list[ast.match_case]) -> None:
-        if cases:
-            case, out = cases[0], self.out
-            guard = (lambda: Value(BOOL, self.test(case.guard))) if case.guard else lambda: TRUE  # type: ignore[arg-type]
-            chosen = out.choose(self.matches(subject, case.pattern), guard, lambda: FALSE).word
-            rest = partial(self.match_cases, subject, cases[1:])
-            out.choose(chosen, partial(self.block, case.body), rest)
+        done = Merge(self.out)
+
+        def try_each() -> None:
+            for case in cases:
+                missed = Merge(self.out)
+                done.run(partial(self.match_case, subject, case, missed))
+                missed.place()
+
+        done.run(try_each)
+        done.place()
+
+    def match_case(self, subject: Value, case: ast.match_case, missed: Merge) -> None:
+        out = self.out
+        earlier = {x: out.variables.pop(x, NO_VALUE) for x in self.assigned_in(case.pattern)}
+
+        def miss() -> None:  # a pattern that fails sets no name
+            out.variables |= earlier
+            missed.jump()
+
+        out.choose(self.matches(subject, case.pattern), lambda: NONE, miss)
+        if case.guard:
+            out.choose(self.test(case.guard), lambda: NONE, missed.jump)
+        self.block(case.body)
+
+    def matches_all(
+        self, fits: Operand, parts: Callable[[], list[Value]], patterns: list[ast.pattern]
+    ) -> Operand:
+        """If a subject `fits`, take its parts, and match each with its pattern."""
+
+        def from_first(pairs: list[tuple[Value, ast.pattern]]) -> Value:
+            if not pairs:
+                return TRUE
+            rest = partial(from_first, pairs[1:])
+            return self.out.choose(self.matches(*pairs[0]), rest, lambda: FALSE)
+
+        return self.out.choose(
+            fits, lambda: from_first(list(zip(parts(), patterns, strict=True))), lambda: FALSE
+        ).word
 
     def matches_items(self, patterns: list[ast.pattern], subject: Value) -> Operand:
-        out, cls = self.out, subject.type.cls
+        out, cls, count = self.out, subject.type.cls, len(patterns)
+        if not issubclass(cls, Sequence) or issubclass(cls, str):
+            return False
+        size, star = out.length(subject), position_of(ast.MatchStar, patterns)
+        fits = size == count if star is None else size >= count - 1
+        return self.matches_all(fits, lambda: unpack(self.unpacked(count, star, subject)), patterns)
 
-        def from_item(index: int) -> Value:
-            if index == len(patterns):
-                return TRUE
-            found = self.matches(out.get_item(subject, integer(index)), patterns[index])
-            return out.choose(found, partial(from_item, index + 1), lambda: FALSE)
-
-        is_sequence = issubclass(cls, Sequence) and not issubclass(cls, str)
-        fits = is_sequence and out.length(subject) == len(patterns)
-        return out.choose(fits, partial(from_item, 0), lambda: FALSE).word
+    def matches_class(self, pattern: ast.MatchClass, cls: Value, subject: Value) -> Operand:
+        out, count = self.out, len(pattern.patterns)
+        fits = out.call_function(isinstance, [subject, cls], {}).word
+        if not (count or pattern.kwd_attrs) or fits is False:
+            return fits
+        known = getattr(cls.type, "value", None)
+        if known in MATCHED_WHOLE and count == 1 and not pattern.kwd_attrs:
+            return self.matches_all(fits, lambda: [subject], pattern.patterns)
+        positional = getattr(known, "__match_args__", ())[:count]
+        names = [*positional, *pattern.kwd_attrs]
+        if len(positional) < count or len(set(names)) < len(names):
+            raise Unsupported(f"this pattern does not fit {cls.type}: name each attribute once")
+        for name in names:
+            fits &= out.call_function(hasattr, [subject, out.constant(name)], {}).word
+        return self.matches_all(
+            fits,
+            lambda: [out.get_attribute(subject, name) for name in names],
+            pattern.patterns + pattern.kwd_patterns,
+        )
 
     def matches(self, subject: Value, pattern: ast.pattern) -> Operand:
         out = self.out
@@ -313,18 +366,21 @@ class Statements(Expressions):
                 return out.truth(out.binary("==", subject, self.value(value)))
             case ast.MatchSingleton(value):
                 return out.identical(subject, out.constant(value))
-            case ast.MatchAs(None, name):
+            case ast.MatchAs(None, name) | ast.MatchStar(name):
                 if name:
                     self.set(name, subject)
                 return True
+            case ast.MatchAs(ast.pattern() as inner, name):
+                fits = self.matches(subject, inner)
+                return self.matches_all(fits, lambda: [subject], [ast.MatchAs(None, name)])
             case ast.MatchOr([first, *others]):
                 rest = ast.MatchOr(others) if len(others) > 1 else others[0]
                 found = self.matches(subject, first)
                 return out.choose(
                     found, lambda: TRUE, lambda: Value(BOOL, self.matches(subject, rest))
                 ).word
-            case ast.MatchSequence(parts) if ast.MatchStar not in map(type, parts):
+            case ast.MatchSequence(parts):
                 return out.ask(subject, partial(self.matches_items, parts), BOOL)
-            case ast.MatchClass(cls, [], []):
-                return out.call_function(isinstance, [subject, self.value(cls)], {}).word
+            case ast.MatchClass(cls):
+                return out.ask(subject, partial(self.matches_class, pattern, self.value(cls)), BOOL)
         raise Unsupported("this kind of pattern is not supported: use `if`")
