@@ -220,6 +220,8 @@ class Survey:
         if members := self.unseen(of, values, is_constant):
             of.members.append((members, is_constant))
             names = dict.fromkeys(flattened(map(attributes, members)))
+            if not names.keys() <= of.names.keys():
+                of.layout.notify()
             of.names |= names
             for name in names:
                 if name in of.is_field:

@@ -114,3 +114,14 @@ def test_patterns_take_objects_and_sequences_apart(agree):
                 case _:
                     show(left)
     """)
+
+
+def test_copy_has_every_attribute_and_shares_what_they_hold(agree):
+    agree("""
+        for _ in range(self.two):
+            self.twin, items = copy.copy(self.job), copy.copy(self.items)
+            self.twin.size += items.pop()
+            self.twin.stops.append(2)
+            show(self.twin.size, self.job.size, self.job.stops, self.items)
+            self.job.late = True
+    """)

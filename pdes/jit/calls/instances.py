@@ -1,7 +1,9 @@
 """Translates the making of the user's objects, `super`, and attributes named by a string."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
+from enum import Enum
 from functools import partial
 from inspect import Parameter
 from typing import Any
@@ -9,14 +11,20 @@ from typing import Any
 from pdes.jit.builder import Builder
 from pdes.jit.calls.builtins import classes_in, name_in
 from pdes.jit.survey import is_named_tuple
+from pdes.jit.types.arrays import Array
+from pdes.jit.types.containers import Container
 from pdes.jit.types.initialisers import initialised_fields, is_plain
-from pdes.jit.types.members import MISSING, look_up
+from pdes.jit.types.known import in_memory
+from pdes.jit.types.members import MISSING, look_up, own_method
 from pdes.jit.types.numbers import BOOL
 from pdes.jit.types.objects import Instance, Super
 from pdes.jit.types.tuples import pack
 from pdes.jit.values import NONE, UNSET, Keywords, Unsupported, Value
 from pdes.state.shapes import is_plain_object
 from pdes.support.annotations import signature
+
+UNCHANGING = (int, float, str, tuple, frozenset, Enum, type(None))
+COPY_HOOKS = ("__new__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__")
 
 
 def bind(out: Builder, function: Any, args: list[Any], keywords: Keywords) -> dict[str, Any]:
@@ -89,6 +97,23 @@ def call_replace(out: Builder, original: Value, /, **changes: Value) -> Value:
     return out.dispatch(original, replace)
 
 
+def call_copy(out: Builder, original: Value, /) -> Value:
+    def duplicate(member: Value) -> Value:
+        member = in_memory(out, member)
+        of = member.type
+        if own := own_method(of.cls, "__copy__"):
+            return out.call_function(own, [member], {})
+        if issubclass(of.cls, UNCHANGING):
+            return member
+        if isinstance(of, Container | Array):
+            return out.call(out.get_attribute(member, "copy"), [])
+        if type(of) is not Instance or of.tag or any(own_method(of.cls, x) for x in COPY_HOOKS):
+            raise Unsupported(f"copying {of} is not supported: build a new one from its parts")
+        return of.copy(out, member)
+
+    return out.dispatch(original, duplicate)
+
+
 def call_super(out: Builder, cls: Value, owner: Value, /) -> Value:
     def find(member: Value) -> Value:
         classes, base = member.type.cls.__mro__, classes_in(cls)
@@ -141,5 +166,6 @@ CALLS: dict[Any, Any] = {
     setattr: lambda out, owner, name, new, /: out.set_attribute(owner, name_in(name), new),
     object.__init__: lambda out, made, /: NONE,
     object.__setattr__: set_plainly,
+    copy.copy: call_copy,
     dataclasses.replace: call_replace,
 }

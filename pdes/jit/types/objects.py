@@ -119,6 +119,7 @@ class Instance(Changeable, WithMethods):
         self.is_field: dict[str, Fact] = {}  # for names that may be the class's instead
         self.members: list[tuple[list[Any], bool]] = []  # each batch, and whether it is constant
         self.names: dict[str, None] = {}  # of the members' attributes
+        self.layout = Fact()  # its readers are told of each new field or name
         self.is_made = False  # by compiled code
         self.tag = 0  # the number of its class among those of the LPs, from 1
 
@@ -161,6 +162,7 @@ class Instance(Changeable, WithMethods):
             if self.is_made and name not in surely_set(self.cls):
                 cell.add(UNSET)
             self.is_field.setdefault(name, Fact()).add(True)
+            self.layout.notify()
         return self.fields[name]
 
     def addresses(self, out: "Builder", value: Value, name: str, count: int) -> list[Operand]:
@@ -235,6 +237,15 @@ class Instance(Changeable, WithMethods):
                 if name not in surely_set(self.cls):
                     cell.add(UNSET)
         return Value(self, out.allocate(out.later(self.shape)))
+
+    def copy(self, out: "Builder", value: Value) -> Value:
+        """Translate `copy.copy`. It names every attribute, so none stays in Python."""
+        self.layout.get()
+        held = {name: self.read(out, value, name) for name in [*self.names, *self.fields]}
+        made = self.new(out)
+        for name, item in held.items():
+            self.write(out, made, name, item)
+        return made
 
     def hash(self, out: "Builder", value: Value) -> Operand:
         methods = [own_method(self.cls, name) for name in ("__hash__", "__eq__")]
