@@ -125,3 +125,14 @@ def test_copy_has_every_attribute_and_shares_what_they_hold(agree):
             show(self.twin.size, self.job.size, self.job.stops, self.items)
             self.job.late = True
     """)
+
+
+def test_more_of_the_standard_library(agree):
+    agree("""
+        rows, counts = [self.items, [7]], Counter(self.items)
+        counts += Counter([1, 9])
+        counts -= Counter([3])
+        show(counts, int(str(self.two)))
+        show(list(itertools.islice(itertools.chain.from_iterable(rows), 1, self.two + 1)))
+        show(list(itertools.takewhile(lambda x: x > 1, self.items)))
+    """)

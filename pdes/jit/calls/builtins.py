@@ -48,10 +48,10 @@ def to_whole(how: str, method: str) -> Callable[..., Value]:
             return convert(out, plain)
         if type(value.type) is Wide:
             return Value(WIDE, *value.words)
+        if value.type.cls is str and method == "__int__":
+            return text.in_python(out, numbers.expecting(int, int), [value], {}, INT)
         if type(value.type) is not Number:
-            value.type.lacks(
-                out, method if value.type.cls is not str else "__str__", "making an int of"
-            )
+            value.type.lacks(out, method, "making an int of")
         if how in ("floor", "ceil") and value.type.dtypes != numbers.PYTHON:  # by way of a float
             value = Value(FLOAT, out.to_float(value))
         return numbers.rounded(out, how, value)
@@ -264,7 +264,9 @@ CALLS: dict[Any, Any] = {
     math.floor: to_whole("floor", "__floor__"),
     math.trunc: to_whole("trunc", "__trunc__"),
     itertools.chain: "iterables.chain",
-    itertools.islice: "iterables.first_items",
+    itertools.chain.from_iterable: "iterables.flattened",
+    itertools.islice: "iterables.some_items",
+    itertools.takewhile: "iterables.take_while",
     itertools.pairwise: "iterables.pairwise",
     itertools.product: "iterables.products",
     itertools.combinations: "iterables.combinations",

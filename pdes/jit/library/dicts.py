@@ -207,6 +207,22 @@ class Counter(Dict):
     def __or__(self, other: Any) -> Any:
         return self.combined(counter_only(other), "|")
 
+    @changes
+    @checked
+    def __iadd__(self, other: Any) -> None:
+        for key, count in counter_only(other).items():
+            self.put(key, self[key] + count)
+        self.keep_positive()
+
+    @changes
+    def __isub__(self, other: Any) -> None:
+        self.subtract(counter_only(other))
+        self.keep_positive()
+
+    def keep_positive(self) -> None:
+        for key in [key for key, count in self.items() if not count > 0]:
+            del self[key]
+
     def total(self) -> Any:
         return sum(self.values())
 

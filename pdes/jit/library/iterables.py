@@ -239,6 +239,36 @@ def first_items(items: Any, stop: int, /) -> Iterator[Any]:
                 return
 
 
+def items_between(items: Any, start: int | None, stop: int | None) -> Iterator[Any]:
+    first = 0 if start is None else as_int(start)
+    end = sys.maxsize if stop is None else as_int(stop)
+    if first < 0 or end < 0:
+        raise ValueError("Indices for islice() must not be negative")
+    for at, item in enumerate(first_items(items, max(first, end))):
+        if at >= first:
+            yield item
+
+
+@inlined
+def some_items(items: Any, first: Any, stop: Any = Missing, /) -> Any:
+    """Translate `itertools.islice`."""
+    if stop is Missing:
+        return items_between(items, None, first)
+    return items_between(items, first, stop)
+
+
+def flattened(iterables: Any, /) -> Iterator[Any]:
+    for items in iterables:
+        yield from items
+
+
+def take_while(predicate: Any, items: Any, /) -> Iterator[Any]:
+    for item in items:
+        if not predicate(item):
+            return
+        yield item
+
+
 def pairwise(items: Any, /) -> Iterator[Any]:
     last, is_first = unset(), True
     for item in items:
