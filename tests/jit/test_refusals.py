@@ -58,6 +58,7 @@ REFUSED = [
     ("self.count is 1000", "use ==", "self.count == 1000"),
     ("ctx.send(0, 1, 'take', ctx.states[0])", "send its id", "ctx.send(0, 1, 'take', 0)"),
     ("self.cells[::2]", "use a loop", "[self.cells[i] for i in range(0, 3, 2)]"),
+    ("np.array({0: 5})", "an array of a dict", "np.array(list({0: 5}))"),
     ("global z", "keep what changes in an LP", "self.z = 1"),
     ("import math", "move it to the top", "math.pi"),
     ("print(missing)", "`missing` is not defined", "print()"),

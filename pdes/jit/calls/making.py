@@ -47,7 +47,7 @@ def dtypes_within(of: Type) -> tuple[set[frozenset[str]], set[int]]:
     if type(of) is Array:
         return {frozenset({of.dtype})}, {of.ndim}
     inner = [INT] if of.cls is range else of.items if type(of) is Tuple else None
-    if inner is None and hasattr(of, "item"):
+    if inner is None and hasattr(of, "item") and not issubclass(of.cls, dict | set | frozenset):
         inner = [of.item.get()]
     if inner is not None:
         found = [dtypes_within(each) for each in inner]
