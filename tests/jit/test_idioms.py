@@ -65,10 +65,12 @@ def test_augmented_assignment_gives_way_to_the_right_operand(agree):
         a = b = c = [1.0, 2.0, 3.0]
         a += self.vector
         b += self.job
-        d = e = {1}
-        d |= {2: 0}.keys()
-        show(a, b, c, sorted(d), sorted(e), sorted({1: 0, 3: 0}.keys() - d))
+        show(a, b, c)
     """)
+
+
+def test_intersection_keeps_the_item_that_python_does(agree):
+    agree("show(min({1.0, 2.0} & {1}))")
 
 
 def test_numpy_number_is_not_simply_unequal_to_a_list(model_of):

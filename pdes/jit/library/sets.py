@@ -27,8 +27,12 @@ class FrozenSet(Table):
         return made
 
     def intersection(self, other: Any, /) -> Any:
-        made, others = new_like(self), set(other)
-        made.fill(item for item in unordered(self) if item in others)
+        """Of two equal items, such as 1 and 1.0, Python keeps that of the side it loops over."""
+        made = new_like(self)
+        if isinstance(other, set | frozenset) and len(other) > self._size:
+            made.fill(item for item in unordered(self) if item in other)
+        else:
+            made.fill(item for item in unordered(other) if item in self)
         return made
 
     def difference(self, other: Any, /) -> Any:
@@ -90,6 +94,8 @@ class Set(FrozenSet):
 
     @changes
     def intersection_update(self, other: Any, /) -> None:
-        self.difference_update(self.difference(other))
+        common = self.intersection(other)
+        self.clear()
+        self.fill(common)
 
     __ior__, __isub__, __iand__ = update, difference_update, intersection_update

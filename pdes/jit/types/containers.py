@@ -308,4 +308,6 @@ class View(Type):
                 )
             return out.call_function(set, [side], {})
 
+        if symbol == "&" and b.type.cls is set:  # Python has the set go first
+            a, b = b, a
         return out.binary(symbol, as_set(a), as_set(b))
