@@ -184,7 +184,8 @@ class Statements(Expressions):
     def unpacked(self, count: int, star: int | None, value: Value) -> Value:
         """Return a tuple with an item for each of `count` targets. That at `star` gets a list."""
         out = self.out
-        if not (issubclass(value.type.cls, tuple) or out.unit.has_positions(value)):
+        is_indexed = out.unit.has_positions(value) and (star is None or value.type.cls is list)
+        if not (is_indexed or issubclass(value.type.cls, tuple)):
             value = out.call_function(list, [value], {})
         size = out.length(value)
         out.fail_if(
