@@ -139,3 +139,7 @@ def test_more_of_the_standard_library(agree):
         show(list(itertools.islice(itertools.chain.from_iterable(rows), 1, self.two + 1)))
         show(list(itertools.takewhile(lambda x: x > 1, self.items)))
     """)
+
+
+def test_dict_and_numpy_number_have_their_own_attributes(agree):
+    agree('show(hasattr({1: 2}, "keys"), hasattr(self.vector[0], "dtype"), hasattr(1.0, "dtype"))')

@@ -9,14 +9,14 @@ from inspect import Parameter
 from typing import Any
 
 from pdes.jit.builder import Builder
-from pdes.jit.calls.builtins import classes_in, name_in
+from pdes.jit.calls.builtins import agreed, classes_in, name_in
 from pdes.jit.survey import is_named_tuple
 from pdes.jit.types.arrays import Array
 from pdes.jit.types.containers import Container
 from pdes.jit.types.initialisers import initialised_fields, is_plain
-from pdes.jit.types.known import in_memory
+from pdes.jit.types.known import Known, in_memory
 from pdes.jit.types.members import MISSING, look_up, own_method
-from pdes.jit.types.numbers import BOOL
+from pdes.jit.types.numbers import BOOL, Number
 from pdes.jit.types.objects import Instance, Super
 from pdes.jit.types.tuples import pack
 from pdes.jit.values import NONE, UNSET, Keywords, Unsupported, Value
@@ -130,8 +130,10 @@ def call_super(out: Builder, cls: Value, owner: Value, /) -> Value:
 def has_attribute(out: Builder, name: str, owner: Value) -> Value:
     owner = getattr(owner.type, "behind_proxy", lambda value: value)(owner)
     of, member = owner.type, look_up(name, owner.type.cls.__mro__)
-    if hasattr(of, "value"):
+    if isinstance(of, Known):
         return Value(BOOL, hasattr(of.value, name))
+    if type(of) is Number:
+        return Value(BOOL, agreed({hasattr(cls, name) for cls in of.classes()}))
     if isinstance(member, property) or hasattr(of.cls, "__getattr__"):
         raise Unsupported(f"asking whether {of} has `{name}` is not supported: use isinstance")
     if hasattr(of, "has_attribute"):
