@@ -143,3 +143,11 @@ def test_more_of_the_standard_library(agree):
 
 def test_dict_and_numpy_number_have_their_own_attributes(agree):
     agree('show(hasattr({1: 2}, "keys"), hasattr(self.vector[0], "dtype"), hasattr(1.0, "dtype"))')
+
+
+def test_dtype_is_a_dtype_and_a_cast_to_it_makes_no_copy(agree):
+    agree("""
+        v = self.vector
+        np.float64(v)[0] = 9
+        show(v, v.dtype == float, v.dtype != "float64", str(v.dtype), np.zeros(1, v.dtype))
+    """)

@@ -192,7 +192,7 @@ def call_arange(out: Builder, *bounds: Value) -> Value:
 def cast(name: str) -> Callable[..., Value]:
     def call(out: Builder, value: Value, /) -> Value:
         if is_sequence(value):
-            return call_array(out, value, out.constant(name))
+            return as_array(out, value, out.constant(name))
         return Value(number_type(name), arrays.converted(out, name, value))
 
     return call

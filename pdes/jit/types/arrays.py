@@ -100,7 +100,7 @@ class Array(Type):
             case "size" | "ndim":
                 return integer(size_of(value) if name == "size" else self.ndim)
             case "dtype":
-                return out.constant(np.dtype(self.dtype).type)
+                return out.constant(np.dtype(self.dtype))
         return bound(value, name) if name in METHODS else super().get_attribute(out, value, name)
 
     def call_method(

@@ -7,13 +7,15 @@ from enum import EnumType
 from types import FunctionType, UnionType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pdes.heap import block, converters
 from pdes.jit.ir import Operand
 from pdes.jit.types.members import class_attribute, look_up
 from pdes.jit.types.numbers import known_of
 from pdes.jit.types.text import Literal
 from pdes.jit.types.tuples import position
-from pdes.jit.values import Consume, Convert, Keywords, Type, Unsupported, Value
+from pdes.jit.values import OPERATORS, Consume, Convert, Keywords, Type, Unsupported, Value
 from pdes.state.shapes import attributes, is_plain_object
 
 if TYPE_CHECKING:
@@ -184,6 +186,10 @@ class Data(Known):
         return out.unary(symbol, self.materialise(out, value))
 
     def binary(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
+        if isinstance(self.value, np.dtype) and symbol in ("==", "!="):
+            if not all(isinstance(x.type, Known | Literal) for x in (a, b)):
+                raise Unsupported("a dtype is compared only with a constant, such as np.int64")
+            return out.constant(OPERATORS[symbol](a.type.value, b.type.value))
         return out.binary(symbol, *map(functools.partial(in_memory, out), (a, b)))
 
     def in_place(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
