@@ -8,7 +8,7 @@ import pdes
 
 TEMPLATE = """
 import copy, itertools
-from collections import Counter, deque, namedtuple
+from collections import Counter, defaultdict, deque, namedtuple
 from dataclasses import dataclass
 
 import numpy as np
@@ -151,3 +151,7 @@ def test_dtype_is_a_dtype_and_a_cast_to_it_makes_no_copy(agree):
         np.float64(v)[0] = 9
         show(v, v.dtype == float, v.dtype != "float64", str(v.dtype), np.zeros(1, v.dtype))
     """)
+
+
+def test_union_with_a_defaultdict_is_a_defaultdict(agree):
+    agree("show({1: 2} | defaultdict(int))")

@@ -97,6 +97,12 @@ class Dict(Table):
         made.update(other)
         return made
 
+    def __ror__(self, other: Any) -> Any:
+        made = new_like(self)
+        made.update(other)
+        made.update(self)
+        return made
+
     def equals(self, other: Any) -> bool:
         return has_same_items(self, other)
 

@@ -45,6 +45,7 @@ METHODS = {
     set: "sets.Set",
     frozenset: "sets.FrozenSet",
 }
+REFLECTING = (OrderedDict, defaultdict)  # `|` with a dict on the left gives one of these
 
 
 class Container(Changeable):
@@ -238,6 +239,12 @@ class Table(Container):
         if name == "default_factory" and self.cls is defaultdict:
             return out.constant(self.factory)
         return super().get_attribute(out, value, name)
+
+    def binary(self, out: "Builder", symbol: str, a: Value, b: Value) -> Value | None:
+        is_subclass_first = (symbol, a.type.cls) == ("|", dict) and b.type.cls in REFLECTING
+        if is_subclass_first and a.words and b.words:
+            return b.type.call_method(out, b, "__ror__", [a], {})
+        return super().binary(out, symbol, a, b)
 
     def is_like(self, other: Type) -> bool:
         sets = (set, frozenset)
