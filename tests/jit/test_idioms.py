@@ -155,3 +155,11 @@ def test_dtype_is_a_dtype_and_a_cast_to_it_makes_no_copy(agree):
 
 def test_union_with_a_defaultdict_is_a_defaultdict(agree):
     agree("show({1: 2} | defaultdict(int))")
+
+
+def test_iterator_does_not_see_what_is_appended_after_it_is_made(agree):
+    agree("""
+        back, pairs = reversed(self.items), itertools.combinations(self.items, 2)
+        self.items.append(9)
+        show(list(back), list(pairs))
+    """)

@@ -59,8 +59,12 @@ def by_index(items: Any) -> Iterator[Any]:
         index += 1
 
 
+@inlined
 def backwards(items: Any) -> Iterator[Any]:
-    index = len(items) - 1
+    return down_from(items, len(items) - 1)
+
+
+def down_from(items: Any, index: int) -> Iterator[Any]:
     while 0 <= index < len(items):
         yield items[index]
         index -= 1
@@ -277,21 +281,29 @@ def pairwise(items: Any, /) -> Iterator[Any]:
         last, is_first = item, False
 
 
+@inlined
 def products(firsts: Any, seconds: Any = Missing, /, *, repeat: int = 1) -> Iterator[Any]:
-    """Translate `itertools.product` that gives pairs."""
+    """Translate `itertools.product` that gives pairs. It reads its arguments at once."""
     if repeat != (2 if seconds is Missing else 1):
         refuse("itertools.product is supported only for pairs: use loops")
     outer = list(firsts)
-    inner = outer if seconds is Missing else list(seconds)
+    return pairs_across(outer, outer if seconds is Missing else list(seconds))
+
+
+def pairs_across(outer: Any, inner: Any) -> Iterator[Any]:
     for a in outer:
         for b in inner:
             yield a, b
 
 
+@inlined
 def combinations(iterable: Any, r: int) -> Iterator[Any]:
     if r != 2:
         refuse("itertools.combinations is supported only for pairs: use loops")
-    items = list(iterable)
+    return pairs_within(list(iterable))
+
+
+def pairs_within(items: Any) -> Iterator[Any]:
     for at, item in enumerate(items):
         for later in range(at + 1, len(items)):
             yield item, items[later]
