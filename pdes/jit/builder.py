@@ -13,7 +13,7 @@ from pdes.heap.block import HEADER
 from pdes.jit.flow import Flow, Variable
 from pdes.jit.ir import FLOAT, INT, REF, Block, Operand, is_known, negate, typed
 from pdes.jit.types import numbers
-from pdes.jit.types.arrays import is_sequence
+from pdes.jit.types.arrays import Array, is_sequence
 from pdes.jit.types.tuples import pack
 from pdes.jit.values import (
     MIRRORED,
@@ -327,6 +327,9 @@ class Builder(Flow):
         def decide(x: Value, y: Value) -> Value:
             if x.type.words == y.type.words == (FLOAT,):
                 self.fail_if((x.word != x.word) & (y.word != y.word), numbers.nan_error)
+            if type(x.type) is type(y.type) is Array:
+                first, second = (self.truth(self.binary("!=", each, each)) for each in (x, y))
+                self.fail_if(first & second, numbers.nan_error)
             return self.choose(
                 x.type.words == (REF,) and x.type == y.type and x.word == y.word,
                 lambda: numbers.TRUE,

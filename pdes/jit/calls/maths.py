@@ -9,7 +9,7 @@ from pdes.jit.builder import Builder
 from pdes.jit.types import numbers
 from pdes.jit.types.numbers import BOOL, FLOAT, INT, LIBM, fabs, integer, is_finite, unless_unusual
 from pdes.jit.types.tuples import Tuple, pack, unpack
-from pdes.jit.values import Value
+from pdes.jit.values import Unsupported, Value, members_of
 
 # For finite arguments and results, `math` returns what the C library does.
 OF_ONE = """acos acosh asin asinh atan atanh cbrt cos cosh erf erfc exp exp2 expm1 log10 log1p log2
@@ -57,6 +57,8 @@ def call_dist(out: Builder, p: Value, q: Value, /) -> Value:
     if type(p.type) is type(q.type) is Tuple and len(p.type.items) == len(q.type.items):
         pairs = zip(unpack(p), unpack(q), strict=True)
         return call_hypot(out, *(Value(FLOAT, out.to_float(a) - out.to_float(b)) for a, b in pairs))
+    if any(issubclass(each.cls, dict) for x in (p, q) for each in members_of(x.type)):
+        raise Unsupported("a dict as a point is not supported: wrap it in list()")
     return length_of(out, out.library("numbers.differences", p, q), math.dist, p, q)
 
 
