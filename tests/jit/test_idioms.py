@@ -157,9 +157,10 @@ def test_union_with_a_defaultdict_is_a_defaultdict(agree):
     agree("show({1: 2} | defaultdict(int))")
 
 
-def test_iterator_does_not_see_what_is_appended_after_it_is_made(agree):
+def test_iterators_read_a_list_just_when_python_does(agree):
     agree("""
         back, pairs = reversed(self.items), itertools.combinations(self.items, 2)
         self.items.append(9)
         show(list(back), list(pairs))
+        show(list(zip(self.items, (self.items.reverse() for _ in range(2)))))
     """)

@@ -104,15 +104,17 @@ def zipped(before: Any, driver: Any, after: Any, strict: bool) -> Iterator[Any]:
     index = 0
     if not are_longer(before, 0):
         return
+    earlier = items_at(before, 0)  # these are read first, as the driver may change them
     for item in driver:
         if not are_longer(after, index):
             if strict:
                 raise ValueError("zip() has an argument that is shorter than the first")
             return
-        yield *items_at(before, index), item, *items_at(after, index)
+        yield *earlier, item, *items_at(after, index)
         index += 1
         if not are_longer(before, index):
             return
+        earlier = items_at(before, index)
     for sequence in after:
         if strict and len(sequence) > index:
             raise ValueError("zip() has an argument that is longer than the first")
