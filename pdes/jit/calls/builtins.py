@@ -201,6 +201,8 @@ def call_type(out: Builder, value: Value, /) -> Value:
             raise Unsupported(
                 "the type of an LP from ctx.states is that of a proxy: use isinstance"
             )
+        if type(member.type) is Generator:  # it also stands for `zip`, `map` and the like
+            raise Unsupported("asking for the type of an iterator is not supported")
         return out.constant(agreed(set(classes_of(out, member))))
 
     return out.dispatch(value, class_of)

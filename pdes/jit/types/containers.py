@@ -45,6 +45,8 @@ METHODS = {
     set: "sets.Set",
     frozenset: "sets.FrozenSet",
 }
+# The library's other special methods are right only behind their operators.
+CALLED_BY_NAME = ("__contains__", "__delitem__", "__getitem__", "__iter__", "__setitem__")
 REFLECTING = (OrderedDict, defaultdict)  # `|` with a dict on the left gives one of these
 
 
@@ -108,7 +110,8 @@ class Container(Changeable):
                 self.buffers.get(name, INT), out.load_word(ir.INT, self.address(value, name))
             )
         method = look_up(name, self.methods[:-1])
-        if not self.has(name) or not (is_ours or hasattr(self.cls, name)):
+        is_public = hasattr(self.cls, name) and (not name.startswith("_") or name in CALLED_BY_NAME)
+        if not self.has(name) or not (is_ours or is_public):
             return super().get_attribute(out, value, name)
         if isinstance(method, property):
             return out.call_function(method.fget, [value], {})
