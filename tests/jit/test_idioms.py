@@ -79,7 +79,7 @@ def test_numpy_number_is_not_simply_unequal_to_a_list(model_of):
 
 
 def test_optional_numbers_make_an_array_unless_one_is_none(agree, model_of):
-    body = "x = max(self.items[:{}], default=None); show(np.array([x, 1]), np.diff([x, 1]))"
+    body = "x = max(self.items[:{}], default=None); show(np.array([x, 1]), round(x, 1))"
     agree(body.format(2))
     with pytest.raises(TypeError, match="None"):
         pdes.run(model_of(body.format(0)), compiled=True)

@@ -73,6 +73,8 @@ def call_round(out: Builder, number: Value, ndigits: Value = NONE) -> Value:
         return to_whole("rint", "__round__")(out, number)
 
     def in_python(member: Value) -> Value:
+        if member.type is NONE.type:
+            member.type.lacks(out, "__round__", "rounding")
         if type(member.type) is not Number or len(member.type.dtypes) > 1:
             raise Unsupported(
                 f"round(x, digits) of {member.type} needs one type: wrap x in float()"
