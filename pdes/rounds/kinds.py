@@ -94,7 +94,7 @@ class Kind:
     def allow_for_assignment(self, name: str) -> None:
         """Make a field of a constant that fits a column, and note if a field may be None."""
         hint = next(filter(None, (own_annotations(x).get(name) for x in self.cls.__mro__)), None)
-        words, value = re.findall(r"\w+", str(hint)), self.constants.get(name, self)
+        words, value = re.findall(r"\w+", str(hint or "")), self.constants.get(name, self)
         enum = next((x for x in get_args(hint) if isinstance(x, EnumType)), None)
         if isinstance(value, Enum) or (value is None and enum and not issubclass(enum, float)):
             self.enums = {**self.enums, name: enum if value is None else type(value)}

@@ -101,6 +101,7 @@ def test_a_constant_that_only_set_up_assigns_stays_one():
         ("self.pair = (1, 2, 3)", "a tuple of 2 numbers"),
         ("self.pair = (1, 0.5)", "holds integers"),
         ("self.other = 0.5", "holds integers"),
+        ("self.count = None", "holds integers"),
         ("self.vector = np.zeros(3)", r"with the shape \(2,\)"),
         ("self.vector = np.zeros(2, int)", "an array of float64"),
     ],
@@ -109,7 +110,8 @@ def test_a_value_that_does_not_fit_its_field_is_refused(run, define, line, messa
     source = f"""
 import numpy as np
 class Host:
-    def __init__(self): self.pair, self.other, self.vector = (0, 0), None, np.zeros(2)
+    def __init__(self):
+        self.pair, self.other, self.vector, self.count = (0, 0), None, np.zeros(2), 0
     def act(self, ctx): {line}
 """
     host = define(source)["Host"]
