@@ -33,17 +33,24 @@ def pair(ours: str, theirs: str) -> str:
 HEADLINES = (
     compiled_gain("`explore`, 1,000 robots, compiled", "explore, 1,000 robots"),
     compiled_gain("PCS, a cellular network, compiled", "PCS"),
-    Headline(
-        "An M/M/1 queue, compiled",
-        "1 worker",
-        "Cimba (C), 1 thread",
-        "mm1",
-        pair("compiled", "Cimba, events"),
+    *(
+        Headline(
+            "An M/M/1 queue, compiled",
+            "1 worker",
+            f"Cimba (C), with {style}",
+            "mm1",
+            pair("compiled", f"Cimba, {style}"),
+        )
+        for style in ("processes", "events")
     ),
     gain("`explore`, 1,000 robots", "robots", "1,000 robots"),
+    gain("`explore`, 1,000 robots in a warehouse", "robots", "warehouse[^|]*"),
     gain("A closed queueing network", "ordinary", "closed queueing network"),
     gain("PCS, a cellular network", "ordinary", "PCS"),
+    gain("An epidemic on a network", "ordinary", "SIR on a network"),
+    gain("Robots with 100 kB arrays, which touch each other", "ordinary", "NumPy robots"),
     gain("PHOLD, 10 µs of work an event", "phold", "10 µs of work"),
+    gain("PHOLD, 8 tiny events that all cross workers", "floor", "8 tiny events, all remote"),
     Headline(
         "PHOLD, plain handlers", "1 worker", "SimPy", "peers", pair("plain, sequential", "SimPy")
     ),
