@@ -18,7 +18,7 @@ from pdes.events.sequential import SequentialRun
 from pdes.events.timewarp.collector import Collector
 from pdes.output.merge import Merger
 from tests.support.breaks import broken_off
-from tests.support.drawn import Trouble, late_recipe
+from tests.support.drawn import Recipe, Trouble, late_recipe
 from tests.support.numeric import numeric_model
 from tests.support.shuffled import observe, run_shuffled, tally
 from tests.support.whims import WAYS, CountingPolicy, fickle
@@ -85,6 +85,14 @@ def test_safe_events_mix_with_rollbacks_rendezvous_migrations_and_barriers():
         check(recipe.model(), totals, **options)
     names = "safe_events", "rolled_back", "anti_messages", "rendezvous", "migrations"
     assert all(totals[name] > 100 for name in names), totals
+
+
+@pytest.mark.parametrize("seed", [334, 665])
+def test_safe_event_that_is_refused_takes_no_grant_left_by_an_abandoned_handler(seed):
+    """With these seeds, such an event runs on that handler's fiber while its guest migrates."""
+    recipe = Recipe(lps=3 + seed % 2, delays="spread", actions=("write", "move", "send"), sends=25)
+    options = {"seed": seed, "shuffle": seed, "workers": 2 + seed % 3, "moves": 0.3, "whims": 0.001}
+    assert check(recipe.model(), Counter(), **options, lookaheads=[0.0], scaler=None).safe_events
 
 
 @pytest.mark.parametrize("compiled", [False, True])

@@ -121,6 +121,7 @@ class Host:
         self.event.owns_children = True
         self.shared.requests.put(stub.id, stub)
         self.messenger.send(stub.peer, MessageType.ASK, stub, cython.NULL, 0)
+        self.fiber.state_bytes = None  # an abandoned handler leaves the grant that it never read
         self.park(self.event)
         state_bytes, self.fiber.state_bytes = self.fiber.state_bytes, None
         if state_bytes is None:
