@@ -18,6 +18,7 @@ from cython.cimports.pdes.rounds.threads.bin_index import Entries
 
 from pdes.rounds.compiler.offsets import LANES
 from pdes.rounds.kinds import POSITION
+from pdes.rounds.threads.sorting import counts_to_places
 
 BUCKETS_PER_AGENT, SPARE_BUCKETS = 8, 4096
 PART_BITS = 13  # of a bucket's number
@@ -49,7 +50,7 @@ class BinIndex:
         places = np.zeros((len(ranges), parts + 8), np.int64)  # with a cache line between rows
         tasks = [(*slots, row) for slots, row in zip(ranges, places, strict=True)]
         pool.parallel_for(lambda task: self.make_entries(*task), tasks)
-        places[:] = (places.T.cumsum().reshape(places.T.shape) - places.T).T
+        counts_to_places(places)
         bounds = places[0, : parts + 1].copy()
         pool.parallel_for(lambda task: self.deal_entries(*task), tasks)
         cuts = [0, *bounds[:parts].searchsorted([first for first, _ in ranges[1:]]), parts]

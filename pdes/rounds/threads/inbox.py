@@ -18,6 +18,8 @@ from cython.cimports.pdes.rounds.threads.agent_index import AgentIndex
 from cython.cimports.pdes.rounds.threads.journal import BufferRecord, Journal, Words, reserve
 from cython.cimports.pdes.rounds.threads.sorting import CallRef, bucket_sort, copy
 
+from pdes.rounds.threads.sorting import counts_to_places
+
 BUCKET_CALLS = 2048  # at least, on average
 FEWEST_BUCKETS, MOST_BUCKETS = 8, 1024
 SAMPLES = 4  # for each bucket
@@ -120,7 +122,7 @@ class Inbox:
             buffer = self.journal.buffer(task, 0)
             first += (buffer.cursor - buffer.start) // self.width
         pool.parallel_for(lambda each: self.classify(each[0], each[1], each[2], splitters), tasks)
-        places[:] = (places.T.cumsum().reshape(places.T.shape) - places.T).T
+        counts_to_places(places)
         bounds = places[0, : buckets + 1].tolist()
         pool.parallel_for(lambda each: self.deal(each[0], each[1], each[2]), tasks)
         return bounds

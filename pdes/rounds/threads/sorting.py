@@ -5,6 +5,8 @@ among bids of one priority on one target, by tie-break. So the sort is linear, e
 priorities on one target, and costs nothing for receivers that get no call.
 """
 
+from typing import Any
+
 import cython
 from cython.cimports.libc.stdint import int64_t, uint64_t
 from cython.cimports.libc.stdlib import calloc, free
@@ -28,6 +30,15 @@ def is_before(first: Words, second: Words) -> cython.bint:
     if a.receiver != b.receiver:
         return a.receiver < b.receiver
     return a.priority < b.priority if a.priority != b.priority else a.tie_break < b.tie_break
+
+
+def counts_to_places(counts: Any) -> None:
+    """Replace each count, by task and bucket, by the place where those items are to start.
+
+    A bucket's items come in the order of tasks, so tasks can deal them in parallel, and stably.
+    """
+    by_bucket = counts.T
+    counts[:] = (by_bucket.cumsum().reshape(by_bucket.shape) - by_bucket).T
 
 
 def bucket_sort(source: Words, other: Words, count: int64_t, width: int64_t, in_place: bool) -> int:
